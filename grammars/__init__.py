@@ -1,0 +1,1 @@
+"""The Lark grammar of the problem language, shipped as package data."""

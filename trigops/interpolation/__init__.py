@@ -1,0 +1,1 @@
+"""Trigonometric interpolation on any odd number of nodes. No symbols."""

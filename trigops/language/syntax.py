@@ -1,0 +1,94 @@
+"""The syntax tree, and its clean spelling. Nothing here knows what a name stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from trigops.errors import Span
+
+Kind = Literal[
+    "number",  # text
+    "name",  # text
+    "leibniz",  # d/dx or dy/dx: text is the variable, order is set, children hold the name if there is one
+    "group",  # a bracket; its items are the children
+    "application",  # head, group
+    "primes",  # one child; order is set
+    "power",  # base, exponent; text is "raised" for a superscript
+    "negation",
+    "juxtaposition",
+    "product",  # operators stand between the children, as in a sum and a comparison
+    "sum",
+    "comparison",
+    # Statements
+    "relation",  # a comparison, or one bare expression
+    "interval",  # variable, start, end
+    "periodic",
+    "bounded",
+    "unknown",
+    "eigenvalue",
+    "guess",  # target, value
+    "option",  # name, value
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    kind: Kind
+    span: Span
+    children: tuple[Node, ...] = ()
+    text: str = ""
+    order: int = 0
+    operators: tuple[str, ...] = ()
+    depth: int = 1
+
+    def walk(self) -> Iterator[Node]:
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(reversed(node.children))
+
+    def names(self) -> list[Node]:
+        return [node for node in self.walk() if node.kind == "name"]
+
+    def sole_item(self) -> Node | None:
+        """What a bracket holds, if it holds one thing."""
+        return self.children[0] if self.kind == "group" and len(self.children) == 1 else None
+
+
+def spell(node: Node) -> str:
+    """Text that reads back as the same tree."""
+    parts = [spell(child) for child in node.children]
+    match node.kind:
+        case "number" | "name":
+            return node.text
+        case "leibniz":
+            order = f"^{node.order}" if node.order > 1 else ""
+            return f"d{order}{''.join(parts)}/d{node.text}{order}"
+        case "group":
+            return f"({', '.join(parts)})"
+        case "application":
+            return "".join(parts)
+        case "primes":
+            return parts[0] + "'" * node.order
+        case "power":
+            return parts[0] + (parts[1].translate(_RAISE) if node.text else f"^{parts[1]}")
+        case "negation":
+            return f"-{parts[0]}"
+        case "juxtaposition":
+            return " ".join(parts)
+        case "product" | "sum" | "comparison" | "relation":
+            gap = "" if node.kind == "product" else " "
+            return parts[0] + "".join(f"{gap}{sign}{gap}{part}" for sign, part in zip(node.operators, parts[1:]))
+        case "interval":
+            return f"{parts[0]} in [{parts[1]}, {parts[2]}]"
+        case "bounded":
+            return f"{parts[0]} bounded"
+        case "guess" | "option":
+            return f"{node.kind} {parts[0]} = {parts[1]}"
+    return " ".join([node.kind, *parts])
+
+
+_RAISE = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

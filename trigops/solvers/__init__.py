@@ -1,0 +1,1 @@
+"""Linear systems, eigenvalues, Newton steps, refinement and error estimates. No symbols."""

@@ -1,0 +1,1 @@
+"""The problem in symbols: the operator algebra, linearisation, substitutions and singular ends. No arrays."""

@@ -1,0 +1,62 @@
+"""A problem as it was understood: SymPy expressions, with the places in the text that they came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sympy import Expr, Symbol
+
+from trigops.errors import Span
+
+
+@dataclass(frozen=True)
+class Relation:
+    """left = right as typed; `residual` is their difference, with primes carried out and deltas dropped."""
+
+    left: Expr
+    right: Expr
+    residual: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A derivative of one unknown at one point."""
+
+    unknown: int
+    order: int
+    point: Expr
+
+
+@dataclass(frozen=True)
+class Regularity:
+    """`y(point) bounded`."""
+
+    unknown: int
+    point: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Model:
+    """Unknown functions appear as the symbols of `atoms.jet`; values at points and integrals as symbols too."""
+
+    variable: Symbol
+    interval: tuple[Expr, Expr] | None  # None: it spans the conditions' points
+    unknowns: tuple[str, ...]
+    constants: tuple[Symbol, ...]  # unknown numbers
+    eigenvalue: Symbol | None
+    equations: tuple[Relation, ...]
+    conditions: tuple[Relation, ...]
+    probes: Mapping[Symbol, Probe]
+    integrals: Mapping[Symbol, Expr]
+    regularity: tuple[Regularity, ...]
+    periodic: Span | None
+    parameters: Mapping[Symbol, Expr | None]  # each after those that it uses; None where the text gives no value
+    callables: tuple[Symbol, ...]  # functions that the text uses and does not define
+    guesses: Mapping[str, Expr]
+    options: Mapping[str, Expr | None]
+    structural: frozenset[str]  # parameters whose value shaped the model, such as a derivative's order
+    mentions: Mapping[str, Span]  # where each name is first used
+    spellings: Mapping[str, str]  # each name as the user wrote it
