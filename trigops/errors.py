@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,3 +106,12 @@ class AccuracyWarning(UserWarning):
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the known name, or product of two, that `name` was meant to be; else nothing."""
+    names = [other for other in known if other != name]
+    close = [other for other in names if other.lower() == name.lower()]
+    close += [f"{name[:cut]}*{name[cut:]}" for cut in range(1, len(name)) if name[:cut] in names and name[cut:] in names]
+    close += difflib.get_close_matches(name, names, n=1)
+    return f" Did you mean {close[0]}?" if close else ""

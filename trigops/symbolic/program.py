@@ -30,6 +30,7 @@ class Program:
         self._registers: list[Any] = []
         self._steps: list[tuple[Callable[..., Any], Callable[[list[Any]], Any], bool, int]] = []
         self._outputs = [self._emit(output) for output in outputs]
+        del self._arithmetic, self._slots  # what is left pickles without SymPy
 
     def __call__(self, *inputs: Any) -> list[Any]:
         values = [*inputs, *self._registers]

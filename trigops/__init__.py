@@ -1,0 +1,64 @@
+"""ODE boundary-value and eigenvalue problems, typed as on paper.
+
+>>> import trigops
+>>> trigops.solve("-y'' = lam*y; y(0) = y(pi) = 0", k=3).eigenvalues.round(9)
+array([1., 4., 9.])
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trigops.errors import AccuracyWarning, ConvergenceError, IllPosedError, ParseError, ProblemError, TrigopsError
+
+if TYPE_CHECKING:
+    from trigops.batch.many import solve_many
+    from trigops.display.derivation import Derivation
+    from trigops.problem import Problem, load, parse, solve
+    from trigops.results.solution import Solution
+    from trigops.results.spectrum import Spectrum
+    from trigops.results.sweep import Sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "ConvergenceError",
+    "Derivation",
+    "IllPosedError",
+    "ParseError",
+    "Problem",
+    "ProblemError",
+    "Solution",
+    "Spectrum",
+    "Sweep",
+    "TrigopsError",
+    "load",
+    "parse",
+    "solve",
+    "solve_many",
+]
+
+# Imported on first use, so that `trigops --help` does not wait for SymPy.
+_HOMES = {
+    "Derivation": "display.derivation",
+    "Problem": "problem",
+    "Solution": "results.solution",
+    "Spectrum": "results.spectrum",
+    "Sweep": "results.sweep",
+    "load": "problem",
+    "parse": "problem",
+    "solve": "problem",
+    "solve_many": "batch.many",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'trigops' has no attribute '{name}'")
+    globals()[name] = getattr(import_module(f"trigops.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,104 @@
+"""Trigonometric interpolation on any odd number of distinct nodes."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trigops.interpolation.nodes import Array, Points, arc_ratio, positions, quadrature
+
+_SAME_NODE = 1e-14  # as a share of the period: closer nodes cannot be told apart in floating point
+_SPARE_GAUSS_POINTS = 24  # beyond two a wave, so that the rule is exact to rounding
+
+
+class Grid:
+    """N = 2n + 1 nodes, on which the trigonometric polynomials of degree n and the given period are interpolated.
+
+    With ψⱼ = Π sin(π(xⱼ − xₖ)/L) over k ≠ j, `D` differentiates nodal values, `D_hat` is Ψ⁻¹DΨ and `X` multiplies by x.
+    """
+
+    def __init__(self, nodes: ArrayLike, period: float) -> None:
+        self.nodes: Array = np.array(nodes, dtype=float)
+        self.period = float(period)
+        if self.nodes.ndim != 1 or len(self.nodes) % 2 == 0:
+            raise ValueError(f"nodes must be a list of an odd number of points, not of shape {self.nodes.shape}")
+        if not (np.isfinite(self.nodes).all() and 0 < self.period < math.inf):
+            raise ValueError("the nodes must be finite, and the period positive and finite")
+        sines = self._sines()
+        if np.abs(sines).min() < _SAME_NODE:
+            raise ValueError("two nodes coincide, or lie a whole period apart; leave one out")
+        self._signs = np.sign(sines).prod(axis=1)
+        self._logs = np.log(np.abs(sines)).sum(axis=1)  # the product itself underflows from about 1,000 nodes
+        self._barycentric = self._signs * np.exp(self._logs.min() - self._logs)
+
+    @classmethod
+    def arc(cls, start: float, end: float, N: int, period: float | None = None) -> Grid:
+        """Nodes that are stable on [start, end] as an arc of a longer period, by default the shortest safe one."""
+        ratio = arc_ratio(N) if period is None else (end - start) / period
+        if not (start < end and 0 < ratio <= 1):
+            raise ValueError("the interval must have a positive length, no longer than the period")
+        return cls((start + end) / 2 + (end - start) / 2 * positions(Points("arc", N, ratio)), (end - start) / ratio)
+
+    def __repr__(self) -> str:
+        return f"Grid({len(self.nodes)} nodes from {self.nodes.min():g} to {self.nodes.max():g}, period {self.period:g})"
+
+    def _sines(self) -> Array:
+        sines: Array = np.sin(np.pi / self.period * (self.nodes[:, None] - self.nodes))
+        np.fill_diagonal(sines, 1)
+        return sines
+
+    @property
+    def nbytes(self) -> int:
+        return self.nodes.nbytes * (len(self.nodes) + 4)
+
+    @property
+    def psi(self) -> Array:
+        return np.asarray(self._signs * np.exp(self._logs))
+
+    @property
+    def scaled_psi(self) -> Array:
+        """ψ divided by its smallest size: all that Ψ⁻¹DΨ needs, and free of underflow."""
+        return 1 / self._barycentric
+
+    @property
+    def X(self) -> Array:
+        return np.diag(self.nodes)
+
+    @cached_property
+    def D(self) -> Array:
+        matrix: Array = np.pi / self.period * (self._barycentric / self._barycentric[:, None]) / self._sines()
+        np.fill_diagonal(matrix, 0)
+        np.fill_diagonal(matrix, -matrix.sum(axis=1))  # constants then have derivative 0, to rounding
+        matrix.flags.writeable = False
+        return matrix
+
+    @property
+    def D_hat(self) -> Array:
+        angles = np.pi / self.period * (self.nodes[:, None] - self.nodes)
+        np.fill_diagonal(angles, np.pi / 2)
+        matrix = 1 / np.sin(angles)
+        np.fill_diagonal(matrix, (np.cos(angles) * (1 - np.eye(len(angles))) * matrix).sum(axis=1))
+        return np.asarray(np.pi / self.period * matrix)
+
+    def cardinals(self, x: ArrayLike) -> Array:
+        """The matrix that takes nodal values to values at the points `x`."""
+        sines = np.sin(np.pi / self.period * (np.ravel(x)[:, None] - self.nodes))
+        on_node = np.abs(sines) < np.finfo(float).tiny ** 0.5
+        terms = self._barycentric / np.where(on_node, 1, sines)
+        hit = on_node.any(axis=1)
+        terms[hit] = on_node[hit]
+        return np.asarray(terms / terms.sum(axis=1, keepdims=True))
+
+    def interpolate(self, values: ArrayLike, x: ArrayLike) -> Any:
+        """The interpolant of nodal `values`, at a point or an array of points."""
+        return (self.cardinals(x) @ np.asarray(values)).reshape(np.shape(x))[()]
+
+    def weights(self, start: float, end: float) -> Array:
+        """Quadrature: `weights @ values` is the integral of the interpolant from `start` to `end`."""
+        waves = len(self.nodes) * abs(end - start) / self.period / 2
+        t, weights = quadrature(Points("gauss", math.ceil(2 * waves) + _SPARE_GAUSS_POINTS))
+        return np.asarray((end - start) / 2 * weights @ self.cardinals((start + end) / 2 + (end - start) / 2 * t))

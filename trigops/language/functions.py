@@ -1,0 +1,43 @@
+"""The functions and constants that every problem may use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial, reduce
+
+import sympy as sp
+from sympy import Expr, S
+
+from trigops.symbolic.atoms import Branch, Delta, Magnitude, Sign, Step
+from trigops.symbolic.calculus import build
+
+CONSTANTS = {"pi": S.Pi, "Pi": S.Pi, "e": S.Exp1, "i": S.ImaginaryUnit} | dict.fromkeys(
+    ("inf", "Inf", "infinity", "Infinity", "infty", "oo"), S.Infinity
+)
+
+_TRIGONOMETRIC = ("sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth", "sech", "csch")
+_INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+_OTHER = ("exp", "log", "erf", "erfc", "gamma", "airyai", "airybi")
+_WITH_ORDER = ("besselj", "bessely", "besseli", "besselk", "legendre")
+
+# Each with its number of arguments; None is two or more.
+FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
+    **{name: (1, partial(build, getattr(sp, name))) for name in (*_TRIGONOMETRIC, *_INVERSE, *_OTHER)},
+    **{name: (2, partial(build, getattr(sp, name))) for name in _WITH_ORDER},
+    "sqrt": (1, lambda value: build(sp.Pow, value, S.Half)),
+    "abs": (1, Magnitude),
+    "sign": (1, Sign),
+    "heaviside": (1, Step),
+    "delta": (1, Delta),
+    "min": (None, lambda *values: reduce(lambda a, b: Branch(a - b, b, a), values)),
+    "max": (None, lambda *values: reduce(lambda a, b: Branch(a - b, a, b), values)),
+}
+FORMS = ("piecewise", "diff", "integral")  # their arguments are not plain expressions
+_ALIASES = {"ln": "log", "sgn": "sign", "diracdelta": "delta"} | {f"arc{name[1:]}": name for name in _INVERSE}
+_OTHER_MEANING = ("Delta",)  # a common name for a constant, never Dirac's delta
+
+
+def function_name(typed: str) -> str | None:
+    """The built-in function that a name spells, in any case: Sin, BesselJ, arctan."""
+    name = _ALIASES.get(typed.lower(), typed.lower())
+    return name if (name in FUNCTIONS or name in FORMS) and typed not in _OTHER_MEANING else None

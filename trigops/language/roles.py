@@ -1,0 +1,275 @@
+"""Decides what each name and each statement is: variable, unknown, definition, eigenvalue."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from trigops import limits
+from trigops.errors import ParseError, ProblemError, Span
+from trigops.language.functions import CONSTANTS, function_name
+from trigops.language.spellings import bracketed_orders_to_primes, subscripts_to_leibniz
+from trigops.language.syntax import Node
+
+USUAL_VARIABLES = ("x", "t", "r", "s", "z", "theta")
+USUAL_EIGENVALUES = ("lam", "lambda")
+
+
+@dataclass(frozen=True)
+class Given:
+    """A name whose value comes with the call: an expression, a callable, or (neither) a number."""
+
+    expression: Node | None = None
+    is_callable: bool = False
+
+
+@dataclass(frozen=True)
+class Definition:
+    arguments: tuple[str, ...]
+    body: Node
+    span: Span
+
+
+@dataclass(frozen=True)
+class Roles:
+    variable: str
+    interval: tuple[Node | None, Node | None] | None  # None at an end is infinity
+    unknowns: tuple[str, ...]
+    constants: tuple[str, ...]
+    eigenvalue: str | None
+    definitions: Mapping[str, Definition]
+    given: Mapping[str, Given]
+    statements: tuple[Node, ...]  # those that are neither a definition nor the interval
+
+
+def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Roles:
+    statements = [pair for statement in statements for pair in _pairs(statement)]
+    declared, interval = _interval(statements)
+    statements = [statement for statement in statements if not _is_interval(statement)]
+    named = {left.text for left in map(_left, statements) if left and left.kind == "name" and "_" in left.text}
+    statements = subscripts_to_leibniz(statements, {*named, *given}, [declared] if declared else USUAL_VARIABLES)
+    differentiated = [name for name in _differentiated(statements) if name not in given]
+    valued = {left.text for left in map(_left, statements) if left and left.kind == "name"} - {*differentiated}
+    variable = _variable(statements, declared, {*valued, *given, *differentiated, *_declared(statements)}, given)
+
+    marked = [*differentiated, *_conditioned(statements, variable, {*valued, *given})]
+    definitions, rest = _definitions(statements, variable, marked, {*valued, *given})
+    for name, value in given.items():
+        if value.expression:
+            arguments = definitions[name].arguments if name in definitions else ()
+            definitions[name] = Definition(arguments, value.expression, value.expression.span)
+    constants = _declared(rest, "unknown")
+    eigenvalues = _declared(rest, "eigenvalue")
+    taken = {*definitions, *given, variable}
+    unknowns = [name for name in dict.fromkeys(marked) if name not in taken]
+    unknowns = unknowns or _inside_derivatives(rest, {*taken, *constants, *eigenvalues, *USUAL_EIGENVALUES})
+    if len(unknowns) > limits.UNKNOWNS:
+        raise ProblemError(f"more unknown functions than the limit of {limits.UNKNOWNS}.", rest[0].span)
+    for statement in statements:
+        _check_declaration(statement, variable, unknowns, definitions)
+    constants = [name for name in constants if name not in given and name not in unknowns]
+    used = {name.text for statement in statements for name in statement.names()}
+    eigenvalues = [name for name in eigenvalues if name not in given] if eigenvalues else [
+        name for name in USUAL_EIGENVALUES if name in used and name not in {*taken, *unknowns, *constants}
+    ]
+    if len(eigenvalues) > 1:
+        raise ProblemError(f"'{eigenvalues[0]}' and '{eigenvalues[1]}' both name the eigenvalue. Use one, or give the other a value.")
+    conditions = sum(statement.kind in ("relation", "bounded") for statement in rest) - len(unknowns)
+    rest = bracketed_orders_to_primes(rest, unknowns, conditions - len(constants))
+    eigenvalue = eigenvalues[0] if eigenvalues else None
+    return Roles(variable, interval, tuple(unknowns), tuple(constants), eigenvalue, definitions, given, tuple(rest))
+
+
+def _pairs(statement: Node) -> Iterator[Node]:
+    """a = b = c is a = c and b = c."""
+    if statement.kind != "relation" or _is_interval(statement):
+        yield statement
+    elif not statement.operators:
+        raise ParseError("this statement has no '='. Write an equation, a condition or a definition.", statement.span)
+    elif set(statement.operators) != {"="}:
+        raise ParseError("an inequality can only give the interval, as in 0 < x < 1.", statement.span)
+    else:
+        for left in statement.children[:-1]:
+            yield Node("relation", statement.span, (left, statement.children[-1]), operators=("=",))
+
+
+def _left(statement: Node) -> Node | None:
+    return statement.children[0] if statement.kind == "relation" else None
+
+
+def _is_interval(statement: Node) -> bool:
+    directions = {sign[0] for sign in statement.operators}
+    return statement.kind == "interval" or (statement.kind == "relation" and directions in ({"<"}, {">"}))
+
+
+def _interval(statements: Sequence[Node]) -> tuple[str, tuple[Node | None, Node | None] | None]:
+    found = [statement for statement in statements if _is_interval(statement)]
+    if not found:
+        return "", None
+    if len(found) > 1:
+        raise ProblemError("the interval is given twice. Keep one, such as 0 < x < 1.", found[1].span)
+    parts: list[Node | None] = [*found[0].children]
+    if found[0].kind == "interval":
+        parts[:2] = parts[1::-1]
+    else:
+        if len(parts) == 2:
+            parts = [None, *parts] if found[0].children[0].kind == "name" else [*parts, None]
+        parts = parts if found[0].operators[0][0] == "<" else parts[::-1]
+    if len(parts) != 3 or not parts[1] or parts[1].kind != "name":
+        raise ParseError("write the interval as 0 < x < 1 or x in [0, 1].", found[0].span)
+    return parts[1].text, (parts[0], parts[2])
+
+
+def _declared(statements: Sequence[Node], *kinds: str) -> list[str]:
+    kinds = kinds or ("unknown", "eigenvalue")
+    return [*dict.fromkeys(name.text for node in statements if node.kind in kinds for name in node.children)]
+
+
+def _head(node: Node) -> str:
+    """The name in y, y' or y(x)."""
+    while node.kind in ("application", "primes"):
+        node = node.children[0]
+    return node.text if node.kind == "name" else ""
+
+
+def _is_call(node: Node, function: str) -> bool:
+    return node.kind == "application" and node.children[0].kind == "name" and function_name(_head(node)) == function
+
+
+def _differentiated(statements: Sequence[Node]) -> Iterator[str]:
+    for statement in statements:
+        for node in statement.walk():
+            target = None
+            if node.kind in ("primes", "leibniz") and node.children:
+                target = node.children[0]
+            elif _is_call(node, "diff") or (node.kind == "application" and _is_operator(node.children[0])):
+                target = node.children[1].children[0]
+            if target and target.kind == "application":  # y(x)' differentiates y; a(y + 1)' does not differentiate a
+                inner = target.children[1].sole_item()
+                target = target.children[0] if inner and inner.text in USUAL_VARIABLES else None
+                target = None if target and function_name(target.text) else target
+            if target and target.kind == "name":
+                yield target.text
+
+
+def _is_operator(node: Node) -> bool:
+    return node.kind == "leibniz" and not node.children
+
+
+def _conditioned(statements: Sequence[Node], variable: str, valued: set[str]) -> Iterator[str]:
+    for statement in statements:
+        if statement.kind in ("relation", "bounded") and all(name.text != variable for name in statement.names()):
+            for side in statement.children:
+                name = _head(side) if side.kind == "application" else ""
+                if name and name not in valued and name not in CONSTANTS and not function_name(name):
+                    yield name
+
+
+def _inside_derivatives(statements: Sequence[Node], taken: set[str]) -> list[str]:
+    """For (x*y)' = 1, where no name carries a derivative itself."""
+    nodes = [node for statement in statements for node in statement.walk()]
+    holders = [node for node in nodes if node.kind == "primes" or any(map(_is_operator, node.children))]
+    names = [name.text for node in holders + [n for n in nodes if _is_call(n, "diff")] for name in node.names()]
+    return [name for name in dict.fromkeys(names) if name not in taken | {*CONSTANTS} and not function_name(name)]
+
+
+def _signature(statement: Node) -> tuple[str, tuple[str, ...]] | None:
+    """The name and arguments of a statement that has the shape of a definition."""
+    left = _left(statement)
+    if left and left.kind == "name":
+        return left.text, ()
+    if left and left.kind == "application" and left.children[0].kind == "name":
+        arguments = left.children[1].children
+        if all(argument.kind == "name" for argument in arguments) and not _is_call(left, "integral"):
+            return left.children[0].text, tuple(argument.text for argument in arguments)
+    return None
+
+
+def _variable(statements: Sequence[Node], declared: str, taken: set[str], given: Mapping[str, Given]) -> str:
+    nodes = [node for statement in statements for node in statement.walk()]
+    stated = [(node.text, node.span) for node in nodes if node.kind == "leibniz"]
+    calls = [node.children[1].children for node in nodes if _is_call(node, "diff")]
+    stated += [(call[1].text, call[1].span) for call in calls if len(call) > 1 and call[1].kind == "name"]
+    variable = declared or (stated[0][0] if stated else "")
+    for other, span in stated:
+        if other != variable:
+            raise ProblemError(f"the variable is {variable}, but this derivative is by {other}. Use one variable.", span)
+    if variable:
+        return variable
+
+    # An equation names the variable more surely than a definition, whose argument may have any name.
+    equations = [statement for statement in statements if statement.kind == "relation" and not _signature(statement)]
+    equations += [s for s in statements if (shape := _signature(s)) and not shape[1]]
+    unknowns = set(_differentiated(statements))
+    applied = [
+        item.text
+        for statement in equations
+        for node in statement.walk()
+        if node.kind == "application" and node is not _left(statement) and _head(node) in unknowns
+        if (item := node.children[1].sole_item()) and item.kind == "name" and item.text not in {*taken, *CONSTANTS}
+    ]
+    texts = [value.expression for value in given.values() if value.expression]
+    guesses = [statement for statement in statements if statement.kind == "guess"]
+    for group in (equations, texts, guesses):
+        free = {name.text for node in group for name in node.names()} - taken
+        usual = [name for name in USUAL_VARIABLES if name in free]
+        if usual:
+            return next((name for name in usual if name in applied), usual[0])
+        if applied and (name := _always_applied_to(equations, unknowns)) in applied:
+            return name
+    return next((name for name in USUAL_VARIABLES if name not in taken), "xi")
+
+
+def _always_applied_to(equations: Sequence[Node], unknowns: set[str]) -> str:
+    """The q of y''(q) = y(q), in a text that never writes y'' alone."""
+    nodes = [node for statement in equations for node in statement.walk()]
+    applications = [node for node in nodes if node.kind == "application" and _head(node) in unknowns]
+    if len(applications) < sum(node.kind == "name" and node.text in unknowns for node in nodes):
+        return ""
+    return max(applications, key=lambda node: node.children[0].order).children[1].children[0].text
+
+
+def _definitions(
+    statements: Sequence[Node], variable: str, marked: list[str], valued: set[str]
+) -> tuple[dict[str, Definition], list[Node]]:
+    constants = _declared(statements, "unknown")
+    differentiated = set(_differentiated(statements))
+    candidates: dict[int, tuple[str, tuple[str, ...], set[str]]] = {}
+    for index, statement in enumerate(statements):
+        if not (shape := _signature(statement)) or shape[0] in constants:
+            continue
+        name, arguments = shape
+        uses = {used.text for used in statement.children[1].names()} - {*arguments}
+        body = {used.text for used in statement.children[1].names()}
+        free = all(a == variable or a not in {*valued, *CONSTANTS} for a in arguments)
+        dummy = all(a == variable or a in USUAL_VARIABLES for a in arguments)
+        at_point = arguments != (variable,) and name in marked and not body & {*arguments}
+        if not arguments or (free and not at_point and (dummy or name not in differentiated)):
+            candidates[index] = name, arguments, uses
+
+    # A name with a derivative is still a known function if it is defined without the unknowns.
+    unknown = set(marked)
+    while known := {name for name, _, uses in candidates.values() if name in unknown and not uses & unknown}:
+        unknown -= known
+    definitions: dict[str, Definition] = {}
+    rest = []
+    for index, statement in enumerate(statements):
+        if index not in candidates or candidates[index][0] in unknown:
+            rest.append(statement)
+            continue
+        name, arguments, _ = candidates[index]
+        if name in definitions:
+            raise ProblemError(f"'{name}' is defined twice. Keep one definition.", statement.span)
+        if name == variable:
+            raise ProblemError(f"'{name}' is the variable and cannot be given a value.", statement.span)
+        if len(set(arguments)) < len(arguments):
+            raise ProblemError("an argument is named twice. Give each its own name.", statement.span)
+        definitions[name] = Definition(arguments, statement.children[1], statement.span)
+    return definitions, rest
+
+
+def _check_declaration(statement: Node, variable: str, unknowns: list[str], defined: Mapping[str, Definition]) -> None:
+    for name in statement.children if statement.kind in ("unknown", "eigenvalue") else ():
+        clash = name.text in defined and defined[name.text].span.source is name.span.source
+        if clash or name.text == variable or (statement.kind == "eigenvalue" and name.text in unknowns):
+            raise ProblemError(f"'{name.text}' already has another meaning here. Use a new name.", statement.span)

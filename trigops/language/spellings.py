@@ -1,0 +1,77 @@
+"""Rewrites the many spellings of a derivative into primes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+from trigops.errors import ParseError
+from trigops.language.syntax import Node, spell
+
+
+def two_readings(node: Node, first: str, second: str) -> ParseError:
+    return ParseError(
+        f"'{node.span.text}' has two readings: {first} or {second}. Write the one that you mean.", node.span
+    )
+
+
+def rewrite(node: Node, rule: Callable[[Node], Node | None]) -> Node:
+    changed = rule(node)
+    if changed or not node.children:
+        return changed or node
+    return replace(node, children=tuple(rewrite(child, rule) for child in node.children))
+
+
+def subscripts_to_leibniz(statements: Sequence[Node], defined: Collection[str], variables: Collection[str]) -> list[Node]:
+    """y_xx is d^2y/dx^2, unless it has a value of its own or no y appears beside it."""
+    names = {name.text for statement in statements for name in statement.names()}
+
+    def rule(node: Node) -> Node | None:
+        base, _, letters = node.text.rpartition("_")
+        if node.kind != "name" or node.text in defined or base in defined or base not in names:
+            return None
+        for variable in variables:
+            if letters and not letters.replace(variable, ""):
+                order = len(letters) // len(variable)
+                return Node("leibniz", node.span, (replace(node, text=base),), text=variable, order=order)
+        return None
+
+    return [rewrite(statement, rule) for statement in statements] if any("_" in name for name in names) else [*statements]
+
+
+def bracketed_orders_to_primes(statements: Sequence[Node], unknowns: Collection[str], conditions: int) -> list[Node]:
+    """y^(4) is a derivative where no power makes sense: `conditions` is the number that the text gives."""
+
+    def order_of(node: Node) -> int:
+        if node.kind != "power" or node.children[0].kind != "name" or node.children[0].text not in unknowns:
+            return 0
+        exponent = node.children[1]
+        item = (exponent.children[0] if exponent.kind == "application" else exponent).sole_item()
+        return int(item.text) if item and item.kind == "number" and item.text.isdigit() and len(item.text) < 9 else 0
+
+    nodes = [node for statement in statements for node in statement.walk()]
+    highest = max(map(order_of, nodes), default=0)
+    if not highest:
+        return [*statements]
+    at_points = {id(node.children[0]) for node in nodes if node.kind == "application" and _at_a_number(node)}
+    others = [node.order for node in nodes if node.order and id(node) not in at_points]
+    others += [1 for node in nodes if node.kind == "name" and node.text == "diff"]
+
+    def rule(node: Node) -> Node | None:
+        order = order_of(node)
+        if not order:
+            return None
+        name, exponent = node.children
+        primes = Node("primes", node.span, (name,), order=order)
+        if exponent.kind == "application":
+            return Node("application", node.span, (primes, exponent.children[1]))
+        if not others or (max(others) < order and highest == conditions):
+            return primes
+        derivative = spell(primes) if order < 5 else f"diff({name.text}, x, {order})"
+        raise two_readings(node, f"the derivative {derivative}", f"the power {name.text}^{order}")
+
+    return [rewrite(statement, rule) for statement in statements]
+
+
+def _at_a_number(application: Node) -> bool:
+    return not application.children[1].names()

@@ -1,0 +1,126 @@
+"""Known functions that arrive as Python callables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from trigops.errors import ProblemError
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.surrogate import Surrogate, fit
+
+_DIFFERENTIATION_LOSS = 100  # what one derivative of a fitted series multiplies its error by
+_WIDE_RANGE = 1e9  # a range this long comes from an infinite interval, and is fitted decade by decade
+_END_OFFSET = 8 * np.finfo(float).eps  # far enough for the rounding of a comparison, near enough for every value
+
+
+class KnownFunction:
+    """Evaluates a callable and its derivatives on arrays. `noise` is the relative error of what it has returned."""
+
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        self.name = name
+        self.noise = 0.0
+        self._derivatives = [function]
+        self._takes_arrays = True
+        self._surrogate: Surrogate | None = None
+
+    @property
+    def knots(self) -> Array | None:
+        """The knots of a SciPy spline or interpolator."""
+        function: Any = self._derivatives[0]
+        if not type(function).__module__.startswith("scipy.interpolate"):
+            return None
+        knots = function.get_knots() if hasattr(function, "get_knots") else getattr(function, "t", None)
+        if knots is None and getattr(function, "_kind", "linear") in ("linear", "previous", "next"):
+            knots = getattr(function, "x", None)
+        return None if knots is None else np.unique(knots)
+
+    def evaluate(self, order: int, argument: Any) -> Any:
+        x = np.ravel(argument).astype(float)
+        finite = np.isfinite(x)
+        own = self._derivative(order, x[finite]) if finite.any() else x[finite]
+        values = np.full(x.shape, np.nan, own.dtype)
+        values[finite] = own
+        return values.reshape(np.shape(argument))[()]
+
+    def _derivative(self, order: int, x: Array) -> Array:
+        while len(self._derivatives) <= order and hasattr(self._derivatives[-1], "derivative"):
+            try:
+                self._derivatives.append(self._derivatives[-1].derivative())
+            except (ValueError, TypeError):  # past a spline's degree, or not a spline's method
+                break
+        if order < len(self._derivatives):
+            return self._call(self._derivatives[order], x)
+        surrogate = self._fitted(x.min(), x.max())
+        self.noise = max(self.noise, max(surrogate.misfit, np.finfo(float).eps) * _DIFFERENTIATION_LOSS**order)
+        return surrogate(x, order)
+
+    def _fitted(self, low: float, high: float) -> Surrogate:
+        if known := self._surrogate:
+            if known.edges[0] <= low and high <= known.edges[-1]:
+                return known
+            low, high = min(low, known.edges[0]), max(high, known.edges[-1])
+        if high - low <= 1e-3 * abs(high):  # too short a range to show a slope
+            low, high = low - 1e-3 * (abs(low) or 1), high + 1e-3 * (abs(high) or 1)
+        knots = self.knots
+        self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), first_edges(low, high, knots))
+        return self._surrogate
+
+    def _call(self, function: Callable[..., Any], x: Array) -> Array:
+        values = self._on_array(function, x) if self._takes_arrays else None
+        if values is None:
+            self._takes_arrays = False
+            values = np.array([self._on_number(function, point) for point in x.tolist()])
+            values = values if values.imag.any() else values.real
+        if not np.isfinite(values).all():
+            point, value = x[~np.isfinite(values)][0], values[~np.isfinite(values)][0]
+            raise ProblemError(
+                f"the callable {self.name} returns {value} at {point:.12g}. It must be finite on the whole interval, "
+                "ends included; write a singular factor in the text."
+            )
+        return values
+
+    @staticmethod
+    def _on_array(function: Callable[..., Any], x: Array) -> Array | None:
+        try:
+            values = np.asarray(function(x.copy()))
+        except Exception:  # it may still take one number at a time
+            return None
+        if values.shape != x.shape or values.dtype.kind not in "biufc":
+            return None
+        return values.astype(complex if values.dtype.kind == "c" else float)
+
+    def _on_number(self, function: Callable[..., Any], point: float) -> complex:
+        try:
+            return complex(np.asarray(function(point)).item())
+        except Exception as error:
+            raise ProblemError(
+                f"the callable {self.name} fails at {point:.12g} ({type(error).__name__}: {error}). It must return "
+                "one number at every point of the interval."
+            ) from error
+
+
+def first_edges(low: float, high: float, knots: Array | None = None) -> list[float]:
+    inner = [] if knots is None else knots.tolist()
+    if high - low > _WIDE_RANGE:
+        inner += [sign * 10.0**power for power in range(20) for sign in (-1, 1)]
+    return [low, *sorted({point for point in inner if low < point < high}), high]
+
+
+class Inward:
+    """Moves a point just inside the interval, so that a coefficient that jumps at an end has its inner value."""
+
+    def __init__(self) -> None:
+        self.interval = (-np.inf, np.inf)
+
+    def evaluate(self, order: int, point: Any) -> Any:
+        start, end = self.interval
+        offset = beside(point, end - start if end - start < np.inf else abs(point) or 1.0)
+        return point + offset if point - start < end - point else point - offset
+
+
+def beside(point: Any, width: Any) -> Any:
+    """How far to step from a jump to be surely on one side of it."""
+    return _END_OFFSET * np.maximum(np.abs(point), width)

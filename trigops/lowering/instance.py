@@ -1,0 +1,125 @@
+"""A compiled problem with a value for every name."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from trigops.errors import ProblemError, nearest
+from trigops.interpolation.nodes import Array
+from trigops.lowering.callables import Inward, KnownFunction
+from trigops.lowering.compiled import Compiled
+from trigops.symbolic.formulation import check_condition_count
+
+_SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
+_SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
+_BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
+
+
+class Instance:
+    """Callers hold NumPy's floating-point warnings off: values are checked for being finite instead."""
+
+    def __init__(self, compiled: Compiled, given: Mapping[str, Any]) -> None:
+        self.compiled = compiled
+        self.model = compiled.model
+        self.given = given
+        self.values = self._parameters()
+        self.functions = [self._function(symbol.name) for symbol in self.model.callables]
+        inward = Inward()
+        self.known = [*self.values.values(), *self.functions, inward]
+        points = [self._point(point) for point in compiled.points(*self.known)]
+        self.start, self.end = inward.interval = self._interval(points)
+        self.length = self.end - self.start
+        self.places = [self._inside(point, index) for index, point in enumerate(points[: len(compiled.places)])]
+
+    @property
+    def noise(self) -> float:
+        """The relative error of the coefficients."""
+        return max([np.finfo(float).eps, *(function.noise for function in self.functions)])
+
+    def name(self, canonical: str) -> str:
+        return self.model.spellings.get(canonical, canonical)
+
+    def at(self, point: float) -> str:
+        return f"{self.name(self.model.variable.name)} = {point:.10g}"
+
+    def coefficients(self, equation: int, x: Array) -> tuple[Any, list[Any]]:
+        """Of a linear equation; of a nonlinear one, at a state that is nothing special."""
+        form = self.compiled.equations[equation]
+        return form([x, *self.known], None if form.is_linear else lambda slot: np.full(x.shape, 0.61 + 0.13 * slot.order))
+
+    def symbol(self, equation: int, x: Array) -> Array:
+        """[power of the eigenvalue, derivative, point]: the equation's coefficients for its own unknown."""
+        terms, coefficients = self.compiled.equations[equation].terms, self.coefficients(equation, x)[1]
+        shape = self.compiled.degree + 1, self.compiled.orders[equation] + 1, len(x)
+        result = np.zeros(shape, np.result_type(*coefficients))
+        for (slot, power), coefficient in zip(terms, coefficients):
+            if slot.kind == "jet" and slot.number == equation:
+                result[power, slot.order] = coefficient
+        return result
+
+    def _parameters(self) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for name, definition in self.compiled.definitions.items():
+            if name in self.given:
+                values[name] = self.given[name]
+            elif definition is None:
+                raise self._no_value(name, f"'{self.name(name)}' has no value.", f"{self.name(name)} = 1")
+            else:
+                (values[name],) = definition[1](*(values[used] for used in definition[0]))
+                if not cmath.isfinite(values[name]):
+                    raise ProblemError(f"'{name}' is infinite or undefined. Check its definition.", self.model.mentions.get(name))
+        return values
+
+    def _function(self, name: str) -> KnownFunction:
+        if name not in self.given:
+            raise self._no_value(name, f"the function '{self.name(name)}' is not defined.", f"{name}({self.model.variable}) = 1")
+        return KnownFunction(name, self.given[name])
+
+    def _no_value(self, name: str, message: str, example: str) -> ProblemError:
+        unvalued = {other for other, definition in self.compiled.definitions.items() if definition is None}
+        known = [*(self.model.mentions.keys() - unvalued), *self.given, self.model.variable.name, "lam", *_BUILT_IN]
+        hint = nearest(name, sorted(known)) or f" Define it, as in {example}, or pass it in params."
+        return ProblemError(message + hint, self.model.mentions.get(name))
+
+    def _point(self, point: Any) -> float:
+        if point.imag or math.isnan(point.real):
+            raise ProblemError(f"{point} is not a real number, so it cannot be a point of the interval.")
+        return float(point.real)
+
+    def _interval(self, points: list[float]) -> tuple[float, float]:
+        variable = self.model.variable.name
+        start, end = points[-2:] if self.model.interval else (min(points, default=0), max(points, default=0))
+        if not self.model.interval and start == end:
+            if not self.model.regularity:
+                check_condition_count(self.compiled.formulation, 0)
+            message = f"the conditions do not span an interval. Give one, as in {variable} in [0, 1]."
+            raise ProblemError(message, self.model.periodic or self.model.equations[0].span)
+        if not start < end:
+            message = f"the interval from {start:g} to {end:g} is empty. Put the smaller end first."
+            raise ProblemError(message, self.model.mentions.get(variable))
+        if end - start < _SHORTEST_INTERVAL * max(abs(start), abs(end)):
+            raise ProblemError(f"the interval is too short for its distance from 0. Shift {variable} to start at 0.")
+        if self.model.periodic and math.isinf(end - start):
+            raise ProblemError("periodic needs a finite interval: one period.", self.model.periodic)
+        return start, end
+
+    def _inside(self, point: float, index: int) -> float:
+        for end in (self.start, self.end):
+            if point == end or abs(point - end) <= _SAME_POINT * abs(end) < math.inf:
+                return end
+        if self.start < point < self.end:
+            return point
+        spans = [
+            next(form.span for form in self.compiled.conditions if ("probe", number, 0) in form.slots)
+            for number in range(len(self.compiled.probes))
+        ]
+        raise ProblemError(
+            f"{self.at(point)} lies outside the interval [{self.start:g}, {self.end:g}]. Move the condition, or widen "
+            "the interval.",
+            [*spans, *(rule.span for rule in self.model.regularity)][index],
+        )

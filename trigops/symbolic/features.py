@@ -1,0 +1,71 @@
+"""The inner expressions that betray where a coefficient jumps, blows up or changes fast.
+
+A narrow bump exp(-g) is invisible between samples, but g is not: it is large and smooth, and leads to the place.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import sympy as sp
+from sympy import Expr, Symbol
+
+from trigops.symbolic.atoms import SWITCHES, Known
+
+_WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.besselj, sp.bessely)
+_POLYNOMIALS = (sp.legendre, sp.gegenbauer)
+_SINGULAR_AT_ZERO = (sp.log, sp.coth, sp.csch, sp.bessely, sp.besselk)
+_SINGULAR_AT_ONE = (sp.asin, sp.acos, sp.acosh, sp.atanh)
+
+
+class Feature(NamedTuple):
+    """`kind` says what the expression does to the function around it.
+
+    "switch": a jump or kink where it changes sign. "pole": a singularity where it vanishes. "argument": detail where
+    it changes by about 1. "phase": a wave for each 2π. "base": nothing, but a well may lie where it vanishes.
+    "callable": a function that can only be sampled. "leading": the coefficient of the highest derivative.
+    """
+
+    kind: str
+    expression: Expr
+
+
+def find_features(expressions: Iterable[Expr], variable: Symbol, known: Collection[Symbol]) -> list[Feature]:
+    """The features that depend on the variable and on `known` symbols alone."""
+    found: dict[Feature, None] = {}
+    seen: set[Expr] = set()
+    pending = [*expressions]
+    while pending:
+        node = pending.pop()
+        if node.args and node not in seen:
+            seen.add(node)
+            pending += node.args
+            found.update(dict.fromkeys(_features_of(node)))
+    allowed = {variable, *known}
+    return [feature for feature in found if variable in (own := feature.expression.free_symbols) and own <= allowed]
+
+
+def _features_of(node: Expr) -> list[Feature]:
+    if node.is_Add or node.is_Mul or not (node.is_Pow or node.is_Function):
+        return []
+    inner = node.args[-1]
+    if node.is_Pow:
+        whole = inner.is_Integer and inner > 0
+        features = [Feature("base" if whole else "pole", node.base)]
+        mild = inner.is_Rational and abs(inner) <= 8  # a higher power is a bump, like an exponential
+        return features if mild else [*features, Feature("argument", inner * sp.log(node.base**2) / 2)]
+    if isinstance(node, SWITCHES):
+        return [Feature("switch", node.args[0])]
+    if isinstance(node, Known):
+        return [Feature("callable", Known(node.args[0], 0, inner))]
+    if isinstance(node, _POLYNOMIALS):
+        return [Feature("phase", node.args[0] * inner)]
+    if isinstance(node, _SINGULAR_AT_ONE):
+        return [Feature("pole", 1 - inner), Feature("pole", 1 + inner)]
+    features = [] if isinstance(node, sp.log) else [Feature("phase" if isinstance(node, _WAVES) else "argument", inner)]
+    if isinstance(node, _SINGULAR_AT_ZERO) or (isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_Integer):
+        features.append(Feature("pole", inner))
+    if isinstance(node, sp.tan | sp.sec | sp.cot | sp.csc):
+        features.append(Feature("pole", (sp.cos if isinstance(node, sp.tan | sp.sec) else sp.sin)(inner)))
+    return features

@@ -1,0 +1,99 @@
+"""Linearisation: an expression in the unknowns becomes its value and its derivative by each of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import factorial
+from typing import NamedTuple
+
+from sympy import Expr, S, Symbol
+
+from trigops import limits
+from trigops.errors import ProblemError, Span
+from trigops.symbolic.atoms import SWITCHES
+from trigops.symbolic.calculus import partial
+
+
+class Slot(NamedTuple):
+    """What a symbol stands for.
+
+    `kind` is "jet" (derivative `order` of unknown `number`), "right" (the same, right of an interface), or the
+    `number`-th "constant", "probe" or "integral".
+    """
+
+    kind: str
+    number: int
+    order: int = 0
+
+
+class Term(NamedTuple):
+    slot: Slot
+    power: int  # of the eigenvalue
+    coefficient: Expr
+
+
+@dataclass(frozen=True)
+class Form:
+    """If linear, the expression is residual + Σ coefficient·eigenvalue^power·slot. If not, those are its derivatives."""
+
+    residual: Expr
+    terms: tuple[Term, ...]
+    slots: dict[Symbol, Slot]
+    is_linear: bool
+    span: Span
+
+
+def linearise(expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span) -> Form:
+    slots = {symbol: slot for symbol in sorted(expression.free_symbols, key=str) if (slot := slot_of(symbol))}
+    slopes = {slot: partial(expression, symbol) for symbol, slot in slots.items()}
+    tests = [switch.args[0] for switch in expression.atoms(*SWITCHES)]
+    is_linear = not any(part.free_symbols & slots.keys() for part in [*slopes.values(), *tests])
+    if eigenvalue and not is_linear:
+        raise ProblemError(
+            f"this is nonlinear, and '{eigenvalue}' has no value. Give it one, or write 'unknown {eigenvalue}' and add "
+            "a condition that fixes it.",
+            span,
+        )
+    if eigenvalue and any(test.has(eigenvalue) for test in tests):
+        raise _not_polynomial(eigenvalue, span)
+    terms = [
+        Term(slot, power, coefficient)
+        for slot, slope in slopes.items()
+        for power, coefficient in enumerate(_by_powers(slope, eigenvalue, span))
+        if coefficient != 0
+    ]
+    residual = expression.xreplace(dict.fromkeys(slots, S.Zero)) if is_linear else expression
+    if eigenvalue:  # it must vanish whatever the eigenvalue; any value that is no likely root will show that
+        residual = residual.xreplace({eigenvalue: S.Exp1 / 7})
+    return Form(residual, tuple(terms), slots, is_linear, span)
+
+
+def _by_powers(expression: Expr, eigenvalue: Symbol | None, span: Span) -> list[Expr]:
+    if eigenvalue is None:
+        return [expression]
+    if not _is_polynomial(expression, eigenvalue):
+        raise _not_polynomial(eigenvalue, span)
+    coefficients: list[Expr] = []
+    while expression != 0:
+        if len(coefficients) > limits.EIGENVALUE_DEGREE:
+            raise ProblemError(f"the degree in {eigenvalue} is past the limit of {limits.EIGENVALUE_DEGREE}.", span)
+        coefficients.append(expression.xreplace({eigenvalue: S.Zero}) / factorial(len(coefficients)))
+        expression = partial(expression, eigenvalue)
+    return coefficients
+
+
+def _is_polynomial(node: Expr, symbol: Symbol) -> bool:
+    if node == symbol or not node.has(symbol):
+        return True
+    whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
+    plain = node.is_Add or node.is_Mul or whole_power or isinstance(node, SWITCHES[0])
+    return bool(plain) and all(_is_polynomial(part, symbol) for part in node.args)
+
+
+def _not_polynomial(eigenvalue: Symbol, span: Span) -> ProblemError:
+    return ProblemError(
+        f"the eigenvalue {eigenvalue} must enter as a polynomial. Multiply through by its denominators, name its root "
+        f"as the eigenvalue, or write 'unknown {eigenvalue}' with a guess and a normalising condition.",
+        span,
+    )
