@@ -12,6 +12,7 @@ from trigops.interpolation.basis import Basis, gauss_weights, stretch, table
 from trigops.interpolation.nodes import Array, positions
 
 _MATRIX_ENTRIES = 2**20  # points are evaluated in batches, to keep the barycentric matrix this small
+_UNSEEN = 5e-3  # the share of a function's variation that a picture may leave out at each infinite end
 
 
 class Piece(NamedTuple):
@@ -82,7 +83,42 @@ class PiecewiseFunction:
             values.append(table(basis, own, order)[order] @ coefficients / piece.scale**order)
         return np.concatenate(points), np.concatenate(values)
 
-    def integral(self) -> Any:
+    def detail(self, density: int) -> Array:
+        """The points of `sample` alone."""
+        pairs = zip(self.pieces, self.bases)
+        return np.concatenate([piece.position(positions(basis.points(density * basis.size))) for piece, basis in pairs])
+
+    @property
+    def nodes(self) -> Array:
+        return np.sort(np.concatenate([piece.position(positions(basis.nodes)) for piece, basis in zip(self.pieces, self.bases)]))
+
+    def window(self) -> tuple[float, float]:
+        """The interval; where that is infinite, the part in which the function still changes."""
+        start, end = self.interval
+        if end - start < math.inf:
+            return start, end
+        x, slopes = self.sample(2, order=1)
+        bends = np.abs(np.diff(slopes))  # a straight asymptote is no change, as in Blasius's problem
+        values = np.abs(np.diff(self(x)))
+        change = np.cumsum(bends if any(basis.growth and own[-1] for basis, own in zip(self.bases, self.coefficients)) else values)
+        low, high = x[np.searchsorted(change, np.array([_UNSEEN, 1 - _UNSEEN]) * change[-1]) + [0, 1]]
+        low, high = (start if start > -math.inf else low), (end if end < math.inf else high)
+        margin = (high - low) / 5 if change[-1] else self.pieces[-1].scale
+        return max(start, low - margin), min(end, high + margin)
+
+    def is_integrable(self, error: float) -> bool:
+        """Whether the function, and x times it, vanish at each infinite end."""
+        for index in {0, len(self.pieces) - 1}:
+            if tail := self.pieces[index].tail:
+                far = self.on_piece(index, tail * np.array([1, 1 - 1e-3, 1 - 2e-3]))
+                if not abs(far[0]) <= 100 * error or (abs(far[1]) > 100 * error and abs(far[2]) < 2.1 * abs(far[1])):
+                    return False
+        return True
+
+    def integral(self, order: int = 0) -> Any:
+        """Of a derivative, over the interval."""
+        if order:
+            return sum(np.diff(self.on_piece(index, np.array([-1.0, 1.0]), order - 1))[0] for index in range(len(self.pieces)))
         return sum(
             piece.scale * gauss_weights(basis.gauss_points, basis.tail) @ (table(basis, basis.gauss_points, 0)[0] @ own)
             for piece, basis, own in zip(self.pieces, self.bases, self.coefficients)

@@ -77,6 +77,11 @@ class System:
             load[rows] = 0 if group.tail else np.abs(leading) * shape / length ** self._compiled.orders[equation]
         return load
 
+    def leading_coefficients(self) -> list[Any]:
+        """For each equation, the largest coefficient of its highest derivative."""
+        values = [[np.ravel(own[-1]) for own in self._leading if own[0] == equation] for equation in self.space.unknowns]
+        return [max(np.concatenate(own), key=abs) or 1.0 for own in values]
+
     def matrices(self, sparse: bool | None = None) -> list[Any]:
         shape, blocks = self.space.shape, self._blocks
         dtype = np.result_type(float, *{block.values.dtype for block in blocks})

@@ -1,0 +1,58 @@
+"""The zeros of a piecewise function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import PiecewiseFunction
+
+_SAMPLES_PER_NODE = 6
+_BISECTIONS = 60
+_NOISE = 10  # errors: a value smaller than this has no sign
+
+
+def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
+    """Where a derivative changes sign or touches zero. The turning points are sampled too, so close pairs are found."""
+    ends = [end for end in function.interval if abs(end) < math.inf]
+    x = np.union1d(function.detail(_SAMPLES_PER_NODE), ends)
+
+    def slope(points: Array) -> Array:  # of |f|², which has its minima at the zeros of a complex f too
+        return np.asarray((function(points, order).conj() * function(points, order + 1)).real)
+
+    values = function(x, order)
+    if np.iscomplexobj(values):
+        turns = _sign_changes(slope, x, slope(x))
+    else:
+        turns = _sign_changes(lambda points: function(points, order + 1), x, function(x, order + 1))
+    x = np.union1d(x, turns)
+    values = function(x, order)
+    x, values = x[np.isfinite(values)], values[np.isfinite(values)]
+    noise = max(_NOISE * error, 100 * np.finfo(float).eps * np.abs(values).max())
+    visible = np.flatnonzero(np.abs(values) > noise)
+    if not len(visible):
+        return np.zeros(0)
+    roots = [end for end, value, at in zip(function.interval, values[[0, -1]], x[[0, -1]]) if at == end and abs(value) <= noise]
+    real = not np.iscomplexobj(values)
+    if real:
+        found = _sign_changes(lambda points: function(points, order), x[visible], values[visible])
+        steep = np.abs(function(found, order)) <= noise + 1e-6 * np.abs(values).max()  # else it jumps over zero
+        roots += found[steep].tolist()
+    for before, after in zip(visible[:-1][np.diff(visible) > 1], visible[1:][np.diff(visible) > 1]):
+        if after - before <= _SAMPLES_PER_NODE and not (real and values[before] * values[after] < 0):
+            between = np.intersect1d(x[before:after], turns)
+            roots += between[len(between) // 2 :][:1].tolist()
+    return np.array(sorted(roots))
+
+
+def _sign_changes(function: Callable[[Array], Array], x: Array, values: Array) -> Array:
+    changes = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
+    low, high, negative = x[changes], x[changes + 1], values[changes] < 0
+    for _ in range(_BISECTIONS if len(changes) else 0):
+        middle = (low + high) / 2
+        same = (function(middle) < 0) == negative
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return np.asarray((low + high) / 2)

@@ -1,0 +1,113 @@
+"""The keywords of `solve`, checked."""
+
+from __future__ import annotations
+
+import cmath
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trigops import limits
+from trigops.errors import ProblemError
+
+DEFAULT_TOLERANCE = 1e-10
+DEFAULT_COUNT = 6
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Options:
+    k: int = DEFAULT_COUNT
+    near: complex | None = None
+    tol: float = DEFAULT_TOLERANCE
+    N: int | None = None
+    nodes: tuple[float, ...] | None = None
+    period: float | None = None
+    substitution: str | None = AUTO
+
+    @property
+    def fixes_discretisation(self) -> bool:
+        return bool(self.N or self.period or self.substitution not in (AUTO, None))
+
+
+def checked_options(chosen: dict[str, Any]) -> Options:
+    values = {name: _CHECKS[name](value) for name, value in chosen.items()}
+    if "nodes" in values and values.setdefault("N", len(values["nodes"])) != len(values["nodes"]):
+        raise ProblemError(f"N is {values['N']}, but {len(values['nodes'])} nodes are given. Leave N out.")
+    return Options(**values)
+
+
+def _number(name: str, value: Any) -> complex:
+    try:
+        if isinstance(value, str | bytes | bool) or not cmath.isfinite(number := complex(value)):
+            raise TypeError
+    except (TypeError, ValueError, OverflowError):
+        raise ProblemError(f"{name} must be a finite number, not {_shown(value)}.") from None
+    return number
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float | complex) else repr(value)[:40]
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    number = complex(most + 1) if isinstance(value, numbers.Integral) and int(value) > most else _number(name, value)
+    if number.imag or number.real % 1 or number.real < least:
+        raise ProblemError(f"{name} must be a whole number from {least} up, not {_shown(value)}.")
+    if number.real > most:
+        raise ProblemError(f"{name} is past the limit of {most:,}. Ask for less.")
+    return int(number.real)
+
+
+def _positive(name: str, value: Any) -> float:
+    number = _number(name, value)
+    if number.imag or number.real <= 0:
+        raise ProblemError(f"{name} must be a positive number, not {_shown(value)}.")
+    return number.real
+
+
+def _tolerance(value: Any) -> float:
+    if (tol := _positive("tol", value)) >= 1:
+        raise ProblemError(f"tol is a relative error and must be below 1, such as 1e-8, not {tol:g}.")
+    return tol
+
+
+def _node_count(value: Any) -> int:
+    if (count := _whole("N", value, 3, limits.NODES)) % 2 == 0:
+        raise ProblemError(f"trigonometric interpolation needs an odd number of nodes. Use {count + 1}, not {count}.")
+    return count
+
+
+def _nodes(value: Any) -> tuple[float, ...]:
+    try:
+        nodes = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ProblemError("nodes must be a list of real numbers.") from None
+    if nodes.ndim != 1 or not np.isfinite(nodes).all() or len(np.unique(nodes)) < len(nodes):
+        raise ProblemError("nodes must be a list of distinct, finite numbers.")
+    _node_count(len(nodes))
+    return tuple(nodes.tolist())
+
+
+def _near(value: Any) -> complex:
+    number = _number("near", value)
+    return number if number.imag else number.real
+
+
+def _substitution(value: Any) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise ProblemError('substitution must be "auto", None or text such as "y = x*(1 - x)*v".')
+    return value
+
+
+_CHECKS: dict[str, Any] = {
+    "k": lambda value: _whole("k", value, 1, limits.EIGENVALUES),
+    "near": _near,
+    "tol": _tolerance,
+    "N": _node_count,
+    "nodes": _nodes,
+    "period": lambda value: _positive("period", value),
+    "substitution": _substitution,
+}

@@ -1,0 +1,288 @@
+"""The public entry: text in, results out.
+
+text ─compile→ operator polynomials ─bind values→ instance ─plan, survey→ setting ─lower, solve, refine→ result
+"""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trigops.compiler import check_names, checked_values, compile_substitution, compile_text, shape_of, stage
+from trigops.errors import AccuracyWarning, IllPosedError, ProblemError, Source, TrigopsError, nearest
+from trigops.language.files import read_source
+from trigops.language.parser import parse_statements
+from trigops.language.syntax import spell
+from trigops.language.tokens import canonical_name
+from trigops.lowering.change import Change
+from trigops.lowering.compiled import Compiled
+from trigops.lowering.instance import Instance
+from trigops.lowering.matrices import Matrices, export
+from trigops.lowering.space import Space
+from trigops.options import AUTO, Options, checked_options
+from trigops.results.solution import Names, Solution
+from trigops.results.spectrum import Spectrum
+from trigops.solvers import driver
+from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.newton import Guesses, starting_state, typed_guesses
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from trigops.display.derivation import Derivation
+    from trigops.results.sweep import Sweep
+
+_KEYWORDS = ("k", "near", "tol", "N", "nodes", "period", "substitution", "params", "guess")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A problem with every value and option settled."""
+
+    setting: driver.Setting
+    options: Options
+    change: Change | None
+    guesses: Guesses
+
+    def run(self) -> Functions | Eigenpairs:
+        try:
+            with np.errstate(all="ignore"), stage("solve"):
+                return driver.solve(self.setting, self.options, self.guesses, self.change)
+        except IllPosedError as error:
+            error.free_functions = tuple(Solution(own, self.names) for own in error.free_functions)
+            raise
+
+    def result(self) -> Solution | Spectrum:
+        answer = self.run()
+        return Spectrum(answer, self.names) if isinstance(answer, Eigenpairs) else Solution(answer, self.names)
+
+    @property
+    def names(self) -> Names:
+        instance = self.setting.instance
+        model, name = instance.model, instance.name
+        constants = tuple(name(constant.name) for constant in model.constants)
+        return Names(name(model.variable.name), tuple(map(name, model.unknowns)), constants, name(str(model.eigenvalue)))
+
+
+class Problem:
+    """A parsed problem: immutable and picklable. Its symbolic work is done once, with parameters left as symbols."""
+
+    def __init__(self, source: Source, params: Mapping[str, Any] | None = None) -> None:
+        self._source, self._values = source, checked_values(params)
+        check_names(self._compiled, self._values)
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        try:
+            plain = compile_text(self._source)
+        except TrigopsError:  # it may read only once the given names are known
+            if not self._values:
+                raise
+            return compile_text(self._source, shape_of(self._values, None))
+        return compile_text(self._source, shape) if (shape := shape_of(self._values, plain)) else plain
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self._source, self._values)
+
+    @property
+    def text(self) -> str:
+        """The text as it was typed. `str(problem)` is its clean spelling, which reads back as the same problem."""
+        return self._source.text
+
+    @property
+    def kind(self) -> str:
+        """ "bvp", "eigen" or "nonlinear"."""
+        return self._compiled.kind
+
+    @property
+    def variable(self) -> str:
+        return self._spelt(self._compiled.model.variable.name)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return tuple(map(self._spelt, self._compiled.model.unknowns))
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """The order of each unknown."""
+        return self._compiled.orders
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The constants that `params` can set."""
+        return tuple(map(self._spelt, self._compiled.definitions))
+
+    def solve(self, params: Mapping[str, Any] | None = None, **options: Any) -> Any:
+        """A `Spectrum` for an eigenproblem, and a `Solution` for any other. `trigops.solve` lists the options."""
+        return _warned(self._job(params, options).result())
+
+    def sweep(
+        self,
+        values: Mapping[str, Iterable[Any]],
+        params: Mapping[str, Any] | None = None,
+        *,
+        jobs: int = 1,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Sweep:
+        """Solve for each value of a parameter; with several parameters, for each combination, the last varying fastest.
+
+        A point that fails is marked and the rest are kept. `jobs` or an `executor` shares the points out.
+        """
+        from trigops.batch.sweeps import run_sweep
+
+        return run_sweep(self, values, params, options, jobs, executor, progress)
+
+    def check(self, params: Mapping[str, Any] | None = None) -> tuple[float, float]:
+        """Raise what `solve` would raise before it builds a matrix; otherwise return the interval."""
+        instance = self._job(params, {}).setting.instance
+        return instance.start, instance.end
+
+    def explain(self, params: Mapping[str, Any] | None = None, **options: Any) -> Derivation:
+        """The derivation, from the problem as it was understood to the matrix equation. Names with no value stay symbols."""
+        from trigops.display.explanation import explain
+
+        return explain(self, params, options)
+
+    def lower(self, params: Mapping[str, Any] | None = None, **options: Any) -> Matrices:
+        """The matrices for the given N, nodes or period; without them, those of the automatic answer."""
+        job = self._job(params, options)
+        setting = job.setting
+        with np.errstate(all="ignore"):
+            if job.options.N:
+                mesh = driver.first_mesh(setting, job.options)[0]
+                space = driver.fixed_space(setting, mesh, job.options, job.change, job.options.N)
+            else:
+                space = Space(setting.instance, setting.plan, job.run().mesh)
+            nonlinear = setting.instance.compiled.kind == "nonlinear"
+            return export(space, starting_state(space, typed_guesses(setting.instance) | dict(job.guesses)) if nonlinear else None)
+
+    def plot_convergence(self, N: Sequence[int] = range(5, 62, 4), ax: Any = None, label: str | None = None, **options: Any) -> Any:
+        """Draw the error against N, and return the matplotlib axes. `nodes` may be a function of N."""
+        from trigops.results.plots import plot_convergence
+
+        nodes, params = options.pop("nodes", None), options.pop("params", None)
+        results = [self._job(params, {**options, "N": count, "nodes": nodes and nodes(count)}).result() for count in N]
+        return plot_convergence(N, results, ax, label)
+
+    def __str__(self) -> str:
+        return "; ".join(map(spell, parse_statements(self._source)))
+
+    def __repr__(self) -> str:
+        return f"Problem({str(self)!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and (str(self), self._values) == (str(other), other._values)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+    def _repr_latex_(self) -> str:
+        from trigops.display.explanation import problem_latex
+
+        return problem_latex(self._compiled)
+
+    def _spelt(self, name: str) -> str:
+        return self._compiled.model.spellings.get(name, name)
+
+    def _with(self, params: Mapping[str, Any] | None) -> tuple[Compiled, dict[str, Any]]:
+        values = checked_values(params)
+        compiled, model = self._compiled, self._compiled.model
+        plain = all(name in compiled.definitions and isinstance(value, np.number) for name, value in values.items())
+        if not plain or not model.structural.isdisjoint(values) or any(isinstance(self._values.get(name), str) for name in values):
+            compiled = Problem(self._source, self._values | values)._compiled
+        return compiled, {name: value for name, value in (self._values | values).items() if not isinstance(value, str)}
+
+    def _typed_substitution(self, params: Mapping[str, Any] | None, text: str) -> tuple[Any, ...]:
+        return compile_substitution(self._source, shape_of(self._values | checked_values(params), None), text)
+
+    def _job(self, params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Job:
+        compiled, values = self._with(params)
+        for name in keywords:
+            if name not in _KEYWORDS:
+                hint = f' Pass it as params={{"{name}": ...}}.' if name in compiled.definitions else nearest(name, _KEYWORDS)
+                raise ProblemError(f"'{name}' is not an option of solve.{hint}")
+        chosen = {name: value for name, value in keywords.items() if value is not None or name == "substitution"}
+        guess = chosen.pop("guess", None)
+        if compiled.kind != "eigen" and "near" in chosen:
+            raise ProblemError("near picks eigenvalues, but this problem has none. Remove it, or leave lam without a value.")
+        with np.errstate(all="ignore"), stage("prepare"):
+            instance = Instance(compiled, values)
+            typed = {name: own and own(*instance.known)[0].item() for name, own in compiled.options.items()}
+            options = checked_options(typed | chosen)
+            change = None
+            if options.substitution not in (AUTO, None):
+                change = Change(instance, *self._typed_substitution(params, str(options.substitution))[1:])
+            return Job(driver.prepare(instance), options, change, {} if guess is None else _guesses(instance, guess))
+
+
+def _guesses(instance: Instance, guess: Any) -> dict[str, Callable[[Any], Any]]:
+    """An earlier Solution, or for each name a Solution, a callable or a number."""
+    model = instance.model
+    if isinstance(guess, Solution):
+        single = len(guess.unknowns) == len(model.unknowns) == 1
+        guess = {model.unknowns[0] if single else name: guess[name] for name in guess.unknowns} | dict(guess.constants)
+    elif not isinstance(guess, Mapping):
+        guess = {model.unknowns[0]: guess}
+    known = [*model.unknowns, *(constant.name for constant in model.constants)]
+    for name, value in guess.items():
+        if canonical_name(name) not in known:
+            raise ProblemError(f"the guess is for '{name}', which is not an unknown.{nearest(name, known)}")
+        if not (callable(value) or isinstance(value, int | float | complex | np.number)):
+            raise ProblemError(f"a guess is a Solution, a callable or a number. For text, add 'guess {name} = ...' to the problem.")
+    return {canonical_name(name): _on_interval(instance, value) for name, value in guess.items()}
+
+
+def _on_interval(instance: Instance, guess: Any) -> Callable[[Any], Any]:
+    if not isinstance(guess, Solution):
+        return np.vectorize(guess, otypes=None) if callable(guess) else lambda x: guess
+    start, end = guess.interval
+    if np.isfinite([start, end, instance.length]).all():  # stretched, so that an end can be swept
+        return lambda x: guess(np.clip(start + (x - instance.start) * ((end - start) / instance.length), start, end))
+    return lambda x: guess(np.clip(x, start, end))
+
+
+def _warned(result: Solution | Spectrum) -> Solution | Spectrum:
+    if not result.converged:
+        error = result.errors.max(initial=0) if isinstance(result, Spectrum) else result.error
+        message = f"the tolerance was not reached; the estimated error is {error:.1e}. {' '.join(result.notes)}"
+        warnings.warn(message.strip(), AccuracyWarning, stacklevel=3)
+    return result
+
+
+def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:
+    """Read a problem. `params` become its own values, which a later call can override."""
+    if not isinstance(text, str):
+        raise ProblemError(f"a problem is text, not a {type(text).__name__}. To read a file, use trigops.load.")
+    return Problem(Source(text), params)
+
+
+def load(path: str | os.PathLike[str], params: Mapping[str, Any] | None = None) -> Problem:
+    """Read a problem from a file."""
+    return Problem(read_source(path), params)
+
+
+def solve(text: str | Problem, params: Mapping[str, Any] | None = None, **options: Any) -> Any:
+    """Solve a problem: a `Spectrum` for an eigenproblem, and a `Solution` for any other.
+
+    params: values for names, overriding the text: numbers, text, or for a known function a callable.
+    k, near: the k lowest eigenvalues (default 6), or the k nearest to `near`.
+    tol: the relative error to reach (default 1e-10): against max|u| for each unknown, or |λ| for each eigenvalue.
+    N, nodes, period: fix the discretisation. Nothing is then refined or filtered; the error is still estimated.
+    substitution: "auto", None (the conditions become rows), or text such as "y = x*(1 - x)*v".
+    guess: where Newton's method starts: an earlier Solution, a callable, a number, or a dictionary of them by name.
+
+    An answer that misses `tol` has `converged=False` and its honest error, and warns with `AccuracyWarning`.
+    Bad text raises `ParseError` or `ProblemError`; no solution or many, `IllPosedError`; no usable answer,
+    `ConvergenceError`.
+    """
+    if isinstance(text, Problem):
+        return _warned(text._job(params, options).result())
+    return _warned(parse(text, params)._job(None, options).result())

@@ -1,0 +1,177 @@
+"""The answer to a boundary-value problem, or one eigenfunction."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from trigops.errors import ProblemError, nearest
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.interpolation.roots import roots_of
+from trigops.language.tokens import canonical_name
+from trigops.limits import DERIVATIVE_ORDER
+from trigops.results.text import solution_html, solution_text
+from trigops.solvers.answers import Functions
+
+_END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
+
+
+@dataclass(frozen=True)
+class Names:
+    """The user's own spellings."""
+
+    variable: str
+    unknowns: tuple[str, ...]
+    constants: tuple[str, ...]
+    eigenvalue: str
+
+
+class Solution:
+    """A function, or those of a system, to evaluate anywhere in the interval.
+
+    `error` is the estimated largest absolute error, and `converged` says whether it met the tolerance.
+    """
+
+    def __init__(self, answer: Functions, names: Names, order: int = 0) -> None:
+        self._answer, self._names, self._order = answer, names, order
+
+    @property
+    def variable(self) -> str:
+        return self._names.variable
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return tuple(name + "'" * self._order for name in self._names.unknowns)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self._answer.functions[0].interval
+
+    @property
+    def converged(self) -> bool:
+        return self._answer.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._answer.notes
+
+    @property
+    def constants(self) -> Mapping[str, Any]:
+        """The values of the constants declared with `unknown`."""
+        return self._by_constant(self._answer.constants)
+
+    @property
+    def constant_errors(self) -> Mapping[str, float]:
+        return self._by_constant(self._answer.errors[len(self._answer.functions) :])
+
+    @property
+    def error(self) -> float:
+        """For a system, the largest over its unknowns; `solution["u"].error` is that of one."""
+        answer = self._answer
+        errors = answer.errors[: len(answer.functions)]
+        if not self._order:
+            return max(errors)
+        return max(map(self._derivative_error, answer.functions, answer.rivals or answer.functions, errors))
+
+    @property
+    def nodes(self) -> Array:
+        """The nodes of every piece, ascending."""
+        return self._answer.functions[0].nodes
+
+    def __getitem__(self, name: str) -> Solution:
+        known = [canonical_name(own) for own in self._names.unknowns]
+        if not isinstance(name, str) or (key := canonical_name(name.rstrip("'"))) not in known:
+            hint = nearest(str(name), self._names.unknowns)
+            raise UnknownName(f"{name!r} is not an unknown function; they are {', '.join(self._names.unknowns)}.{hint}")
+        answer, own = self._answer, slice(known.index(key), known.index(key) + 1)
+        errors = answer.errors[own] + answer.errors[len(known) :]
+        answer = replace(answer, functions=answer.functions[own], errors=errors, rivals=answer.rivals[own])
+        return Solution(answer, replace(self._names, unknowns=self._names.unknowns[own]), max(self._order, name.count("'")))
+
+    def __call__(self, x: Any) -> Any:
+        """The value at a number, or at every entry of an array."""
+        function, (start, end) = self._only(), self.interval
+        try:
+            points = np.asarray(x).astype(float, casting="unsafe" if np.isrealobj(x) else "safe")
+        except (TypeError, ValueError):
+            raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
+        slack = _END_ROUNDING * max((abs(own) for own in (start, end) if abs(own) < math.inf), default=0)
+        outside = ~((points >= start - slack) & (points <= end + slack))
+        if outside.any():
+            raise OutsideInterval(f"{self.variable} = {points[outside].flat[0]:g} is outside the interval [{start:g}, {end:g}].")
+        with np.errstate(all="ignore"):
+            values = function(np.clip(points, start, end).ravel(), self._order).reshape(points.shape)
+        return values.item() if values.ndim == 0 else values
+
+    def diff(self, order: int = 1) -> Solution:
+        """A derivative, as a Solution with an error of its own."""
+        if not isinstance(order, numbers.Integral) or not 0 <= order <= DERIVATIVE_ORDER - self._order:
+            raise ProblemError(f"the order of a derivative must be a whole number from 0 to {DERIVATIVE_ORDER}.")
+        return Solution(self._answer, self._names, self._order + int(order))
+
+    def integral(self) -> Any:
+        """The integral over the interval."""
+        function = self._only()
+        with np.errstate(all="ignore"):
+            if not self._order and not function.is_integrable(self.error):
+                raise ProblemError(f"the integral diverges: {self.unknowns[0]} does not decay fast enough at infinity.")
+            return function.integral(self._order).item()
+
+    def roots(self) -> Array:
+        """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
+        with np.errstate(all="ignore"):
+            return roots_of(self._only(), self._order, self.error)
+
+    def sample(self, points: int | None = None) -> Array:
+        """Points that show the solution: equally spaced ones, or by default ones that follow its detail.
+
+        On an infinite interval they cover the part where it still changes.
+        """
+        with np.errstate(all="ignore"):
+            start, end = np.array([function.window() for function in self._answer.functions]).T
+        if points is not None:
+            return np.linspace(start.min(), end.max(), points)
+        x = np.union1d(self._answer.functions[0].detail(4), np.linspace(start.min(), end.max(), 401))
+        return x[(start.min() <= x) & (x <= end.max())]
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw every unknown, and return the matplotlib axes."""
+        from trigops.results.plots import plot_solution
+
+        return plot_solution(self, ax, **style)
+
+    def __repr__(self) -> str:
+        return solution_text(self)
+
+    def _repr_html_(self) -> str:
+        return solution_html(self)
+
+    def _by_constant(self, values: tuple[Any, ...]) -> dict[str, Any]:
+        return {name: value for name, value in zip(self._names.constants, values) if not name.startswith("[")}
+
+    def _only(self) -> PiecewiseFunction:
+        if len(self._answer.functions) > 1:
+            names = self._names.unknowns
+            raise ProblemError(f'this is a system in {", ".join(names)}. Pick one unknown, as in solution["{names[0]}"].')
+        return self._answer.functions[0]
+
+    def _derivative_error(self, function: PiecewiseFunction, rival: PiecewiseFunction, error: float) -> float:
+        with np.errstate(all="ignore"):
+            x, values = function.sample(2, self._order)
+            difference = np.abs(values - rival(x, self._order)).max()
+            size = np.abs(function.sample()[1]).max()
+        return float(difference + error * np.abs(values).max() / (size or 1))
+
+
+class UnknownName(ProblemError, KeyError):
+    """A name that the solution does not have."""
+
+
+class OutsideInterval(ProblemError, ValueError):
+    """A point at which the solution is not defined."""

@@ -1,0 +1,67 @@
+"""The answer to an eigenproblem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from trigops.interpolation.nodes import Array
+from trigops.results.solution import Names, Solution
+from trigops.results.text import spectrum_html, spectrum_text
+from trigops.solvers.answers import Eigenpairs, Functions
+
+
+class Spectrum:
+    """`eigenvalues` in order, with their absolute `errors`; `converged` says whether all met the tolerance.
+
+    `notes` holds what the numbers do not show: a changed order, fewer eigenvalues than asked for, or no proof that
+    none was skipped.
+    """
+
+    def __init__(self, answer: Eigenpairs, names: Names) -> None:
+        self.eigenvalues: Array = answer.values
+        self.errors: Array = answer.errors
+        self.converged: bool = answer.converged
+        self.notes: tuple[str, ...] = answer.notes
+        self._names = names
+        self._modes: Callable[[], Sequence[Functions]] | tuple[Solution, ...] = answer.modes
+
+    @property
+    def name(self) -> str:
+        """The eigenvalue's name in the problem."""
+        return self._names.eigenvalue
+
+    @property
+    def eigenfunctions(self) -> tuple[Solution, ...]:
+        """Each of unit L2 norm, and positive in its first lobe."""
+        modes = self._modes
+        if callable(modes):
+            with np.errstate(all="ignore"):
+                modes = self._modes = tuple(Solution(mode, self._names) for mode in modes())
+        return modes
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_modes": self.eigenfunctions}
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the eigenfunctions, and return the matplotlib axes."""
+        from trigops.results.plots import plot_eigenfunctions
+
+        return plot_eigenfunctions(self, ax, **style)
+
+    def plot_eigenvalues(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the eigenvalues in the complex plane, and return the matplotlib axes."""
+        from trigops.results.plots import plot_eigenvalues
+
+        return plot_eigenvalues(self, ax, **style)
+
+    def __repr__(self) -> str:
+        return spectrum_text(self)
+
+    def _repr_html_(self) -> str:
+        return spectrum_html(self)

@@ -1,0 +1,59 @@
+"""LU factors of a lowered matrix, dense or sparse, with its rows scaled."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array
+
+EPS = float(np.finfo(float).eps)
+
+
+class Factors:
+    """`weights` are the expected sizes of the unknowns, so that a row is scaled by its largest term."""
+
+    def __init__(self, matrix: Any, weights: Array | None = None) -> None:
+        self.matrix, self.magnitudes = matrix, abs(matrix)
+        self.is_dense = isinstance(matrix, np.ndarray)
+        sizes = (self.magnitudes if weights is None else self.magnitudes * weights).max(axis=1)
+        sizes = sizes if self.is_dense else sizes.toarray().ravel()
+        self.row_scales = (1 / np.where(sizes > 0, sizes, 1))[:, None]
+        self._complex = matrix.dtype.kind == "c"
+        if self.is_dense:
+            self._lu, self._pivots, info = (lapack.zgetrf if self._complex else lapack.dgetrf)(matrix * self.row_scales)
+            self.has_zero_pivot = info > 0
+            if self.has_zero_pivot:
+                zeros = np.flatnonzero(self._lu.diagonal() == 0)
+                self._lu[zeros, zeros] = EPS
+        else:
+            self._factor_sparse((matrix * self.row_scales).tocsc())
+
+    def _factor_sparse(self, scaled: Any) -> None:
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import splu
+
+        try:
+            self._lu, self.has_zero_pivot = splu(scaled), False
+        except RuntimeError:
+            nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
+            self._lu, self.has_zero_pivot = splu((scaled + nudge).tocsc()), True
+
+    def solve(self, columns: Array, transposed: bool = False) -> Array:
+        if columns.dtype.kind == "c" and not self._complex:
+            return self.solve(columns.real, transposed) + 1j * self.solve(columns.imag, transposed)
+        columns = columns if transposed else columns * self.row_scales
+        if self.is_dense:
+            result = (lapack.zgetrs if self._complex else lapack.dgetrs)(self._lu, self._pivots, columns, int(transposed))[0]
+        else:
+            result = self._lu.solve(columns.astype(self.matrix.dtype), "T" if transposed else "N")
+        return np.asarray(result * self.row_scales if transposed else result)
+
+
+@stored
+def random_signs(rows: int, columns: int) -> Array:
+    """The same on every call, so that results repeat."""
+    return np.random.default_rng(rows).choice([-1.0, 1.0], (rows, columns))

@@ -1,0 +1,237 @@
+"""Eigenproblems. An eigenvalue counts only if its eigenfunction is resolved and it holds still under refinement."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from trigops import limits
+from trigops.errors import ConvergenceError, IllPosedError, counted
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import Piece
+from trigops.lowering.assembly import System
+from trigops.lowering.ends import Plan
+from trigops.lowering.instance import Instance
+from trigops.lowering.space import Mesh, Space
+from trigops.solvers import measures
+from trigops.solvers.algebra import EPS, random_signs
+from trigops.solvers.answers import Eigenpairs
+from trigops.solvers.linear import USELESS
+from trigops.solvers.modes import eigenfunctions
+from trigops.solvers.oscillation import UNPROVEN, is_sturm_liouville, zeros_beyond_index
+from trigops.solvers.pencil import Pencil
+from trigops.solvers.phase_space import Outlook, equation_degree
+from trigops.solvers.refinement import Verdict, node_count, refine_until
+from trigops.solvers.spacing import in_order, scales_of
+from trigops.solvers.stiffness import is_initial_value_problem
+
+_SPARE = 3  # eigenvalues kept beyond k, for their spacing and for ties at the last place
+_OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
+_LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
+_CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
+_BOUND = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
+_REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
+_MOST_COLUMNS = 12_000
+_SINGULAR = 1e-2  # a pencil that rounding changes this much at two shifts is singular at every λ
+
+
+@dataclass
+class Modes:
+    """One level: up to `count` wanted eigenpairs in order, then some spare ones."""
+
+    space: Space
+    values: Array
+    vectors: Array
+    rounding: Array
+    count: int
+    roughness: Array
+    floor: float
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.space.mesh
+
+
+def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k: int, tol: float) -> Eigenpairs:
+    notes = []
+    if not outlook.has_lowest_end and outlook.centre == 0:
+        notes.append("The spectrum has no lowest end, so the eigenvalues nearest to 0 come first; near= picks others.")
+    if reason := _why_empty(instance, outlook):
+        return Eigenpairs(np.zeros(0), np.zeros(0), tuple, True, mesh, (reason,))
+
+    def solve_on(mesh: Mesh, previous: Modes | None) -> Modes:
+        return _modes(Space(instance, plan, mesh), outlook, k, previous)
+
+    def settle(first: Modes) -> Verdict[Modes]:
+        most = max(_MOST_COLUMNS * node_count(first.mesh) // first.space.shape[1], 2 * node_count(first.mesh))
+        most = most if equation_degree(instance) == 1 and k < 100 else min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
+        return refine_until(first, solve_on, partial(_judge, ascending=outlook.ascending), tol, most)
+
+    first = solve_on(mesh, None)
+    has_continuum = instance.length == math.inf and outlook.edge != math.inf
+    if has_continuum and first.count < k:  # a weakly bound state reaches far beyond the well
+        first = solve_on(_extended(mesh), first)
+    verdict = settle(first)
+    if has_continuum and verdict.fine.count < k == first.count:
+        verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
+    fine, count = verdict.fine, verdict.fine.count
+    usable = verdict.errors[:count] < USELESS * scales_of(fine.values, verdict.errors)[:count]
+    if count and not usable[0]:
+        raise ConvergenceError(
+            f"no usable answer: with {node_count(fine.mesh):,} nodes the first eigenvalue still moves. The spectrum may "
+            "be empty or continuous there, or too sensitive for floating point. Check the conditions, or try near=."
+        )
+    if not usable.all():
+        count = int(usable.argmin())
+        notes.append(f"Only the first {count} of the eigenvalues hold still under refinement; there may be no more.")
+    elif count < k:
+        notes.append(_why_fewer(instance, outlook, count, has_continuum))
+    if count and not (is_sturm_liouville(instance, plan) and _none_skipped(fine, verdict.errors, outlook)):
+        notes.append(UNPROVEN)
+    values, errors = fine.values[:count], verdict.errors[:count]
+    if np.iscomplexobj(values):
+        real = np.abs(values.imag) <= errors
+        values = values.real if real.all() else np.where(real, values.real, values)
+    modes = partial(eigenfunctions, verdict.coarse.space, verdict.coarse.values, verdict.coarse.vectors, fine.space, fine.values, fine.vectors, count, tol)
+    return Eigenpairs(values, errors, modes, bool(verdict.error <= tol), fine.mesh, tuple(notes))
+
+
+def _why_empty(instance: Instance, outlook: Outlook) -> str:
+    compiled = instance.compiled
+    in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
+    leads = any(power and slot.order >= compiled.orders[slot.number] for form in compiled.equations for slot, power in form.terms if slot.kind == "jet")
+    if is_initial_value_problem(instance) and instance.length < math.inf and not (in_conditions or leads):
+        if len({compiled.probes[slot.number] for form in compiled.conditions for slot in form.slots}) == len(compiled.conditions):
+            return "There are no eigenvalues: with every condition at one point, only the zero function meets them."
+    if outlook.edge == -math.inf:
+        return "There are no bound states: the potential falls without limit, so the whole spectrum is continuous."
+    return ""
+
+
+def _why_fewer(instance: Instance, outlook: Outlook, count: int, has_continuum: bool) -> str:
+    if not has_continuum:
+        return f"The spectrum holds only {counted(count, 'eigenvalue')}."
+    found = f"Only {counted(count, 'bound state')} found" if count else "No bound state found"
+    if math.isnan(outlook.edge):
+        return f"{found}; the rest of the spectrum is continuous."
+    edge = outlook.side * outlook.edge if abs(outlook.edge) > _BOUND * outlook.depth else 0
+    return f"{found}: waves reach infinity from {edge:.6g} {'up' if outlook.side > 0 else 'down'}, and no state is sought there."
+
+
+def _extended(mesh: Mesh) -> Mesh:
+    pieces = [piece for piece in mesh.pieces if not piece.tail]
+    for tail in (piece for piece in mesh.pieces if piece.tail):
+        edges = (tail.origin + tail.tail * tail.scale * (4.0 ** np.arange(_REACH_PIECES + 1) - 1)).tolist()
+        pieces += [Piece(min(pair), max(pair), 17) for pair in zip(edges, edges[1:])]
+        far = edges[-1], tail.tail * math.inf
+        pieces.append(Piece(min(far), max(far), tail.N, tail.scale * 4.0**_REACH_PIECES))
+    return replace(mesh, pieces=tuple(sorted(pieces)))
+
+
+def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Modes:
+    instance, matrices = space.instance, System(space).matrices()
+    has_continuum = instance.length == math.inf and outlook.edge != math.inf
+    known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
+    shift = _shift(outlook, known, k)
+    for retries_left in (2, 1, 0):
+        pencil = Pencil(matrices, shift, k + 2 * _SPARE, prefer_dense=has_continuum)
+        chosen = _choose(space, pencil, outlook, k)
+        distances = np.abs(pencil.values[chosen[: k + 1]] - shift)
+        singular = _is_singular(pencil)
+        if not singular and (len(distances) < 2 or distances.min() > _LOPSIDED * distances.max() / k ** sum(instance.compiled.orders)):
+            break
+        if singular and not retries_left:
+            raise IllPosedError(
+                f"every value of {instance.model.eigenvalue} has an eigenfunction, as far as rounding can tell: the "
+                "conditions are not independent, or do not tie the solution down. Change one of them.",
+                instance.compiled.conditions[-1].span if instance.compiled.conditions else None,
+                reason="not-unique",
+            )
+        step = np.sort(distances)[len(distances) // 2] if len(distances) > 1 and not singular else outlook.radius or abs(shift) or 1
+        shift -= 0.0731 * step * (3 - retries_left) ** 2
+    vectors = pencil.vectors(chosen)
+    values, rounding = pencil.polished(chosen, vectors, instance.noise) if len(chosen) else (np.zeros(0), np.zeros(0))
+    order = in_order(values, rounding, None if outlook.ascending else outlook.centre)
+    if has_continuum and not math.isnan(outlook.edge):
+        beyond = outlook.side * values.real[order] >= outlook.edge - 100 * rounding[order]
+        order = order[~beyond | (np.abs(values.imag[order]) > 100 * rounding[order])]
+    values, vectors, rounding, count = values[order], vectors[:, order], rounding[order], min(k, len(order))
+    roughness = _roughness(space, vectors[:, :count]).max(axis=1, initial=0)
+    floor = 4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS)
+    return Modes(space, values, vectors, rounding, count, roughness, min(floor, _CREDIBLE))
+
+
+def _shift(outlook: Outlook, known: Array, k: int) -> complex:
+    if not outlook.ascending:
+        radius = np.abs(known - outlook.centre).max() if len(known) > 1 else outlook.radius or abs(outlook.centre) or 1.0
+        return outlook.centre - _OFF_CENTRE * outlook.side * radius
+    lowest, radius = outlook.centre.real, outlook.radius or 1.0
+    if len(known) > 1 and np.ptp(known.real):
+        lowest, radius = min(lowest, known.real.min()), np.ptp(known.real)
+    return lowest - 10 * _OFF_CENTRE * radius / math.sqrt(k)
+
+
+def _is_singular(pencil: Pencil) -> bool:
+    factors = pencil.factors
+    signs = random_signs(factors.matrix.shape[0], 2)
+    response = factors.solve(signs[:, :1] / factors.row_scales)
+    moved = factors.solve(EPS * (factors.magnitudes @ np.abs(response)) * signs[:, 1:])
+    return factors.has_zero_pivot or bool(np.abs(moved).max() > _SINGULAR * np.abs(response).max())
+
+
+def _choose(space: Space, pencil: Pencil, outlook: Outlook, k: int) -> Array:
+    """The nearest to the centre that are not continuum; and in ascending order, any credible ones left of those."""
+    values = pencil.values
+    order = np.argsort(np.abs(values - (pencil.shift if outlook.ascending else outlook.centre)), kind="stable")
+    if space.instance.length == math.inf and outlook.edge != math.inf:
+        bound = outlook.side * values.real[order] < outlook.edge - _BOUND * outlook.depth
+        if (math.isnan(outlook.edge) or pencil.matrices[0].dtype.kind == "c") and len(order):
+            far = [index for index, piece in enumerate(space.mesh.pieces) if piece.tail]
+            bound |= _roughness(space, pencil.vectors(order))[far].max(axis=0) < _CREDIBLE**2
+        order = order[bound]
+        if not math.isnan(outlook.edge) and len(order):  # below the edge lie the mesh's artefacts too
+            plausible = np.abs(values[order] - outlook.side * outlook.edge) <= 4 * outlook.depth
+            order = order[plausible | (_roughness(space, pencil.vectors(order)).max(axis=0) < _CREDIBLE)]
+    chosen, others = order[: k + _SPARE], order[k + _SPARE :]
+    if outlook.ascending and len(others := others[values.real[others] < values.real[chosen].max(initial=-np.inf)]):
+        chosen = np.append(chosen, others[_roughness(space, pencil.vectors(others)).max(axis=0) < _CREDIBLE])
+    return chosen
+
+
+def _roughness(space: Space, vectors: Array) -> Array:
+    """[piece, vector]"""
+    if not vectors.shape[1]:
+        return np.zeros((len(space.mesh.pieces), 0))
+    sizes = measures.sizes(space, vectors)[: len(space.unknowns)].max(axis=0)
+    return np.asarray(measures.tails(space, vectors).max(axis=1) / sizes)
+
+
+def _judge(coarse: Modes, fine: Modes, ascending: bool) -> Verdict[Modes]:
+    count = fine.count
+    moves = np.abs(fine.values[:, None] - coarse.values).min(axis=1, initial=np.inf)
+    slow = any(end in fine.mesh.rough for end in fine.mesh.pieces[fine.roughness.argmax()][:2])
+    errors = moves * (4 if slow and fine.roughness.max() > coarse.roughness.max() / 30 else 1) + fine.rounding
+    if not count:
+        return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)
+    scales = scales_of(fine.values, errors)[:count]
+    error = (errors[:count] / scales).max()
+    lost = coarse.count != count or fine.roughness.max() > _CREDIBLE
+    skips = ascending and is_sturm_liouville(fine.space.instance, fine.space.plan) and (_excess_zeros(fine, errors) or 0) > 0
+    return Verdict(coarse, fine, errors, max(error, float(lost or skips)), (fine.rounding[:count] / scales).max())
+
+
+def _excess_zeros(level: Modes, errors: Array) -> int | None:
+    return zeros_beyond_index(level.space, level.values.real, errors, level.vectors, level.count)
+
+
+def _none_skipped(level: Modes, errors: Array, outlook: Outlook) -> bool:
+    if outlook.ascending:
+        return _excess_zeros(level, errors) == 0
+    order = np.argsort(level.values.real)  # elsewhere in the spectrum, the counts of zeros must be consecutive
+    counts = {
+        zeros_beyond_index(level.space, level.values.real[own], errors[own], level.vectors[:, own], 1) for own in order[[[0], [-1]]]
+    }
+    return None not in counts and max(counts) - min(counts) == len(order) - 1  # type: ignore[type-var, operator]

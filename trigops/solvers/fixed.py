@@ -1,0 +1,134 @@
+"""Solves on a discretisation that the user chose. Nothing is refined or filtered; the automatic answer gives the error."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from trigops.errors import ConvergenceError, ProblemError
+from trigops.interpolation.basis import grid_of
+from trigops.interpolation.nodes import Array, Points, arc_ratio
+from trigops.interpolation.piecewise import Piece, PiecewiseFunction
+from trigops.lowering.assembly import System
+from trigops.lowering.instance import Instance
+from trigops.lowering.matrices import square
+from trigops.lowering.space import Mesh, Space
+from trigops.options import Options
+from trigops.solvers.algebra import Factors
+from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.modes import as_functions, normalised
+from trigops.solvers.newton import Stalled, newton, starting_state
+from trigops.solvers.pencil import Pencil
+from trigops.solvers.phase_space import Outlook
+from trigops.solvers.spacing import in_order, scales_of
+
+_ROUNDING = 1e-12  # nodes and periods that miss the interval by this share were meant to meet it
+_UNCHECKED = "The automatic discretisation gave no answer to compare with, so the error is unknown."
+
+
+def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int) -> Mesh:
+    """One piece of `count` nodes. With N alone, breakpoints and tails keep their own pieces, of N nodes each."""
+    whole = bool(options.nodes or options.period or automatic.change)
+    if instance.length == math.inf:
+        if whole:
+            raise ProblemError("nodes, period and a substitution of your own need a finite interval. Give N alone.")
+        finite = [piece for piece in automatic.pieces if not piece.tail]
+        edges = sorted({finite[0].start, finite[-1].end, *automatic.breaks})
+        pieces = [piece._replace(N=count) for piece in automatic.pieces if piece.tail]
+    else:
+        edges, pieces = sorted({instance.start, instance.end, *(() if whole else automatic.breaks)}), []
+    pieces = sorted([*pieces, *(Piece(start, end, count) for start, end in zip(edges, edges[1:]))])
+    ratio = instance.length / options.period if options.period else None
+    if ratio and ratio > 1 + _ROUNDING:
+        raise ProblemError(f"the period must be at least the length of the interval, {instance.length:g}.")
+    ratio = 1.0 if ratio and ratio > 1 - _ROUNDING else ratio
+    ring = bool(instance.model.periodic) and (ratio == 1 or (ratio is None and automatic.ring))
+    nodes = (np.array(options.nodes or ()) - pieces[0].origin) / pieces[0].scale
+    if options.nodes:
+        if np.abs(nodes).max() > 1 + _ROUNDING:
+            raise ProblemError(f"the nodes must lie in the interval [{instance.start:g}, {instance.end:g}].")
+        nodes = np.where(np.abs(nodes) > 1 - _ROUNDING, np.sign(nodes), nodes)
+        try:
+            grid_of(Points("given", count, 1.0 if ring else ratio or arc_ratio(count), tuple(nodes.tolist())))
+        except ValueError as error:
+            raise ProblemError(f"{error}.") from None
+    return replace(automatic, pieces=tuple(pieces), ring=ring, ratio=ratio, nodes=tuple(nodes.tolist()))
+
+
+def fixed_functions(space: Space, reference: Functions | None, guesses: dict, tol: float) -> Functions:
+    model = space.instance.model
+    if space.instance.compiled.kind == "nonlinear":
+        vector = _nonlinear(space, guesses | (_as_guesses(space, reference) if reference else {}), tol)
+    else:
+        system = System(space)
+        matrix = system.matrices(sparse=False if space.shape[0] > space.shape[1] else None)[0]
+        if space.shape[0] > space.shape[1]:  # the conditions are appended to a row for every node
+            vector = linalg.lstsq(matrix, -system.residual)[0]
+        else:
+            vector = Factors(matrix).solve(-system.residual[:, None])[:, 0]
+    if not np.isfinite(vector).all():
+        raise ConvergenceError("the matrix of this discretisation is singular. Change N, the nodes or the period.")
+    answer = as_functions(space, vector, math.inf, False)
+    if reference is None:
+        return replace(answer, notes=(_UNCHECKED,))
+    sizes, errors = np.array([_compared(own, other) for own, other in zip(answer.functions, reference.functions)]).T
+    errors = np.append(errors, np.abs(np.subtract(answer.constants, reference.constants))) + reference.errors
+    converged = bool(np.all(errors[: len(model.unknowns)] <= tol * np.where(sizes > 0, sizes, sizes.max())))
+    return replace(answer, errors=tuple(errors.tolist()), converged=converged, rivals=reference.functions)
+
+
+def _as_guesses(space: Space, reference: Functions) -> dict:
+    model = space.instance.model
+    functions = {name: lambda x, own=own: own(x.ravel()).reshape(x.shape) for name, own in zip(model.unknowns, reference.functions)}
+    return functions | {symbol.name: lambda x, own=own: own for symbol, own in zip(model.constants, reference.constants)}
+
+
+def _nonlinear(space: Space, guesses: dict, tol: float) -> Array:
+    if space.shape[0] > space.shape[1]:
+        raise ProblemError("a nonlinear problem on your own nodes needs a substitution. Leave substitution=None out.")
+    try:
+        return np.asarray(newton(space, starting_state(space, guesses), tol).vectors[:, 0])
+    except Stalled:
+        raise ConvergenceError("Newton's method finds no solution on this discretisation. Raise N, or leave it out.") from None
+
+
+def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tuple[float, float]:
+    """The reference's size, and the largest difference from it."""
+    x = np.concatenate([function.sample(3)[0], reference.sample()[0], [end for end in function.interval if abs(end) < math.inf]])
+    values = reference(x)
+    return np.abs(values).max(), np.nanmax(np.abs(function(x) - values))
+
+
+def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, k: int, tol: float) -> Eigenpairs:
+    matrices = [matrix[square(space)] for matrix in System(space).matrices(sparse=False)]
+    shift = outlook.centre - 0.0137 * (outlook.radius / k or 1)
+    pencil = Pencil(matrices, shift, k, prefer_dense=True)
+    rough = in_order(pencil.values, np.zeros(len(pencil.values)), None if outlook.ascending else outlook.centre)[:k]
+    vectors = pencil.vectors(rough)
+    values = pencil.polished(rough, vectors, 0)[0] if len(rough) else np.zeros(0)
+    values = np.where(np.isfinite(values), values, pencil.values[rough])
+    errors = np.full(len(values), np.inf)
+    notes = [] if reference else [_UNCHECKED]
+    if reference:
+        shared = min(len(values), len(reference.values))
+        errors[:shared] = np.abs(values[:shared] - reference.values[:shared]) + reference.errors[:shared]
+        notes += [note for note in reference.notes if "lowest end" in note]
+    if len(values) < k:
+        notes.append(f"This discretisation has only {len(values)} finite eigenvalues.")
+    if np.all(np.abs(values.imag) <= _ROUNDING * np.abs(values).max(initial=0)):
+        values = values.real
+
+    def modes() -> list[Functions]:
+        others = list(reference.modes()) if reference and len(values) else []
+        result = [as_functions(space, vector, math.inf, False) for vector in normalised(space, values, vectors).T] if len(values) else []
+        for index, (own, other) in enumerate(zip(result, others)):
+            size, error = np.max([_compared(*pair) for pair in zip(own.functions, other.functions)], axis=0)
+            errors = tuple(float(error + known) for known in other.errors)
+            result[index] = replace(own, errors=errors, converged=bool(error <= tol * size), rivals=other.functions)
+        return result
+
+    converged = bool(np.all(errors <= tol * scales_of(values, errors)))
+    return Eigenpairs(values, errors, modes, converged, space.mesh, tuple(notes))

@@ -1,0 +1,220 @@
+"""Nonlinear problems: damped Newton steps, each of them a linear problem lowered like any other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from trigops import limits
+from trigops.errors import ConvergenceError
+from trigops.interpolation.nodes import Array
+from trigops.lowering.assembly import Blend, NotFinite, System
+from trigops.lowering.ends import Plan
+from trigops.lowering.instance import Instance
+from trigops.lowering.space import Mesh, Space
+from trigops.solvers import measures
+from trigops.solvers.algebra import EPS, Factors, random_signs
+from trigops.solvers.answers import Functions
+from trigops.solvers.linear import Solved, conclude, examine, factorise, refine
+from trigops.solvers.refinement import halved, node_count, refined, rung
+
+Guesses = Mapping[str, Callable[[Array], Any]]
+
+_STEPS = 80  # far from the root of an exponential, each step gains only one e-folding
+_LEAST_DAMPING = 1e-4
+_ACCURACY = 1e-3  # of the tolerance: where the iteration stops
+_ROUNDING_STEP = 1e-5  # a step this small that no longer contracts is rounding, if `examine` agrees
+_MOST_COLUMNS = 30_000
+_RESTARTS = 2  # each on a mesh with four times the pieces
+_STAGES = 60
+_STAGE_ROUGHNESS = 1e-4  # what the easier problems of continuation are resolved to
+_MOST_STAGE_NODES = 2_000
+_SMALL_UNKNOWN = 1e-8  # of the largest: keeps an unknown that is still zero from dominating the norm of a step
+
+
+class Stalled(Exception):
+    """No damped step makes progress."""
+
+
+def solve_nonlinear(instance: Instance, plan: Plan, mesh: Mesh, tol: float, guesses: Guesses) -> Functions:
+    def solve_on(mesh: Mesh, previous: Solved) -> Solved:
+        space = Space(instance, plan, mesh)
+        return newton(space, measures.carried_over(previous.space, previous.vectors[:, 0], space), tol)
+
+    tried, failure = [], None
+    for method, attempt in _attempts(instance, plan, mesh, guesses, tol):
+        tried.append(method)
+        try:
+            verdict = refine(attempt(), solve_on, tol, _MOST_COLUMNS)
+            if verdict.fine.is_singular:
+                failure = "The solution that it reaches is not isolated: others lie as near as one likes. Add or change a condition."
+                break
+            answer = conclude(verdict, tol)
+        except limits.OutOfTime:
+            raise
+        except (Stalled, ConvergenceError):
+            continue
+        except NotFinite as error:
+            failure = f"At the start, {error.message[0].lower()}{error.message[1:]}"
+            continue
+        if not guesses and verdict.fine.sizes[:, 0].max() == 0:
+            return replace(answer, notes=("This is the zero solution. To look for another, give a guess.",))
+        return answer
+    start = "the guess" if guesses else "a function that meets the conditions"
+    name = instance.name(instance.model.unknowns[0])
+    raise ConvergenceError(
+        f"no solution was found. Starting from {start}, Newton's method was tried {', then '.join(dict.fromkeys(tried))}. "
+        + (failure or "There may be none for these parameters.")
+        + f" Try another 'guess {name} = ...', or sweep a parameter from a value where the problem is easy.",
+        instance.compiled.equations[0].span,
+    )
+
+
+def typed_guesses(instance: Instance) -> dict[str, Callable[[Array], Any]]:
+    def evaluator(name: str) -> Callable[[Array], Any]:
+        return lambda x: instance.compiled.guesses[name](x, *instance.known)[0]
+
+    return {name: evaluator(name) for name in instance.compiled.guesses}
+
+
+def _attempts(instance: Instance, plan: Plan, mesh: Mesh, guesses: Guesses, tol: float) -> Iterator[tuple[str, Callable[[], Solved]]]:
+    def direct(mesh: Mesh, offset: float = 0.0) -> Callable[[], Solved]:
+        space = Space(instance, plan, mesh)
+        return lambda: newton(space, starting_state(space, guesses, offset), tol)
+
+    mesh = replace(mesh, pieces=tuple(piece._replace(N=rung(piece.N + 8)) for piece in mesh.pieces))
+    yield "with damping", direct(mesh)
+    finer = mesh
+    for _ in range(_RESTARTS):
+        finer = halved(halved(finer))
+        finer = replace(finer, pieces=tuple(piece._replace(N=max(piece.N, 17)) for piece in finer.pieces))
+        if node_count(finer) < _MOST_STAGE_NODES:
+            yield "on finer meshes", direct(finer)
+    yield "by continuation from an easier problem", lambda: _continuation(Space(instance, plan, mesh), guesses, tol)
+    if not guesses:
+        for offset in (1.0, -1.0):
+            yield "from other starts", direct(mesh, offset)
+
+
+def starting_state(space: Space, guesses: Guesses, offset: float = 0.0) -> Array:
+    """The guesses; for the rest, the simplest functions that meet the linear conditions, and constants of 1."""
+    model = space.instance.model
+    state = np.zeros(space.shape[1])
+    if not guesses.keys() >= {*model.unknowns}:
+        system = System(space, state, blend=Blend(0, [1.0] * len(model.unknowns)))
+        if system.residual.any():
+            state = _least_squares(system)
+    for unknown, name in enumerate(model.unknowns):
+        for group in space.groups if name in guesses or offset else ():
+            basis = group.bases[unknown]
+            x = group.x(basis.points(basis.size))
+            values = np.broadcast_to(guesses[name](x) if name in guesses else offset, x.shape)
+            if not np.isfinite(values).all():
+                raise NotFinite(f"the guess for {name} has no finite value at {space.instance.at(x[~np.isfinite(values)][0])}.")
+            columns = group.columns[unknown][:, None] + np.arange(basis.size)
+            state = state.astype(np.result_type(state, values))
+            state[columns] = measures.interpolated(basis, values) + (0 if name in guesses else state[columns])
+    for column, constant in enumerate(model.constants, space.first_constant):
+        value = guesses[constant.name](np.zeros(())) if constant.name in guesses else state[column] or 1.0
+        state = state.astype(np.result_type(state, value))
+        state[column] = value
+    return state
+
+
+def _least_squares(system: System) -> Array:
+    factors = Factors(system.matrices()[0])
+    side = -system.residual[:, None]
+    if not factors.has_zero_pivot and not system.space.mesh.ring:
+        return factors.solve(side)[:, 0]
+    matrix = (factors.matrix if factors.is_dense else factors.matrix.toarray()) * factors.row_scales
+    return np.asarray(linalg.lstsq(matrix, side * factors.row_scales, cond=1e-12, lapack_driver="gelsy")[0][:, 0])
+
+
+def newton(space: Space, state: Array, tol: float, blend: Blend | None = None, steps: int = _STEPS) -> Solved:
+    """Deuflhard's damping: a step is kept if the next correction, with the same matrix, is shorter than it."""
+    damping, sizes = 1.0, None
+    for _ in range(steps):
+        limits.check_time()
+        system = System(space, state, blend=blend)
+        factors = factorise(system, sizes)
+        step = factors.solve(-system.residual[:, None])
+        if not np.isfinite(step).all():
+            break
+        measured = measures.sizes(space, np.concatenate([step, state[:, None], state[:, None] + step], axis=1))
+        sizes = measured[:, 1:].max(axis=1)
+        scales = np.maximum(sizes, _SMALL_UNKNOWN * sizes.max() or 1)
+        length = (measured[:, 0] / scales).max()
+        if length <= _ACCURACY * tol:
+            return _finish(system, factors, state + step[:, 0], step)
+        while damping >= _LEAST_DAMPING:
+            trial = state + damping * step[:, 0]
+            try:
+                correction = factors.solve(-System(space, trial, jacobian=False, blend=blend).residual[:, None])
+                left = (measures.sizes(space, correction)[:, 0] / scales).max()
+            except NotFinite:
+                left = math.inf
+            if damping == 1 and left <= _ACCURACY * tol:
+                return _finish(system, factors, trial + correction[:, 0], correction)
+            if left < (1 - damping / 4) * length and not (length < _ROUNDING_STEP and left > length / 4):
+                break
+            if length < _ROUNDING_STEP and _is_rounding(system, factors, state, length, scales):
+                return _finish(system, factors, state, step)
+            if left < (1 - damping / 4) * length:
+                break
+            damping /= 2 if left < 4 * length else 4
+        else:
+            break
+        state = trial + correction[:, 0] if damping == 1 and left < length / 20 else trial
+        damping = min(1.0, damping * (4 if left < (1 - 0.7 * damping) * length else 2))
+    raise Stalled
+
+
+def _is_rounding(system: System, factors: Factors, state: Array, length: float, scales: Array) -> bool:
+    terms = (factors.magnitudes @ np.abs(state))[:, None] * random_signs(len(state), 2)
+    noise = measures.sizes(system.space, factors.solve(max(EPS, system.space.instance.noise) * terms))
+    return bool(length < 1e3 * (noise.max(axis=1) / scales).max() or length < 1e3 * EPS)
+
+
+def _finish(system: System, factors: Factors, state: Array, leftover: Array) -> Solved:
+    vectors = np.concatenate([state[:, None], factors.solve(system.load[:, None])], axis=1)
+    return examine(system, factors, vectors, leftover)
+
+
+def _continuation(space: Space, guesses: Guesses, tol: float) -> Solved:
+    """Add a large multiple of each equation's highest derivative, which makes it nearly linear, and take it away."""
+    instance, plan = space.instance, space.plan
+    state = starting_state(space, guesses)
+    leading = System(space, state).leading_coefficients()
+    span = sum(piece.scale for piece in space.mesh.pieces)
+
+    def stage(space: Space, state: Array, extra: float) -> Solved:
+        blend = Blend(1.0, [extra * own for own in leading]) if extra else None
+        level = newton(space, state, _STAGE_ROUGHNESS if extra else tol, blend, _STEPS // 4)
+        while extra and level.roughness.max() > _STAGE_ROUGHNESS and node_count(level.mesh) < _MOST_STAGE_NODES:
+            mesh = refined(level.mesh, level.roughness * (level.roughness > _STAGE_ROUGHNESS), 65, span)
+            if mesh == level.mesh:
+                break
+            finer = Space(instance, plan, mesh)
+            start = measures.carried_over(level.space, level.vectors[:, 0], finer)
+            level = newton(finer, start, _STAGE_ROUGHNESS, blend, _STEPS // 4)
+        return level
+
+    level, factor, ratio = None, 1.0, 3.0  # the highest derivative is multiplied by `factor`
+    for _ in range(_STAGES):
+        attempt = 10 * factor if level is None else max(1.0, factor / ratio)
+        try:
+            level = stage(space, state, attempt - 1)
+        except (Stalled, NotFinite):
+            factor, ratio = (attempt, ratio) if level is None else (factor, math.sqrt(min(ratio, factor)))
+            if ratio < 1.01 or factor > 1e8:
+                break
+            continue
+        if attempt == 1:
+            return level
+        space, state, factor, ratio = level.space, level.vectors[:, 0], attempt, min(4.0, ratio**1.3)
+    raise Stalled

@@ -1,0 +1,107 @@
+"""Layers and waves of a boundary-value problem, foreseen from exp(κx) with the coefficients frozen at each point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trigops.interpolation.nodes import Array
+from trigops.lowering.callables import beside
+from trigops.lowering.ends import Plan
+from trigops.lowering.instance import Instance
+from trigops.solvers.layout import Demands, core_of
+from trigops.solvers.survey import Survey, anchor_of
+
+_LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 25 nodes resolve
+_MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
+_MOST_POINTS = 600
+_OFFSETS = 2.0 ** -np.arange(44, 0, -1)
+_FARTHEST_SCALE = 1e12
+
+
+def local_exponents(symbol: Array) -> Array:
+    """[root, point]: the κ with Σ aₖ κᵏ = 0, from [k, point]; zero where the coefficients are not finite."""
+    order = len(symbol) - 1
+    monic = symbol[:-1] / symbol[-1]
+    monic = np.where(np.isfinite(monic).all(axis=0), monic, 0)
+    if order <= 1:
+        return -monic if order else np.zeros((1, symbol.shape[1]))
+    if order == 2:
+        root = np.sqrt(monic[1] ** 2 / 4 - monic[0] + 0j)
+        return np.asarray(np.nan_to_num([root - monic[1] / 2, -root - monic[1] / 2], posinf=0, neginf=0))
+    companion = np.zeros((symbol.shape[1], order, order), monic.dtype)
+    companion[:, 1:, :-1], companion[:, :, -1] = np.eye(order - 1), -monic.T
+    return np.linalg.eigvals(companion).T
+
+
+def _exponents(instance: Instance, x: Array) -> Array:
+    return np.concatenate([local_exponents(instance.symbol(i, x)[0]) for i in range(len(instance.compiled.orders))])
+
+
+def is_initial_value_problem(instance: Instance) -> bool:
+    model = instance.model
+    return len(set(instance.places)) <= 1 and not (model.integrals or model.constants or model.periodic or model.regularity)
+
+
+def natural_scales(instance: Instance, survey: Survey) -> list[float]:
+    """On an infinite interval: how far each way solutions have changed by a few e-foldings."""
+    anchor, points = anchor_of(instance), []
+    reach = np.abs(_exponents(instance, survey.x)).max(axis=0) * np.abs(survey.x - anchor)
+    for direction in (-1, 1):
+        ahead = (direction * (survey.x - anchor) > 0) & (np.abs(survey.x - anchor) < _FARTHEST_SCALE)
+        x, own = survey.x[ahead][::direction], reach[ahead][::direction]
+        if len(x) and (changed := own > _LAYER_DEPTH / 2 + own.min()).any():
+            points.append(float(x[max(changed[own.argmin() :].argmax() + own.argmin(), 0)]))
+    return points
+
+
+def foresee(instance: Instance, plan: Plan, survey: Survey) -> Demands:
+    landmarks = natural_scales(instance, survey) if instance.length == math.inf else []
+    low, high = core_of(instance, survey, landmarks)
+    x = survey.x[(low < survey.x) & (survey.x < high)] if instance.length == math.inf else survey.x[1:-1]
+    x = x[:: len(x) // (_MOST_POINTS if max(instance.compiled.orders) <= 2 else 32) + 1] if len(x) > 2 else np.array([low, high])
+    demands = Demands(x, np.zeros(len(x)), landmarks=landmarks)
+    if instance.compiled.kind == "nonlinear":
+        return demands
+    exponents = _exponents(instance, x)
+    demands.waves = np.abs(exponents.imag).max(axis=0)
+    decay = np.abs(exponents.real).max(axis=0)
+    if instance.places and is_initial_value_problem(instance):
+        demands.growth = np.maximum(0, (exponents.real * np.sign(x - instance.places[0])).max(axis=0))
+    if decay.max() * (high - low) > _MILD:
+        singular = {end.point for end in plan.singular}
+        edges = [point for point in {low, high, *survey.breaks} if point not in singular]
+        demands.layers = _layers(instance, [*edges, *_turning_points(instance, x)][:_MOST_POINTS], low, high)
+    if instance.length == math.inf:
+        demands.layers += [(anchor_of(instance), point - anchor_of(instance)) for point in landmarks]
+    return demands
+
+
+def _turning_points(instance: Instance, x: Array) -> list[float]:
+    """Where the two coefficients after the leading one change sign."""
+    points = []
+    for equation in range(len(instance.compiled.orders)):
+        for order, values in list(enumerate(instance.symbol(equation, x)[0].real))[-3:-1]:
+            for index in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
+                ends = x[index : index + 2]
+                for _ in range(3):
+                    grid = np.linspace(*ends, 65)
+                    own = instance.symbol(equation, grid)[0, order].real
+                    first = int(np.argmax((own[:-1] < 0) != (own[1:] < 0)))
+                    ends = grid[first : first + 2]
+                points.append(float(ends.mean()))
+    return points
+
+
+def _layers(instance: Instance, points: list[float], low: float, high: float) -> list[tuple[float, float]]:
+    """The width beside each point over which a solution that decays away from it does so."""
+    if not points:
+        return []
+    offsets = np.array([[-1], [1]]) * _OFFSETS * (high - low)
+    x = np.array(points)[:, None, None] + offsets
+    exponents = _exponents(instance, np.clip(x, low, high).ravel()).real.reshape(-1, *x.shape)
+    depth = (-exponents * offsets).max(axis=0) * ((low < x) & (x < high) & (np.abs(offsets) > 1e4 * beside(x, 0)))
+    widths = np.take_along_axis(np.broadcast_to(offsets, x.shape), (depth > _LAYER_DEPTH).argmax(axis=2)[:, :, None], 2)[:, :, 0]
+    thin = (depth > _LAYER_DEPTH).any(axis=2) & (np.abs(widths) * _MILD < _LAYER_DEPTH * (high - low))
+    return [(points[index], float(widths[index, side])) for index, side in zip(*np.nonzero(thin))]
