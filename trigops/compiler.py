@@ -49,7 +49,9 @@ def compile_text(source: Source, shape: Shape = ()) -> Compiled:
 
 def _given(shape: Shape) -> dict[str, Given]:
     return {
-        name: Given(parse_expression(Source(value, f"the value of {name}"))) if isinstance(value, str) else Given(None, value == _CALLABLE)
+        name: Given(parse_expression(Source(value, f"the value of {name}")))
+        if isinstance(value, str)
+        else Given(None, value == _CALLABLE)
         for name, value in shape
     }
 
@@ -70,7 +72,13 @@ def checked_values(params: Mapping[str, Any] | None) -> dict[str, Any]:
                 ) from None
             if cmath.isnan(number) or cmath.isinf(number.imag):
                 raise ProblemError(f"the value of {name} is {value}. Give a number.")
-            value = str(number.real) if cmath.isinf(number) else np.complex128(number) if number.imag else np.float64(number.real)
+            value = (
+                str(number.real)
+                if cmath.isinf(number)
+                else np.complex128(number)
+                if number.imag
+                else np.float64(number.real)
+            )
         values[canonical_name(plain_characters(str(name)))] = value
     return values
 

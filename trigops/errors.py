@@ -112,6 +112,8 @@ def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that suggests the known name, or product of two, that `name` was meant to be; else nothing."""
     names = [other for other in known if other != name]
     close = [other for other in names if other.lower() == name.lower()]
-    close += [f"{name[:cut]}*{name[cut:]}" for cut in range(1, len(name)) if name[:cut] in names and name[cut:] in names]
+    close += [
+        f"{name[:cut]}*{name[cut:]}" for cut in range(1, len(name)) if name[:cut] in names and name[cut:] in names
+    ]
     close += difflib.get_close_matches(name, names, n=1)
     return f" Did you mean {close[0]}?" if close else ""

@@ -67,7 +67,9 @@ class Job:
         instance = self.setting.instance
         model, name = instance.model, instance.name
         constants = tuple(name(constant.name) for constant in model.constants)
-        return Names(name(model.variable.name), tuple(map(name, model.unknowns)), constants, name(str(model.eigenvalue)))
+        return Names(
+            name(model.variable.name), tuple(map(name, model.unknowns)), constants, name(str(model.eigenvalue))
+        )
 
 
 class Problem:
@@ -162,9 +164,13 @@ class Problem:
             else:
                 space = Space(setting.instance, setting.plan, job.run().mesh)
             nonlinear = setting.instance.compiled.kind == "nonlinear"
-            return export(space, starting_state(space, typed_guesses(setting.instance) | dict(job.guesses)) if nonlinear else None)
+            return export(
+                space, starting_state(space, typed_guesses(setting.instance) | dict(job.guesses)) if nonlinear else None
+            )
 
-    def plot_convergence(self, N: Sequence[int] = range(5, 62, 4), ax: Any = None, label: str | None = None, **options: Any) -> Any:
+    def plot_convergence(
+        self, N: Sequence[int] = range(5, 62, 4), ax: Any = None, label: str | None = None, **options: Any
+    ) -> Any:
         """Draw the error against N, and return the matplotlib axes. `nodes` may be a function of N."""
         from trigops.results.plots import plot_convergence
 
@@ -196,7 +202,11 @@ class Problem:
         values = checked_values(params)
         compiled, model = self._compiled, self._compiled.model
         plain = all(name in compiled.definitions and isinstance(value, np.number) for name, value in values.items())
-        if not plain or not model.structural.isdisjoint(values) or any(isinstance(self._values.get(name), str) for name in values):
+        if (
+            not plain
+            or not model.structural.isdisjoint(values)
+            or any(isinstance(self._values.get(name), str) for name in values)
+        ):
             compiled = Problem(self._source, self._values | values)._compiled
         return compiled, {name: value for name, value in (self._values | values).items() if not isinstance(value, str)}
 
@@ -207,12 +217,18 @@ class Problem:
         compiled, values = self._with(params)
         for name in keywords:
             if name not in _KEYWORDS:
-                hint = f' Pass it as params={{"{name}": ...}}.' if name in compiled.definitions else nearest(name, _KEYWORDS)
+                hint = (
+                    f' Pass it as params={{"{name}": ...}}.'
+                    if name in compiled.definitions
+                    else nearest(name, _KEYWORDS)
+                )
                 raise ProblemError(f"'{name}' is not an option of solve.{hint}")
         chosen = {name: value for name, value in keywords.items() if value is not None or name == "substitution"}
         guess = chosen.pop("guess", None)
         if compiled.kind != "eigen" and "near" in chosen:
-            raise ProblemError("near picks eigenvalues, but this problem has none. Remove it, or leave lam without a value.")
+            raise ProblemError(
+                "near picks eigenvalues, but this problem has none. Remove it, or leave lam without a value."
+            )
         with np.errstate(all="ignore"), stage("prepare"):
             instance = Instance(compiled, values)
             typed = {name: own and own(*instance.known)[0].item() for name, own in compiled.options.items()}
@@ -236,7 +252,9 @@ def _guesses(instance: Instance, guess: Any) -> dict[str, Callable[[Any], Any]]:
         if canonical_name(name) not in known:
             raise ProblemError(f"the guess is for '{name}', which is not an unknown.{nearest(name, known)}")
         if not (callable(value) or isinstance(value, int | float | complex | np.number)):
-            raise ProblemError(f"a guess is a Solution, a callable or a number. For text, add 'guess {name} = ...' to the problem.")
+            raise ProblemError(
+                f"a guess is a Solution, a callable or a number. For text, add 'guess {name} = ...' to the problem."
+            )
     return {canonical_name(name): _on_interval(instance, value) for name, value in guess.items()}
 
 

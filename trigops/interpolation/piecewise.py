@@ -25,7 +25,7 @@ class Piece(NamedTuple):
 
     @property
     def tail(self) -> int:
-        return (self.end == math.inf) - (self.start == -math.inf)
+        return int(self.end == math.inf) - int(self.start == -math.inf)
 
     @property
     def scale(self) -> float:
@@ -90,7 +90,9 @@ class PiecewiseFunction:
 
     @property
     def nodes(self) -> Array:
-        return np.sort(np.concatenate([piece.position(positions(basis.nodes)) for piece, basis in zip(self.pieces, self.bases)]))
+        return np.sort(
+            np.concatenate([piece.position(positions(basis.nodes)) for piece, basis in zip(self.pieces, self.bases)])
+        )
 
     def window(self) -> tuple[float, float]:
         """The interval; where that is infinite, the part in which the function still changes."""
@@ -100,7 +102,9 @@ class PiecewiseFunction:
         x, slopes = self.sample(2, order=1)
         bends = np.abs(np.diff(slopes))  # a straight asymptote is no change, as in Blasius's problem
         values = np.abs(np.diff(self(x)))
-        change = np.cumsum(bends if any(basis.growth and own[-1] for basis, own in zip(self.bases, self.coefficients)) else values)
+        change = np.cumsum(
+            bends if any(basis.growth and own[-1] for basis, own in zip(self.bases, self.coefficients)) else values
+        )
         low, high = x[np.searchsorted(change, np.array([_UNSEEN, 1 - _UNSEEN]) * change[-1]) + [0, 1]]
         low, high = (start if start > -math.inf else low), (end if end < math.inf else high)
         margin = (high - low) / 5 if change[-1] else self.pieces[-1].scale
@@ -118,7 +122,9 @@ class PiecewiseFunction:
     def integral(self, order: int = 0) -> Any:
         """Of a derivative, over the interval."""
         if order:
-            return sum(np.diff(self.on_piece(index, np.array([-1.0, 1.0]), order - 1))[0] for index in range(len(self.pieces)))
+            return sum(
+                np.diff(self.on_piece(index, np.array([-1.0, 1.0]), order - 1))[0] for index in range(len(self.pieces))
+            )
         return sum(
             piece.scale * gauss_weights(basis.gauss_points, basis.tail) @ (table(basis, basis.gauss_points, 0)[0] @ own)
             for piece, basis, own in zip(self.pieces, self.bases, self.coefficients)

@@ -35,7 +35,11 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
     visible = np.flatnonzero(np.abs(values) > noise)
     if not len(visible):
         return np.zeros(0)
-    roots = [end for end, value, at in zip(function.interval, values[[0, -1]], x[[0, -1]]) if at == end and abs(value) <= noise]
+    roots = [
+        end
+        for end, value, at in zip(function.interval, values[[0, -1]], x[[0, -1]])
+        if at == end and abs(value) <= noise
+    ]
     real = not np.iscomplexobj(values)
     if real:
         found = _sign_changes(lambda points: function(points, order), x[visible], values[visible])

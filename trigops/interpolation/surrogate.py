@@ -33,7 +33,9 @@ class Surrogate:
         owner = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.edges) - 2)
         half = np.diff(self.edges)[owner] / 2
         t = (x - self.edges[owner]) / half - 1
-        return np.asarray(chebyshev.chebval(t, chebyshev.chebder(self.series, order)[:, owner], tensor=False) / half**order)
+        return np.asarray(
+            chebyshev.chebval(t, chebyshev.chebder(self.series, order)[:, owner], tensor=False) / half**order
+        )
 
 
 def fit(function: Callable[[Array], Array], edges: Sequence[float]) -> Surrogate:
@@ -50,7 +52,9 @@ def fit(function: Callable[[Array], Array], edges: Sequence[float]) -> Surrogate
     return Surrogate(*_bisect(function, np.union1d(edges, inside), checks, checked), tuple(inside))
 
 
-def _bisect(function: Callable[[Array], Array], edges: Array, checks: Array, checked: Array) -> tuple[Array, Array, float]:
+def _bisect(
+    function: Callable[[Array], Array], edges: Array, checks: Array, checked: Array
+) -> tuple[Array, Array, float]:
     size = np.abs(checked).max()
     shortest = np.diff(edges).min()
     starts, ends, before = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
@@ -79,7 +83,10 @@ def _bisect(function: Callable[[Array], Array], edges: Array, checks: Array, che
         series[np.maximum.accumulate(np.abs(series[::-1]))[::-1] < np.finfo(float).eps * size] = 0
         done += zip(starts[good], series.T[good])
         middles = (starts + ends)[~good] / 2
-        starts, ends = np.column_stack([starts[~good], middles]).ravel(), np.column_stack([middles, ends[~good]]).ravel()
+        starts, ends = (
+            np.column_stack([starts[~good], middles]).ravel(),
+            np.column_stack([middles, ends[~good]]).ravel(),
+        )
         before = np.repeat(misfit[~good], 2)
     done.sort(key=lambda piece: piece[0])
     return np.array([*(start for start, _ in done), edges[-1]]), np.array([own for _, own in done]).T, worst

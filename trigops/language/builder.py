@@ -22,7 +22,9 @@ OPTIONS = ("k", "near", "tol", "N", "period", "substitution")
 
 def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, Given]) -> Model:
     if not statements:
-        raise ParseError("there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0.", Span(source, 0, 0))
+        raise ParseError(
+            "there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0.", Span(source, 0, 0)
+        )
     roles = assign_roles(statements, given)
     reader = Reader(roles)
     for name, definition in roles.definitions.items():
@@ -70,7 +72,9 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
         options=options,
         structural=frozenset(reader.structural),
         mentions=mentions,
-        spellings={name: span.text for name, span in mentions.items() if span.text.isidentifier() and "_" not in span.text},
+        spellings={
+            name: span.text for name, span in mentions.items() if span.text.isidentifier() and "_" not in span.text
+        },
     )
 
 

@@ -113,16 +113,27 @@ class Reader:
                 if factors[0] == 0:
                     raise ProblemError("this divides by zero.", part.span)
                 factors = [build(sp.Pow, factors[0], S.NegativeOne)]
-            elif index + 1 < len(node.children) and node.operators[index] == "/" and self._ends_in_bare_call(part, scope):
+            elif (
+                index + 1 < len(node.children) and node.operators[index] == "/" and self._ends_in_bare_call(part, scope)
+            ):
                 below = spell(node.children[index + 1])
                 *front, argument = map(spell, part.children)
-                raise two_readings(node, f"{' '.join(front)}({argument})/{below}", f"{' '.join(front)}({argument}/{below})")
+                raise two_readings(
+                    node, f"{' '.join(front)}({argument})/{below}", f"{' '.join(front)}({argument}/{below})"
+                )
             result += factors
         return self._product(result)
 
     def _builtin(self, node: Node, scope: Scope) -> str | None:
         roles, name = self.roles, node.text
-        own = (scope, roles.definitions, roles.given, roles.unknowns, roles.constants, (roles.variable, roles.eigenvalue))
+        own = (
+            scope,
+            roles.definitions,
+            roles.given,
+            roles.unknowns,
+            roles.constants,
+            (roles.variable, roles.eigenvalue),
+        )
         return function_name(name) if node.kind == "name" and not any(name in names for names in own) else None
 
     def _acts_without_bracket(self, node: Node, scope: Scope) -> bool:
@@ -237,7 +248,9 @@ class Reader:
             if not arguments and self.varies(body):
                 item = group.sole_item()
                 if item and item.kind == "sum" and not order:
-                    raise two_readings(name, f"the product {name.text}*{spell(group)}", f"a function {name.text}(x) = ...")
+                    raise two_readings(
+                        name, f"the product {name.text}*{spell(group)}", f"a function {name.text}(x) = ..."
+                    )
                 return (self.variable,), body
             return (arguments, body) if arguments else None
         if (given and not given.is_callable) or (not given and name.text in CONSTANTS):
@@ -295,7 +308,11 @@ class Reader:
             else:
                 with blame(definition.span):
                     body = check_size(self.read(definition.body, scope))
-                if not arguments and body.free_symbols <= self.parameters.keys() and not body.has(S.Infinity, -S.Infinity):
+                if (
+                    not arguments
+                    and body.free_symbols <= self.parameters.keys()
+                    and not body.has(S.Infinity, -S.Infinity)
+                ):
                     body = self._parameter(name, body)
             self._reading.pop()
             self._defined[name] = arguments, body
@@ -379,11 +396,15 @@ class Reader:
 
     def _integral(self, node: Node, scope: Scope) -> Expr:
         if len(node.children[1].children) > 1:
-            raise ProblemError("integral(f) runs over the whole interval. For a part, multiply f by heaviside.", node.span)
+            raise ProblemError(
+                "integral(f) runs over the whole interval. For a part, multiply f by heaviside.", node.span
+            )
         typed = self.read(node.children[1], scope)
         inner = typed.free_symbols & {*self.probes, *self.integrals, *scope.values()}
         if inner or typed.has(Delta) or any(may_jump(prime) for prime in typed.atoms(Prime)):
-            raise ProblemError("move point values, deltas, jumps under a prime and inner integrals out of this integral.", node.span)
+            raise ProblemError(
+                "move point values, deltas, jumps under a prime and inner integrals out of this integral.", node.span
+            )
         symbol = Symbol(f"integral({typed})")
         self.integrals[symbol] = self.regular(typed)
         return symbol
@@ -424,7 +445,11 @@ def _inverse_or_reciprocal(node: Node, function: Node) -> ParseError:
 
 def _number(node: Node) -> Expr:
     digits, _, exponent = node.text.lower().partition("e")
-    fits = len(digits) <= limits.DECIMAL_EXPONENT and len(exponent) < 9 and abs(int(exponent or 0)) <= limits.DECIMAL_EXPONENT
+    fits = (
+        len(digits) <= limits.DECIMAL_EXPONENT
+        and len(exponent) < 9
+        and abs(int(exponent or 0)) <= limits.DECIMAL_EXPONENT
+    )
     if not fits:
         raise ProblemError(
             f"this number is past the limit of 1e±{limits.DECIMAL_EXPONENT} and as many digits. Rescale the problem.",

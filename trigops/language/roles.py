@@ -69,11 +69,15 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Role
         _check_declaration(statement, variable, unknowns, definitions)
     constants = [name for name in constants if name not in given and name not in unknowns]
     used = {name.text for statement in statements for name in statement.names()}
-    eigenvalues = [name for name in eigenvalues if name not in given] if eigenvalues else [
-        name for name in USUAL_EIGENVALUES if name in used and name not in {*taken, *unknowns, *constants}
-    ]
+    eigenvalues = (
+        [name for name in eigenvalues if name not in given]
+        if eigenvalues
+        else [name for name in USUAL_EIGENVALUES if name in used and name not in {*taken, *unknowns, *constants}]
+    )
     if len(eigenvalues) > 1:
-        raise ProblemError(f"'{eigenvalues[0]}' and '{eigenvalues[1]}' both name the eigenvalue. Use one, or give the other a value.")
+        raise ProblemError(
+            f"'{eigenvalues[0]}' and '{eigenvalues[1]}' both name the eigenvalue. Use one, or give the other a value."
+        )
     conditions = sum(statement.kind in ("relation", "bounded") for statement in rest) - len(unknowns)
     rest = bracketed_orders_to_primes(rest, unknowns, conditions - len(constants))
     eigenvalue = eigenvalues[0] if eigenvalues else None
@@ -193,7 +197,9 @@ def _variable(statements: Sequence[Node], declared: str, taken: set[str], given:
     variable = declared or (stated[0][0] if stated else "")
     for other, span in stated:
         if other != variable:
-            raise ProblemError(f"the variable is {variable}, but this derivative is by {other}. Use one variable.", span)
+            raise ProblemError(
+                f"the variable is {variable}, but this derivative is by {other}. Use one variable.", span
+            )
     if variable:
         return variable
 

@@ -22,7 +22,9 @@ def rewrite(node: Node, rule: Callable[[Node], Node | None]) -> Node:
     return replace(node, children=tuple(rewrite(child, rule) for child in node.children))
 
 
-def subscripts_to_leibniz(statements: Sequence[Node], defined: Collection[str], variables: Collection[str]) -> list[Node]:
+def subscripts_to_leibniz(
+    statements: Sequence[Node], defined: Collection[str], variables: Collection[str]
+) -> list[Node]:
     """y_xx is d^2y/dx^2, unless it has a value of its own or no y appears beside it."""
     names = {name.text for statement in statements for name in statement.names()}
 
@@ -36,7 +38,9 @@ def subscripts_to_leibniz(statements: Sequence[Node], defined: Collection[str], 
                 return Node("leibniz", node.span, (replace(node, text=base),), text=variable, order=order)
         return None
 
-    return [rewrite(statement, rule) for statement in statements] if any("_" in name for name in names) else [*statements]
+    return (
+        [rewrite(statement, rule) for statement in statements] if any("_" in name for name in names) else [*statements]
+    )
 
 
 def bracketed_orders_to_primes(statements: Sequence[Node], unknowns: Collection[str], conditions: int) -> list[Node]:

@@ -75,7 +75,22 @@ def _known(function: Any, order: Any, argument: Any) -> Any:
     return function.evaluate(int(order), real(argument))
 
 
-_SAME_NAME = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh", "exp", "log")
+_SAME_NAME = (
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "asin",
+    "acos",
+    "atan",
+    "asinh",
+    "acosh",
+    "atanh",
+    "exp",
+    "log",
+)
 _RECIPROCALS = {"cot": np.tan, "sec": np.cos, "csc": np.sin, "coth": np.tanh, "sech": np.cosh, "csch": np.sinh}
 _SPECIAL = {
     **{name: name for name in ("erf", "erfc", "gamma", "polygamma")},

@@ -51,7 +51,9 @@ class System:
     `load` is a right side with nothing special about it, whose response shows whether the operator is singular.
     """
 
-    def __init__(self, space: Space, state: Array | None = None, jacobian: bool = True, blend: Blend | None = None) -> None:
+    def __init__(
+        self, space: Space, state: Array | None = None, jacobian: bool = True, blend: Blend | None = None
+    ) -> None:
         self.space, self._state, self._jacobian, self._blend = space, state, jacobian, blend
         self._instance, self._compiled = space.instance, space.instance.compiled
         self._blocks: list[Block] = []
@@ -79,7 +81,9 @@ class System:
 
     def leading_coefficients(self) -> list[Any]:
         """For each equation, the largest coefficient of its highest derivative."""
-        values = [[np.ravel(own[-1]) for own in self._leading if own[0] == equation] for equation in self.space.unknowns]
+        values = [
+            [np.ravel(own[-1]) for own in self._leading if own[0] == equation] for equation in self.space.unknowns
+        ]
         return [max(np.concatenate(own), key=abs) or 1.0 for own in values]
 
     def matrices(self, sparse: bool | None = None) -> list[Any]:
@@ -121,12 +125,16 @@ class System:
         for spare in range(space.plan.slack):
             slot = Slot("constant", len(self._instance.model.constants) + spare)
             terms.append((slot, 0))
-            coefficients.append(_generic((x - self._instance.start) / self._instance.length, equation + 7 * spare, True))
+            coefficients.append(
+                _generic((x - self._instance.start) / self._instance.length, equation + 3 + 7 * spare, True)
+            )
             residual = residual + (coefficients[-1] * state(slot) if state else 0)
         rows = group.rows[equation][:, None] + np.arange(points.number)
         self._residuals.append((rows, residual))
         if self._jacobian:
-            self._leading.append((equation, group, rows, x, next(c for (s, _), c in zip(terms, coefficients) if s == top)))
+            self._leading.append(
+                (equation, group, rows, x, next(c for (s, _), c in zip(terms, coefficients) if s == top))
+            )
             for power, columns, values in self._lowered(terms, coefficients, group, points):
                 self._blocks.append(Block(power, group.rows[equation], columns, values))
 
@@ -167,7 +175,9 @@ class System:
         space = self.space
         residual, factors, by_constants = junction_rows(space, self._state)
         for power, own in enumerate(by_constants if by_constants.size else ()):
-            self._blocks.append(Block(power, [space.first_interface], [space.first_constant], own.reshape(1, residual.size, -1)))
+            self._blocks.append(
+                Block(power, [space.first_interface], [space.first_constant], own.reshape(1, residual.size, -1))
+            )
         count = residual.shape[1]
         self._residuals.append((slice(space.first_interface, space.first_condition), residual.ravel()))
         for group in space.groups if self._jacobian else ():
@@ -208,11 +218,17 @@ class System:
         """A number that conditions use: its value, and its derivative as (power, first columns, [piece, 1, entry])."""
         space, state = self.space, self._state
         if slot.kind != "integral":
-            column, row = space.probe(slot.number) if slot.kind == "probe" else (space.first_constant + slot.number, np.ones(1))
+            column, row = (
+                space.probe(slot.number) if slot.kind == "probe" else (space.first_constant + slot.number, np.ones(1))
+            )
             if not np.isfinite(row).all():
                 span = next(form.span for form in self._compiled.conditions if slot in form.slots)
-                raise ProblemError("this derivative is infinite at the singular end, so it cannot be imposed. Write bounded.", span)
-            return 0.0 if state is None else row[None] @ state[column : column + len(row)], [(0, [column], row[None, None])]
+                raise ProblemError(
+                    "this derivative is infinite at the singular end, so it cannot be imposed. Write bounded.", span
+                )
+            return 0.0 if state is None else row[None] @ state[column : column + len(row)], [
+                (0, [column], row[None, None])
+            ]
         form, total, rows = self._compiled.integrands[slot.number], np.zeros(1), []
         if self._blend and not self._blend.weight and not form.is_linear:
             return total, []
@@ -240,7 +256,9 @@ def _generic(position: Array, seed: int, periodic: bool) -> Array:
     """A smooth function on [0, 1] with no symmetry, and another for each seed."""
     if periodic:
         angle = 2 * np.pi * position + 1.3 * seed
-        return np.asarray(1 + 0.3 * seed + (0.9 + 0.4 * np.cos(seed + 1)) * np.sin(angle + 0.7) + 0.6 * np.cos(2 * angle + seed))
+        return np.asarray(
+            1 + 0.3 * seed + (0.9 + 0.4 * np.cos(seed + 1)) * np.sin(angle + 0.7) + 0.6 * np.cos(2 * angle + seed)
+        )
     return np.asarray(1.1 + np.sin(2.3 * position + 0.4 + 1.7 * seed) + position)
 
 

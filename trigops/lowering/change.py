@@ -30,7 +30,9 @@ class Change:
     def __init__(self, instance: Instance, factor: Expr, offset: Expr, span: Span) -> None:
         compiled, model = instance.compiled, instance.model
         if len(model.unknowns) > 1 or model.constants or model.periodic or instance.length == np.inf:
-            raise ProblemError("your own substitution needs one unknown, on a finite interval that is not periodic.", span)
+            raise ProblemError(
+                "your own substitution needs one unknown, on a finite interval that is not periodic.", span
+            )
         if strangers := (factor.free_symbols | offset.free_symbols) - {*compiled.inputs}:
             raise ProblemError(f"the substitution cannot use {min(map(str, strangers))}: w and g must be known.", span)
         slopes = [factor, offset]
@@ -43,7 +45,9 @@ class Change:
     def __call__(self, t: Array, order: int) -> tuple[Array, Array]:
         if order >= self._orders:
             raise ProblemError(f"with your own substitution, derivatives go up to order {self._orders - 1}.")
-        values = self._at(self._piece.position(t))[: order + 1] * self._piece.scale ** np.arange(order + 1)[:, None, None]
+        values = (
+            self._at(self._piece.position(t))[: order + 1] * self._piece.scale ** np.arange(order + 1)[:, None, None]
+        )
         return values[:, 0], values[:, 1]
 
     def _at(self, x: Array) -> Array:
@@ -53,10 +57,15 @@ class Change:
     def _check(self, instance: Instance) -> None:
         compiled = instance.compiled
         inside = np.abs(self._at(self._piece.position(np.linspace(-0.95, 0.95, 20))))
-        sizes = np.nanmax(inside, axis=2) + np.nanmax(inside[0], axis=1) / instance.length ** np.arange(self._orders)[:, None]
+        sizes = (
+            np.nanmax(inside, axis=2)
+            + np.nanmax(inside[0], axis=1) / instance.length ** np.arange(self._orders)[:, None]
+        )
         for form in compiled.conditions:
             if not form.is_linear or any(power or slot.kind != "probe" for slot, power in form.terms):
-                raise ProblemError('no substitution can meet this condition for every v. Use substitution="auto".', form.span)
+                raise ProblemError(
+                    'no substitution can meet this condition for every v. Use substitution="auto".', form.span
+                )
             value, coefficients = form(instance.known)
             missed: dict[object, complex] = {"g": value}
             allowed: dict[object, float] = {"g": abs(value)}

@@ -29,7 +29,9 @@ class LoweredForm:
         self.has_source = bool(form.residual != 0)
         self.span = form.span
         state = [] if form.is_linear else [*form.slots]
-        self._program = Program([*inputs, *state], [form.residual, *(term.coefficient for term in form.terms)], arithmetic)
+        self._program = Program(
+            [*inputs, *state], [form.residual, *(term.coefficient for term in form.terms)], arithmetic
+        )
         self.highest: dict[int, int] = {}  # the highest derivative of each unknown
         for slot in self.slots:
             if slot.kind in ("jet", "right"):

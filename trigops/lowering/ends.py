@@ -53,11 +53,17 @@ def plan_conditions(instance: Instance) -> Plan:
     bounded: dict[tuple[int, float], list[Span]] = {}
     for rule, point in zip(model.regularity, instance.places[len(compiled.probes) :]):
         if point not in (instance.start, instance.end):
-            raise ProblemError("bounded applies at an end of the interval. Remove it, or end the interval here.", rule.span)
+            raise ProblemError(
+                "bounded applies at an end of the interval. Remove it, or end the interval here.", rule.span
+            )
         bounded.setdefault((rule.unknown, point), []).append(rule.span)
     may_be_singular = bool(bounded) or not {"pole", "leading"}.isdisjoint(compiled.feature_kinds)
     for side, point in enumerate((instance.start, instance.end)):
-        growths = [growth_towards(instance, i, point, 1 - 2 * side) for i in unknowns if may_be_singular and abs(point) < math.inf]
+        growths = [
+            growth_towards(instance, i, point, 1 - 2 * side)
+            for i in unknowns
+            if may_be_singular and abs(point) < math.inf
+        ]
         singular = any(max(growth[:2]) > _SINGULAR_GROWTH for growth in growths)
         for unknown in unknowns:
             spans = bounded.get((unknown, point), [])
@@ -96,8 +102,14 @@ def _local(instance: Instance, plan: Plan, unknown: int, point: float) -> list[t
     compiled, found = instance.compiled, []
     for index in plan.rows:
         form = compiled.conditions[index]
-        probes = [(compiled.probes[slot.number], instance.places[slot.number]) for slot in form.slots if slot.kind == "probe"]
-        if form.is_linear and len(probes) == len(form.slots) and all((own.unknown, at) == (unknown, point) for own, at in probes):
+        probes = [
+            (compiled.probes[slot.number], instance.places[slot.number]) for slot in form.slots if slot.kind == "probe"
+        ]
+        if (
+            form.is_linear
+            and len(probes) == len(form.slots)
+            and all((own.unknown, at) == (unknown, point) for own, at in probes)
+        ):
             found.append((index, {probe.order for probe, _ in probes}, bool(form(instance.known)[0] == 0)))
     return found
 
@@ -111,7 +123,9 @@ def _make_natural(plan: Plan, unknown: int, side: int, conditions: list[int]) ->
 def _infinite_end(instance: Instance, plan: Plan, unknown: int, side: int, bounded: int) -> None:
     compiled, point = instance.compiled, (instance.start, instance.end)[side]
     local = _local(instance, plan, unknown, point)
-    orders = [probe.order for probe, at in zip(compiled.probes, instance.places) if (probe.unknown, at) == (unknown, point)]
+    orders = [
+        probe.order for probe, at in zip(compiled.probes, instance.places) if (probe.unknown, at) == (unknown, point)
+    ]
     if orders:
         lowest = min(orders)
         vanishes = any(own == {lowest} and homogeneous for _, own, homogeneous in local)
@@ -122,7 +136,9 @@ def _infinite_end(instance: Instance, plan: Plan, unknown: int, side: int, bound
     plan.natural[unknown][side] += bounded
     for index, own, homogeneous in local:
         if min(own) > growth and not homogeneous:
-            message = "this derivative cannot tend to a value other than 0 while a lower one settles. Check the conditions."
+            message = (
+                "this derivative cannot tend to a value other than 0 while a lower one settles. Check the conditions."
+            )
             raise ProblemError(message, compiled.conditions[index].span)
     _make_natural(plan, unknown, side, [index for index, own, _ in local if min(own) > growth])
 
@@ -135,7 +151,9 @@ def _singular_end(instance: Instance, plan: Plan, unknown: int, side: int, bound
         plan.singular.append(SingularEnd(unknown, point, None))
         return
     local = _local(instance, plan, unknown, point)
-    span = bounded[0] if bounded else compiled.conditions[local[0][0]].span if local else compiled.equations[unknown].span
+    span = (
+        bounded[0] if bounded else compiled.conditions[local[0][0]].span if local else compiled.equations[unknown].span
+    )
     if indicial.holds_eigenvalue:
         message = f"the eigenvalue's term is so singular at {instance.at(point)} that the spectrum is continuous."
         raise ProblemError(message + " End the interval short of that point.", span)
@@ -149,12 +167,18 @@ def _singular_end(instance: Instance, plan: Plan, unknown: int, side: int, bound
             kept = _choose_between_bounded(instance, plan, unknown, point, exponents, local, bounded, span)
     excluded = len(exponents) - len(kept)
     if bounded and not excluded:
-        message = f"every solution is bounded at {instance.at(point)}, so this singles out none. Give a value there instead."
+        message = (
+            f"every solution is bounded at {instance.at(point)}, so this singles out none. Give a value there instead."
+        )
         raise ProblemError(message, span)
     if len(bounded) > excluded:
-        raise IllPosedError("too many conditions at this end. Say bounded once.", bounded[-1], reason="too-many-conditions")
+        raise IllPosedError(
+            "too many conditions at this end. Say bounded once.", bounded[-1], reason="too-many-conditions"
+        )
     local.sort(key=lambda own: (any(order in kept for order in own[1]), not own[2]))
-    short = len(compiled.conditions) + len(instance.model.regularity) < sum(compiled.orders) + len(instance.model.constants)
+    short = len(compiled.conditions) + len(instance.model.regularity) < sum(compiled.orders) + len(
+        instance.model.constants
+    )
     taken = [] if bounded and short else [index for index, _, _ in local[: excluded - len(bounded)]]
     if not bounded and len(taken) < excluded:
         name = instance.name(instance.model.unknowns[unknown])
@@ -188,7 +212,9 @@ def _choose_between_bounded(
     slope = any(orders == {1} and homogeneous for _, orders, homogeneous in local)
     where = f"at {instance.at(point)}"
     if low == 0 and high.real > 1 and slope:
-        raise ProblemError(f"every solution has slope 0 {where}, so this singles out none. Give a value there instead.", span)
+        raise ProblemError(
+            f"every solution has slope 0 {where}, so this singles out none. Give a value there instead.", span
+        )
     if low == 0 and high.real % 1 == 0:
         return [low, high]
     if low == 0 and value:
@@ -202,7 +228,9 @@ def _choose_between_bounded(
     if instance.compiled.kind != "eigen":
         message = f"every solution vanishes {where}, so this condition singles out none. Give another in its place."
         raise IllPosedError(message, span, reason="not-unique")
-    plan.notes.append(f"Every solution vanishes {where}; the one that does so fastest is taken (Friedrichs' condition).")
+    plan.notes.append(
+        f"Every solution vanishes {where}; the one that does so fastest is taken (Friedrichs' condition)."
+    )
     return [high]
 
 

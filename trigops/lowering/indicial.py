@@ -50,7 +50,9 @@ def indicial_equation(instance: Instance, equation: int, side: int) -> Indicial 
     if len(polynomial) < len(falling):  # the eigenvalue multiplies the highest derivative
         return None
     roots = np.roots(polynomial[::-1]).astype(complex)
-    near = np.abs(roots[:, None] - roots) < (_SAME_ROOT if len(roots) <= 2 else _SAME_ROOT_OF_MANY) * (1 + np.abs(roots))
+    near = np.abs(roots[:, None] - roots) < (_SAME_ROOT if len(roots) <= 2 else _SAME_ROOT_OF_MANY) * (
+        1 + np.abs(roots)
+    )
     roots = np.round(near @ roots / near.sum(axis=1), 13)
     roots = np.where(np.abs(roots - roots.real.round()) < _SAME_ROOT**1.5 * 100, roots.real.round(), roots)
     return Indicial(tuple(polynomial.tolist()), tuple(np.sort_complex(roots + 0).tolist()), bool(terms[1:].any()))
@@ -103,7 +105,7 @@ def _arithmetic() -> Arithmetic:
     names += "gamma polygamma besselj bessely besseli besselk legendre gegenbauer airyai airybi"
 
     def constant(node: Any) -> Any:
-        return context.j if node.is_imaginary else context.mpf(node._to_mpmath(context.prec)._mpf_)
+        return context.j if node.is_imaginary else context.mpf(str(node.evalf(_DIGITS + 10)).replace("oo", "inf"))
 
     return Arithmetic(
         constant,

@@ -50,7 +50,9 @@ class Instance:
     def coefficients(self, equation: int, x: Array) -> tuple[Any, list[Any]]:
         """Of a linear equation; of a nonlinear one, at a state that is nothing special."""
         form = self.compiled.equations[equation]
-        return form([x, *self.known], None if form.is_linear else lambda slot: np.full(x.shape, 0.61 + 0.13 * slot.order))
+        return form(
+            [x, *self.known], None if form.is_linear else lambda slot: np.full(x.shape, 0.61 + 0.13 * slot.order)
+        )
 
     def symbol(self, equation: int, x: Array) -> Array:
         """[power of the eigenvalue, derivative, point]: the equation's coefficients for its own unknown."""
@@ -72,12 +74,16 @@ class Instance:
             else:
                 (values[name],) = definition[1](*(values[used] for used in definition[0]))
                 if not cmath.isfinite(values[name]):
-                    raise ProblemError(f"'{name}' is infinite or undefined. Check its definition.", self.model.mentions.get(name))
+                    raise ProblemError(
+                        f"'{name}' is infinite or undefined. Check its definition.", self.model.mentions.get(name)
+                    )
         return values
 
     def _function(self, name: str) -> KnownFunction:
         if name not in self.given:
-            raise self._no_value(name, f"the function '{self.name(name)}' is not defined.", f"{name}({self.model.variable}) = 1")
+            raise self._no_value(
+                name, f"the function '{self.name(name)}' is not defined.", f"{name}({self.model.variable}) = 1"
+            )
         return KnownFunction(name, self.given[name])
 
     def _no_value(self, name: str, message: str, example: str) -> ProblemError:

@@ -61,7 +61,10 @@ def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     jets = np.zeros((len(points), 2, len(compiled.orders), order + 1))
     inputs = _inputs(instance, points, points)
     readings = [_evaluate(instance, forms, inputs, jets, None) for forms in (compiled.interfaces, compiled.mirrored)]
-    flat = [np.concatenate([factors.sum(axis=0).reshape(*own.shape, -1), own[:, :, None]], axis=2) for own, factors, _ in readings]
+    flat = [
+        np.concatenate([factors.sum(axis=0).reshape(*own.shape, -1), own[:, :, None]], axis=2)
+        for own, factors, _ in readings
+    ]
     both = np.concatenate(flat, axis=1)
     for axis in (2, 1, 2):
         both = both / np.maximum(np.abs(both).max(axis=axis, keepdims=True), np.finfo(float).tiny)
@@ -83,7 +86,9 @@ def delta_strengths(instance: Instance, points: Array) -> list[Array]:
     for argument, slope in zip(values[::2], values[1::2]):
         argument, slope = np.broadcast_to(argument, (3, len(points))), np.abs(np.broadcast_to(slope, (3, len(points))))
         acts = np.abs(argument[0]) <= _DELTA_REACH * step * slope[0]
-        for point in points[acts & (np.sign(argument[1]) * np.sign(argument[2]) >= 0) | acts & (slope[0] < slope[1] / 2)]:
+        for point in points[
+            acts & (np.sign(argument[1]) * np.sign(argument[2]) >= 0) | acts & (slope[0] < slope[1] / 2)
+        ]:
             raise ProblemError(f"a delta's argument must cross zero at {instance.at(point)}, as in delta(x - a).")
         strengths.append(np.where(acts, 1 / slope[0], 0))
     return strengths

@@ -39,7 +39,9 @@ class Matrices:
         return -self.pencil[1] if len(self.pencil) > 1 else None
 
     def __repr__(self) -> str:
-        equation = "A c = rhs" if self.B is None else "A c = λ B c" if len(self.pencil) == 2 else "Σ λ^p pencil[p] c = 0"
+        equation = (
+            "A c = rhs" if self.B is None else "A c = λ B c" if len(self.pencil) == 2 else "Σ λ^p pencil[p] c = 0"
+        )
         return f"Matrices({equation}, {self.A.shape[0]} × {self.A.shape[1]}, {len(self.nodes)} nodes, period {self.period:.6g})"
 
 
@@ -60,11 +62,15 @@ def export(space: Space, state: Array | None) -> Matrices:
     rows = square(space) if compiled.kind == "eigen" else np.arange(space.shape[0])
     pencil, rhs = np.array(system.matrices(sparse=False)), -system.residual
     groups = [space.group_of[index] for index in range(len(space.mesh.pieces))]
-    nodes = np.concatenate([piece.position(positions(group.bases[0].nodes)) for piece, group in zip(space.mesh.pieces, groups)])
+    nodes = np.concatenate(
+        [piece.position(positions(group.bases[0].nodes)) for piece, group in zip(space.mesh.pieces, groups)]
+    )
     widest = max((piece for piece in space.mesh.pieces if not piece.tail), key=lambda piece: piece.scale)
     period = 2 * widest.scale / groups[space.mesh.pieces.index(widest)].bases[0].nodes.ratio
     if len(groups) > 1 or len(space.unknowns) > 1:
-        return Matrices(tuple(pencil[:, rows]), None if compiled.kind == "eigen" else rhs[rows], nodes, period, np.ones(len(nodes)))
+        return Matrices(
+            tuple(pencil[:, rows]), None if compiled.kind == "eigen" else rhs[rows], nodes, period, np.ones(len(nodes))
+        )
 
     basis, count = groups[0].bases[0], len(nodes)
     grid = grid_of(basis.nodes)
@@ -73,7 +79,11 @@ def export(space: Space, state: Array | None) -> Matrices:
     if np.array_equal(positions(groups[0].points[0]), positions(basis.nodes)):
         pencil[:, :count] /= psi[:, None]
         rhs[:count] /= psi
-    absorbed = [row for row in rows[rows >= space.first_condition] if not pencil[1:, row].any() and not pencil[0, row, :count].any()]
+    absorbed = [
+        row
+        for row in rows[rows >= space.first_condition]
+        if not pencil[1:, row].any() and not pencil[0, row, :count].any()
+    ]
     fixed = pencil[0][absorbed, count:]
     fixed_rhs = rhs[absorbed] / np.abs(fixed).max(axis=1, initial=np.finfo(float).tiny)
     fixed = fixed / np.abs(fixed).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)

@@ -40,7 +40,9 @@ class Group:
 
     def locate(self, pieces: tuple[Piece, ...], columns: Array, rows: Array) -> None:
         self.pieces = [pieces[member] for member in self.members]
-        self.starts, self.ends, self.scales = np.array([(own.start, own.end, own.scale) for own in self.pieces]).T[:, :, None]
+        self.starts, self.ends, self.scales = np.array([(own.start, own.end, own.scale) for own in self.pieces]).T[
+            :, :, None
+        ]
         self.columns, self.rows = columns[self.members].T, rows[self.members].T
         self.tail = self.pieces[0].tail
 
@@ -103,7 +105,9 @@ class Space:
             roots = self._roots(unknown, piece, outer) if mesh.substitute and not (mesh.ring or mesh.change) else ()
             powers = plan.powers[unknown][0] * outer[0], plan.powers[unknown][1] * outer[1]
             growth = plan.growth[unknown][piece.tail > 0] if piece.tail else 0
-            basis = Basis(nodes, roots, (0.0, 0.0) if mesh.change else powers, piece.tail, growth, mesh.ring, mesh.change)
+            basis = Basis(
+                nodes, roots, (0.0, 0.0) if mesh.change else powers, piece.tail, growth, mesh.ring, mesh.change
+            )
             natural = sum(own for own, is_outer in zip(plan.natural[unknown], outer) if is_outer)
             count = piece.N if mesh.ring or mesh.change else basis.size - order + natural
             bases.append(basis)
@@ -116,7 +120,9 @@ class Space:
         order = compiled.orders[unknown]
         roots = {t: order for t, is_outer in zip((-1.0, 1.0), outer) if order and (self.wraps or not is_outer)}
         inner: dict[float, int] = {}
-        for slot in (slot for index in self.conditions for slot in compiled.conditions[index].slots if slot.kind == "probe"):
+        for slot in (
+            slot for index in self.conditions for slot in compiled.conditions[index].slots if slot.kind == "probe"
+        ):
             probe, point = compiled.probes[slot.number], instance.places[slot.number]
             if probe.unknown == unknown and point in (instance.start, instance.end):
                 side = point == instance.end
@@ -126,7 +132,11 @@ class Space:
             elif probe.unknown == unknown and all(outer):
                 t = float(piece.reference(np.array(point)))
                 inner[t] = max(inner.get(t, 0), probe.order + 1)
-        if inner and len(inner) <= _MOST_INNER_ROOTS and np.diff(sorted([*roots, *inner])).min(initial=2) >= _ROOT_SEPARATION:
+        if (
+            inner
+            and len(inner) <= _MOST_INNER_ROOTS
+            and np.diff(sorted([*roots, *inner])).min(initial=2) >= _ROOT_SEPARATION
+        ):
             roots |= inner
         return tuple(sorted(roots.items()))
 

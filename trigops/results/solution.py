@@ -92,7 +92,9 @@ class Solution:
         answer, own = self._answer, slice(known.index(key), known.index(key) + 1)
         errors = answer.errors[own] + answer.errors[len(known) :]
         answer = replace(answer, functions=answer.functions[own], errors=errors, rivals=answer.rivals[own])
-        return Solution(answer, replace(self._names, unknowns=self._names.unknowns[own]), max(self._order, name.count("'")))
+        return Solution(
+            answer, replace(self._names, unknowns=self._names.unknowns[own]), max(self._order, name.count("'"))
+        )
 
     def __call__(self, x: Any) -> Any:
         """The value at a number, or at every entry of an array."""
@@ -104,7 +106,9 @@ class Solution:
         slack = _END_ROUNDING * max((abs(own) for own in (start, end) if abs(own) < math.inf), default=0)
         outside = ~((points >= start - slack) & (points <= end + slack))
         if outside.any():
-            raise OutsideInterval(f"{self.variable} = {points[outside].flat[0]:g} is outside the interval [{start:g}, {end:g}].")
+            raise OutsideInterval(
+                f"{self.variable} = {points[outside].flat[0]:g} is outside the interval [{start:g}, {end:g}]."
+            )
         with np.errstate(all="ignore"):
             values = function(np.clip(points, start, end).ravel(), self._order).reshape(points.shape)
         return values.item() if values.ndim == 0 else values
@@ -158,7 +162,9 @@ class Solution:
     def _only(self) -> PiecewiseFunction:
         if len(self._answer.functions) > 1:
             names = self._names.unknowns
-            raise ProblemError(f'this is a system in {", ".join(names)}. Pick one unknown, as in solution["{names[0]}"].')
+            raise ProblemError(
+                f'this is a system in {", ".join(names)}. Pick one unknown, as in solution["{names[0]}"].'
+            )
         return self._answer.functions[0]
 
     def _derivative_error(self, function: PiecewiseFunction, rival: PiecewiseFunction, error: float) -> float:

@@ -38,7 +38,9 @@ def as_html(title: str, rows: Rows, notes: Sequence[str]) -> str:
     def line(row: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
 
-    table = f"<table>{line(rows[0], 'th')}{''.join(line(row, 'td') for row in rows[1:])}</table>" if len(rows) > 1 else ""
+    table = (
+        f"<table>{line(rows[0], 'th')}{''.join(line(row, 'td') for row in rows[1:])}</table>" if len(rows) > 1 else ""
+    )
     return f"<div><b>{escape(title)}</b>{table}{''.join(f'<p>{escape(note)}</p>' for note in notes)}</div>"
 
 
@@ -47,15 +49,23 @@ def _solution(solution: Solution) -> tuple[str, Rows, list[str]]:
     names = ", ".join(f"{name}({solution.variable})" for name in solution.unknowns)
     title = f"Solution {names} on [{start:.6g}, {end:.6g}], error {solution.error:.1e}, {_status(solution.converged)}"
     x = solution.sample(_SHOWN_POINTS)
-    columns = [[supported(value, own.error) for value in own(x).tolist()] for own in map(solution.__getitem__, solution.unknowns)]
+    columns = [
+        [supported(value, own.error) for value in own(x).tolist()]
+        for own in map(solution.__getitem__, solution.unknowns)
+    ]
     rows = [(solution.variable, *solution.unknowns), *zip((f"{point:.6g}" for point in x), *columns)]
-    constants = [f"{name} = {supported(value, solution.constant_errors[name])}" for name, value in solution.constants.items()]
+    constants = [
+        f"{name} = {supported(value, solution.constant_errors[name])}" for name, value in solution.constants.items()
+    ]
     return title, rows, [*constants, *solution.notes]
 
 
 def _spectrum(spectrum: Spectrum) -> tuple[str, Rows, Sequence[str]]:
     values, errors = spectrum.eigenvalues.tolist(), spectrum.errors.tolist()
-    rows = [("...", "", "") if i is None else (str(i), supported(values[i], errors[i]), f"{errors[i]:.0e}") for i in shortened(len(values))]
+    rows = [
+        ("...", "", "") if i is None else (str(i), supported(values[i], errors[i]), f"{errors[i]:.0e}")
+        for i in shortened(len(values))
+    ]
     title = f"Spectrum of {counted(len(values), 'eigenvalue')}, {_status(spectrum.converged)}"
     return title, [("index", spectrum.name, "error"), *rows], spectrum.notes
 

@@ -47,7 +47,9 @@ class Factors:
             return self.solve(columns.real, transposed) + 1j * self.solve(columns.imag, transposed)
         columns = columns if transposed else columns * self.row_scales
         if self.is_dense:
-            result = (lapack.zgetrs if self._complex else lapack.dgetrs)(self._lu, self._pivots, columns, int(transposed))[0]
+            result = (lapack.zgetrs if self._complex else lapack.dgetrs)(
+                self._lu, self._pivots, columns, int(transposed)
+            )[0]
         else:
             result = self._lu.solve(columns.astype(self.matrix.dtype), "T" if transposed else "N")
         return np.asarray(result * self.row_scales if transposed else result)

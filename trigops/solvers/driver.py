@@ -64,9 +64,17 @@ def solve(setting: Setting, options: Options, earlier: Guesses, change: Change |
     mesh, outlook = first_mesh(setting, options)
     guesses = typed_guesses(setting.instance) | dict(earlier) if setting.instance.compiled.kind == "nonlinear" else {}
     if not options.fixes_discretisation:
-        return _adaptive(setting, replace(mesh, substitute=False) if options.substitution is None else mesh, outlook, options, guesses)
+        return _adaptive(
+            setting,
+            replace(mesh, substitute=False) if options.substitution is None else mesh,
+            outlook,
+            options,
+            guesses,
+        )
     try:
-        reference = _adaptive(setting, mesh, outlook, replace(options, tol=min(options.tol / 10, _REFERENCE_TOLERANCE)), guesses)
+        reference = _adaptive(
+            setting, mesh, outlook, replace(options, tol=min(options.tol / 10, _REFERENCE_TOLERANCE)), guesses
+        )
     except limits.OutOfTime:
         raise
     except ConvergenceError:
@@ -91,13 +99,17 @@ def fixed_space(setting: Setting, automatic: Mesh, options: Options, change: Cha
     mesh = replace(automatic, substitute=options.substitution is not None, change=change)
     space = Space(setting.instance, setting.plan, fixed_mesh(setting.instance, mesh, options, count))
     if space.shape[1] > (limits.DENSE_MATRIX_SIZE if setting.instance.compiled.kind == "eigen" else limits.MATRIX_SIZE):
-        raise ProblemError(f"with N = {count} the matrix would have {space.shape[1]:,} columns, past the limit. Lower N.")
+        raise ProblemError(
+            f"with N = {count} the matrix would have {space.shape[1]:,} columns, past the limit. Lower N."
+        )
     if any(points.number < 1 for group in space.groups for points in group.points):
         raise ProblemError(f"N = {count} is too few for an equation of this order. Raise N.")
     return space
 
 
-def _adaptive(setting: Setting, mesh: Mesh, outlook: Outlook | None, options: Options, guesses: Guesses) -> Functions | Eigenpairs:
+def _adaptive(
+    setting: Setting, mesh: Mesh, outlook: Outlook | None, options: Options, guesses: Guesses
+) -> Functions | Eigenpairs:
     instance, plan = setting.instance, setting.plan
     answer: Functions | Eigenpairs
     if outlook:
@@ -116,7 +128,11 @@ def _check_equations(instance: Instance) -> None:
     """What only the values of the parameters can show."""
     compiled = instance.compiled
     finite = [end for end in (instance.start, instance.end) if abs(end) < np.inf]
-    x = instance.start + instance.length * _INSIDE if len(finite) == 2 else sum(finite) + (1 if instance.end == np.inf else -1) * _OUTWARD
+    x = (
+        instance.start + instance.length * _INSIDE
+        if len(finite) == 2
+        else sum(finite) + (1 if instance.end == np.inf else -1) * _OUTWARD
+    )
     for equation, form in enumerate(compiled.equations):
         source, coefficients = instance.coefficients(equation, x)
         top = ("jet", equation, compiled.orders[equation])

@@ -67,7 +67,9 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
 
     def settle(first: Modes) -> Verdict[Modes]:
         most = max(_MOST_COLUMNS * node_count(first.mesh) // first.space.shape[1], 2 * node_count(first.mesh))
-        most = most if equation_degree(instance) == 1 and k < 100 else min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
+        most = (
+            most if equation_degree(instance) == 1 and k < 100 else min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
+        )
         return refine_until(first, solve_on, partial(_judge, ascending=outlook.ascending), tol, most)
 
     first = solve_on(mesh, None)
@@ -95,16 +97,33 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
     if np.iscomplexobj(values):
         real = np.abs(values.imag) <= errors
         values = values.real if real.all() else np.where(real, values.real, values)
-    modes = partial(eigenfunctions, verdict.coarse.space, verdict.coarse.values, verdict.coarse.vectors, fine.space, fine.values, fine.vectors, count, tol)
+    modes = partial(
+        eigenfunctions,
+        verdict.coarse.space,
+        verdict.coarse.values,
+        verdict.coarse.vectors,
+        fine.space,
+        fine.values,
+        fine.vectors,
+        count,
+        tol,
+    )
     return Eigenpairs(values, errors, modes, bool(verdict.error <= tol), fine.mesh, tuple(notes))
 
 
 def _why_empty(instance: Instance, outlook: Outlook) -> str:
     compiled = instance.compiled
     in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
-    leads = any(power and slot.order >= compiled.orders[slot.number] for form in compiled.equations for slot, power in form.terms if slot.kind == "jet")
+    leads = any(
+        power and slot.order >= compiled.orders[slot.number]
+        for form in compiled.equations
+        for slot, power in form.terms
+        if slot.kind == "jet"
+    )
     if is_initial_value_problem(instance) and instance.length < math.inf and not (in_conditions or leads):
-        if len({compiled.probes[slot.number] for form in compiled.conditions for slot in form.slots}) == len(compiled.conditions):
+        if len({compiled.probes[slot.number] for form in compiled.conditions for slot in form.slots}) == len(
+            compiled.conditions
+        ):
             return "There are no eigenvalues: with every condition at one point, only the zero function meets them."
     if outlook.edge == -math.inf:
         return "There are no bound states: the potential falls without limit, so the whole spectrum is continuous."
@@ -141,7 +160,9 @@ def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Mo
         chosen = _choose(space, pencil, outlook, k)
         distances = np.abs(pencil.values[chosen[: k + 1]] - shift)
         singular = _is_singular(pencil)
-        if not singular and (len(distances) < 2 or distances.min() > _LOPSIDED * distances.max() / k ** sum(instance.compiled.orders)):
+        if not singular and (
+            len(distances) < 2 or distances.min() > _LOPSIDED * distances.max() / k ** sum(instance.compiled.orders)
+        ):
             break
         if singular and not retries_left:
             raise IllPosedError(
@@ -150,7 +171,11 @@ def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Mo
                 instance.compiled.conditions[-1].span if instance.compiled.conditions else None,
                 reason="not-unique",
             )
-        step = np.sort(distances)[len(distances) // 2] if len(distances) > 1 and not singular else outlook.radius or abs(shift) or 1
+        step = (
+            np.sort(distances)[len(distances) // 2]
+            if len(distances) > 1 and not singular
+            else outlook.radius or abs(shift) or 1
+        )
         shift -= 0.0731 * step * (3 - retries_left) ** 2
     vectors = pencil.vectors(chosen)
     values, rounding = pencil.polished(chosen, vectors, instance.noise) if len(chosen) else (np.zeros(0), np.zeros(0))
@@ -166,7 +191,9 @@ def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Mo
 
 def _shift(outlook: Outlook, known: Array, k: int) -> complex:
     if not outlook.ascending:
-        radius = np.abs(known - outlook.centre).max() if len(known) > 1 else outlook.radius or abs(outlook.centre) or 1.0
+        radius = (
+            np.abs(known - outlook.centre).max() if len(known) > 1 else outlook.radius or abs(outlook.centre) or 1.0
+        )
         return outlook.centre - _OFF_CENTRE * outlook.side * radius
     lowest, radius = outlook.centre.real, outlook.radius or 1.0
     if len(known) > 1 and np.ptp(known.real):
@@ -219,7 +246,11 @@ def _judge(coarse: Modes, fine: Modes, ascending: bool) -> Verdict[Modes]:
     scales = scales_of(fine.values, errors)[:count]
     error = (errors[:count] / scales).max()
     lost = coarse.count != count or fine.roughness.max() > _CREDIBLE
-    skips = ascending and is_sturm_liouville(fine.space.instance, fine.space.plan) and (_excess_zeros(fine, errors) or 0) > 0
+    skips = (
+        ascending
+        and is_sturm_liouville(fine.space.instance, fine.space.plan)
+        and (_excess_zeros(fine, errors) or 0) > 0
+    )
     return Verdict(coarse, fine, errors, max(error, float(lost or skips)), (fine.rounding[:count] / scales).max())
 
 
@@ -232,6 +263,7 @@ def _none_skipped(level: Modes, errors: Array, outlook: Outlook) -> bool:
         return _excess_zeros(level, errors) == 0
     order = np.argsort(level.values.real)  # elsewhere in the spectrum, the counts of zeros must be consecutive
     counts = {
-        zeros_beyond_index(level.space, level.values.real[own], errors[own], level.vectors[:, own], 1) for own in order[[[0], [-1]]]
+        zeros_beyond_index(level.space, level.values.real[own], errors[own], level.vectors[:, own], 1)
+        for own in order[[[0], [-1]]]
     }
     return None not in counts and max(counts) - min(counts) == len(order) - 1  # type: ignore[type-var, operator]

@@ -82,8 +82,13 @@ def fixed_functions(space: Space, reference: Functions | None, guesses: dict, to
 
 def _as_guesses(space: Space, reference: Functions) -> dict:
     model = space.instance.model
-    functions = {name: lambda x, own=own: own(x.ravel()).reshape(x.shape) for name, own in zip(model.unknowns, reference.functions)}
-    return functions | {symbol.name: lambda x, own=own: own for symbol, own in zip(model.constants, reference.constants)}
+    functions = {
+        name: lambda x, own=own: own(x.ravel()).reshape(x.shape)
+        for name, own in zip(model.unknowns, reference.functions)
+    }
+    return functions | {
+        symbol.name: lambda x, own=own: own for symbol, own in zip(model.constants, reference.constants)
+    }
 
 
 def _nonlinear(space: Space, guesses: dict, tol: float) -> Array:
@@ -92,12 +97,16 @@ def _nonlinear(space: Space, guesses: dict, tol: float) -> Array:
     try:
         return np.asarray(newton(space, starting_state(space, guesses), tol).vectors[:, 0])
     except Stalled:
-        raise ConvergenceError("Newton's method finds no solution on this discretisation. Raise N, or leave it out.") from None
+        raise ConvergenceError(
+            "Newton's method finds no solution on this discretisation. Raise N, or leave it out."
+        ) from None
 
 
 def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tuple[float, float]:
     """The reference's size, and the largest difference from it."""
-    x = np.concatenate([function.sample(3)[0], reference.sample()[0], [end for end in function.interval if abs(end) < math.inf]])
+    x = np.concatenate(
+        [function.sample(3)[0], reference.sample()[0], [end for end in function.interval if abs(end) < math.inf]]
+    )
     values = reference(x)
     return np.abs(values).max(), np.nanmax(np.abs(function(x) - values))
 
@@ -123,7 +132,11 @@ def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | Non
 
     def modes() -> list[Functions]:
         others = list(reference.modes()) if reference and len(values) else []
-        result = [as_functions(space, vector, math.inf, False) for vector in normalised(space, values, vectors).T] if len(values) else []
+        result = (
+            [as_functions(space, vector, math.inf, False) for vector in normalised(space, values, vectors).T]
+            if len(values)
+            else []
+        )
         for index, (own, other) in enumerate(zip(result, others)):
             size, error = np.max([_compared(*pair) for pair in zip(own.functions, other.functions)], axis=0)
             errors = tuple(float(error + known) for known in other.errors)

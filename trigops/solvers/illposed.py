@@ -78,7 +78,9 @@ def check_slack(space: Space, vector: Array, sizes: Array, error: float) -> None
     """A condition beyond `periodic` is given room by a spare source. If that source is needed, there is no solution."""
     instance = space.instance
     for equation in space.unknowns if space.plan.slack else ():
-        source, coefficients = instance.coefficients(equation, instance.start + instance.length * np.linspace(0.01, 0.99, 97))
+        source, coefficients = instance.coefficients(
+            equation, instance.start + instance.length * np.linspace(0.01, 0.99, 97)
+        )
         terms = [np.nanmax(np.abs(source))]
         for (slot, _), coefficient in zip(instance.compiled.equations[equation].terms, coefficients):
             size = sizes[slot.number if slot.kind == "jet" else len(space.unknowns) + slot.number]
@@ -103,8 +105,14 @@ def check_natural_conditions(instance: Instance, plan: Plan, functions: tuple[Pi
             if coefficient != 0 and not power:
                 function = functions[probe.unknown]
                 value = value + coefficient * function(np.array([point]), probe.order)[0]
-                natural = np.abs(function.sample()[1]).max() / sum(piece.scale for piece in function.pieces) ** probe.order
-                allowed += _UNMET * abs(coefficient) * max(np.abs(function.sample(order=probe.order)[1]).max(), _UNMET * natural)
+                natural = (
+                    np.abs(function.sample()[1]).max() / sum(piece.scale for piece in function.pieces) ** probe.order
+                )
+                allowed += (
+                    _UNMET
+                    * abs(coefficient)
+                    * max(np.abs(function.sample(order=probe.order)[1]).max(), _UNMET * natural)
+                )
         if not abs(value) <= allowed:
             raise ProblemError(
                 "this condition cannot be imposed at a singular end: the solution that stays finite there does not meet "

@@ -47,7 +47,13 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
     if instance.length < math.inf:
         return instance.start, instance.end
     ends = (instance.start, instance.end, *instance.places)
-    points = [*landmarks, *survey.landmarks, *survey.breaks, *survey.cuts, *(end for end in ends if abs(end) < math.inf)]
+    points = [
+        *landmarks,
+        *survey.landmarks,
+        *survey.breaks,
+        *survey.cuts,
+        *(end for end in ends if abs(end) < math.inf),
+    ]
     low, high = min(points, default=0.0), max(points, default=0.0)
     margin = (high - low) / 8 or abs(anchor_of(instance)) or 1.0
     return max(instance.start, low - margin), min(instance.end, high + margin)
@@ -108,7 +114,9 @@ def _merged(fixed: list[float], optional: list[float]) -> list[float]:
     kept = edges[:1]
     for index, point in enumerate(edges[1:-1], 1):
         before, after = point - kept[-1], edges[index + 1] - point
-        sliver = min(before, after) < 1e3 * beside(point, 0) or (after < before * 1e-6 and edges[index + 1] in needed and index > 1)
+        sliver = min(before, after) < 1e3 * beside(point, 0) or (
+            after < before * 1e-6 and edges[index + 1] in needed and index > 1
+        )
         if point in needed or not sliver:
             kept.append(point)
     return [*kept, edges[-1]]
@@ -127,7 +135,9 @@ def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tup
         stop = end
         if own[-1] * (end - start) > 1.3 * _DETAIL:
             first = int(np.argmax(own * (np.minimum(x[1:][window], end) - start) > _DETAIL))
-            stop = max(float(x[window][first]), start + _DETAIL / own[first], start + 1e3 * beside(start, 0))
+            stop = max(
+                float(x[window][first]), float(start + _DETAIL / own[first]), float(start + 1e3 * beside(start, 0))
+            )
             stop = end if end - stop < max(1e3 * beside(end, 0), (stop - start) * 1e-3) else stop
         parts.append((start, stop))
         start = stop
@@ -148,10 +158,19 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     if driven.any():  # sin(1/x) has no largest wavenumber: leave its worst part to refinement
         largest = max(largest, min(driven.max(), 3 * driven.mean()))
     half_waves = largest * width / math.pi
-    count = base + _NODES_PER_HALF_WAVE * half_waves + 3 * half_waves ** (1 / 3) + survey.sharpness[window].max() * width / 2
+    count = (
+        base
+        + _NODES_PER_HALF_WAVE * half_waves
+        + 3 * half_waves ** (1 / 3)
+        + survey.sharpness[window].max() * width / 2
+    )
     if count > limits.MATRIX_SIZE:
         raise _too_fine()
-    if count <= _WORTH_CUTTING or (count <= demands.most_nodes and mean >= _UNEVEN * largest) or width < 1e4 * beside(end, 0):
+    if (
+        count <= _WORTH_CUTTING
+        or (count <= demands.most_nodes and mean >= _UNEVEN * largest)
+        or width < 1e4 * beside(end, 0)
+    ):
         return [Piece(start, end, rung(min(count, limits.NODES)))]
     middle = (start + end) / 2
     return _by_waves(survey, demands, start, middle, base) + _by_waves(survey, demands, middle, end, base)

@@ -22,7 +22,9 @@ from trigops.solvers.illposed import check_slack, diagnose
 from trigops.solvers.refinement import Verdict, node_count, refine_until
 from trigops.solvers.stiffness import is_initial_value_problem
 
-_SINGULAR = 2e-3  # when rounding moves the response to a load by this share, the operator is singular as far as floats tell
+_SINGULAR = (
+    2e-3  # when rounding moves the response to a load by this share, the operator is singular as far as floats tell
+)
 _RESOLVED_NULL = 1e-5  # the roughness at which a free function is taken to be real
 _SETTLED = 0.2  # the response of an operator that is not singular changes less than this between two resolutions
 _ZERO = 30  # an unknown within this many roundings of zero is zero, and has no relative error
@@ -64,7 +66,9 @@ def solve_linear(instance: Instance, plan: Plan, mesh: Mesh, tol: float) -> Func
         return examine(system, factors, vectors)
 
     verdict = refine(solve_on(mesh, None), solve_on, tol, limits.MATRIX_SIZE)
-    if verdict.fine.is_singular and not (is_initial_value_problem(instance) and not verdict.fine.factors.has_zero_pivot):
+    if verdict.fine.is_singular and not (
+        is_initial_value_problem(instance) and not verdict.fine.factors.has_zero_pivot
+    ):
         raise diagnose(verdict.fine.system, verdict.fine.factors)
     return conclude(verdict, tol)
 
@@ -91,7 +95,9 @@ def examine(system: System, factors: Factors, vectors: Array, leftover: Array | 
     terms = factors.magnitudes @ np.abs(vectors)
     terms[:, 0] += np.abs(system.residual) * (instance.noise / EPS)
     disturbed = factors.solve(EPS * terms[:, [0, 0, 0, 1, 1]] * random_signs(len(terms), 5))
-    measured = measures.sizes(space, np.concatenate([vectors, disturbed, *([] if leftover is None else [leftover])], axis=1))
+    measured = measures.sizes(
+        space, np.concatenate([vectors, disturbed, *([] if leftover is None else [leftover])], axis=1)
+    )
     sizes, rounding = measured[:, :2], np.stack([measured[:, 2:5].max(axis=1), measured[:, 5:7].max(axis=1)], axis=1)
     is_singular = factors.has_zero_pivot or bool(rounding[:, 1].max() > _SINGULAR * sizes[:, 1].max())
     rounding[:, 0] += (instance.noise + 4 * EPS) * sizes[:, 0] + (0 if leftover is None else measured[:, 7])
@@ -110,9 +116,14 @@ def _judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:
     sizes, rounding = fine.sizes[:, 0], fine.rounding[:, 0]
     count, pieces = len(fine.space.unknowns), fine.mesh.pieces
     truncation = differences[:, 0]
-    truncation[:count] = np.maximum(truncation[:count], np.minimum(fine.roughness.max() * sizes[:count], 10 * truncation[:count]))
+    truncation[:count] = np.maximum(
+        truncation[:count], np.minimum(fine.roughness.max() * sizes[:count], 10 * truncation[:count])
+    )
     slow = any(end in fine.mesh.rough for end in pieces[fine.roughness.argmax()][:2])
-    errors = truncation * (_SLOW_CONVERGENCE if slow and fine.roughness.max() > coarse.roughness.max() / 30 else 1) + rounding
+    errors = (
+        truncation * (_SLOW_CONVERGENCE if slow and fine.roughness.max() > coarse.roughness.max() / 30 else 1)
+        + rounding
+    )
     errors += _end_rounding(fine.space) * sizes
     scales = np.where(sizes > _ZERO * rounding, sizes, sizes.max() or 1)
     if fine.is_singular:
@@ -134,7 +145,9 @@ def conclude(verdict: Verdict[Solved], tol: float) -> Functions:
     fine, coarse, space = verdict.fine, verdict.coarse, verdict.fine.space
     if not verdict.error < USELESS:
         worst = fine.mesh.pieces[np.maximum(fine.roughness, fine.response_roughness).argmax()]
-        unbounded = worst.tail or (space.instance.length == math.inf and worst in fine.mesh.pieces[1:2] + fine.mesh.pieces[-2:-1])
+        unbounded = worst.tail or (
+            space.instance.length == math.inf and worst in fine.mesh.pieces[1:2] + fine.mesh.pieces[-2:-1]
+        )
         place = "towards infinity" if unbounded else f"near {space.instance.at(worst.origin)}"
         raise ConvergenceError(
             f"no usable answer: with {node_count(fine.mesh):,} nodes the solution still changes, most of all {place}. "

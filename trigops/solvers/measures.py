@@ -33,7 +33,10 @@ def sizes(space: Space, vectors: Array) -> Array:
 def differences(coarse: Space, coarse_vectors: Array, fine: Space, fine_vectors: Array) -> Array:
     """The same for the difference between vectors of two spaces with the same pieces."""
     functions = [sampled(fine, fine_vectors, j) - sampled(coarse, coarse_vectors, j, fine) for j in fine.unknowns]
-    constants = fine_vectors[fine.first_constant : fine.first_slack] - coarse_vectors[coarse.first_constant : coarse.first_slack]
+    constants = (
+        fine_vectors[fine.first_constant : fine.first_slack]
+        - coarse_vectors[coarse.first_constant : coarse.first_slack]
+    )
     return np.array([*(np.abs(own).max(axis=0) for own in functions), *np.abs(constants)])
 
 

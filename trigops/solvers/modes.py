@@ -20,7 +20,14 @@ _FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the bett
 
 
 def eigenfunctions(
-    coarse: Space, coarse_values: Array, coarse_vectors: Array, space: Space, values: Array, vectors: Array, count: int, tol: float
+    coarse: Space,
+    coarse_values: Array,
+    coarse_vectors: Array,
+    space: Space,
+    values: Array,
+    vectors: Array,
+    count: int,
+    tol: float,
 ) -> list[Functions]:
     """The error of each is its distance from the coarser level's eigenfunctions of the same eigenvalue."""
     if not count:
@@ -79,7 +86,13 @@ def _on_gauss_points(space: Space, vectors: Array) -> tuple[Array, Array, Array]
             basis = group.bases[unknown]
             roots.append(np.sqrt(group.scales * gauss_weights(basis.gauss_points, basis.tail)).ravel())
             positions.append(3 * unknown + np.arctan((group.x(basis.gauss_points).ravel() - start) / length) / 1.1)
-            samples.append((table(basis, basis.gauss_points, 0)[0] @ group.own(vectors, unknown)).reshape(-1, vectors.shape[1]))
+            samples.append(
+                (table(basis, basis.gauss_points, 0)[0] @ group.own(vectors, unknown)).reshape(-1, vectors.shape[1])
+            )
     position = np.concatenate(positions)
     order = np.argsort(position, kind="stable")
-    return np.concatenate(roots)[order, None], position[order, None] / len(space.unknowns), np.concatenate(samples)[order]
+    return (
+        np.concatenate(roots)[order, None],
+        position[order, None] / len(space.unknowns),
+        np.concatenate(samples)[order],
+    )

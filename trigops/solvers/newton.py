@@ -82,7 +82,9 @@ def typed_guesses(instance: Instance) -> dict[str, Callable[[Array], Any]]:
     return {name: evaluator(name) for name in instance.compiled.guesses}
 
 
-def _attempts(instance: Instance, plan: Plan, mesh: Mesh, guesses: Guesses, tol: float) -> Iterator[tuple[str, Callable[[], Solved]]]:
+def _attempts(
+    instance: Instance, plan: Plan, mesh: Mesh, guesses: Guesses, tol: float
+) -> Iterator[tuple[str, Callable[[], Solved]]]:
     def direct(mesh: Mesh, offset: float = 0.0) -> Callable[[], Solved]:
         space = Space(instance, plan, mesh)
         return lambda: newton(space, starting_state(space, guesses, offset), tol)
@@ -115,7 +117,9 @@ def starting_state(space: Space, guesses: Guesses, offset: float = 0.0) -> Array
             x = group.x(basis.points(basis.size))
             values = np.broadcast_to(guesses[name](x) if name in guesses else offset, x.shape)
             if not np.isfinite(values).all():
-                raise NotFinite(f"the guess for {name} has no finite value at {space.instance.at(x[~np.isfinite(values)][0])}.")
+                raise NotFinite(
+                    f"the guess for {name} has no finite value at {space.instance.at(x[~np.isfinite(values)][0])}."
+                )
             columns = group.columns[unknown][:, None] + np.arange(basis.size)
             state = state.astype(np.result_type(state, values))
             state[columns] = measures.interpolated(basis, values) + (0 if name in guesses else state[columns])

@@ -35,7 +35,9 @@ def is_sturm_liouville(instance: Instance, plan: Plan) -> bool:
     symbol = instance.symbol(0, x[(instance.start < x) & (x < instance.end)])
     signs = np.sign(np.nan_to_num(symbol[1, 0] / symbol[0, 2]).real)
     definite = signs.min() >= 0 or signs.max() <= 0
-    return sorted(ends) == [0, 1] and definite and not np.nan_to_num(symbol[1, 1:]).any() and not np.iscomplexobj(symbol)
+    return (
+        sorted(ends) == [0, 1] and definite and not np.nan_to_num(symbol[1, 1:]).any() and not np.iscomplexobj(symbol)
+    )
 
 
 def zeros_beyond_index(space: Space, values: Array, errors: Array, vectors: Array, count: int) -> int | None:

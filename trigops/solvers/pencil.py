@@ -30,7 +30,8 @@ class Pencil:
         self.matrices, self.shift = matrices, shift
         degree, size = len(matrices) - 1, matrices[0].shape[0]
         shifted = [
-            sum(math.comb(p, q) * shift ** (p - q) * matrices[p] for p in range(q, degree + 1)) for q in range(degree + 1)
+            sum(math.comb(p, q) * shift ** (p - q) * matrices[p] for p in range(q, degree + 1))
+            for q in range(degree + 1)
         ]
         self.factors = Factors(shifted[0])
         self._rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices[1:]))
@@ -40,7 +41,9 @@ class Pencil:
         self._left = None
         if not order:
             inverted, self._right = np.zeros(0), np.zeros((0, 0))
-        elif large and (order > limits.DENSE_MATRIX_SIZE or (not self.factors.is_dense and wanted * _ITERATIVE_SHARE < order)):
+        elif large and (
+            order > limits.DENSE_MATRIX_SIZE or (not self.factors.is_dense and wanted * _ITERATIVE_SHARE < order)
+        ):
             inverted, self._right = self._arnoldi(min(wanted, order - 2), size)
         else:
             responses = self.factors.solve(self._spread(np.eye(len(self._rows)), size))
@@ -73,7 +76,9 @@ class Pencil:
         try:
             values, vectors = eigs(operator, wanted, v0=start, ncv=min(degree * count, 3 * wanted + 20), maxiter=300)
         except ArpackError:
-            raise ConvergenceError("the eigenvalues are too crowded to be separated. Ask for them with near=.") from None
+            raise ConvergenceError(
+                "the eigenvalues are too crowded to be separated. Ask for them with near=."
+            ) from None
         return values, vectors
 
     def vectors(self, chosen: Array) -> Array:
@@ -99,7 +104,9 @@ class Pencil:
         step = (left * residuals).sum(axis=0)
         others = np.abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf))
         # At a defective eigenvalue the step is as long as the split, and only says how far off both may be.
-        trusted = (np.abs(step) < others.min(axis=1, initial=np.inf) / 10) | (np.abs(step) < _CLUSTER**1.5 * np.abs(values - self.shift))
+        trusted = (np.abs(step) < others.min(axis=1, initial=np.inf) / 10) | (
+            np.abs(step) < _CLUSTER**1.5 * np.abs(values - self.shift)
+        )
         return values - np.where(trusted, step, 0), rounding + np.where(trusted, 0, 2 * np.abs(step))
 
     def _left_vectors(self, chosen: Array, values: Array) -> Array:
@@ -107,7 +114,9 @@ class Pencil:
             starts = random_signs(self.matrices[0].shape[0], len(values))
             nudged = values + 1e-12 * (values - self.shift)  # so that the factors exist
             matrices = (sum(value**p * matrix for p, matrix in enumerate(self.matrices)) for value in nudged)
-            return np.hstack([self._inverse_iteration(matrix, start[:, None]) for matrix, start in zip(matrices, starts.T)])
+            return np.hstack(
+                [self._inverse_iteration(matrix, start[:, None]) for matrix, start in zip(matrices, starts.T)]
+            )
         reduced = self._left[: len(self._rows), self._finite[chosen]].conj()
         reduced = reduced if np.any(reduced.imag) else reduced.real
         sides = sum((values - self.shift) ** p * (matrix.T @ reduced) for p, matrix in enumerate(self._higher))

@@ -76,7 +76,9 @@ def _branches(instance: Instance, x: Array) -> list[_Branch]:
             potential = side * ((drift - symbol[0, lower]) / symbol[1, lower]).real
         usable = np.isfinite(leading) & (leading != 0) & np.isfinite(potential)
         power = (order - lower) / degree
-        branches.append(_Branch(side * usable, np.where(usable, potential, np.inf), np.abs(leading) ** (1 / degree), power))
+        branches.append(
+            _Branch(side * usable, np.where(usable, potential, np.inf), np.abs(leading) ** (1 / degree), power)
+        )
     return branches
 
 
@@ -101,7 +103,9 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
     demands = outlook.demands
     if demands.waves.any():
         phase = np.cumsum(demands.waves * np.gradient(x))
-        low, high = x[np.searchsorted(phase, np.array([1 - _OCCUPIED, _OCCUPIED]) * phase[-1]).clip(0, len(x) - 1)].tolist()
+        low, high = x[
+            np.searchsorted(phase, np.array([1 - _OCCUPIED, _OCCUPIED]) * phase[-1]).clip(0, len(x) - 1)
+        ].tolist()
         if low < high and high - low < _SMALL_WELL * instance.length:
             demands.landmarks = [low, high]
             demands.layers = [(high, high - low), (low, low - high)]
@@ -114,7 +118,11 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
         demands.landmarks += [point + width for point, width in trapped]
         demands.landmarks = demands.landmarks or natural_scales(instance, survey)
     if ascending and trapped and branches:  # a state that clings to such a point lies below the potential
-        drops = [np.interp(point, x, own.stiffness) * (4 / abs(width)) ** own.power for point, width in trapped for own in branches]
+        drops = [
+            np.interp(point, x, own.stiffness) * (4 / abs(width)) ** own.power
+            for point, width in trapped
+            for own in branches
+        ]
         outlook.depth = max(outlook.depth, np.nan_to_num(drops, posinf=0).max())
     return outlook
 
@@ -122,12 +130,19 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
 def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list[_Branch], count: int) -> Array:
     """Set the centre and radius that hold `count` states, and return the largest wavenumber at each point."""
     confinement = 2 * np.minimum(x - instance.start, instance.end - x)  # by Hardy's inequality, which tames -1/r
-    bottom = min(np.nanmin(branch.potential + branch.stiffness / confinement**branch.power / 2, initial=np.inf) for branch in branches)
+    bottom = min(
+        np.nanmin(branch.potential + branch.stiffness / confinement**branch.power / 2, initial=np.inf)
+        for branch in branches
+    )
     bottom = bottom if abs(bottom) < math.inf else 0.0
     outlook.centre = bottom if outlook.ascending else outlook.centre
     outlook.depth = max(0.0, outlook.edge - bottom) if abs(outlook.edge) < math.inf else 0.0
     edge = outlook.edge - _SHALLOWEST * outlook.depth
-    middle = outlook.centre.real if all(branch.potential.any() or branch.side.min() < 0 for branch in branches) else abs(outlook.centre)
+    middle = (
+        outlook.centre.real
+        if all(branch.potential.any() or branch.side.min() < 0 for branch in branches)
+        else abs(outlook.centre)
+    )
     middle = outlook.centre.real if outlook.ascending else middle
     widths = np.gradient(x) / math.pi
     low, high = _LOG_RADII
@@ -139,7 +154,9 @@ def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list
         low, high = logs[enough : enough + 2]
     outlook.radius = min(math.exp(high), max(outlook.depth, abs(middle - outlook.side * edge)) or math.inf)
     ends = middle + math.exp(high) * np.array([-1, 1])
-    return np.asarray(np.nan_to_num(np.max([branch.wavenumbers(ends, edge) for branch in branches], axis=(0, 1)), posinf=0))
+    return np.asarray(
+        np.nan_to_num(np.max([branch.wavenumbers(ends, edge) for branch in branches], axis=(0, 1)), posinf=0)
+    )
 
 
 def _local_eigenvalues(instance: Instance, x: Array, wavenumbers: Array) -> list[Array]:
@@ -155,7 +172,9 @@ def _local_eigenvalues(instance: Instance, x: Array, wavenumbers: Array) -> list
     else:
         for axis in (3, 2, 3):
             pencil /= np.fmax(np.abs(pencil[:, :1]).max(axis=axis, keepdims=True), np.finfo(float).tiny)
-        values = np.array([linalg.eigvals(-a, b) if np.isfinite(a + b).all() else np.full(count, np.nan) for a, b in pencil])
+        values = np.array(
+            [linalg.eigvals(-a, b) if np.isfinite(a + b).all() else np.full(count, np.nan) for a, b in pencil]
+        )
     return [own[np.isfinite(own)] for own in values]
 
 
@@ -181,7 +200,9 @@ def _has_lowest_end(instance: Instance, x: Array) -> bool:
     for equation, order in enumerate(orders):
         symbol = np.abs(instance.symbol(equation, x)[0])
         own = np.fmax.reduce([own, *((symbol[k] / symbol[-1]) ** (1 / (order - k)) for k in range(order))])
-    slow, fast = (_local_eigenvalues(instance, np.tile(x, 2), np.append(own, -own) * _FAST * factor) for factor in (1, 4))
+    slow, fast = (
+        _local_eigenvalues(instance, np.tile(x, 2), np.append(own, -own) * _FAST * factor) for factor in (1, 4)
+    )
     for before, after in zip(slow, fast):
         growing = [value for value in after if np.all(np.abs(value - before) > np.abs(value) / 2)]
         if any(value.real <= _SIDEWAYS * abs(value) for value in growing):
@@ -205,8 +226,12 @@ def _edge(instance: Instance, x: Array, branches: list[_Branch], side: int) -> f
         edge = min(edges, default=math.inf)
     else:
         far = x[distance > FAR[-4]]
-        wavenumbers = np.append(0, 10.0 ** np.linspace(-6, 6, 2401)) if len(instance.compiled.orders) == 1 else np.zeros(1)
-        values = np.concatenate(_local_eigenvalues(instance, np.repeat(far, len(wavenumbers)), np.tile(wavenumbers, len(far))))
+        wavenumbers = (
+            np.append(0, 10.0 ** np.linspace(-6, 6, 2401)) if len(instance.compiled.orders) == 1 else np.zeros(1)
+        )
+        values = np.concatenate(
+            _local_eigenvalues(instance, np.repeat(far, len(wavenumbers)), np.tile(wavenumbers, len(far)))
+        )
         edge = (side * values.real).min(initial=math.inf)
     halfway = min(branch.potential[(distance > FAR[-60]) & (distance < FAR[-50])].min() for branch in branches)
     if abs(edge) > _UNBOUNDED_GROWTH * abs(halfway) and abs(edge) > 0 and halfway:
@@ -224,9 +249,14 @@ def _trapping_layers(instance: Instance, survey: Survey) -> list[tuple[float, fl
                 probe = compiled.probes[slot.number]
                 sizes.setdefault((instance.places[slot.number], probe.unknown), {})[probe.order] = abs(coefficient)
         rows += [(point, own) for (point, _), own in sizes.items() if abs(point) < math.inf]
-    if compiled.formulation.strengths and (points := sorted(survey.breaks) + [instance.start] * bool(instance.model.periodic)):
+    if compiled.formulation.strengths and (
+        points := sorted(survey.breaks) + [instance.start] * bool(instance.model.periodic)
+    ):
         factors = np.abs(jump_factors(instance, points)[0]).max(axis=2)
-        rows += [(points[i], {k: size for k, size in enumerate(factors[i, row, j]) if size}) for i, row, j in np.ndindex(factors.shape[:3])]
+        rows += [
+            (points[i], {k: size for k, size in enumerate(factors[i, row, j]) if size})
+            for i, row, j in np.ndindex(factors.shape[:3])
+        ]
     layers = []
     for point, own in (row for row in rows if len(row[1]) > 1):
         width = 4 * (own[max(own)] / own[min(own)]) ** (1 / (max(own) - min(own)))

@@ -142,7 +142,11 @@ def refined(mesh: Mesh, roughness: Array, cap: int, span: float) -> Mesh:
         elif towards and piece.N >= _GRADED_NODES and not piece.tail and (piece.N >= cap or len(mesh.pieces) > 2):
             pieces += _graded(piece, towards, span)
         elif piece.N >= cap or (cap == _MOST_NODES and piece.N >= _CUT_FROM and own > _HOPELESS):
-            pieces += _cut(piece, rung(max(min(piece.N, _CUT_FROM), 0.6 * piece.N))) if piece.scale < _LARGEST * span else [piece]
+            pieces += (
+                _cut(piece, rung(max(min(piece.N, _CUT_FROM), 0.6 * piece.N)))
+                if piece.scale < _LARGEST * span
+                else [piece]
+            )
         else:
             pieces.append(more)
     return replace(mesh, pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)

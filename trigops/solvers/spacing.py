@@ -26,10 +26,20 @@ def scales_of(values: Array, errors: Array) -> Array:
 def in_order(values: Array, errors: Array, near: complex | None) -> Array:
     """Indices by distance from `near` if given, then by real part, then by imaginary part."""
     slack = 4 * errors + _TIE * np.abs(values)
-    keys = [values.real, _ranks(values.real, slack)] if not np.iscomplexobj(values) else [values.real, np.sign(values.imag) * (np.abs(values.imag) > slack) * np.abs(values.imag), _ranks(values.real, slack)]
+    keys = (
+        [values.real, _ranks(values.real, slack)]
+        if not np.iscomplexobj(values)
+        else [
+            values.real,
+            np.sign(values.imag) * (np.abs(values.imag) > slack) * np.abs(values.imag),
+            _ranks(values.real, slack),
+        ]
+    )
     if near is not None:
         distances = np.abs(values - near)
-        opposite = np.abs(values[:, None] - values) > 2 * slack  # only a tie between different eigenvalues needs breaking
+        opposite = (
+            np.abs(values[:, None] - values) > 2 * slack
+        )  # only a tie between different eigenvalues needs breaking
         tied = ((np.abs(distances[:, None] - distances) <= slack) & opposite).any(axis=1)
         keys.append(_ranks(distances, slack * tied))
     return np.lexsort(keys)

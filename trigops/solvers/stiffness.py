@@ -41,7 +41,9 @@ def _exponents(instance: Instance, x: Array) -> Array:
 
 def is_initial_value_problem(instance: Instance) -> bool:
     model = instance.model
-    return len(set(instance.places)) <= 1 and not (model.integrals or model.constants or model.periodic or model.regularity)
+    return len(set(instance.places)) <= 1 and not (
+        model.integrals or model.constants or model.periodic or model.regularity
+    )
 
 
 def natural_scales(instance: Instance, survey: Survey) -> list[float]:
@@ -60,7 +62,11 @@ def foresee(instance: Instance, plan: Plan, survey: Survey) -> Demands:
     landmarks = natural_scales(instance, survey) if instance.length == math.inf else []
     low, high = core_of(instance, survey, landmarks)
     x = survey.x[(low < survey.x) & (survey.x < high)] if instance.length == math.inf else survey.x[1:-1]
-    x = x[:: len(x) // (_MOST_POINTS if max(instance.compiled.orders) <= 2 else 32) + 1] if len(x) > 2 else np.array([low, high])
+    x = (
+        x[:: len(x) // (_MOST_POINTS if max(instance.compiled.orders) <= 2 else 32) + 1]
+        if len(x) > 2
+        else np.array([low, high])
+    )
     demands = Demands(x, np.zeros(len(x)), landmarks=landmarks)
     if instance.compiled.kind == "nonlinear":
         return demands
@@ -102,6 +108,8 @@ def _layers(instance: Instance, points: list[float], low: float, high: float) ->
     x = np.array(points)[:, None, None] + offsets
     exponents = _exponents(instance, np.clip(x, low, high).ravel()).real.reshape(-1, *x.shape)
     depth = (-exponents * offsets).max(axis=0) * ((low < x) & (x < high) & (np.abs(offsets) > 1e4 * beside(x, 0)))
-    widths = np.take_along_axis(np.broadcast_to(offsets, x.shape), (depth > _LAYER_DEPTH).argmax(axis=2)[:, :, None], 2)[:, :, 0]
+    widths = np.take_along_axis(
+        np.broadcast_to(offsets, x.shape), (depth > _LAYER_DEPTH).argmax(axis=2)[:, :, None], 2
+    )[:, :, 0]
     thin = (depth > _LAYER_DEPTH).any(axis=2) & (np.abs(widths) * _MILD < _LAYER_DEPTH * (high - low))
     return [(points[index], float(widths[index, side])) for index, side in zip(*np.nonzero(thin))]

@@ -56,7 +56,9 @@ def survey_coefficients(instance: Instance, plan: Plan) -> Survey:
     survey = Survey(x, np.zeros(len(x) - 1), np.zeros(len(x) - 1), rough={end.point for end in plan.singular})
     if kinds:
         _sample_callables(instance, survey)
-        x, values, steps = _zoom(instance, np.union1d(x, [*survey.breaks, *survey.cuts]) if survey.cuts or survey.breaks else x)
+        x, values, steps = _zoom(
+            instance, np.union1d(x, [*survey.breaks, *survey.cuts]) if survey.cuts or survey.breaks else x
+        )
         survey.x, survey.sharpness, survey.waves = x, np.zeros(len(x) - 1), np.zeros(len(x) - 1)
         for kind, own, step in zip(kinds, values, steps):
             _record(instance, survey, kind, own, step)
@@ -115,7 +117,11 @@ def _steps(instance: Instance, kind: str, x: Array, values: Array) -> Array | No
             steps[np.sign(values[1:]) * np.sign(values[:-1]) < 0] = np.inf
         for side, end in ((0, instance.start), (-1, instance.end)):
             if _vanishes_at_end(instance, x, values, side):
-                reach = _BESIDE_END * instance.length if instance.length < math.inf else 1e3 * np.abs(x[side] - x[1 + 3 * side])
+                reach = (
+                    _BESIDE_END * instance.length
+                    if instance.length < math.inf
+                    else 1e3 * np.abs(x[side] - x[1 + 3 * side])
+                )
                 crosses = np.isinf(steps) & (np.abs(x[1:] + x[:-1] - 2 * end) > 1e3 * _resolution(instance, x[1:]))
                 crosses[side] = False
                 steps[(np.abs(x[1:] + x[:-1] - 2 * end) < 2 * reach) & ~crosses] = 0
@@ -137,7 +143,9 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
     if kind == "phase" or (kind == "argument" and np.iscomplexobj(values)):
         phase = values if kind == "phase" else values.imag
         waves = np.abs(phase[1:] - phase[:-1]) / widths
-        survey.waves = np.fmax(survey.waves, np.where((waves < np.inf) & (widths > 64 * _resolution(instance, x[1:])), waves, 0))
+        survey.waves = np.fmax(
+            survey.waves, np.where((waves < np.inf) & (widths > 64 * _resolution(instance, x[1:])), waves, 0)
+        )
     if steps is None or kind == "base":
         return
     stuck = steps > _LARGEST_STEP
@@ -157,7 +165,9 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
     sharpness = np.where((active[1:] | active[:-1]) & ~stuck, steps / widths, 0)
     survey.sharpness = np.maximum(survey.sharpness, sharpness)
     if instance.length == math.inf:
-        telling = np.abs(values.real) < _FLAT / 4 if kind == "argument" else np.abs(values) < 100 * np.nanmin(np.abs(values))
+        telling = (
+            np.abs(values.real) < _FLAT / 4 if kind == "argument" else np.abs(values) < 100 * np.nanmin(np.abs(values))
+        )
         telling = telling[1:] & (sharpness * np.abs(x[1:] - anchor_of(instance)) > 0.5)
         if telling.any() and not (telling[0] and instance.start < x[0]) and not (telling[-1] and instance.end > x[-1]):
             survey.landmarks += x[1:][telling][[0, -1]].tolist()
@@ -191,7 +201,9 @@ def _sample_callables(instance: Instance, survey: Survey) -> None:
     for number, argument, call in instance.compiled.sampled:
         knots, (inner,) = instance.known[number].knots, argument(x, *instance.known)
         ends = inner[[0, -1]]
-        if knots is not None and np.allclose(inner, np.interp(x, x[[0, -1]], ends), rtol=1e-12, atol=1e-12 * np.ptp(ends)):
+        if knots is not None and np.allclose(
+            inner, np.interp(x, x[[0, -1]], ends), rtol=1e-12, atol=1e-12 * np.ptp(ends)
+        ):
             slope = (ends[1] - ends[0]) / (x[-1] - x[0])
             middle = np.abs(x).argmin()
             survey.breaks.update(((knots - inner[middle]) / slope + x[middle]).tolist())
@@ -217,11 +229,18 @@ def _check_points(instance: Instance, survey: Survey) -> None:
         kept = points[1:-1][distinct[:-1] & (points[-1] - points[1:-1] > 64 * _resolution(instance, points[1:-1]))]
         survey.breaks = set(kept.tolist())
         if len(kept) >= limits.PIECES:
-            raise ProblemError(f"the coefficients have more jumps or knots than the limit of {limits.PIECES:,}. Use fewer.")
-        survey.rough = {float(min([*kept, points[0], points[-1]], key=lambda own: abs(own - point))) for point in survey.rough}
+            raise ProblemError(
+                f"the coefficients have more jumps or knots than the limit of {limits.PIECES:,}. Use fewer."
+            )
+        survey.rough = {
+            float(min([*kept, points[0], points[-1]], key=lambda own: abs(own - point))) for point in survey.rough
+        }
     for point in survey.rough & survey.breaks if compiled.kind != "nonlinear" else ():
         for equation, form in enumerate(compiled.equations):
-            if max(max(growth_towards(instance, equation, point, direction)) for direction in (-1, 1)) > _NOT_INTEGRABLE:
+            if (
+                max(max(growth_towards(instance, equation, point, direction)) for direction in (-1, 1))
+                > _NOT_INTEGRABLE
+            ):
                 raise ProblemError(
                     f"the equation is singular at {instance.at(point)}, inside the interval, and no solution can be "
                     "carried across it. Solve each side apart, with that point as an end.",

@@ -64,7 +64,9 @@ def _features_of(node: Expr) -> list[Feature]:
     if isinstance(node, _SINGULAR_AT_ONE):
         return [Feature("pole", 1 - inner), Feature("pole", 1 + inner)]
     features = [] if isinstance(node, sp.log) else [Feature("phase" if isinstance(node, _WAVES) else "argument", inner)]
-    if isinstance(node, _SINGULAR_AT_ZERO) or (isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_Integer):
+    if isinstance(node, _SINGULAR_AT_ZERO) or (
+        isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_Integer
+    ):
         features.append(Feature("pole", inner))
     if isinstance(node, sp.tan | sp.sec | sp.cot | sp.csc):
         features.append(Feature("pole", (sp.cos if isinstance(node, sp.tan | sp.sec) else sp.sin)(inner)))

@@ -44,7 +44,9 @@ class Form:
     span: Span
 
 
-def linearise(expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span) -> Form:
+def linearise(
+    expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span
+) -> Form:
     slots = {symbol: slot for symbol in sorted(expression.free_symbols, key=str) if (slot := slot_of(symbol))}
     slopes = {slot: partial(expression, symbol) for symbol, slot in slots.items()}
     tests = [switch.args[0] for switch in expression.atoms(*SWITCHES)]
