@@ -1,0 +1,43 @@
+"""One item's work, with every way in which it can fail turned into a TrigopsError."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from trigops import limits
+from trigops.errors import ConvergenceError, TrigopsError
+
+
+def attempt(function: Callable[[Any], Any], timeout: float | None, item: Any) -> Any:
+    try:
+        with limits.time_limit(timeout):
+            return function(item)
+    except Exception as error:
+        return as_failure(error)
+
+
+def as_failure(error: Exception) -> TrigopsError:
+    if isinstance(error, TrigopsError):
+        return error.with_traceback(None)  # its frames would keep the matrices alive
+    if isinstance(error, MemoryError):
+        return ConvergenceError("out of memory. Ask for fewer eigenvalues, a looser tolerance or fewer jobs.")
+    failure = TrigopsError(f"an internal error ({_described(error)}). Please report it, with the problem's text.")
+    failure.__cause__ = error
+    return failure
+
+
+def died(exit_code: int | None) -> TrigopsError:
+    how = f"signal {-exit_code}" if exit_code and exit_code < 0 else f"exit code {exit_code}"
+    return TrigopsError(f"the worker process died ({how}). If memory ran out, use fewer jobs or ask for less.")
+
+
+def not_sent(error: BaseException) -> TrigopsError:
+    return TrigopsError(
+        f"no worker could do this ({_described(error)}). Check that the workers run this version of trigops, and that "
+        "callables in params can be pickled."
+    )
+
+
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}".rstrip(":. ")
