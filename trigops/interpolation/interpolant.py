@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from trigops.interpolation.nodes import Array, Points, arc_ratio, positions, quadrature
 
 _SAME_NODE = 1e-14  # as a share of the period: closer nodes cannot be told apart in floating point
+_CANCELLATION = 100  # a row of D this much larger than in D̂ loses two digits in its sum; arc nodes give about 10
 _SPARE_GAUSS_POINTS = 24  # beyond two a wave, so that the rule is exact to rounding
 
 
@@ -72,9 +73,12 @@ class Grid:
 
     @cached_property
     def D(self) -> Array:
-        matrix: Array = np.pi / self.period * (self._barycentric / self._barycentric[:, None]) / self._sines()
-        np.fill_diagonal(matrix, 0)
-        np.fill_diagonal(matrix, -matrix.sum(axis=1))  # constants then have derivative 0, to rounding
+        plain = np.pi / self.period / self._sines()
+        np.fill_diagonal(plain, 0)
+        matrix: Array = plain * (self._barycentric / self._barycentric[:, None])
+        # A diagonal of minus the row's sum gives constants the derivative 0, but cancels where ψ varies widely.
+        cancels = np.abs(matrix).sum(axis=1) > _CANCELLATION * np.abs(plain).sum(axis=1)
+        np.fill_diagonal(matrix, self.D_hat.diagonal() if cancels.any() else -matrix.sum(axis=1))
         matrix.flags.writeable = False
         return matrix
 

@@ -236,8 +236,9 @@ def _short(value: Any, error: float = 0) -> str:
     """A number to six digits, without the parts that are only rounding."""
     if not isinstance(value, int | float | complex | np.number):
         return str(value)
-    noise = error if error < _VISIBLE * max(1, abs(value)) else 0
-    real, imaginary = (0 if abs(part) <= noise else part for part in (value.real, value.imag))
+    number = complex(value)
+    noise = error if error < _VISIBLE * max(1, abs(number)) else 0
+    real, imaginary = (0 if abs(part) <= noise else part for part in (number.real, number.imag))
     if not imaginary:
         return f"{real:.6g}"
     return f"{real:.6g} {'-' if imaginary < 0 else '+'} {abs(imaginary):.6g}i" if real else f"{imaginary:.6g}i"
