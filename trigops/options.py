@@ -26,6 +26,7 @@ class Options:
     nodes: tuple[float, ...] | None = None
     period: float | None = None
     substitution: str | None = AUTO
+    persistent: bool = True  # whether Newton's method, when it fails from the guess, tries its other ways
 
     @property
     def fixes_discretisation(self) -> bool:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from trigops.language.syntax import spell
 from trigops.language.tokens import canonical_name
 from trigops.lowering.change import Change
 from trigops.lowering.compiled import Compiled
-from trigops.lowering.instance import Instance
+from trigops.lowering.instance import Instance, known_values
 from trigops.lowering.matrices import Matrices, export
 from trigops.lowering.space import Space
 from trigops.options import AUTO, Options, checked_options
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from trigops.display.derivation import Derivation
     from trigops.results.sweep import Sweep
 
-_KEYWORDS = ("k", "near", "tol", "N", "nodes", "period", "substitution", "params", "guess")
+_KEYWORDS = ("k", "near", "tol", "N", "nodes", "period", "substitution", "guess")
 
 
 @dataclass(frozen=True)
@@ -210,33 +210,43 @@ class Problem:
             compiled = Problem(self._source, self._values | values)._compiled
         return compiled, {name: value for name, value in (self._values | values).items() if not isinstance(value, str)}
 
+    def _holding(self, params: Mapping[str, Any]) -> Problem:
+        return Problem(self._source, self._values | checked_values(params))
+
+    def _options(self, keywords: Mapping[str, Any]) -> Options:
+        compiled, values = self._with(None)
+        with np.errstate(all="ignore"):
+            return _options(compiled, known_values(compiled, values), keywords)
+
     def _typed_substitution(self, params: Mapping[str, Any] | None, text: str) -> tuple[Any, ...]:
         return compile_substitution(self._source, shape_of(self._values | checked_values(params), None), text)
 
-    def _job(self, params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Job:
+    def _job(self, params: Mapping[str, Any] | None, keywords: Mapping[str, Any], persistent: bool = True) -> Job:
         compiled, values = self._with(params)
-        for name in keywords:
-            if name not in _KEYWORDS:
-                hint = (
-                    f' Pass it as params={{"{name}": ...}}.'
-                    if name in compiled.definitions
-                    else nearest(name, _KEYWORDS)
-                )
-                raise ProblemError(f"'{name}' is not an option of solve.{hint}")
-        chosen = {name: value for name, value in keywords.items() if value is not None or name == "substitution"}
-        guess = chosen.pop("guess", None)
-        if compiled.kind != "eigen" and "near" in chosen:
-            raise ProblemError(
-                "near picks eigenvalues, but this problem has none. Remove it, or leave lam without a value."
-            )
         with np.errstate(all="ignore"), stage("prepare"):
             instance = Instance(compiled, values)
-            typed = {name: own and own(*instance.known)[0].item() for name, own in compiled.options.items()}
-            options = checked_options(typed | chosen)
-            change = None
+            options = _options(compiled, instance.known, keywords)
+            change, guess = None, keywords.get("guess")
             if options.substitution not in (AUTO, None):
                 change = Change(instance, *self._typed_substitution(params, str(options.substitution))[1:])
+            options = options if persistent else replace(options, persistent=False)
             return Job(driver.prepare(instance), options, change, {} if guess is None else _guesses(instance, guess))
+
+
+def _options(compiled: Compiled, known: list[Any], keywords: Mapping[str, Any]) -> Options:
+    """The options in the text, overridden by the keywords of the call."""
+    for name in keywords:
+        if name not in _KEYWORDS:
+            hint = (
+                f' Pass it as params={{"{name}": ...}}.' if name in compiled.definitions else nearest(name, _KEYWORDS)
+            )
+            raise ProblemError(f"'{name}' is not an option of solve.{hint}")
+    chosen = {
+        name: value
+        for name, value in keywords.items()
+        if name != "guess" and (value is not None or name == "substitution")
+    }
+    return checked_options({name: own and own(*known)[0].item() for name, own in compiled.options.items()} | chosen)
 
 
 def _guesses(instance: Instance, guess: Any) -> dict[str, Callable[[Any], Any]]:

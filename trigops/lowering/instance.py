@@ -27,10 +27,9 @@ class Instance:
         self.compiled = compiled
         self.model = compiled.model
         self.given = given
-        self.values = self._parameters()
-        self.functions = [self._function(symbol.name) for symbol in self.model.callables]
-        inward = Inward()
-        self.known = [*self.values.values(), *self.functions, inward]
+        self.known = known_values(compiled, given)
+        self.values = dict(zip(compiled.definitions, self.known))
+        *self.functions, inward = self.known[len(self.values) :]
         points = [self._point(point) for point in compiled.points(*self.known)]
         self.start, self.end = inward.interval = self._interval(points)
         self.length = self.end - self.start
@@ -63,34 +62,6 @@ class Instance:
             if slot.kind == "jet" and slot.number == equation:
                 result[power, slot.order] = coefficient
         return result
-
-    def _parameters(self) -> dict[str, Any]:
-        values: dict[str, Any] = {}
-        for name, definition in self.compiled.definitions.items():
-            if name in self.given:
-                values[name] = self.given[name]
-            elif definition is None:
-                raise self._no_value(name, f"'{self.name(name)}' has no value.", f"{self.name(name)} = 1")
-            else:
-                (values[name],) = definition[1](*(values[used] for used in definition[0]))
-                if not cmath.isfinite(values[name]):
-                    raise ProblemError(
-                        f"'{name}' is infinite or undefined. Check its definition.", self.model.mentions.get(name)
-                    )
-        return values
-
-    def _function(self, name: str) -> KnownFunction:
-        if name not in self.given:
-            raise self._no_value(
-                name, f"the function '{self.name(name)}' is not defined.", f"{name}({self.model.variable}) = 1"
-            )
-        return KnownFunction(name, self.given[name])
-
-    def _no_value(self, name: str, message: str, example: str) -> ProblemError:
-        unvalued = {other for other, definition in self.compiled.definitions.items() if definition is None}
-        known = [*(self.model.mentions.keys() - unvalued), *self.given, self.model.variable.name, "lam", *_BUILT_IN]
-        hint = nearest(name, sorted(known)) or f" Define it, as in {example}, or pass it in params."
-        return ProblemError(message + hint, self.model.mentions.get(name))
 
     def _point(self, point: Any) -> float:
         if point.imag or math.isnan(point.real):
@@ -129,3 +100,33 @@ class Instance:
             "the interval.",
             [*spans, *(rule.span for rule in self.model.regularity)][index],
         )
+
+
+def known_values(compiled: Compiled, given: Mapping[str, Any]) -> list[Any]:
+    """A value for each of `compiled.known`."""
+    model, values = compiled.model, {}
+    for name, definition in compiled.definitions.items():
+        if name in given:
+            values[name] = given[name]
+        elif definition is None:
+            raise _no_value(compiled, given, name, "'{}' has no value.", "{} = 1")
+        else:
+            (values[name],) = definition[1](*(values[used] for used in definition[0]))
+            if not cmath.isfinite(values[name]):
+                raise ProblemError(
+                    f"'{name}' is infinite or undefined. Check its definition.", model.mentions.get(name)
+                )
+    for symbol in model.callables:
+        if symbol.name not in given:
+            raise _no_value(
+                compiled, given, symbol.name, "the function '{}' is not defined.", f"{{}}({model.variable}) = 1"
+            )
+    return [*values.values(), *(KnownFunction(symbol.name, given[symbol.name]) for symbol in model.callables), Inward()]
+
+
+def _no_value(compiled: Compiled, given: Mapping[str, Any], name: str, message: str, example: str) -> ProblemError:
+    model, spelt = compiled.model, compiled.model.spellings.get(name, name)
+    unvalued = {other for other, definition in compiled.definitions.items() if definition is None}
+    known = [*(model.mentions.keys() - unvalued), *given, model.variable.name, "lam", *_BUILT_IN]
+    hint = nearest(name, sorted(known)) or f" Define it, as in {example.format(spelt)}, or pass it in params."
+    return ProblemError(message.format(spelt) + hint, model.mentions.get(name))

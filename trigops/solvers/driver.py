@@ -115,7 +115,7 @@ def _adaptive(
     if outlook:
         answer = solve_eigen(instance, plan, mesh, outlook, options.k, options.tol)
     elif instance.compiled.kind == "nonlinear":
-        answer = solve_nonlinear(instance, plan, mesh, options.tol, guesses)
+        answer = solve_nonlinear(instance, plan, mesh, options.tol, guesses, options.persistent)
     else:
         answer = solve_linear(instance, plan, mesh, options.tol)
     if plan.checks:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,13 +42,15 @@ class Stalled(Exception):
     """No damped step makes progress."""
 
 
-def solve_nonlinear(instance: Instance, plan: Plan, mesh: Mesh, tol: float, guesses: Guesses) -> Functions:
+def solve_nonlinear(
+    instance: Instance, plan: Plan, mesh: Mesh, tol: float, guesses: Guesses, persistent: bool
+) -> Functions:
     def solve_on(mesh: Mesh, previous: Solved) -> Solved:
         space = Space(instance, plan, mesh)
         return newton(space, measures.carried_over(previous.space, previous.vectors[:, 0], space), tol)
 
     tried, failure = [], None
-    for method, attempt in _attempts(instance, plan, mesh, guesses, tol):
+    for method, attempt in islice(_attempts(instance, plan, mesh, guesses, tol), None if persistent else 2):
         tried.append(method)
         try:
             verdict = refine(attempt(), solve_on, tol, _MOST_COLUMNS)

@@ -1,0 +1,137 @@
+"""One problem at many values of its parameters."""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from trigops import limits
+from trigops.batch.workers import ordered_map
+from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
+from trigops.problem import Problem
+from trigops.results.solution import Solution
+from trigops.results.sweep import Outcome, Sweep
+
+Point = dict[str, Any]
+
+_SHARES_PER_JOB = 8  # enough to even out the workers' loads, and to move a progress bar
+_LARGEST_SHARE = 250
+_BAR_DELAY = 2.0  # seconds before a progress bar appears
+_HALVINGS = 3  # of the step from a neighbour, before a nonlinear point is solved from the start
+
+
+def run_sweep(
+    problem: Problem,
+    values: Mapping[str, Iterable[Any]],
+    params: Mapping[str, Any] | None,
+    options: Mapping[str, Any],
+    jobs: int,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Sweep:
+    axes = _axes(values)
+    shape = tuple(map(len, axes.values()))
+    if math.prod(shape) > limits.SWEEP_POINTS:
+        raise ProblemError(f"the sweep has more points than the limit of {limits.SWEEP_POINTS:,}. Use a coarser grid.")
+    grids = {name: grid.ravel() for name, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
+    points = [dict(zip(grids, own)) for own in zip(*grids.values())]
+    problem = problem._holding({**(params or {}), **points[0]})
+    count = problem._options(options).k if problem.kind == "eigen" else None
+
+    # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
+    size = (
+        min(_LARGEST_SHARE, math.ceil(len(points) / (_SHARES_PER_JOB * jobs)))
+        if isinstance(jobs, int) and jobs > 0
+        else 1
+    )
+    size = shape[-1] if problem.kind == "nonlinear" else size
+    shares = [points[start : start + size] for start in range(0, len(points), size)]
+    stream: Iterable[Outcome]
+    if jobs == 1 and executor is None:
+        stream = (outcome for share in shares for outcome in _outcomes(problem, options, share))
+    else:
+        results = ordered_map(partial(_solve_share, problem, dict(options)), shares, jobs=jobs, executor=executor)
+        stream = (
+            one
+            for share, own in zip(shares, results)
+            for one in ([own] * len(share) if isinstance(own, TrigopsError) else own)
+        )
+    if progress or (
+        progress is None and (sys.stderr is not None and sys.stderr.isatty() or "ipykernel" in sys.modules)
+    ):
+        from tqdm import tqdm
+
+        stream = tqdm(stream, total=len(points), unit="point", delay=0 if progress else _BAR_DELAY, leave=False)
+    sweep = Sweep(grids, shape, list(stream), count)
+    if (
+        len(sweep.failures) == len(sweep)
+        and len({*map(str, sweep.failures.values())}) == 1
+        and isinstance(sweep.failures[0], ProblemError)
+    ):
+        raise sweep.failures[0]  # the fault is the problem's, not a point's
+    if missed := len(sweep) - int(sweep.converged.sum()):
+        message = (
+            f"{counted(missed, 'point')} of {len(sweep)} failed or missed the tolerance; see converged and failures."
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return sweep
+
+
+def _axes(values: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
+    if not isinstance(values, Mapping) or not values:
+        raise ProblemError('sweep takes a dictionary of values, such as {"a": [0, 0.5, 1]}.')
+    axes = {}
+    for name, own in values.items():
+        try:
+            axis = np.array(own if isinstance(own, Sequence | np.ndarray) else list(own))
+        except (TypeError, ValueError):
+            axis = np.zeros(0)
+        if axis.ndim != 1 or not len(axis) or axis.dtype.kind not in "iufc" or not np.isfinite(axis).all():
+            raise ProblemError(f"the values of {name} must be a list of finite numbers, with at least one.")
+        axes[name] = axis.astype(np.result_type(axis, float))
+    return axes
+
+
+def _solve_share(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> list[Outcome]:
+    return list(_outcomes(problem, options, points))
+
+
+def _outcomes(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> Iterator[Outcome]:
+    neighbour: tuple[Point, Solution] | None = None
+    for point in points:
+        outcome: Outcome
+        try:
+            outcome = (neighbour and _followed(problem, options, *neighbour, point)) or problem._job(
+                point, options
+            ).result()
+        except TrigopsError as error:
+            outcome = error.with_traceback(None)
+        if problem.kind == "nonlinear" and isinstance(outcome, Solution):
+            neighbour = point, outcome
+        yield outcome
+
+
+def _followed(problem: Problem, options: Mapping[str, Any], start: Point, solution: Solution, end: Point) -> Any:
+    """The solution at `end` on the branch through `start`, in shorter steps if need be; None if it is lost."""
+    done, step = 0.0, 1.0
+    while step >= 0.5**_HALVINGS:
+        share = min(1.0, done + step)
+        point = end if share == 1 else {name: start[name] + share * (end[name] - start[name]) for name in end}
+        try:
+            solution = problem._job(point, {**options, "guess": solution}, persistent=False).result()  # type: ignore[assignment]
+        except limits.OutOfTime:
+            raise
+        except ConvergenceError:
+            step /= 2
+            continue
+        if share == 1:
+            return solution
+        done = share
+    return None

@@ -1,0 +1,254 @@
+"""The symbolic steps of a derivation: the problem, the substitution, the polynomial and the matrix equation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import sympy as sp
+from sympy import Expr, S, Symbol
+from sympy.core.function import AppliedUndef
+
+from trigops.display.derivation import Step
+from trigops.display.notation import Formula, bracketed, formula, in_order, joined, listed, ordinary
+from trigops.symbolic.formulation import Formulation
+from trigops.symbolic.model import Model, Relation
+from trigops.symbolic.operator import Operator
+from trigops.symbolic.substitution import Substitution, tidy
+
+KINDS = {
+    "bvp": "A linear boundary-value problem",
+    "eigen": "An eigenproblem",
+    "nonlinear": "A nonlinear boundary-value problem",
+}
+_SLOPE, _D, _PSI = (Symbol(name, commutative=False) for name in ("∂", "(D)", "(Psi)"))
+_X, _I = Symbol("~X"), Symbol("~I")
+_PER_LINE = 4
+
+Acting = Callable[[Operator, int], Formula]  # writes an operator applied to one unknown's v
+
+
+def equals(left: Expr, right: Expr) -> Expr:
+    return sp.Eq(left, right, evaluate=False)
+
+
+def fresh_name(model: Model, *wishes: str) -> str:
+    """The first wish that the problem does not use, alone or as the start of a numbered name."""
+    taken = {name.rstrip("0123456789").partition("_")[0] for name in (*model.mentions, model.variable.name)}
+    return next(name for name in (*wishes, *(wishes[0] * n for n in range(2, len(taken) + 3))) if name not in taken)
+
+
+def written(relation: Relation, model: Model) -> Formula:
+    return formula(equals(ordinary(relation.left, model), ordinary(relation.right, model)), model.variable)
+
+
+def in_lines(formulas: Sequence[Formula]) -> list[Formula]:
+    size = _PER_LINE if max((len(own.text) for own in formulas), default=0) < 24 else 1
+    return [
+        listed(formulas[start : start + size]) if size > 1 else formulas[start]
+        for start in range(0, len(formulas), size)
+    ]
+
+
+def statements(model: Model) -> list[Formula]:
+    conditions = [written(own, model) for own in model.conditions if not str(own.left).startswith("[")]
+    for rule in model.regularity:
+        value = sp.Function(model.unknowns[rule.unknown])(rule.point)
+        conditions.append(joined(sp.Abs(value) < S.Infinity, formula(value), (" bounded", r"\text{ bounded}")))
+    if model.periodic:
+        conditions.append(Formula(Symbol("periodic"), "periodic", r"\text{periodic}"))
+    return [*(written(equation, model) for equation in model.equations), *in_lines(conditions)]
+
+
+def problem_step(formulation: Formulation, ends: tuple[Expr, Expr] | None, values: Mapping[Symbol, Expr]) -> Step:
+    model, x = formulation.model, formulation.model.variable
+    names = ", ".join(f"{name}({x})" for name in model.unknowns)
+    sentence = f"{KINDS[formulation.kind]} of order {sum(formulation.orders)} for {names}"
+    sentence += f", with the eigenvalue {model.eigenvalue}" if model.eigenvalue else ""
+    constants = [constant.name for constant in model.constants if not constant.name.startswith("[")]
+    sentence += f", and the unknown number{'s' * (len(constants) > 1)} {', '.join(constants)}" if constants else ""
+    parts: list[str | Formula] = [f"{sentence}:", *statements(model)]
+    if ends:
+        opening, closing = "(" if ends[0].is_infinite else "[", ")" if ends[1].is_infinite else "]"
+        interval = joined(
+            sp.Tuple(*ends), formula(x), (" in ", r"\in"), opening, formula(ends[0]), ", ", formula(ends[1]), closing
+        )
+        parts.append(interval)
+    if values:
+        parts += ["where", *in_lines([formula(equals(symbol, value)) for symbol, value in values.items()])]
+    return Step("The problem", tuple(parts))
+
+
+class Algebra:
+    """The problem after a substitution: y = w·v + Σ cⱼhⱼ + g put into each operator polynomial."""
+
+    def __init__(
+        self, formulation: Formulation, substitution: Substitution, new: str | None = None, on_pieces: bool = False
+    ) -> None:
+        self.formulation, self.model = formulation, formulation.model
+        model, x = self.model, self.model.variable
+        self.nonlinear = not all(form.is_linear for form in formulation.equations)
+        letter = new or fresh_name(model, "v", "z", "q")
+        self.names = [letter] if len(model.unknowns) == 1 else [f"{letter}_{name}" for name in model.unknowns]
+        self.news = [sp.Function(name)(x) for name in self.names]
+        self.factors = [ordinary(factor, model) for factor in substitution.factors]
+        self.numbers = [Symbol(f"{fresh_name(model, 'c', 'b')}{j + 1}") for j in range(len(substitution.free))]
+        self.numbers = (
+            [S.One] * len(self.numbers) if on_pieces else self.numbers
+        )  # there, h stands for the whole polynomial
+        self.rests = [
+            [
+                *(c * ordinary(free[j], model) for c, free in zip(self.numbers, substitution.free)),
+                ordinary(offset, model),
+            ]
+            for j, offset in enumerate(substitution.offsets)
+        ]
+        size = range(len(model.unknowns))
+        self.degree = max(term.power for form in formulation.equations for term in form.terms)
+        self.plain = {
+            (i, j, power): Operator([ordinary(own, model) for own in formulation.operator(i, j, power).coefficients], x)
+            for i in size
+            for j in size
+            for power in range(self.degree + 1)
+        }
+        self.operators = {
+            key: Operator(map(tidy, (operator * self.factors[key[1]]).coefficients), x)
+            for key, operator in self.plain.items()
+        }
+
+    def substitutions(self) -> list[Formula]:
+        result = []
+        for name, factor, new, rest in zip(self.model.unknowns, self.factors, self.news, self.rests):
+            old, right = (
+                sp.Function(name)(self.model.variable),
+                in_order([factor * new, *rest], self.model.variable, True),
+            )
+            result.append(joined(equals(old, right.value), formula(old), " = ", right))
+        return result
+
+    def remainder(self, equation: int, power: int) -> list[Expr]:
+        """The terms without v: those of each cⱼ and unknown constant, and last the known one."""
+        model, form, size = self.model, self.formulation.equations[equation], range(len(self.news))
+        terms = [
+            sp.Add(*(self.plain[equation, j, power](self.rests[j][k]) for j in size))
+            for k in range(len(self.numbers) + 1)
+        ]
+        if self.nonlinear:  # the previous step already meets the data, so the correction has no g
+            terms[-1] = S.Zero
+        constants = [
+            ordinary(term.coefficient * model.constants[term.slot.number], model)
+            for term in form.terms
+            if term.slot.kind == "constant" and term.power == power and not self.nonlinear
+        ]
+        residual = self.formulation.relations[equation].residual if self.nonlinear else form.residual
+        known = terms[-1] + (0 if power else ordinary(residual, model))
+        return [*map(tidy, terms[:-1]), *constants, known if self.nonlinear else tidy(known)]
+
+    def _sides(self, equation: int, acting: Acting, sampled: bool) -> Formula:
+        """Terms without the eigenvalue on the left; on the right, the eigenvalue's or the source."""
+        x, eigenvalue = self.model.variable, self.model.eigenvalue
+        sides = []
+        for power in range(self.degree + 1):
+            sign = -1 if power else 1
+            parts = [acting(self.operators[equation, j, power] * sign, j) for j in range(len(self.news))]
+            *others, known = (sign * term for term in self.remainder(equation, power))
+            parts.append(_sampled(in_order(others, x)) if sampled else in_order(others, x))
+            sides.append(_sum(parts))
+            if not power:
+                source = formula(-known, x)
+        rights = [joined(eigenvalue**power * side.value, formula(eigenvalue**power), ("*", ""), _grouped(side))
+                  for power, side in enumerate(sides) if power and side.value != 0]  # fmt: skip
+        right = _sum([*rights, _sampled(source) if sampled else source])
+        return joined(equals(sides[0].value, right.value), sides[0], " = ", right)
+
+    def equations(self) -> list[Formula]:
+        x = self.model.variable
+
+        def acting(operator: Operator, unknown: int) -> Formula:
+            terms = [own * self.news[unknown].diff(x, k) for k, own in enumerate(operator.coefficients)]
+            return in_order(terms[::-1], x)
+
+        return [self._sides(equation, acting, False) for equation in range(len(self.news))]
+
+    def polynomials(self) -> list[Formula]:
+        result = []
+        for (i, j, power), operator in self.operators.items():
+            if operator.order >= 0:
+                name = "AB"[power] if self.degree <= 1 else f"A_{power}"
+                name += f"{'_' * ('_' not in name)}{i + 1}{j + 1}" if len(self.news) > 1 else ""
+                signed = operator * (-1 if power and self.degree == 1 else 1)
+                polynomial = in_order(
+                    [own * _SLOPE**k for k, own in enumerate(signed.coefficients)][::-1], self.model.variable
+                )
+                result.append(joined(signed, formula(Symbol(name)), " = ", polynomial))
+        return result
+
+    def matrix_equations(self) -> list[Formula]:
+        x = self.model.variable
+
+        def acting(operator: Operator, unknown: int) -> Formula:
+            terms = [_lowered(own, x, not k) * _D**k for k, own in enumerate(operator.coefficients)]
+            matrix, vector = in_order(terms[::-1], x), Symbol(f"^{self.names[unknown]}", commutative=False)
+            return joined(matrix.value * vector, bracketed(matrix), ("*", ""), formula(vector))
+
+        return [self._sides(equation, acting, True) for equation in range(len(self.news))]
+
+    def linearisation(self) -> Step:
+        model, x = self.model, self.model.variable
+        letter = fresh_name(model, "delta", "h")
+        lines = []
+        for i, relation in enumerate(self.formulation.relations):
+            terms = [
+                own * sp.Function(f"{letter}_{name}")(x).diff(x, k)
+                for j, name in enumerate(model.unknowns)
+                for k, own in reversed([*enumerate(self.plain[i, j, 0].coefficients)])
+            ]
+            terms += [
+                ordinary(term.coefficient, model)
+                * Symbol(f"{letter}_{model.constants[term.slot.number].name.strip('[]')}")
+                for term in self.formulation.equations[i].terms
+                if term.slot.kind == "constant"
+            ]
+            left, right = in_order(terms, x), formula(-ordinary(relation.residual, model), x)
+            lines.append(joined(equals(left.value, right.value), left, " = ", right))
+        sentence = (
+            f"Newton's method adds a correction to the latest {', '.join(model.unknowns)} until it is negligible. The "
+            "correction solves a linear problem, which is lowered anew at every step:"
+        )
+        return Step("The linearisation", (sentence, *lines))
+
+
+def _sum(parts: Sequence[Formula]) -> Formula:
+    pieces: list[Formula | str] = []
+    for own in (own for own in parts if own.value != 0):
+        negative = own.text.startswith("-") and own.latex.startswith("-")
+        pieces += (
+            [" - " if negative else " + ", Formula(0, own.text[negative:], own.latex[negative:])] if pieces else [own]
+        )
+    return joined(sp.Add(*(own.value for own in parts)), *(pieces or ["0"]))
+
+
+def _grouped(inner: Formula) -> Formula:
+    single = not inner.value.is_Add and not inner.text.startswith("-")
+    return inner if single else joined(inner.value, ("(", r"\left("), inner, (")", r"\right)"))
+
+
+def _sampled(function: Formula) -> Formula:
+    return joined(_PSI * function.value, formula(_PSI), ("(", r"\left("), function, (")", r"\right)"))
+
+
+def _lowered(coefficient: Expr, x: Symbol, needs_identity: bool) -> Expr:
+    """a(x) as a(X), with I wherever a number is added to a matrix."""
+
+    def visit(node: Expr) -> Expr:
+        if node == x:
+            return _X
+        if not node.has(x):
+            return node
+        if isinstance(node, sp.Piecewise | sp.Derivative | sp.Subs | AppliedUndef | sp.legendre | sp.gegenbauer):
+            return sp.Function("diag")(node)
+        parts = [visit(part) for part in node.args]
+        return node.func(
+            *(part * _I if node.is_Add and not old.has(x) else part for part, old in zip(parts, node.args))
+        )
+
+    return visit(coefficient) * (_I if needs_identity and not coefficient.has(x) else 1)

@@ -1,0 +1,123 @@
+"""A derivation, and its three renderings: text, LaTeX and a notebook's Markdown."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from trigops.display.notation import Formula
+from trigops.symbolic.operator import Operator
+
+_WIDTH = 100
+_LONG_FORMULA = 110  # characters of text: a longer formula is set as a paragraph, which LaTeX can break
+_LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+}
+_PREAMBLE = (
+    "\\documentclass{article}\n\\usepackage[T1]{fontenc}\n\\usepackage{amsmath,amssymb}\n"
+    "\\setlength{\\parindent}{0pt}\n\\begin{document}\n"
+)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A title, then sentences and formulas."""
+
+    title: str
+    parts: tuple[str | Formula, ...]
+
+    @property
+    def formulas(self) -> tuple[Any, ...]:
+        """As SymPy objects."""
+        return tuple(part.value for part in self.parts if isinstance(part, Formula))
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation:
+    """What was done to a problem, step by step. For a system, `substitution` and `equation` are tuples.
+
+    `operators[equation, unknown, power]` acts on v and is multiplied by that power of the eigenvalue. Parameters stay
+    symbols; `parameters` holds their values, ready for `subs`.
+    """
+
+    steps: tuple[Step, ...]
+    substitution: Any
+    equation: Any
+    operators: Mapping[tuple[int, int, int], Operator]
+    parameters: Mapping[Symbol, Expr]
+
+    @property
+    def operator(self) -> Any:
+        """The polynomial in <1, x, d/dx> that acts on v, apart from the eigenvalue; for a system, rows of them."""
+        size = 1 + max(equation for equation, _, _ in self.operators)
+        rows = tuple(tuple(self.operators[i, j, 0] for j in range(size)) for i in range(size))
+        return rows[0][0] if size == 1 else rows
+
+    def __str__(self) -> str:
+        lines = []
+        for number, step in enumerate(self.steps, 1):
+            lines.append(f"{number}. {step.title}")
+            for part in step.parts:
+                text, indent = (part.text, " " * 7) if isinstance(part, Formula) else (part, " " * 3)
+                hanging = indent + " " * 4 * isinstance(part, Formula)
+                lines += textwrap.wrap(
+                    text,
+                    _WIDTH,
+                    initial_indent=indent,
+                    subsequent_indent=hanging,
+                    break_long_words=False,
+                    break_on_hyphens=False,
+                )
+            lines.append("")
+        return "\n".join(lines).rstrip()
+
+    __repr__ = __str__
+
+    def latex(self, document: bool = False) -> str:
+        """The steps for a document that loads amsmath and amssymb; with `document`, a whole one."""
+        lines = []
+        for number, step in enumerate(self.steps, 1):
+            lines.append(f"\\subsection*{{{number}. {_latex_text(step.title)}}}")
+            lines += [_latex_formula(part) if isinstance(part, Formula) else _latex_text(part) for part in step.parts]
+        body = "\n".join(lines) + "\n"
+        return f"{_PREAMBLE}{body}\\end{{document}}\n" if document else body
+
+    def _repr_markdown_(self) -> str:
+        blocks = []
+        for number, step in enumerate(self.steps, 1):
+            blocks.append(f"**{number}\\. {step.title}**")
+            blocks += [
+                f"$${part.latex}$$" if isinstance(part, Formula) else _markdown_text(part) for part in step.parts
+            ]
+        return "\n\n".join(blocks)
+
+    def _repr_latex_(self) -> str:
+        return stacked([part for step in self.steps for part in step.parts if isinstance(part, Formula)])
+
+
+def stacked(formulas: list[Formula]) -> str:
+    return r"$\displaystyle\begin{aligned}" + r"\\".join(f"&{own.latex}" for own in formulas) + r"\end{aligned}$"
+
+
+def _latex_formula(formula: Formula) -> str:
+    if len(formula.text) <= _LONG_FORMULA or "\\begin" in formula.latex:
+        return f"\\[ {formula.latex} \\]"
+    breakable = re.sub(r"\\(?:left|right)([()\[\]|])", r"\1", formula.latex).replace(r",\quad", r",\allowbreak\quad")
+    return f"\\begin{{flushleft}}$\\displaystyle {breakable}$\\end{{flushleft}}"
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX_ESCAPES.get(character, character if ord(character) < 256 else "?") for character in text)
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]$<>&^~|#]", lambda match: f"&#{ord(match[0])};", text)

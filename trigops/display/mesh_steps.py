@@ -1,0 +1,192 @@
+"""The steps of a derivation that depend on numbers: singular ends, tails, pieces and the discretisation."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import sympy as sp
+from sympy import Expr, S, Symbol
+
+from trigops.display.algebra_steps import equals, fresh_name, in_lines
+from trigops.display.derivation import Step
+from trigops.display.notation import Formula, bracketed, formula, in_order, joined, listed, ordinary
+from trigops.errors import counted
+from trigops.interpolation.nodes import ARC_ACCURACY
+from trigops.lowering.space import Space
+from trigops.options import Options
+from trigops.solvers.answers import Eigenpairs, Functions
+
+_MOST_LISTED = 16
+_SIMPLE_DENOMINATOR = 60
+
+
+def number(value: complex, digits: int = 10) -> Expr:
+    """A simple fraction where the value is one, else a short decimal."""
+    if value.imag:
+        return number(value.real, digits) + sp.I * number(value.imag, digits)
+    if math.isinf(value.real):
+        return S.Infinity if value.real > 0 else -S.Infinity
+    fraction = sp.Rational(value.real).limit_denominator(_SIMPLE_DENOMINATOR)
+    exact = abs(fraction - value.real) <= 1e-12 * abs(value.real) and abs(value.real) < 1e6
+    return fraction if exact else sp.Float(f"{value.real:.{digits}g}", digits)
+
+
+def singular_step(space: Space) -> list[Step]:
+    model, parts = space.instance.model, []
+    r = Symbol(fresh_name(model, "r", "m", "p"))
+    for end in space.plan.singular:
+        name, where = model.unknowns[end.unknown], f"{model.variable} = {end.point:.10g}"
+        if end.indicial is None:
+            parts += [
+                f"The equation for {name} is singular at {where}, with no indicial equation of its own. No node lies "
+                "on that end, and the pieces shrink towards it if they must."
+            ]
+            continue
+        polynomial = sp.Add(*(number(own) * r**k for k, own in enumerate(end.indicial.polynomial) if abs(own) > 1e-14))
+        roots = listed([formula(equals(r, number(own))) for own in end.indicial.exponents])
+        natural = space.plan.natural[end.unknown][end.point == space.instance.end]
+        parts += [
+            f"{where} is a regular singular point. There {name} goes as the distance to the power {r}, which solves "
+            "the indicial equation",
+            joined(equals(polynomial, S.Zero), formula(equals(polynomial, S.Zero)), (":  ", r":\qquad"), roots),  # type: ignore[list-item]
+            (f"The power {number(end.power)} goes into the substitution. " if end.power else "")
+            + (
+                "A smooth v cannot hold what is excluded, so one more point of collocation takes the place of each "
+                "condition."
+                if natural
+                else "The solutions are bounded, so conditions there are imposed as usual."
+            ),
+        ]
+    return [Step("Singular ends", tuple(parts))] if parts else []
+
+
+def tail_step(space: Space) -> list[Step]:
+    model = space.instance.model
+    t = Symbol(fresh_name(model, "t", "tau", "u"))
+    maps = []
+    for piece in (piece for piece in space.mesh.pieces if piece.tail):
+        stretch = sp.Mul(number(piece.scale, 6), t + piece.tail, 1 / (1 - piece.tail * t))
+        right = in_order([number(piece.origin, 6), stretch], None)
+        maps.append(joined(equals(model.variable, right.value), formula(model.variable), " = ", right))
+    sentence = (
+        f"Each piece that runs to infinity is mapped onto {t} in [-1, 1], and v is interpolated in {t}. The scale comes "
+        "from where the coefficients change and how fast solutions decay, and grows if the tail is unresolved."
+    )
+    grows = [name for name, own in zip(model.unknowns, space.plan.growth) if any(own)]
+    extra = [f"Powers of {model.variable} are added to the basis there, since {', '.join(grows)} may grow."] * bool(
+        grows
+    )
+    return [Step("The change of variable", (sentence, *maps, *extra))] if maps else []
+
+
+def pieces_step(space: Space) -> list[Step]:
+    mesh, formulation, x = space.mesh, space.instance.compiled.formulation, space.instance.model.variable
+    if len(mesh.pieces) == 1 and not space.wraps:
+        return []
+    parts: list[str | Formula] = []
+    if len(mesh.pieces) > 1:
+        breaks = sorted(mesh.breaks)
+        jumps = f"The coefficients jump or kink at {x} = {_some(breaks)}. " if breaks else ""
+        others = " Cuts elsewhere follow layers, narrow features and waves." * (len(mesh.pieces) > len(breaks) + 1)
+        edges = [piece.start for piece in mesh.pieces] + [mesh.pieces[-1].end]
+        parts.append(
+            f"{jumps}The interval is cut into {len(mesh.pieces)} pieces, with the edges {_some(edges)}.{others}"
+        )
+    if space.wraps:
+        parts.append(
+            "The coefficients do not join smoothly over the period, or need pieces, so the end is joined to the start."
+        )
+    highest = ", ".join(
+        f"{name} up to derivative {order - 1}"
+        for name, order in zip(formulation.model.unknowns, formulation.orders)
+        if order
+    )
+    if formulation.jumps and (mesh.breaks or space.wraps):
+        parts.append("At a breakpoint the equation, as typed, gives these conditions; square brackets are the jump:")
+        parts += in_lines([_jump(space, index) for index in range(len(formulation.jumps))])
+    if highest and (not formulation.jumps or len(mesh.pieces) > len(mesh.breaks) + 1):
+        parts.append(f"Across {'every other' if formulation.jumps else 'every'} join, these are continuous: {highest}.")
+    return [Step("The pieces", tuple(parts))]
+
+
+def _some(points: list[float]) -> str:
+    shown = [f"{point:.8g}" for point in points]
+    return ", ".join(shown if len(shown) <= _MOST_LISTED else [*shown[: _MOST_LISTED - 4], "...", *shown[-3:]])
+
+
+def _jump(space: Space, index: int) -> Formula:
+    model = space.instance.model
+    x, condition = model.variable, space.instance.compiled.formulation.jumps[index]
+    parts: list = []
+    value = S.Zero
+    for factor, flux in condition.jumps:
+        factor, flux = ordinary(factor, model), ordinary(flux, model)
+        alone = len(condition.jumps) == 1 and not condition.loads
+        lead = (
+            []
+            if factor == 1 or alone
+            else ["-"]
+            if factor == -1
+            else [("(", r"\left("), formula(factor, x), (") ", r"\right)")]
+        )
+        parts += [" + "] * bool(parts) + [*lead, bracketed(formula(flux, x))]
+        value += factor * sp.Function("jump")(flux)
+    for factor, delta in condition.loads:
+        argument = ordinary(delta.args[0], model)
+        weight = ordinary(factor, model) / sp.Abs(argument.diff(x))
+        place = joined(0, (" (where ", r"\Big|_{"), formula(equals(argument, S.Zero)), (")", "}"))
+        parts += [(" + (", r"+\left("), formula(weight, x), (")", r"\right)"), place]
+        value += weight * sp.KroneckerDelta(argument, 0)
+    return joined(equals(value, S.Zero), *parts, " = 0")
+
+
+def discretisation_step(space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str) -> Step:
+    mesh, nodes = space.mesh, space.groups[0].bases[0].nodes
+    counts = [piece.N for piece in mesh.pieces]
+    parts: list[str | Formula] = []
+    N, L, rho = Symbol("N"), Symbol("L"), Symbol("rho")
+    if len(counts) == 1:
+        period = number(2 * mesh.pieces[0].scale / nodes.ratio, 6)
+        parts.append(
+            listed(
+                [
+                    formula(equals(N, S(counts[0]))),
+                    joined(equals(L, period), ("period ", r"\text{period }"), formula(equals(L, period))),
+                ]
+            )
+        )
+    else:
+        parts.append(f"The {len(counts)} pieces have {_some([*map(float, counts)])} nodes, {sum(counts)} in all.")
+    if mesh.nodes:
+        parts.append(f"The nodes are yours{', and so is the period' if options.period else ''}.")
+    elif mesh.ring:
+        parts.append("The problem is periodic, so the interval is the period and the nodes are equally spaced.")
+    else:
+        parts.append(
+            f"{'The interval' if len(counts) == 1 else 'Each piece'} is an arc of a longer period, with the nodes of Bos "
+            "and Vianello, which crowd towards its ends; equally spaced nodes on an arc would diverge."
+        )
+    if not (mesh.ring or options.period):
+        rule = equals(rho, 2 / sp.pi * sp.asin(sp.sech(sp.Mul(round(-math.log10(ARC_ACCURACY)), sp.log(10), 1 / N))))
+        parts += [
+            "The arc's share of the period is the largest that still gives 14 digits (Kosloff and Tal-Ezer):",
+            formula(rule),
+        ]
+    if isinstance(answer, Eigenpairs) and answer.symmetric:
+        parts.append(
+            "The problem is self-adjoint, so the eigenvalues come by the symmetric route: the same operator is lowered in "
+            "weak form on the same functions, with the period stretched less, and its error is the change when the highest "
+            "waves are left out. Eigenfunctions come from the matrix equation above."
+        )
+    if answer is None:
+        parts.append(f"This is the first mesh. The solve ends in an error: {failure}")
+        return Step("The discretisation", tuple(parts))
+    error = np.max(answer.errors, initial=0)
+    outcome = f"the estimated error is {error:.0e}, which {'meets' if answer.converged else 'misses'} the relative tolerance {options.tol:g}."
+    if options.N:
+        parts.append(f"N is yours, and nothing is refined. Against the automatic answer, {outcome}")
+    else:
+        parts.append(f"N was raised until two resolutions agreed; {outcome}")
+    size = f"The matrix has {counted(space.shape[0], 'row')} with those of the conditions."
+    return Step("The discretisation", (*parts[:-1], f"{parts[-1]} {size}", *answer.notes))

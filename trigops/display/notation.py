@@ -1,0 +1,259 @@
+"""The model's expressions as ordinary SymPy, and those as text and LaTeX. A user's name is only ever printed as a name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from trigops.symbolic.atoms import INWARD, Branch, Delta, Known, Magnitude, Prime, Sign, Step, split_jet
+from trigops.symbolic.model import Model
+
+_MOST_PRIMES = 4
+_LARGEST_DENOMINATOR = 99  # a fraction with a larger one was most likely typed as a decimal
+_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_GREEK = {name: f"\\{name}" for name in f"{_LOWER} Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega hbar".split()}
+_GREEK |= {"lam": r"\lambda", "eps": r"\varepsilon"}
+# Symbols of our own, under names that the language cannot spell.
+_OWN = {
+    "∂": ("∂", r"\partial"),
+    "(D)": ("D̂", r"\hat{\mathbf{D}}"),
+    "~X": ("X", r"\mathbf{X}"),
+    "~I": ("I", r"\mathbf{I}"),
+    "(Psi)": ("Ψ⁻¹", r"\boldsymbol{\Psi}^{-1}"),
+}
+_RENAMED = {Step: sp.Heaviside, Sign: sp.sign, Magnitude: sp.Abs, Delta: sp.DiracDelta}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A SymPy object, and how it is written."""
+
+    value: Any
+    text: str
+    latex: str
+
+
+def formula(value: Any, variable: Symbol | None = None, arguments: bool = False) -> Formula:
+    """Terms in `variable` come first, and a function of it is written without its argument unless `arguments`."""
+    shown = _with_decimals(value)
+    text, latex = (printer(variable, arguments).doprint(shown) for printer in (_Text, _Latex))
+    return Formula(value, text.replace("**", "^"), latex)
+
+
+def joined(value: Any, *parts: Formula | str | tuple[str, str]) -> Formula:
+    """A formula from parts; a pair is a part's text and LaTeX."""
+    pairs = [
+        (own.text, own.latex) if isinstance(own, Formula) else (own, own) if isinstance(own, str) else own
+        for own in parts
+    ]
+    return Formula(value, "".join(text for text, _ in pairs), " ".join(latex for _, latex in pairs))
+
+
+def listed(formulas: Sequence[Formula]) -> Formula:
+    parts = [part for own in formulas for part in ((",  ", r",\quad"), own)]
+    return joined(tuple(own.value for own in formulas), *parts[1:])  # type: ignore[arg-type]
+
+
+def in_order(terms: Sequence[Expr], variable: Symbol | None, arguments: bool = False) -> Formula:
+    """A sum whose terms keep the given order."""
+    parts: list[Formula | str] = []
+    for term in (term for term in terms if term != 0):
+        own = formula(term, variable, arguments)
+        negative = own.text.startswith("-") and own.latex.startswith("-")
+        rest = Formula(term, own.text[1:], own.latex[1:]) if negative else own
+        parts += [" - " if negative else " + ", rest] if parts else [own]
+    return joined(sp.Add(*terms), *(parts or ["0"]))
+
+
+def bracketed(inner: Formula) -> Formula:
+    return joined(inner.value, ("[", r"\left["), inner, ("]", r"\right]"))
+
+
+def ordinary(expression: Expr, model: Model) -> Expr:
+    """With SymPy's own functions and derivatives in the place of those that the solver uses."""
+    x = model.variable
+
+    def function(name: str, order: int, argument: Expr) -> Expr:
+        if not order:
+            return sp.Function(name)(argument)
+        derivative = sp.Derivative(sp.Function(name)(x), (x, order))
+        return derivative if argument == x else sp.Subs(derivative, x, argument)
+
+    def visit(node: Expr) -> Expr:
+        if node.is_Symbol:
+            name, order = split_jet(node)
+            if probe := model.probes.get(node):
+                return function(model.unknowns[probe.unknown], probe.order, probe.point)
+            if node in model.integrals:
+                return sp.Integral(visit(model.integrals[node]), (x, *model.interval) if model.interval else x)
+            if name.startswith("[") and node in model.constants:
+                return visit(Symbol(node.name[1:-1]))
+            return function(name, order, x) if name in model.unknowns else node
+        if isinstance(node, Known):
+            return (
+                visit(node.args[2])
+                if node.args[0] == INWARD
+                else function(node.args[0].name, node.args[1], visit(node.args[2]))
+            )
+        parts = [visit(part) for part in node.args]
+        if isinstance(node, Prime):
+            return sp.Derivative(parts[0], x)
+        if isinstance(node, Branch):
+            test = parts[0] > 0 if parts[0].is_extended_real is not False else sp.re(parts[0]) > 0
+            if parts[0].coeff(x) in (1, -1) and not (parts[0] - parts[0].coeff(x) * x).has(x):
+                test = (x > x - parts[0]) if parts[0].coeff(x) == 1 else (x < x + parts[0])
+            return sp.Piecewise((parts[1], test), (parts[2], True))
+        if type(node) in _RENAMED:
+            return _RENAMED[type(node)](*parts)
+        if isinstance(node, sp.legendre | sp.gegenbauer | sp.gamma):
+            return node.func(*parts, evaluate=False)
+        return node.func(*parts) if any(new is not old for new, old in zip(parts, node.args)) else node
+
+    return visit(expression)
+
+
+def latex_name(name: str) -> str:
+    if name in _OWN:
+        return _OWN[name][1]
+    if name.startswith("^"):
+        return rf"\hat{{\mathbf{{{name[1]}}}}}" + latex_name(name[1:]).removeprefix(name[1]) * (name[2:3] == "_")
+    base, _, lower = name.partition("_")
+    if not lower and (digits := re.fullmatch(r"(\D+)(\d+)", name)):
+        base, lower = digits.groups()
+
+    def word(part: str) -> str:
+        part = part.replace("_", r"\_")
+        plain = part if len(part) == 1 or part.isdigit() else rf"\mathit{{{part}}}"
+        return _GREEK.get(part) or (plain if part.isascii() else rf"\textit{{{part}}}")
+
+    return f"{word(base)}_{{{word(lower)}}}" if lower else word(name)
+
+
+def _is_decimal(number: Expr) -> bool:
+    large = number.q > _LARGEST_DENOMINATOR or (abs(number.p) >= 10**6 and number.p % 1000 == 0)
+    return bool(large and sp.Rational(f"{float(number):.12g}") == number)
+
+
+def _with_decimals(value: Any) -> Any:
+    if not isinstance(value, sp.Basic):
+        return value
+    numbers = {own: sp.Float(own, 12) for own in value.atoms(sp.Rational) if abs(own) < 1e300 and _is_decimal(own)}
+    if not numbers:
+        return value
+    if isinstance(value, sp.Equality):
+        return sp.Eq(*(side.xreplace(numbers) for side in value.args), evaluate=False)
+    return value.xreplace(numbers)
+
+
+class _AsOnPaper:
+    """Orders a sum by its derivatives, then by the variable."""
+
+    def __init__(self, variable: Symbol | None, arguments: bool) -> None:
+        super().__init__()
+        self._variable, self._arguments = variable, arguments
+
+    def _is_bare(self, function: Expr) -> bool:
+        return not self._arguments and function.args[0] == self._variable
+
+    def _as_ordered_terms(self, node: Expr, order: Any = None) -> list[Expr]:
+        def rank(term: Expr) -> tuple[int, bool]:
+            orders = [own.derivative_count for own in term.atoms(sp.Derivative)] + [0] * bool(term.atoms(AppliedUndef))
+            return -max(orders, default=-1), not term.free_symbols & {self._variable, Symbol("~X")}
+
+        terms = sorted(node.as_ordered_terms(), key=rank)
+        swapped = len(terms) == 2 and rank(terms[0])[0] > 0 and terms[0].could_extract_minus_sign()
+        return terms[::-1] if swapped and not terms[1].could_extract_minus_sign() else terms
+
+
+class _Text(_AsOnPaper, StrPrinter):
+    def _print_Symbol(self, node: Symbol) -> str:
+        return (
+            _OWN[node.name][0]
+            if node.name in _OWN
+            else node.name[1] + "̂" + node.name[2:]
+            if node.name[0] == "^"
+            else node.name
+        )
+
+    def _print_Float(self, node: Expr) -> str:
+        return f"{float(str(node)):.12g}"
+
+    def _print_AppliedUndef(self, node: Expr) -> str:
+        bare = self._is_bare(node)
+        return node.name if bare else f"{node.name}({self._print(node.args[0])})"
+
+    def _print_Derivative(self, node: Expr) -> str:
+        inner = node.expr.name if isinstance(node.expr, AppliedUndef) else f"({self._print(node.expr)})"
+        order = node.derivative_count
+        return inner + ("'" * order if order <= _MOST_PRIMES else f"^({order})")
+
+    def _print_Subs(self, node: Expr) -> str:
+        return f"{self._print(node.expr)}({self._print(node.point[0])})"
+
+    def _print_Integral(self, node: Expr) -> str:
+        return f"integral({self._print(node.function)})"
+
+    def _print_Piecewise(self, node: Expr) -> str:
+        return f"piecewise({', '.join(self._print(part) for pair in node.args for part in pair if part != sp.true)})"
+
+    def _print_Relational(self, node: Expr) -> str:
+        return f"{self._print(node.lhs)} {node.rel_op.replace('==', '=')} {self._print(node.rhs)}"
+
+    def _print_ImaginaryUnit(self, node: Expr) -> str:
+        return "i"
+
+    def _print_Exp1(self, node: Expr) -> str:
+        return "e"
+
+    def _print_Infinity(self, node: Expr) -> str:
+        return "inf"
+
+    def _print_NegativeInfinity(self, node: Expr) -> str:
+        return "-inf"
+
+    def _print_Heaviside(self, node: Expr) -> str:
+        return f"heaviside({self._print(node.args[0])})"
+
+    def _print_DiracDelta(self, node: Expr) -> str:
+        return f"delta({self._print(node.args[0])})"
+
+    def _print_Abs(self, node: Expr) -> str:
+        return f"abs({self._print(node.args[0])})"
+
+
+class _Latex(_AsOnPaper, LatexPrinter):
+    def _print_Symbol(self, node: Symbol, style: str = "plain") -> str:
+        return latex_name(node.name)
+
+    def _print_AppliedUndef(self, node: Expr, exp: str | None = None) -> str:
+        bare = self._is_bare(node)
+        written = latex_name(node.name) + ("" if bare else f"({self._print(node.args[0])})")
+        return f"{{{written}}}^{{{exp}}}" if exp else written
+
+    def _print_Derivative(self, node: Expr) -> str:
+        is_name = isinstance(node.expr, AppliedUndef)
+        inner = latex_name(node.expr.name) if is_name else rf"\left({self._print(node.expr)}\right)"
+        order = node.derivative_count
+        return inner + ("'" * order if order <= _MOST_PRIMES else f"^{{({order})}}")
+
+    def _print_Subs(self, node: Expr) -> str:
+        return f"{self._print(node.expr)}({self._print(node.point[0])})"
+
+    def _print_Pow(self, node: Expr) -> str:
+        if isinstance(node.base, sp.Derivative | sp.Subs) and node.exp.is_Integer and node.exp > 0:
+            return rf"\left({self._print(node.base)}\right)^{{{node.exp}}}"
+        return str(super()._print_Pow(node))
+
+    def _print_Heaviside(self, node: Expr, exp: str | None = None) -> str:
+        return rf"\operatorname{{H}}{f'^{{{exp}}}' if exp else ''}\left({self._print(node.args[0])}\right)"
+
+    def _print_Piecewise(self, node: Expr) -> str:
+        return rf"\left({super()._print_Piecewise(node)}\right)"

@@ -1,0 +1,101 @@
+"""The boundary substitution in symbols: y = w·v + Σ cⱼhⱼ + g.
+
+w vanishes wherever a condition looks, so the conditions speak of the polynomial part alone. The solver finds that part
+from the conditions' rows, for the values of the parameters at hand; this is the same elimination, done exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy import Expr, S, Symbol
+
+from trigops.symbolic.forms import Form
+from trigops.symbolic.formulation import Formulation
+
+_ZERO = 1e-13  # a pivot smaller than this at the parameters' values is one that they cancel
+_TIDY_OPERATIONS = 80  # larger expressions are left as they are: factoring has no bound on its time
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """By unknown: y = factors·v + Σ cⱼ·free[j] + offsets. `absorbed` numbers the conditions that it meets."""
+
+    factors: tuple[Expr, ...]
+    free: tuple[tuple[Expr, ...], ...]
+    offsets: tuple[Expr, ...]
+    absorbed: tuple[int, ...]
+
+
+def derive_substitution(
+    formulation: Formulation,
+    roots: Sequence[Mapping[Expr, int]],
+    envelopes: Sequence[Expr],
+    conditions: Iterable[int],
+    values: Mapping[Symbol, Expr],
+) -> Substitution:
+    """`roots` are those of each w; an envelope is the Frobenius factor that multiplies a whole unknown."""
+    x, probes = formulation.model.variable, [*formulation.model.probes.values()]
+    factors = [
+        envelope * sp.Mul(*((x - root) ** n for root, n in own.items())) for own, envelope in zip(roots, envelopes)
+    ]
+    columns = [(j, envelopes[j] * x**power) for j, own in enumerate(roots) for power in range(sum(own.values()))]
+
+    def is_absorbed(form: Form) -> bool:
+        slots = [term.slot for term in form.terms]
+        own = [probes[slot.number] for slot in slots if slot.kind == "probe"]
+        seen = all(roots[probe.unknown].get(probe.point, 0) > probe.order for probe in own)
+        return form.is_linear and len(own) == len(slots) and seen and not any(term.power for term in form.terms)
+
+    def row(form: Form) -> list[Expr]:
+        entries = [S.Zero] * len(columns)
+        for term in form.terms:
+            probe = probes[term.slot.number]
+            for index, (unknown, function) in enumerate(columns):
+                if unknown == probe.unknown:
+                    entries[index] += term.coefficient * function.diff(x, probe.order).subs(x, probe.point)
+        return [*entries, -form.residual]
+
+    def is_zero(entry: Expr) -> bool:
+        entry = sp.cancel(entry) if entry.count_ops() < _TIDY_OPERATIONS else entry
+        terms = [term.subs(values).evalf() for term in sp.Add.make_args(sp.numer(entry))]
+        numbers = all(term.is_number for term in terms)
+        return bool(entry == 0 or (numbers and abs(sum(terms)) <= _ZERO * sum(map(abs, terms))))
+
+    absorbed = [index for index in conditions if is_absorbed(formulation.conditions[index])]
+    reduced, pivots = sp.Matrix(len(absorbed), len(columns) + 1, [
+        entry for index in absorbed for entry in row(formulation.conditions[index])
+    ]).rref(iszerofunc=is_zero)  # fmt: skip
+    if len(columns) in pivots:  # they contradict each other, and stay rows
+        absorbed, pivots = [], ()
+
+    def combination(weights: Mapping[int, Expr]) -> tuple[Expr, ...]:
+        parts = [
+            [tidy(weight) * columns[k][1] for k, weight in weights.items() if columns[k][0] == j]
+            for j in range(len(roots))
+        ]
+        return tuple(sp.Add(*own) for own in parts)
+
+    free = [
+        combination({column: S.One, **{pivot: -reduced[i, column] for i, pivot in enumerate(pivots)}})
+        for column in range(len(columns))
+        if column not in pivots
+    ]
+    offsets = combination({pivot: reduced[i, -1] for i, pivot in enumerate(pivots)})
+    return Substitution(tuple(factors), tuple(free), offsets, tuple(absorbed))
+
+
+def tidy(expression: Expr) -> Expr:
+    """The shortest of a few equal forms."""
+    if expression.count_ops() > _TIDY_OPERATIONS or any(
+        abs(own.exp) > 12 for own in expression.atoms(sp.Pow) if own.exp.is_number
+    ):
+        return expression
+    parts = {own: sp.Dummy() for own in expression.atoms(sp.Function, sp.Derivative, sp.Subs)}
+    parts |= {own: sp.Dummy() for own in expression.atoms(sp.Pow) if not own.exp.is_Integer}
+    plain = expression.xreplace(parts)
+    forms = [sp.factor(plain), sp.expand(plain), sp.factor_terms(plain), plain]
+    back = {dummy: own for own, dummy in parts.items()}
+    return min((form.xreplace(back) for form in forms), key=sp.count_ops)
