@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import zip_longest
 from math import comb
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
 from sympy import Expr, S, Symbol
+from sympy.core.function import AppliedUndef
 
 from trigops.symbolic.calculus import partial
+
+_BEYOND_QUICK_RULES = (
+    *(AppliedUndef, sp.Derivative, sp.Integral, sp.Subs, sp.atan2, sp.re, sp.im, sp.conjugate),
+    *(sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.DiracDelta, sp.Min, sp.Max),
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -27,11 +34,12 @@ class Operator:
     _op_priority = 100.0  # so that SymPy hands `expression * operator` to us
 
     def __init__(self, coefficients: Iterable[Any], variable: Symbol | str = "x") -> None:
-        terms = [_expression(coefficient) for coefficient in coefficients]
+        variable = Symbol(variable) if isinstance(variable, str) else variable
+        terms = [_expression(coefficient, variable) for coefficient in coefficients]
         while terms and terms[-1] == 0:
             terms.pop()
         object.__setattr__(self, "coefficients", tuple(terms))
-        object.__setattr__(self, "variable", Symbol(variable) if isinstance(variable, str) else variable)
+        object.__setattr__(self, "variable", variable)
 
     @classmethod
     def generators(cls, variable: Symbol | str = "x") -> tuple[Operator, Operator, Operator]:
@@ -83,10 +91,10 @@ class Operator:
         return self._lift(other) * self
 
     def __truediv__(self, other: Any) -> Operator:
-        return self * (1 / _expression(other))
+        return self * (1 / _expression(other, self.variable))
 
     def __pow__(self, exponent: int) -> Operator:
-        if exponent < 0:
+        if not isinstance(exponent, Integral) or exponent < 0:
             raise ValueError("an operator has whole powers from 0 up only")
         result = self._lift(1)
         for _ in range(exponent):
@@ -94,16 +102,21 @@ class Operator:
         return result
 
     def __call__(self, function: Any) -> Expr:
-        terms, slope = [], _expression(function)
+        terms, slope = [], _expression(function, self.variable)
         for k, a in enumerate(self.coefficients):
             slope = self._slope(slope) if k else slope
             terms.append(a * slope)
         return sp.Add(*terms)
 
     def _slope(self, expression: Expr) -> Expr:
-        if expression.has(sp.Derivative, sp.Piecewise, sp.Abs):  # beyond the quick rules, and never on the solving path
-            return expression.diff(self.variable)
-        return partial(expression, self.variable)
+        if not expression.has(*_BEYOND_QUICK_RULES):
+            return partial(expression, self.variable)
+        real = sp.Dummy(real=True)  # or SymPy would differentiate |x| as a function of a complex number
+        return expression.xreplace({self.variable: real}).diff(real).xreplace({real: self.variable})
+
+    def expand(self) -> Operator:
+        """With each coefficient multiplied out. `==` compares coefficients as they are written, so expand first."""
+        return Operator(map(sp.expand, self.coefficients), self.variable)
 
     def as_expr(self) -> Expr:
         """The polynomial as a SymPy expression in the non-commuting symbol ∂."""
@@ -111,22 +124,36 @@ class Operator:
         return sp.Add(*(a * slope**k for k, a in enumerate(self.coefficients)))
 
     def __repr__(self) -> str:
-        terms = []
-        for k, a in reversed(list(enumerate(self.coefficients))):
-            if a != 0:
-                power = {0: "", 1: "∂"}.get(k, f"∂^{k}")
-                factor = f"({a})" if a.is_Add and k else str(a)
-                terms.append(f"{factor}*{power}".removeprefix("1*").replace("-1*∂", "-∂") if k else factor)
-        return " + ".join(terms).replace("+ -", "- ").replace("**", "^") or "0"
+        return self._written(str, "({})", "{}*{}", "∂", "∂^{}").replace("**", "^")
 
     def _repr_latex_(self) -> str:
-        slope = Symbol("∂", commutative=False)
-        return f"${sp.latex(self.as_expr(), symbol_names={slope: chr(92) + 'partial'}, order='rev-lex')}$"
+        return "$" + self._written(sp.latex, r"\left({}\right)", r"{}\,{}", r"\partial", r"\partial^{{{}}}") + "$"
+
+    def _written(self, write: Callable[[Expr], str], brackets: str, product: str, first: str, higher: str) -> str:
+        """The highest derivative first, and each coefficient to the left of its derivative."""
+        text = ""
+        for k, a in reversed(list(enumerate(self.coefficients))):
+            if a == 0:
+                continue
+            negative = not a.is_Add and a.could_extract_minus_sign()
+            size = -a if negative else a
+            term = brackets.format(write(size)) if size.is_Add and (k or text) else write(size)
+            if k:
+                power = first if k == 1 else higher.format(k)
+                term = power if size == 1 else product.format(term, power)
+            text += (" - " if negative else " + ") + term if text else "-" * negative + term
+        return text or "0"
 
 
-def _expression(value: Any) -> Expr:
-    if isinstance(value, Expr):
-        return value
+def _expression(value: Any, variable: Symbol) -> Expr:
     if isinstance(value, str):
         raise TypeError("a coefficient is a number or a SymPy expression, not text")
-    return sp.sympify(value, strict=True)
+    try:
+        expression = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expression = None
+    if not isinstance(expression, Expr):
+        raise TypeError(f"a coefficient is a number or a SymPy expression, not {type(value).__name__}")
+    # To SymPy, an x with other assumptions is another symbol, whose derivative would silently be 0.
+    namesakes = {own: variable for own in expression.free_symbols if own != variable and str(own) == str(variable)}
+    return expression.xreplace(namesakes)

@@ -1,0 +1,89 @@
+"""The method by hand: a grid, operators built from 1, x and d/dx, their matrices and the rank theorem.
+
+>>> import numpy as np
+>>> one, x, d = Operator.generators()
+>>> grid = Grid([0.0, 0.5, 2.0, 3.0, 5.0], period=2 * np.pi)
+>>> np.allclose(lower(d**2 + x, grid), grid.D_hat @ grid.D_hat + grid.X)
+True
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy import Expr, Symbol
+
+from trigops.interpolation.interpolant import Grid
+from trigops.interpolation.nodes import Array
+from trigops.lowering.arithmetic import FLOATS, real
+from trigops.symbolic.operator import Operator
+from trigops.symbolic.program import Arithmetic, Program
+from trigops.symbolic.rank import rank
+
+__all__ = ["Grid", "Operator", "lower", "rank"]
+
+# The solver has switches of its own; an operator built by hand holds SymPy's.
+_SYMPY_FLOATS = Arithmetic(
+    lambda node: bool(node) if node.is_Boolean else FLOATS.constant(node),
+    {
+        **FLOATS.functions,
+        "Piecewise": lambda *pairs: np.select([test for _, test in pairs], [value for value, _ in pairs], np.nan),
+        "ExprCondPair": lambda value, condition: (value, condition),
+        "StrictLessThan": np.less,
+        "StrictGreaterThan": np.greater,
+        "LessThan": np.less_equal,
+        "GreaterThan": np.greater_equal,
+        "Equality": np.equal,
+        "Unequality": np.not_equal,
+        "And": lambda *parts: reduce(np.logical_and, parts),
+        "Or": lambda *parts: reduce(np.logical_or, parts),
+        "Min": lambda *parts: reduce(np.minimum, map(real, parts)),
+        "Max": lambda *parts: reduce(np.maximum, map(real, parts)),
+        "Heaviside": lambda value, at_zero: np.heaviside(real(value), at_zero),
+        "sign": FLOATS.functions["Sign"],
+    },
+)
+
+
+def lower(
+    operator: Operator, grid: Grid, params: Mapping[str | Symbol, Any] | None = None, *, hat: bool = True
+) -> Array:
+    """The matrix Σ aₖ(X) D̂ᵏ of the operator Σ aₖ(x) ∂ᵏ, which acts on Ψ⁻¹ times the nodal values.
+
+    With `hat=False` it is Σ aₖ(X) Dᵏ, which acts on the nodal values themselves. `params` gives values to the other
+    symbols in the coefficients, by name or by symbol.
+    """
+    if not (isinstance(operator, Operator) and isinstance(grid, Grid)):
+        raise TypeError(f"lower takes an Operator and a Grid, not {type(operator).__name__} and {type(grid).__name__}")
+    slope, power = grid.D_hat if hat else grid.D, np.eye(len(grid.nodes))
+    matrix = np.zeros_like(power)
+    for k, coefficient in enumerate(_with_values(operator, params or {})):
+        power = power @ slope if k else power
+        matrix = matrix + _at_nodes(coefficient, operator.variable, grid.nodes)[:, None] * power
+    return matrix
+
+
+def _with_values(operator: Operator, params: Mapping[str | Symbol, Any]) -> tuple[Expr, ...]:
+    values = {str(name): sp.sympify(value, strict=True) for name, value in params.items()}
+    if operator.variable.name in values:
+        raise ValueError(f"{operator.variable} is the variable, and takes its values from the grid")
+    for _ in range(len(values) + 1):  # a value may be written in terms of others
+        symbols = {own for coefficient in operator.coefficients for own in coefficient.free_symbols}
+        if symbols <= {operator.variable}:
+            return operator.coefficients
+        known = {own: values[own.name] for own in symbols if own.name in values}
+        operator = Operator([own.xreplace(known) for own in operator.coefficients], operator.variable)
+    names = sorted({own.name for own in symbols} - {operator.variable.name})
+    raise ValueError(f"no value is given for {', '.join(names)}; pass params={{'{names[0]}': ...}}")
+
+
+def _at_nodes(coefficient: Expr, variable: Symbol, nodes: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(Program([variable], [coefficient], _SYMPY_FLOATS)(nodes)[0], nodes.shape)
+    if not (finite := np.isfinite(values)).all():
+        raise ValueError(f"the coefficient {coefficient} has no finite value at the node {nodes[~finite][0]:g}")
+    return values
