@@ -86,7 +86,7 @@ def _executor_map(
 
 def _submit(executor: futures.Executor, task: Callable[[Any], Any], item: Any) -> futures.Future[Any]:
     try:
-        return executor.submit(task, item)
+        return executor.submit(partial(task, item))  # as an argument, Dask would search the item for tasks
     except Exception as error:
         refused: futures.Future[Any] = futures.Future()
         refused.set_exception(error)

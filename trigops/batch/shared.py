@@ -1,0 +1,48 @@
+"""Values and options given to many problems at once. Each problem takes those that apply to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from trigops.errors import ProblemError, Source, TrigopsError, nearest
+from trigops.language.parser import parse_statements
+from trigops.language.tokens import canonical_name, plain_characters
+
+
+def used_values(source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the text names, or that the text of another used value names."""
+    used: dict[str, Any] = {}
+    names = _names(source) if values else set()
+    while fresh := {name: values[name] for name in values if name not in used and _canonical(name) in names}:
+        used |= fresh
+        names = set().union(*(_names(Source(value)) for value in fresh.values() if isinstance(value, str)))
+    return used
+
+
+def used_options(kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name != "near" or kind == "eigen"}
+
+
+def check_all_used(sources: Iterable[Source], values: Mapping[str, Any]) -> None:
+    """A name that no problem uses is a slip. Reading stops as soon as every name is found."""
+    unused, seen = [*values], set()
+    for source in sources if unused else ():
+        try:
+            used = used_values(source, values)
+            seen |= _names(source)
+        except TrigopsError:  # it gets an error of its own, which says more than ours would
+            used = {name: None for name in unused if str(name) in source.text}
+        if not (unused := [name for name in unused if name not in used]):
+            return
+    if unused and seen:
+        hint = nearest(str(unused[0]), sorted(seen)) or " Remove it, or check its spelling."
+        raise ProblemError(f"'{unused[0]}' is given a value, but none of the problems uses it.{hint}")
+
+
+def _names(source: Source) -> set[str]:
+    return {name.text for statement in parse_statements(source) for name in statement.names()}
+
+
+def _canonical(name: Any) -> str:
+    return canonical_name(plain_characters(str(name)))

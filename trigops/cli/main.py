@@ -1,0 +1,214 @@
+"""The commands and their options. Nothing heavy is imported until a command runs, so that --help is instant."""
+
+from __future__ import annotations
+
+import gc
+import math
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trigops import __version__, limits
+from trigops.cli import values
+from trigops.cli.console import accept_any_encoding, quiet_endings
+from trigops.cli.inputs import Input, gather
+from trigops.cli.values import Read
+
+Command = Callable[..., None]
+
+
+class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        accept_any_encoding()
+        gc.disable()  # until `_load`
+        try:
+            return super().main(*args, **kwargs)
+        finally:
+            gc.enable()
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with quiet_endings():
+            return super().invoke(ctx)
+
+
+def _load() -> None:
+    """Imports make many objects and no garbage. Left alone by the collector, they also stay shared among forks."""
+    import_module("trigops.cli.runs")
+    gc.freeze()
+    gc.enable()
+
+
+def _problem_options(command: Command) -> Command:
+    command = click.option(
+        "--set",
+        "settings",
+        type=Read("NAME=VALUE", values.setting),
+        multiple=True,
+        help="Give a name a value, such as a=pi/2 or V=x^2. Repeatable.",
+    )(command)
+    return click.option("-e", "texts", metavar="TEXT", multiple=True, help="A problem as inline text.")(command)
+
+
+def _solver_options(command: Command) -> Command:
+    for flag, shown, meaning in (
+        ("--tol", "T", "The relative error to reach.  [default: 1e-10]"),
+        ("--near", "Z", "Find the eigenvalues nearest to Z, such as 100 or 1+2i, and not the lowest."),
+        ("-k", "N", "The number of eigenvalues.  [default: 6]"),
+    ):
+        command = click.option(flag, type=Read(shown, partial(values.option, flag.lstrip("-"))), help=meaning)(command)
+    return command
+
+
+_jobs_option = click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="The number of worker processes."
+)
+
+
+@click.group("trigops", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="trigops", message="%(prog)s %(version)s")
+def main() -> None:
+    """Solve ODE boundary-value and eigenvalue problems, typed as on paper.
+
+    \b
+    Examples:
+      trigops solve -e "-y'' = lam*y; y(0) = y(pi) = 0" -k 3
+      trigops solve problems/ --jobs 4 --format json
+      trigops explain beam.ode
+      trigops check problems/
+    """
+
+
+@main.command()
+@click.argument("paths", nargs=-1, metavar="[PATH]...")
+@_problem_options
+@_solver_options
+@click.option(
+    "--sweep",
+    "axes",
+    type=Read("NAME=START:END:COUNT", values.axis),
+    multiple=True,
+    help="Solve for each of these values, or for a list such as a=1,2,5. Repeat it for a grid.",
+)
+@click.option(
+    "--points",
+    type=click.IntRange(2, limits.OUTPUT_POINTS),
+    metavar="N",
+    help="Give the solution, or the eigenfunctions, at N equally spaced points.  [default: 11; no eigenfunctions]",
+)
+@click.option("--at", type=Read("X,X,...", values.points), help="The same, at these points.")
+@click.option("--format", "form", type=click.Choice(["text", "json", "csv"]), default="text", help="[default: text]")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Also write each problem's result to a file of its own in DIR.",
+)
+@click.option("--plot", is_flag=True, help="With --out, write a PNG picture beside each result.")
+@_jobs_option
+@click.option("--timeout", type=Read("SECONDS", values.seconds), help="Give up on a problem after this long.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+def solve(
+    paths: Sequence[str],
+    texts: Sequence[str],
+    settings: Sequence[tuple[str, Any]],
+    axes: Sequence[tuple[str, Sequence[complex]]],
+    points: int | None,
+    at: Sequence[float] | None,
+    form: str,
+    out: Path | None,
+    plot: bool,
+    jobs: int,
+    timeout: float | None,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Solve problems and print the results, in input order.
+
+    A PATH is a file, a folder (every .ode file below it), or - for standard input. The exit code is 0 if every result
+    is ok, 1 if some are inaccurate or failed, and 2 for bad usage.
+
+    \b
+    Examples:
+      trigops solve -e "u'' + u = x; u(0) = u(1) = 0" --at 0.25,0.5
+      trigops solve well.ode -k 10 --set depth=50
+      trigops solve mathieu.ode --sweep q=0:10:41 --format csv
+      trigops solve problems/ --jobs 4 --timeout 30 --out results --plot
+    """
+    if points and at:
+        raise click.UsageError("give --points or --at, not both.")
+    if plot and out is None:
+        raise click.UsageError("--plot writes pictures into a folder. Add --out DIR.")
+    if plot and not scheduler and not find_spec("matplotlib"):
+        raise click.UsageError("--plot needs matplotlib. Install it: pip install 'trigops[plot]'.")
+    if math.prod(len(axis) for _, axis in axes) > limits.SWEEP_POINTS:
+        raise click.UsageError(f"the sweep is past the limit of {limits.SWEEP_POINTS:,} points. Use fewer.")
+    swept = [name for name, _ in axes]
+    if twice := [name for name in swept if swept.count(name) > 1 or name in dict(settings)]:
+        raise click.UsageError(f"'{twice[0]}' is given twice. Keep one --sweep or --set for it.")
+    inputs = _inputs(paths, texts)
+    from trigops.cli.reports import Request
+    from trigops.cli.runs import solve_all
+
+    request = Request(dict(settings), len(inputs) > 1, _chosen(options), dict(axes), points or at, form, plot)
+    sys.exit(0 if solve_all(inputs, request, out, jobs, timeout, scheduler) else 1)
+
+
+@main.command()
+@click.argument("paths", nargs=-1, metavar="[PATH]")
+@_problem_options
+@_solver_options
+@click.option("--latex", is_flag=True, help="Print a LaTeX document.")
+def explain(
+    paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[str, Any]], latex: bool, **options: Any
+) -> None:
+    """Show the derivation, from one problem's text to its matrices.
+
+    \b
+    Examples:
+      trigops explain -e "-y'' = lam*y; y(0) = y(1) = 0"
+      trigops explain beam.ode --latex > beam.tex
+    """
+    inputs = _inputs(paths, texts)
+    if len(inputs) > 1:
+        raise click.UsageError(f"explain takes one problem, not {len(inputs)}. Name one file, or one -e TEXT.")
+    from trigops.cli.reports import Request
+    from trigops.cli.runs import explain_one
+
+    sys.exit(0 if explain_one(inputs[0], Request(dict(settings), options=_chosen(options)), latex) else 1)
+
+
+@main.command()
+@click.argument("paths", nargs=-1, metavar="[PATH]...")
+@_problem_options
+@_jobs_option
+def check(paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[str, Any]], jobs: int) -> None:
+    """Read and classify problems, without solving them.
+
+    \b
+    Examples:
+      trigops check problems/
+      trigops check well.ode --set depth=50
+    """
+    inputs = _inputs(paths, texts)
+    from trigops.cli.reports import Request
+    from trigops.cli.runs import check_all
+
+    sys.exit(0 if check_all(inputs, Request(dict(settings), len(inputs) > 1), jobs) else 1)
+
+
+def _inputs(paths: Sequence[str], texts: Sequence[str]) -> list[Input]:
+    if not paths and not texts:
+        raise click.UsageError("no problem is given. Name a file or a folder, use -e TEXT, or - for standard input.")
+    inputs = gather(paths, texts)
+    _load()
+    return inputs
+
+
+def _chosen(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,77 @@
+"""Results as plain data, which every format is written from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trigops.errors import IllPosedError, TrigopsError
+from trigops.results.solution import Solution
+from trigops.results.spectrum import Spectrum
+
+Record = dict[str, Any]  # the keys are those of the JSON format
+Where = int | Sequence[float] | None  # a number of points, the points, or neither
+
+SCHEMA = 1
+DEFAULT_POINTS = 11
+
+
+def record_of(name: str, outcome: Solution | Spectrum | TrigopsError, where: Where, **extra: Any) -> Record:
+    head = {"schema": SCHEMA, "source": name, **extra}
+    if not isinstance(outcome, TrigopsError):
+        try:
+            body = _spectrum(outcome, where) if isinstance(outcome, Spectrum) else _solution(outcome, where)
+            return head | {"status": "ok" if outcome.converged else "inaccurate", **body, "notes": [*outcome.notes]}
+        except TrigopsError as error:  # a point outside the interval
+            outcome = error
+    return head | _failure(outcome)
+
+
+def _failure(error: TrigopsError) -> Record:
+    public = next(kind for kind in type(error).__mro__ if kind.__module__ == TrigopsError.__module__)
+    reason = error.reason if isinstance(error, IllPosedError) else None
+    place = {"line": error.line, "column": error.column}
+    return {"status": "error", "message": str(error), "type": public.__name__, "reason": reason, **place}
+
+
+def _solution(solution: Solution, where: Where) -> Record:
+    x = _points([solution], where or DEFAULT_POINTS)
+    return {
+        "kind": "bvp",
+        "variable": solution.variable,
+        "x": x.tolist(),
+        **_function(solution, x),
+        "constants": dict(solution.constants),
+        "constant_errors": dict(solution.constant_errors),
+    }
+
+
+def _spectrum(spectrum: Spectrum, where: Where) -> Record:
+    record: Record = {
+        "kind": "eigen",
+        "name": spectrum.name,
+        "eigenvalues": spectrum.eigenvalues.tolist(),
+        "errors": spectrum.errors.tolist(),
+    }
+    if where and (modes := spectrum.eigenfunctions):
+        x = _points(modes, where)
+        record |= {"variable": modes[0].variable, "x": x.tolist(), "eigenfunctions": [_function(m, x) for m in modes]}
+    return record
+
+
+def _function(solution: Solution, x: np.ndarray) -> Record:
+    parts = {name: solution[name] for name in solution.unknowns}
+    return {
+        "values": {name: part(x).tolist() for name, part in parts.items()},
+        "error": float(solution.error),
+        "value_errors": {name: float(part.error) for name, part in parts.items()},
+    }
+
+
+def _points(solutions: Sequence[Solution], where: int | Sequence[float]) -> np.ndarray:
+    if not isinstance(where, int):
+        return np.array(where)
+    ends = np.array([solution.sample(2) for solution in solutions])
+    return np.linspace(ends.min(), ends.max(), where)

@@ -1,0 +1,114 @@
+"""One input to its finished output. This runs in the workers, so that formatting and drawing are shared out too."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from trigops.batch.attempts import attempt
+from trigops.batch.shared import used_options, used_values
+from trigops.cli.formats import csv_lines, json_lines
+from trigops.cli.inputs import Input
+from trigops.cli.records import Record, Where, record_of
+from trigops.cli.tables import failure_text, result_text, sweep_text
+from trigops.errors import AccuracyWarning, TrigopsError, counted
+from trigops.problem import Problem
+
+STATUSES = ("ok", "inaccurate", "error")  # from best to worst
+_PICTURE_DPI = 120
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the command line asks of every input. Among `several`, each takes only the values that apply to it."""
+
+    values: Mapping[str, Any]
+    several: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    axes: Mapping[str, Sequence[complex]] = field(default_factory=dict)
+    where: Where = None
+    format: str = "text"
+    plot: bool = False
+
+
+@dataclass(frozen=True)
+class Report:
+    status: str
+    output: str
+    diagnostics: tuple[str, ...] = ()
+    picture: bytes | None = None
+
+
+def solved(request: Request, given: Input, progress: bool | None = False, **sharing: Any) -> Report:
+    """`sharing` is how a sweep shares out its points."""
+    problem, axes = _problem(request, given)
+    options = used_options(problem.kind, request.options) if request.several else request.options
+    result: Any
+    if axes:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # each point has its status
+            result = problem.sweep(axes, progress=progress, **sharing, **options)
+        records = []
+        for index, outcome in enumerate(result):
+            point = {name: own[index].item() for name, own in zip(axes, result.values.values())}
+            records.append(record_of(given.name, result.failures.get(index, outcome), request.where, params=point))
+    else:
+        result = problem._job(None, options).result()
+        records = [record_of(given.name, result, request.where)]
+    return _report(request, records, attempt(_picture, None, result) if request.plot else None)
+
+
+def checked(request: Request, given: Input) -> Report:
+    problem, _ = _problem(request, given)
+    start, end = problem.check()
+    kind = {"bvp": "linear boundary-value", "eigen": "eigenvalue"}.get(problem.kind, problem.kind)
+    unknowns = ", ".join(f"{name} (order {order})" for name, order in zip(problem.unknowns, problem.orders))
+    interval = f"{problem.variable} from {start:.6g} to {end:.6g}"
+    return Report("ok", f"{given.name}: {kind} problem ({problem.kind}) in {unknowns}, {interval}\n")
+
+
+def failed(request: Request, given: Input, error: TrigopsError) -> Report:
+    return _report(request, [record_of(given.name, error, None)], None)
+
+
+def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Any]]:
+    source = given.source()
+    used = {**request.values, **request.axes}
+    used = used_values(source, used) if request.several else used
+    axes = {name: axis for name, axis in request.axes.items() if name in used}
+    return Problem(source, {name: value for name, value in used.items() if name not in axes}), axes
+
+
+def _report(request: Request, records: Sequence[Record], picture: bytes | TrigopsError | None) -> Report:
+    status = max((record["status"] for record in records), key=STATUSES.index)
+    diagnostics = []
+    if request.format == "json":
+        output = json_lines(records)
+    elif request.format == "csv":
+        output = csv_lines(records, [*request.axes])
+    else:
+        diagnostics = [failure_text(record) for record in records if record["status"] == "error"]
+        if "params" in records[0]:
+            output = sweep_text(records) + "\n"
+        else:
+            output = "" if diagnostics else result_text(records[0]) + "\n"
+    if isinstance(picture, TrigopsError):
+        return Report("error", output, (*diagnostics, f"{records[0]['source']}: no picture: {picture}"))
+    return Report(status, output, tuple(diagnostics), picture)
+
+
+def _picture(result: Any) -> bytes:
+    from matplotlib.figure import Figure  # not pyplot, which looks for a display
+
+    figure = Figure(layout="constrained")
+    result.plot(ax=figure.subplots())
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=_PICTURE_DPI)
+    return picture.getvalue()
+
+
+def summary(counts: Mapping[str, int]) -> str:
+    parts = [f"{counts[status]} {status.replace('error', 'failed')}" for status in STATUSES if counts.get(status)]
+    return f"{counted(sum(counts.values()), 'problem')}: {', '.join(parts)}"

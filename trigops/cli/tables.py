@@ -1,0 +1,76 @@
+"""Records for people to read. A number has only the digits that its error supports."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from tabulate import tabulate
+
+from trigops.cli.records import Record
+from trigops.errors import counted
+from trigops.results.digits import supported
+
+Columns = dict[str, list[str]]
+
+
+def result_text(record: Record) -> str:
+    if record["kind"] == "eigen":
+        values, errors = record["eigenvalues"], record["errors"]
+        title = counted(len(values), "eigenvalue")
+        rows = [(str(j), supported(*pair), f"{pair[1]:.0e}") for j, pair in enumerate(zip(values, errors))]
+        parts = [_table(["index", record["name"], "error"], rows)] if rows else []
+    else:
+        title = f"{', '.join(record['values'])}, with estimated error {record['error']:.0e}"
+        parts = []
+    if columns := _functions(record):
+        x = [f"{point:.10g}" for point in record["x"]]
+        parts.append(_table([record["variable"], *columns], [*zip(x, *columns.values())]))
+    parts += [f"{name} = {value}" for name, value in _constants(record).items()]
+    warning = "" if record["status"] == "ok" else " (INACCURATE: the tolerance was not reached)"
+    notes = [f"Note: {note}" for note in record["notes"]]
+    body = ["\n\n".join(parts)] if parts else []
+    return "\n".join([f"{record['source']}: {title}{warning}", *body, *notes])
+
+
+def sweep_text(records: Sequence[Record]) -> str:
+    """A row for each point of an eigenproblem's sweep, and for each x at each point of any other."""
+    rows = []
+    for record in records:
+        point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
+        pairs = enumerate(zip(record.get("eigenvalues", ()), record.get("errors", ())))
+        point |= {f"{record['name']}[{j}]": supported(*pair) for j, pair in pairs} | _constants(record)
+        columns = _functions(record)
+        places = [{record["variable"]: f"{x:.10g}"} for x in record.get("x", ())] or [{}]
+        for index, place in enumerate(places):
+            rows.append((point | place | {name: column[index] for name, column in columns.items()}, record["status"]))
+    header = [*{name: None for cells, _ in rows for name in cells}]
+    table = _table([*header, "status"], [[*(cells.get(name, "") for name in header), status] for cells, status in rows])
+    notes = {f"Note: {note}": None for record in records for note in record.get("notes", ())}
+    return "\n".join([f"{records[0]['source']}: sweep of {counted(len(records), 'point')}", table, *notes])
+
+
+def failure_text(record: Record) -> str:
+    point = "".join(f", at {name} = {value:.10g}" for name, value in record.get("params", {}).items())
+    message: str = record["message"]
+    return (
+        message if message.startswith(f"{record['source']}:") and not point else f"{record['source']}{point}: {message}"
+    )
+
+
+def _functions(record: Record) -> Columns:
+    modes = [(f"[{j}]", mode) for j, mode in enumerate(record.get("eigenfunctions", ()))]
+    return {
+        name + label: [supported(value, function["value_errors"][name]) for value in values]
+        for label, function in ([("", record)] if "values" in record else modes)
+        for name, values in function["values"].items()
+    }
+
+
+def _constants(record: Record) -> dict[str, str]:
+    return {name: supported(own, record["constant_errors"][name]) for name, own in record.get("constants", {}).items()}
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    # tabulate must not parse the numbers: it would write them again with digits of its own.
+    table: str = tabulate(rows, header, disable_numparse=True, colalign=["decimal"] * len(header))
+    return "\n".join(line.rstrip() for line in table.splitlines())
