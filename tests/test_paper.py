@@ -151,6 +151,12 @@ def test_arc_nodes_resolve_most_of_the_strings_spectrum():
     assert_allclose(values[:165], exact[:165], rtol=1e-10)
 
 
+def test_any_combination_is_a_right_eigenfunction_of_a_double_eigenvalue():
+    spectrum = trigops.solve("-y'' = lam*y; periodic; x in [0, 2*pi]", k=5, nodes=[0, 1, 1.5, 3, 4, 5, 5.5])
+    assert_allclose(spectrum.eigenvalues, [0, 1, 1, 4, 4], rtol=0, atol=1e-12)  # Calogero's theorem
+    assert max(function.error for function in spectrum.eigenfunctions) < 1e-11
+
+
 class TestMatrices:
     @pytest.mark.parametrize("N", [5, 7, 9])
     def test_conditions_appended_as_rows(self, N):
@@ -158,8 +164,8 @@ class TestMatrices:
         psi, D, _, eye = paper_matrices(grid)
         lowered = trigops.parse(HARMONIC).lower(**grid)
         assert_same_matrix(lowered.A[:N], D @ D + eye)
-        assert_same_matrix(lowered.A[N:], np.diag(psi)[[0, -1]])
-        assert_allclose(lowered.rhs, [0] * N + [1, 1], rtol=0, atol=1e-15)
+        assert_same_matrix(lowered.A[N:], eye[[0, -1]])
+        assert_allclose(lowered.rhs, [0] * N + [1 / psi[0], 1 / psi[-1]], rtol=1e-12)
 
     @pytest.mark.parametrize("N", [5, 11, 21])
     def test_damped(self, N):
@@ -209,6 +215,20 @@ class TestMatrices:
         values = linalg.eigvals(lowered.A, lowered.B)
         lowest = np.sort_complex(values[np.isfinite(values)])[:8]
         assert_allclose(trigops.solve(text, k=8, **grid).eigenvalues, lowest, rtol=1e-10)
+
+    @pytest.mark.parametrize("grid", [{}, {"N": 25}, {"N": 25, "substitution": None}, {"N": 31, "period": 12}])
+    @pytest.mark.parametrize(
+        ("conditions", "waves"),
+        [
+            ("y'(0) = y'(pi) = 0", [0, 1, 2, 3]),
+            ("y(0) = y'(pi) = 0", [1 / 2, 3 / 2, 5 / 2, 7 / 2]),
+            ("y(pi) = i*y(0); y'(pi) = i*y'(0)", [1 / 2, 3 / 2, 5 / 2, 7 / 2]),
+        ],
+    )
+    def test_a_library_can_solve_them_for_other_conditions_too(self, conditions, waves, grid):
+        lowered = trigops.parse(f"-y'' = lam*y; {conditions}").lower(**grid)
+        values = linalg.eigvals(lowered.A, lowered.B)
+        assert_allclose(values[np.argsort(np.abs(values))[:4]], np.square(waves), rtol=0, atol=1e-9)
 
     def test_their_solution_is_that_of_solve(self):
         lowered, x = trigops.parse(DAMPED).lower(**damped_grid(11)), np.linspace(0, END, 11)

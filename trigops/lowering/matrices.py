@@ -42,7 +42,8 @@ class Matrices:
         equation = (
             "A c = rhs" if self.B is None else "A c = λ B c" if len(self.pencil) == 2 else "Σ λ^p pencil[p] c = 0"
         )
-        return f"Matrices({equation}, {self.A.shape[0]} × {self.A.shape[1]}, {len(self.nodes)} nodes, period {self.period:.6g})"
+        rows, columns = self.A.shape
+        return f"Matrices({equation}, {rows} × {columns}, {len(self.nodes)} nodes, period {self.period:.6g})"
 
 
 def square(space: Space) -> Array:
@@ -75,10 +76,17 @@ def export(space: Space, state: Array | None) -> Matrices:
     basis, count = groups[0].bases[0], len(nodes)
     grid = grid_of(basis.nodes)
     psi = grid.psi if np.abs(grid.psi).min() > _SMALLEST_PSI else grid.scaled_psi
-    pencil[:, :, :count] *= psi * widest.scale ** (basis.degree + sum(basis.powers))  # w is in x, not in t
+    # ψ is of the order 2⁻ᴺ. Whatever is not scaled by it is scaled by its size, or a library's solver would see zeros.
+    size, width = np.abs(psi).max(), widest.scale ** (basis.degree + sum(basis.powers))  # w is in x, not in t
+    pencil *= width * np.append(psi, np.full(pencil.shape[2] - count, size))
+    divisors = np.full(len(rhs), size)
     if np.array_equal(positions(groups[0].points[0]), positions(basis.nodes)):
-        pencil[:, :count] /= psi[:, None]
-        rhs[:count] /= psi
+        divisors[:count] = psi
+    for row in range(space.first_condition, len(rhs)):
+        entries = pencil[:, row].ravel()
+        largest = entries[np.argmax(np.abs(entries))]
+        divisors[row] = np.copysign(abs(largest), largest.real) or size
+    pencil, rhs = pencil / divisors[:, None], rhs / divisors
     absorbed = [
         row
         for row in rows[rows >= space.first_condition]

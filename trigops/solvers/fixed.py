@@ -1,9 +1,10 @@
-"""Solves on a discretisation that the user chose. Nothing is refined or filtered; the automatic answer gives the error."""
+"""Solves on the user's discretisation. Nothing is refined or filtered; the automatic answer gives the error."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
@@ -40,7 +41,7 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
         pieces = [piece._replace(N=count) for piece in automatic.pieces if piece.tail]
     else:
         edges, pieces = sorted({instance.start, instance.end, *(() if whole else automatic.breaks)}), []
-    pieces = sorted([*pieces, *(Piece(start, end, count) for start, end in zip(edges, edges[1:]))])
+    pieces = sorted([*pieces, *(Piece(start, end, count) for start, end in pairwise(edges))])
     ratio = instance.length / options.period if options.period else None
     if ratio and ratio > 1 + _ROUNDING:
         raise ProblemError(f"the period must be at least the length of the interval, {instance.length:g}.")
@@ -138,10 +139,25 @@ def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | Non
             else []
         )
         for index, (own, other) in enumerate(zip(result, others)):
+            twins = [others[j] for j in _same_eigenvalue(reference, index)] if reference else []
             size, error = np.max([_compared(*pair) for pair in zip(own.functions, other.functions)], axis=0)
+            error, rivals = (_outside_span(own, twins), ()) if len(twins) > 1 else (error, other.functions)
             errors = tuple(float(error + known) for known in other.errors)
-            result[index] = replace(own, errors=errors, converged=bool(error <= tol * size), rivals=other.functions)
+            result[index] = replace(own, errors=errors, converged=bool(error <= tol * size), rivals=rivals)
         return result
 
     converged = bool(np.all(errors <= tol * scales_of(values, errors)))
     return Eigenpairs(values, errors, modes, converged, space.mesh, tuple(notes))
+
+
+def _same_eigenvalue(reference: Eigenpairs, index: int) -> list[int]:
+    distances = np.abs(reference.values - reference.values[index])
+    return np.flatnonzero(distances <= reference.errors + reference.errors[index]).tolist()
+
+
+def _outside_span(mode: Functions, basis: list[Functions]) -> float:
+    """The error of an eigenfunction of a multiple eigenvalue, for which any combination of the `basis` is right."""
+    x = np.concatenate([mode.functions[0].sample(3)[0], basis[0].functions[0].sample()[0]])
+    values, *columns = (np.concatenate([function(x) for function in own.functions]) for own in (mode, *basis))
+    span = np.transpose(columns)
+    return float(np.abs(values - span @ linalg.lstsq(span, values)[0]).max())
