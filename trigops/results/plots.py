@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _LEGEND_ENTRIES = 10  # matplotlib's colours repeat after ten; more curves need another way
 _VISIBLE = 1e-8  # an imaginary part below this share of the values is rounding, and far below a pixel
-_LOG_SPAN = 100  # positive values that span more than this factor may have been meant for a logarithmic scale
+_LOG_SPAN = 100  # positive values that span a smaller factor read well on a linear scale
 _ROW_AMPLITUDE = 0.45  # of the distance between rows, so that neighbours do not touch
 _INK = 50  # line widths in points, summed over the rows: more would fill the gaps between them
 _INNER_LEGEND_ENTRIES = 4  # a longer legend would cover the curves
@@ -64,7 +64,7 @@ def plot_eigenvalues(spectrum: Spectrum, ax: Any = None, **style: Any) -> Any:
     """The eigenvalues in the complex plane."""
     ax, values = _axes(ax), spectrum.eigenvalues
     # A part within the error is rounding, which the axes would otherwise magnify to fill the picture.
-    noise = np.where(spectrum.converged, spectrum.errors, 0)
+    noise = spectrum.errors if spectrum.converged else 0
     real, imaginary = (np.where(np.abs(part) <= noise, 0, part) for part in (values.real, values.imag))
     _line(ax, real, imaginary, style, linestyle="none", marker="o", markersize=4)
     if not len(values):
@@ -77,7 +77,7 @@ def plot_sweep(sweep: Sweep, ax: Any = None, **style: Any) -> Any:
     ax, names = _axes(ax), list(sweep.values)
     first = next((result for result in sweep if result is not None), None)
     if first is None:
-        return _empty(ax, "every point failed" if len(sweep) else "no points")
+        return _empty(ax, "every point failed")
     longest = max(reversed(range(len(names))), key=lambda axis: sweep.shape[axis])
     if sweep.kind == "eigen":
         _draw_bands(ax, sweep, longest, style)
@@ -158,8 +158,8 @@ def _draw_bands(ax: Any, sweep: Sweep, axis: int, style: Style) -> None:
         _key(ax, "imaginary part", linestyle="--")
     if _is_logarithmic(x):
         ax.set_xscale("log")
-    elif not _is_real(values):
-        ax.set_xticks(x[rows[0]], map(_short, values[rows[0]]), parse_math=False)
+    elif not np.isrealobj(values):
+        ax.set_xticks(x[rows[0]], [*map(_short, values[rows[0]])], parse_math=False)
     _mark_doubtful(ax, sweep, x)
 
 
@@ -190,7 +190,7 @@ def _looks(ax: Any, labels: Sequence[str], values: Array, name: str) -> list[dic
     levels = _positions(values)
     scale = ScalarMappable((LogNorm if _is_logarithmic(levels) else Normalize)(levels.min(), levels.max()), _COLOUR_MAP)
     bar = ax.figure.colorbar(scale, ax=ax)
-    bar.set_label(name if _is_real(values) else f"index of {name}", parse_math=False)
+    bar.set_label(name if np.isrealobj(values) else f"index of {name}", parse_math=False)
     if np.all(levels % 1 == 0) and not _is_logarithmic(levels):
         bar.locator = _whole_ticks()
     return [{"color": scale.to_rgba(level), "linewidth": 0.9} for level in levels]
@@ -200,10 +200,6 @@ def _whole_ticks() -> Any:
     from matplotlib.ticker import MaxNLocator
 
     return MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
-
-
-def _is_real(values: Array) -> bool:
-    return values.dtype.kind in "iuf" and bool(np.isfinite(values).all())
 
 
 def _is_complex(values: Array) -> bool:
@@ -221,21 +217,19 @@ def _is_logarithmic(values: Array) -> bool:
 
 
 def _positions(values: Array) -> Array:
-    """Real values as they are; any others numbered in the order in which they come."""
-    if _is_real(values):
+    """Real values as they are; complex ones numbered in the order in which they come."""
+    if np.isrealobj(values):
         return values.astype(float)
-    numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(str(value), len(numbers)) for value in values], float)
+    numbers: dict[complex, int] = {}
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values], float)
 
 
 def _point(sweep: Sweep, names: Sequence[str], index: int) -> str:
     return ", ".join(f"{name} = {_short(sweep.values[name][index])}" for name in names)
 
 
-def _short(value: Any, error: float = 0) -> str:
+def _short(value: complex, error: float = 0) -> str:
     """A number to six digits, without the parts that are only rounding."""
-    if not isinstance(value, int | float | complex | np.number):
-        return str(value)
     number = complex(value)
     noise = error if error < _VISIBLE * max(1, abs(number)) else 0
     real, imaginary = (0 if abs(part) <= noise else part for part in (number.real, number.imag))
