@@ -21,7 +21,6 @@ from trigops.lowering.space import Group, Space
 from trigops.symbolic.forms import Slot
 
 SPARSE_FROM = 260  # columns: about where sparse LU of a few pieces overtakes dense
-_LARGEST_COEFFICIENT = 1e100  # far out on a tail, where any larger value has the same effect: the solution is zero
 
 
 class NotFinite(ProblemError):
@@ -113,7 +112,7 @@ class System:
         if self._blend and not self._blend.weight:
             residual, coefficients, terms = 0.0, [], []
         else:
-            residual, coefficients = self._finite(form, x, state, group.tail)
+            residual, coefficients = self._finite(form, x, state)
         if self._blend and state:
             stiffness, weight = self._blend.stiffness[equation], self._blend.weight
             added = [(top, stiffness)]
@@ -152,16 +151,10 @@ class System:
             parts = [(coefficient / group.scales**order)[:, :, None] * slopes[order] for order, coefficient in operator]
             yield power, group.columns[unknown], sum(parts[1:], parts[0])
 
-    def _finite(self, form: LoweredForm, x: Array, state: State | None, tail: int) -> tuple[Any, list[Any]]:
-        residual, coefficients = form([x, *self._instance.known], state)
+    def _finite(self, form: LoweredForm, x: Array, state: State | None) -> tuple[Any, list[Any]]:
+        horizon = self.space.mesh.horizon
+        residual, coefficients = form([np.clip(x, *horizon) if horizon else x, *self._instance.known], state)
         total = sum(coefficients, residual)
-        if tail and form.is_linear and not np.all(np.abs(total) < _LARGEST_COEFFICIENT):
-            # exp(x)/(1 + exp(x)) overflows far out: hold the coefficients at the last point where they did not.
-            good = np.logical_and.accumulate(np.broadcast_to(np.abs(total) < _LARGEST_COEFFICIENT, x.shape)[0, ::tail])
-            last = x[0, ::tail][max(good.sum() - 1, 0)]
-            if _overflows(form, [x[:, ::tail][:, ~good], *self._instance.known]):
-                residual, coefficients = form([np.where(good[::tail], x, last), *self._instance.known], state)
-                total = sum(coefficients, residual)
         if not np.isfinite(total).all():
             point = x[np.broadcast_to(~np.isfinite(total), x.shape)][0]
             raise NotFinite(
@@ -235,21 +228,11 @@ class System:
         for group in space.groups:
             points = max((basis.gauss_points for basis in group.bases), key=lambda own: own.number)
             weights = group.scales * gauss_weights(points, group.tail)
-            value, coefficients = self._finite(form, group.x(points), self._state_on(form, group, points), group.tail)
+            value, coefficients = self._finite(form, group.x(points), self._state_on(form, group, points))
             total = total + (weights * value).sum()
             lowered = self._lowered(form.terms, coefficients, group, points) if self._jacobian else ()
             rows += [(power, columns, weights[:, None] @ values) for power, columns, values in lowered]
         return total, rows
-
-
-def _overflows(form: LoweredForm, inputs: list[Any]) -> bool:
-    """Whether values are lost to the range of floats, rather than undefined."""
-    try:
-        with np.errstate(over="raise", under="raise"):
-            residual, coefficients = form(inputs)
-    except FloatingPointError:
-        return True
-    return not np.isnan(sum(coefficients, residual)).any()
 
 
 def _generic(position: Array, seed: int, periodic: bool) -> Array:

@@ -131,7 +131,9 @@ def _infinite_end(instance: Instance, plan: Plan, unknown: int, side: int, bound
         vanishes = any(own == {lowest} and homogeneous for _, own, homogeneous in local)
         growth = max(0, lowest - vanishes)
     else:
-        growth = int(not bounded and compiled.kind != "eigen")  # as f does where f' = u and u(inf) = 1
+        growth = int(
+            not bounded and compiled.kind != "eigen" and len(compiled.orders) > 1
+        )  # as f does where f' = u and u(inf) = 1
     plan.growth[unknown][side] = growth
     plan.natural[unknown][side] += bounded
     for index, own, homogeneous in local:

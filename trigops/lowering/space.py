@@ -24,6 +24,7 @@ class Mesh:
     breaks: frozenset[float] = frozenset()  # where coefficients jump, so that the interface conditions apply
     rough: frozenset[float] = frozenset()  # where the solution may be singular, so that pieces shrink towards them
     ring: bool = False  # one piece that is the period
+    horizon: tuple[float, float] | None = None  # beyond these points, coefficients keep their values there
     substitute: bool = True
     ratio: float | None = None  # the interval's share of a period that the user gave
     nodes: tuple[float, ...] = ()  # the user's, on [-1, 1]

@@ -19,6 +19,7 @@ from trigops.lowering.space import Mesh, Space
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, random_signs
 from trigops.solvers.answers import Eigenpairs
+from trigops.solvers.layout import BASE_NODES
 from trigops.solvers.linear import USELESS
 from trigops.solvers.modes import eigenfunctions
 from trigops.solvers.oscillation import UNPROVEN, is_sturm_liouville, zeros_beyond_index
@@ -34,6 +35,7 @@ _LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last 
 _CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
 _BOUND = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
+_WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
 _MOST_COLUMNS = 12_000
 _SINGULAR = 1e-2  # a pencil that rounding changes this much at two shifts is singular at every λ
 
@@ -70,14 +72,13 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
         most = (
             most if equation_degree(instance) == 1 and k < 100 else min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
         )
-        return refine_until(first, solve_on, partial(_judge, ascending=outlook.ascending), tol, most)
+        judge = partial(_judge, ascending=outlook.ascending)
+        return refine_until(first, solve_on, judge, max(tol, measures.attainable(first.space)), most)
 
-    first = solve_on(mesh, None)
     has_continuum = instance.length == math.inf and outlook.edge != math.inf
-    if has_continuum and first.count < k:  # a weakly bound state reaches far beyond the well
-        first = solve_on(_extended(mesh), first)
-    verdict = settle(first)
-    if has_continuum and verdict.fine.count < k == first.count:
+    extended = has_continuum and outlook.states < k + 1  # a weakly bound state reaches far beyond the well
+    verdict = settle(solve_on(_extended(mesh) if extended else mesh, None))
+    if has_continuum and verdict.fine.count < k and not extended:
         verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
     fine, count = verdict.fine, verdict.fine.count
     usable = verdict.errors[:count] < USELESS * scales_of(fine.values, verdict.errors)[:count]
@@ -86,7 +87,12 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
             f"no usable answer: with {node_count(fine.mesh):,} nodes the first eigenvalue still moves. The spectrum may "
             "be empty or continuous there, or too sensitive for floating point. Check the conditions, or try near=."
         )
-    if not usable.all():
+    missing = has_continuum and count < min(k, _WEYL_TRUST * outlook.states - 1)
+    if missing:
+        notes.append(
+            f"The well should hold about {outlook.states:.0f} bound states or more, but only {count} could be resolved."
+        )
+    elif not usable.all():
         count = int(usable.argmin())
         notes.append(f"Only the first {count} of the eigenvalues hold still under refinement; there may be no more.")
     elif count < k:
@@ -108,7 +114,7 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
         count,
         tol,
     )
-    return Eigenpairs(values, errors, modes, bool(verdict.error <= tol), fine.mesh, tuple(notes))
+    return Eigenpairs(values, errors, modes, bool(verdict.error <= tol and not missing), fine.mesh, tuple(notes))
 
 
 def _why_empty(instance: Instance, outlook: Outlook) -> str:
@@ -144,9 +150,9 @@ def _extended(mesh: Mesh) -> Mesh:
     pieces = [piece for piece in mesh.pieces if not piece.tail]
     for tail in (piece for piece in mesh.pieces if piece.tail):
         edges = (tail.origin + tail.tail * tail.scale * (4.0 ** np.arange(_REACH_PIECES + 1) - 1)).tolist()
-        pieces += [Piece(min(pair), max(pair), 17) for pair in zip(edges, edges[1:])]
+        pieces += [Piece(min(pair), max(pair), BASE_NODES) for pair in zip(edges, edges[1:])]
         far = edges[-1], tail.tail * math.inf
-        pieces.append(Piece(min(far), max(far), tail.N, tail.scale * 4.0**_REACH_PIECES))
+        pieces.append(Piece(min(far), max(far), BASE_NODES, tail.scale * 4.0**_REACH_PIECES))
     return replace(mesh, pieces=tuple(sorted(pieces)))
 
 
@@ -241,6 +247,7 @@ def _judge(coarse: Modes, fine: Modes, ascending: bool) -> Verdict[Modes]:
     moves = np.abs(fine.values[:, None] - coarse.values).min(axis=1, initial=np.inf)
     slow = any(end in fine.mesh.rough for end in fine.mesh.pieces[fine.roughness.argmax()][:2])
     errors = moves * (4 if slow and fine.roughness.max() > coarse.roughness.max() / 30 else 1) + fine.rounding
+    errors += measures.position_rounding(fine.space) * np.abs(fine.values)
     if not count:
         return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)
     scales = scales_of(fine.values, errors)[:count]

@@ -80,7 +80,7 @@ def lay_out(instance: Instance, survey: Survey, demands: Demands) -> Mesh:
     if high < instance.end:
         pieces.append(Piece(high, instance.end, _TAIL_NODES, min(high - low, 4 * pieces[-1].scale)))
     ring = bool(instance.model.periodic) and len(pieces) == 1 and has_periodic_coefficients(instance, survey)
-    return Mesh(tuple(pieces), frozenset(survey.breaks), frozenset(survey.rough), ring)
+    return Mesh(tuple(pieces), frozenset(survey.breaks), frozenset(survey.rough), ring, survey.horizon)
 
 
 def has_periodic_coefficients(instance: Instance, survey: Survey) -> bool:

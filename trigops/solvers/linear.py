@@ -81,7 +81,8 @@ def factorise(system: System, expected_sizes: Array | None) -> Factors:
 
 def refine(first: Solved, solve_on: Callable[[Mesh, Solved], Solved], tol: float, most_columns: int) -> Verdict[Solved]:
     most_nodes = most_columns * node_count(first.mesh) // first.space.shape[1]
-    if is_initial_value_problem(first.space.instance) and first.is_singular:
+    tol = max(tol, measures.attainable(first.space))
+    if is_initial_value_problem(first.space.instance):
         return refine_until(first, solve_on, _judge, tol, most_nodes, _GROWTH_PATIENCE)
     return refine_until(first, solve_on, _judge, tol, most_nodes)
 
@@ -124,7 +125,7 @@ def _judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:
         truncation * (_SLOW_CONVERGENCE if slow and fine.roughness.max() > coarse.roughness.max() / 30 else 1)
         + rounding
     )
-    errors += _end_rounding(fine.space) * sizes
+    errors += measures.position_rounding(fine.space) * sizes
     scales = np.where(sizes > _ZERO * rounding, sizes, sizes.max() or 1)
     if fine.is_singular:
         return Verdict(coarse, fine, errors, math.inf, math.inf)
@@ -133,12 +134,6 @@ def _judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:
         fine.roughness = np.maximum(fine.roughness, fine.response_roughness)
         return Verdict(coarse, fine, errors, max(1.0, (errors / scales).max()), 0)
     return Verdict(coarse, fine, errors, (errors / scales).max(), (rounding / scales).max())
-
-
-def _end_rounding(space: Space) -> float:
-    """The ends of a short interval far from 0 are known only to this share of its length."""
-    instance = space.instance
-    return EPS * max(abs(instance.start), abs(instance.end)) / instance.length if instance.length < math.inf else 0.0
 
 
 def conclude(verdict: Verdict[Solved], tol: float) -> Functions:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from trigops.interpolation.basis import Basis, highest_modes, samples, table
 from trigops.interpolation.nodes import Array
 from trigops.lowering.space import Space
+from trigops.solvers.algebra import EPS
 
 
 def sampled(space: Space, vectors: Array, unknown: int, like: Space | None = None) -> Array:
@@ -81,3 +84,16 @@ def carried_over(old: Space, vector: Array, new: Space) -> Array:
 def interpolated(basis: Basis, values: Array) -> Array:
     """[piece, coefficient] from values at the basis's own points."""
     return np.linalg.solve(table(basis, basis.points(basis.size), 0)[0], values.T).T
+
+
+def position_rounding(space: Space) -> float:
+    """The width of a stretch between ends or jumps is known only to this share, if it is short and far from 0."""
+    edges = sorted(
+        point for point in (space.instance.start, space.instance.end, *space.mesh.breaks) if abs(point) < np.inf
+    )
+    return EPS / 2 * max((max(-low, high) / (high - low) for low, high in pairwise(edges)), default=0.0)
+
+
+def attainable(space: Space) -> float:
+    """The relative error below which no mesh can go."""
+    return 2 * (position_rounding(space) + space.instance.noise + 4 * EPS)

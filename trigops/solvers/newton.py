@@ -14,6 +14,7 @@ from scipy import linalg
 from trigops import limits
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import Piece
 from trigops.lowering.assembly import Blend, NotFinite, System
 from trigops.lowering.ends import Plan
 from trigops.lowering.instance import Instance
@@ -23,6 +24,7 @@ from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear import Solved, conclude, examine, factorise, refine
 from trigops.solvers.refinement import halved, node_count, refined, rung
+from trigops.solvers.stiffness import is_initial_value_problem
 
 Guesses = Mapping[str, Callable[[Array], Any]]
 
@@ -35,6 +37,8 @@ _RESTARTS = 2  # each on a mesh with four times the pieces
 _STAGES = 60
 _STAGE_ROUGHNESS = 1e-4  # what the easier problems of continuation are resolved to
 _MOST_STAGE_NODES = 2_000
+_MARCHING_STEPS = 400
+_MARCHING_ROUGHNESS = 1e-8
 _SMALL_UNKNOWN = 1e-8  # of the largest: keeps an unknown that is still zero from dominating the norm of a step
 
 
@@ -94,6 +98,8 @@ def _attempts(
 
     mesh = replace(mesh, pieces=tuple(piece._replace(N=rung(piece.N + 8)) for piece in mesh.pieces))
     yield "with damping", direct(mesh)
+    if is_initial_value_problem(instance) and instance.places and instance.places[0] in (instance.start, instance.end):
+        yield "on a growing part of the interval", lambda: _marching(instance, plan, mesh, tol)
     finer = mesh
     for _ in range(_RESTARTS):
         finer = halved(halved(finer))
@@ -224,4 +230,41 @@ def _continuation(space: Space, guesses: Guesses, tol: float) -> Solved:
         if attempt == 1:
             return level
         space, state, factor, ratio = level.space, level.vectors[:, 0], attempt, min(4.0, ratio**1.3)
+    raise Stalled
+
+
+def _marching(instance: Instance, plan: Plan, mesh: Mesh, tol: float) -> Solved:
+    """An initial-value problem holds on any first part of its interval: add one piece at a time."""
+    direction = 1 if instance.places[0] == instance.start else -1
+    stops = [piece[direction > 0] for piece in mesh.pieces[::direction] if not piece.tail]
+    position, width, count = instance.places[0], abs(stops[0] - instance.places[0]) / 4, mesh.pieces[0].N
+    pieces: list[Piece] = []
+    level = None
+    for _ in range(_MARCHING_STEPS):
+        if stops:
+            reached = stops[0] if abs(stops[0] - position) < 1.5 * width else position + direction * width
+            piece = Piece(min(position, reached), max(position, reached), min(count, 33))
+        else:
+            piece = mesh.pieces[::direction][-1]
+        space = Space(instance, plan, replace(mesh, pieces=tuple([*pieces, piece][::direction])))
+        state = (
+            starting_state(space, {})
+            if level is None
+            else measures.carried_over(level.space, level.vectors[:, 0], space)
+        )
+        try:
+            attempt = newton(space, state, tol, steps=_STEPS // 8)
+        except (Stalled, NotFinite):
+            attempt = None
+        if piece.tail and attempt:
+            return attempt
+        if attempt is None or attempt.roughness[::direction][-1] > _MARCHING_ROUGHNESS:
+            width = piece.scale / 2
+            if piece.tail or width < _MARCHING_ROUGHNESS * abs(position - instance.places[0]):
+                break
+            continue
+        level, position, width, pieces = attempt, reached, 3 * piece.scale, [*pieces, piece]
+        stops = stops[position == stops[0] :]
+        if position in (instance.start, instance.end):
+            return level
     raise Stalled

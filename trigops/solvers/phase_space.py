@@ -7,6 +7,7 @@ that the eigenfunctions occupy, a lower bound to shift to, and on an infinite in
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ _ZOOM_ROUNDS = 14
 _CANDIDATES = np.linspace(0, 1, 10)
 _LOG_RADII = (-200.0, 200.0)
 _OCCUPIED = 0.995  # the share of the phase that the finite pieces must hold
+_SQUEEZES = (0.25, 1e-3, 1e-6)  # Hardy's constant; then less, for a shallow well at an end where y need not vanish
 _SMALL_WELL = 1 / 4  # of the interval: a smaller well gets pieces of its own
 _SHALLOWEST = 1e-7  # of the depth: where the count stops short of the continuum
 _FAST = 1e4  # a wavenumber this many times the equation's own shows the far end of the spectrum
@@ -44,6 +46,7 @@ class Outlook:
     edge: float = math.inf  # the continuum is where side·λ ≥ edge
     side: int = 1
     depth: float = 0.0
+    states: float = 0.0  # how many eigenvalues Weyl's law expects, up to about the number wanted
 
 
 @dataclass
@@ -54,13 +57,16 @@ class _Branch:
     potential: Array
     stiffness: Array
     power: float
+    damping: Array  # the size of the potential's imaginary part, which confines as well
 
     def wavenumbers(self, values: Array, edge: float) -> Array:
-        excess = np.fmax(np.minimum(self.side * values[..., None], edge) - self.potential, 0) / self.stiffness
+        excess = (
+            np.fmax(np.minimum(self.side * values[..., None], edge) - self.potential - self.damping, 0) / self.stiffness
+        )
         return np.asarray(np.fmax(excess, 0) ** (1 / self.power))
 
 
-def _branches(instance: Instance, x: Array) -> list[_Branch]:
+def _branches(instance: Instance, x: Array, singular: Collection[float]) -> list[_Branch]:
     branches = []
     for equation, order in enumerate(instance.compiled.orders):
         symbol = instance.symbol(equation, x)
@@ -69,22 +75,26 @@ def _branches(instance: Instance, x: Array) -> list[_Branch]:
             continue
         degree, lower = powers[-1] + 1, orders[-1]
         leading = -symbol[0, order] / symbol[degree, lower] * 1j ** (order - lower)
-        side, potential = np.ones(len(x)), np.zeros(len(x))
+        side, potential = np.ones(len(x)), np.zeros(len(x), complex)
         if degree == 1 and (order - lower) % 2 == 0:
             side = np.where(leading.real < 0, -1.0, 1.0)
             drift = symbol[0, 1] ** 2 / (4 * symbol[0, 2]) if order == 2 else 0  # Liouville's transformation removes y'
-            potential = side * ((drift - symbol[0, lower]) / symbol[1, lower]).real
+            potential = side * (drift - symbol[0, lower]) / symbol[1, lower]
+            for point in (
+                singular if order == 2 else ()
+            ):  # Langer's correction, without which -1/(4x²) holds endless states
+                potential = potential + np.abs(leading) / (2 * (x - point)) ** 2
         usable = np.isfinite(leading) & (leading != 0) & np.isfinite(potential)
         power = (order - lower) / degree
-        branches.append(
-            _Branch(side * usable, np.where(usable, potential, np.inf), np.abs(leading) ** (1 / degree), power)
-        )
+        level, damping = np.where(usable, potential.real, np.inf), np.where(usable, np.abs(potential.imag), 0)
+        branches.append(_Branch(side * usable, level, np.abs(leading) ** (1 / degree), power, damping))
     return branches
 
 
 def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: complex | None) -> Outlook:
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
-    branches = _branches(instance, x)
+    singular = survey.rough & {instance.start, instance.end}
+    branches = _branches(instance, x, singular)
     has_lowest_end = _has_lowest_end(instance, x)
     ascending = near is None and has_lowest_end
     unbounded = instance.length == math.inf
@@ -99,7 +109,7 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
         if not rounds_left or not 0 < occupied.sum() < _WELL_POINTS:
             break
         x = np.union1d(x, x[:-1][occupied, None] + np.diff(x)[occupied, None] * np.arange(1, 6) / 6)
-        branches = _branches(instance, x)
+        branches = _branches(instance, x, singular)
     demands = outlook.demands
     if demands.waves.any():
         phase = np.cumsum(demands.waves * np.gradient(x))
@@ -124,26 +134,28 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
             for own in branches
         ]
         outlook.depth = max(outlook.depth, np.nan_to_num(drops, posinf=0).max())
+    if unbounded and outlook.depth and math.isfinite(outlook.edge):
+        outlook.radius = min(
+            outlook.radius or math.inf, max(outlook.depth, abs(outlook.centre - outlook.side * outlook.edge))
+        )
     return outlook
 
 
 def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list[_Branch], count: int) -> Array:
     """Set the centre and radius that hold `count` states, and return the largest wavenumber at each point."""
-    confinement = 2 * np.minimum(x - instance.start, instance.end - x)  # by Hardy's inequality, which tames -1/r
-    bottom = min(
-        np.nanmin(branch.potential + branch.stiffness / confinement**branch.power / 2, initial=np.inf)
-        for branch in branches
-    )
+    room = np.minimum(x - instance.start, instance.end - x)
+    for squeeze in _SQUEEZES:  # the cost of staying near an end, which tames -1/r
+        bottom = min(
+            np.nanmin(own.potential + squeeze * own.stiffness / room**own.power, initial=np.inf) for own in branches
+        )
+        if not bottom >= outlook.edge:
+            break
     bottom = bottom if abs(bottom) < math.inf else 0.0
     outlook.centre = bottom if outlook.ascending else outlook.centre
     outlook.depth = max(0.0, outlook.edge - bottom) if abs(outlook.edge) < math.inf else 0.0
     edge = outlook.edge - _SHALLOWEST * outlook.depth
-    middle = (
-        outlook.centre.real
-        if all(branch.potential.any() or branch.side.min() < 0 for branch in branches)
-        else abs(outlook.centre)
-    )
-    middle = outlook.centre.real if outlook.ascending else middle
+    along_axis = outlook.ascending or all(branch.potential.any() or branch.side.min() < 0 for branch in branches)
+    middle = outlook.centre.real if along_axis else abs(outlook.centre)
     widths = np.gradient(x) / math.pi
     low, high = _LOG_RADII
     for _ in range(10 if instance.length == math.inf else 5):
@@ -152,7 +164,8 @@ def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list
         states = sum(np.abs(np.diff(branch.wavenumbers(ends, edge), axis=0)[0]) @ widths for branch in branches)
         enough = int(np.searchsorted(np.nan_to_num(states[1:-1], nan=np.inf), count + _SPARE_STATES))
         low, high = logs[enough : enough + 2]
-    outlook.radius = min(math.exp(high), max(outlook.depth, abs(middle - outlook.side * edge)) or math.inf)
+    outlook.states = float(np.nan_to_num(states[enough], posinf=0))
+    outlook.radius = math.exp(high) if high < _LOG_RADII[1] else 0.0
     ends = middle + math.exp(high) * np.array([-1, 1])
     return np.asarray(
         np.nan_to_num(np.max([branch.wavenumbers(ends, edge) for branch in branches], axis=(0, 1)), posinf=0)
@@ -215,6 +228,9 @@ def _edge(instance: Instance, x: Array, branches: list[_Branch], side: int) -> f
     if equation_degree(instance) != 1 or not branches or any((side * branch.side).min() < 0 for branch in branches):
         return math.nan
     distance = np.abs(x - anchor_of(instance))
+    halfway, far_out = (distance > FAR[-60]) & (distance < FAR[-50]), distance > FAR[-4]
+    if all(branch.damping[far_out].min() > _UNBOUNDED_GROWTH * branch.damping[halfway].max() for branch in branches):
+        return math.inf
     if instance.compiled.orders == (2,):
         potential = np.where(branches[0].side != 0, branches[0].potential, np.nan)
         edges = []
@@ -225,7 +241,7 @@ def _edge(instance: Instance, x: Array, branches: list[_Branch], side: int) -> f
                 edges.append(potential[usable & (distance >= (reach / 1e3 if reach > FAR[-2] else reach))].min())
         edge = min(edges, default=math.inf)
     else:
-        far = x[distance > FAR[-4]]
+        far = x[far_out]
         wavenumbers = (
             np.append(0, 10.0 ** np.linspace(-6, 6, 2401)) if len(instance.compiled.orders) == 1 else np.zeros(1)
         )
@@ -233,8 +249,8 @@ def _edge(instance: Instance, x: Array, branches: list[_Branch], side: int) -> f
             _local_eigenvalues(instance, np.repeat(far, len(wavenumbers)), np.tile(wavenumbers, len(far)))
         )
         edge = (side * values.real).min(initial=math.inf)
-    halfway = min(branch.potential[(distance > FAR[-60]) & (distance < FAR[-50])].min() for branch in branches)
-    if abs(edge) > _UNBOUNDED_GROWTH * abs(halfway) and abs(edge) > 0 and halfway:
+    nearer = min(branch.potential[halfway].min() for branch in branches)
+    if abs(edge) > _UNBOUNDED_GROWTH * abs(nearer) > 0:
         return math.copysign(math.inf, edge)
     return math.inf if edge > 1 / np.finfo(float).tiny ** 0.25 else float(edge)
 

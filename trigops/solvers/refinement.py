@@ -21,6 +21,7 @@ _ROUNDS = 70
 _PATIENCE = 3  # comparisons in a row that fail to halve the error
 _TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
 _POLLUTION = 1e-3  # a piece this much smoother than the roughest may only be echoing it
+_FRUITLESS = 5  # rounds without gain, after which the roughest piece is taken to be the echo instead
 _HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
 _CUT_FROM = 33
 _MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
@@ -69,15 +70,16 @@ def refine_until(
     level, best, failures, target = first, None, 0, _TAIL_SLACK * tol
     cap = max(_MOST_NODES, 2 * max(piece.N for piece in first.mesh.pieces) - _CUT_FROM)
     span = sum(piece.scale for piece in first.mesh.pieces)
-    mark = math.inf, 0
+    mark = math.inf, 0, _ROUNDS  # the roughness, size and round of the last real gain
     for rounds_left in reversed(range(_ROUNDS)):
         limits.check_time()
         worst, size = level.roughness.max(), node_count(level.mesh)
         _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), size, worst)
-        mark = (worst, size) if worst < mark[0] / 2 else mark
+        mark = (worst, size, rounds_left) if worst < mark[0] / 2 else mark
         capped = not rounds_left or (worst < _NOISE and size > _NOISE_GROWTH * mark[1])
         if worst > max(target, level.floor) and not capped:
-            marked = level.roughness > max(target, level.floor, _POLLUTION * worst)
+            echo = _POLLUTION * worst if mark[2] - rounds_left < _FRUITLESS else 0
+            marked = level.roughness > max(target, level.floor, echo)
             mesh = refined(level.mesh, level.roughness * marked, cap, span)
             capped = mesh == level.mesh or not _fits(enriched(mesh), most_nodes)
             if not capped:
@@ -135,13 +137,14 @@ def refined(mesh: Mesh, roughness: Array, cap: int, span: float) -> Mesh:
     for piece, own in zip(mesh.pieces, roughness.tolist()):
         towards = [end for end in (piece.start, piece.end) if end in mesh.rough]
         more = piece._replace(N=rung(piece.N * (1.5 if own > _HOPELESS**2 else 1.2)))
+        hopeless = piece.N >= _CUT_FROM and own > _HOPELESS
         if not own:
             pieces.append(piece)
         elif mesh.ring and piece.N < _MOST_RING_NODES:
             pieces.append(more)
         elif towards and piece.N >= _GRADED_NODES and not piece.tail and (piece.N >= cap or len(mesh.pieces) > 2):
             pieces += _graded(piece, towards, span)
-        elif piece.N >= cap or (cap == _MOST_NODES and piece.N >= _CUT_FROM and own > _HOPELESS):
+        elif piece.N >= (_MOST_NODES if piece.tail else cap) or (hopeless and (piece.tail or cap == _MOST_NODES)):
             pieces += (
                 _cut(piece, rung(max(min(piece.N, _CUT_FROM), 0.6 * piece.N)))
                 if piece.scale < _LARGEST * span

@@ -33,6 +33,7 @@ _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the en
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
 _NOT_INTEGRABLE = 0.9  # an inverse power from about 1 up
 _NICE_DIGITS = 12
+_LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Survey:
     rough: set[float] = field(default_factory=set)
     cuts: set[float] = field(default_factory=set)  # where a callable needed a new piece
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval: the extent of each feature
+    horizon: tuple[float, float] | None = None
 
 
 def anchor_of(instance: Instance) -> float:
@@ -63,7 +65,32 @@ def survey_coefficients(instance: Instance, plan: Plan) -> Survey:
         for kind, own, step in zip(kinds, values, steps):
             _record(instance, survey, kind, own, step)
         _check_points(instance, survey)
+    if instance.length == math.inf:
+        survey.horizon = _horizon(instance, survey.x)
     return survey
+
+
+def _horizon(instance: Instance, x: Array) -> tuple[float, float]:
+    """Far out, exp(x)/(1 + exp(x)) overflows. Coefficients are held at the last points where they did not."""
+    good = np.ones(len(x), bool)
+    for equation in range(len(instance.compiled.orders)):
+        source, coefficients = instance.coefficients(equation, x)
+        good &= np.abs(sum(coefficients, source)) < _LARGEST_COEFFICIENT
+    horizon = [-math.inf, math.inf]
+    for side in (0, -1) if good.any() else ():
+        if math.isinf((instance.start, instance.end)[side]) and not good[side] and _out_of_range(instance, x[[side]]):
+            horizon[side] = float(x[good][side])
+    return horizon[0], horizon[1]
+
+
+def _out_of_range(instance: Instance, x: Array) -> bool:
+    """Whether values are lost to the range of floats, rather than undefined."""
+    try:
+        with np.errstate(over="raise", under="raise"):
+            values = [instance.coefficients(equation, x) for equation in range(len(instance.compiled.orders))]
+    except FloatingPointError:
+        return True
+    return not any(np.isnan(sum(coefficients, source)).any() for source, coefficients in values)
 
 
 def _first_sample(instance: Instance) -> Array:
@@ -162,7 +189,9 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         if ends or any(sizes[np.searchsorted(x, point)] < _SAME_POLE * sizes[sizes < np.inf].max() for point in points):
             return  # its detail is the singularity itself, which refinement approaches as far as it must
         active = sizes < math.exp(_FLAT) * np.nanmin(sizes)
-    sharpness = np.where((active[1:] | active[:-1]) & ~stuck, steps / widths, 0)
+    sharpness = np.where(
+        (active[1:] | active[:-1]) & ~stuck & (widths > 64 * _resolution(instance, x[1:])), steps / widths, 0
+    )
     survey.sharpness = np.maximum(survey.sharpness, sharpness)
     if instance.length == math.inf:
         telling = (

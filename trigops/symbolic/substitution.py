@@ -59,7 +59,7 @@ def derive_substitution(
         return [*entries, -form.residual]
 
     def is_zero(entry: Expr) -> bool:
-        entry = sp.cancel(entry) if entry.count_ops() < _TIDY_OPERATIONS else entry
+        entry = tidy(entry)
         terms = [term.subs(values).evalf() for term in sp.Add.make_args(sp.numer(entry))]
         numbers = all(term.is_number for term in terms)
         return bool(entry == 0 or (numbers and abs(sum(terms)) <= _ZERO * sum(map(abs, terms))))
@@ -93,7 +93,7 @@ def tidy(expression: Expr) -> Expr:
         abs(own.exp) > 12 for own in expression.atoms(sp.Pow) if own.exp.is_number
     ):
         return expression
-    parts = {own: sp.Dummy() for own in expression.atoms(sp.Function, sp.Derivative, sp.Subs)}
+    parts = {own: sp.Dummy() for own in expression.atoms(sp.Function, sp.Derivative, sp.Subs, type(sp.I))}
     parts |= {own: sp.Dummy() for own in expression.atoms(sp.Pow) if not own.exp.is_Integer}
     plain = expression.xreplace(parts)
     forms = [sp.factor(plain), sp.expand(plain), sp.factor_terms(plain), plain]
