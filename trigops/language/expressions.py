@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import pairwise
 
 import sympy as sp
+from mpmath.libmp import NoConvergence
 from sympy import Expr, S, Symbol
 
 from trigops import limits
@@ -21,6 +23,10 @@ from trigops.symbolic.model import Probe
 
 Scope = Mapping[str, Expr]
 
+# A case such as 0 < x < 1 holds the later cases twice. Past this many, it becomes one test, at the price of a
+# needless breakpoint in its middle.
+_FEW_CASES = 5
+
 
 @contextmanager
 def blame(span: Span) -> Iterator[None]:
@@ -32,6 +38,10 @@ def blame(span: Span) -> Iterator[None]:
         raise
     except RecursionError:
         raise ProblemError("definitions are nested past the limit. Put some of them together.", span) from None
+    except (ArithmeticError, ValueError, NoConvergence):  # SymPy evaluates constants as it builds them
+        raise ProblemError(
+            "this cannot be evaluated: a number in it is infinite, undefined or far too large. Check its values.", span
+        ) from None
 
 
 class Reader:
@@ -48,6 +58,7 @@ class Reader:
         self.doubtful: list[Node] = []  # y(a + b): a value at a point in a condition, but a product elsewhere
         self._defined: dict[str, tuple[tuple[Symbol, ...], Expr]] = {}
         self._reading: list[str] = []
+        self._points: dict[Span, bool] = {}
         self._budget = Budget()
 
     def read(self, node: Node, scope: Scope | None = None) -> Expr:
@@ -150,7 +161,7 @@ class Reader:
 
     def _side_by_side(self, node: Node, scope: Scope) -> list[Expr]:
         parts, factors = [*node.children], []
-        for before, part in zip(parts, parts[1:]):
+        for before, part in pairwise(parts):
             leftmost = part.children[0] if part.kind in ("power", "application") else part
             if leftmost.kind == "number" and not self._acts_without_bracket(before, scope):
                 raise ParseError("a number follows with no operator before it. Add *, + or ';'.", leftmost.span)
@@ -196,8 +207,14 @@ class Reader:
             return False
         definition = self.roles.definitions.get(head.text)
         if head.text in self.roles.unknowns and (item := group.sole_item()):
-            return item.kind != "sum" and (item.text == self.roles.variable or not self.varies(self.read(item, scope)))
+            return item.kind != "sum" and (item.text == self.roles.variable or self._is_point(item, scope))
         return bool(self._builtin(head, scope) or (definition and definition.arguments))
+
+    def _is_point(self, node: Node, scope: Scope) -> bool:
+        """Remembered, as the node is read once more afterwards, and nesting would double that at each level."""
+        if node.span not in self._points:
+            self._points[node.span] = not self.varies(self.read(node, scope))
+        return self._points[node.span]
 
     def _application(self, node: Node, scope: Scope) -> list[Expr]:
         head, group = node.children
@@ -264,12 +281,12 @@ class Reader:
     def _apply(self, function: tuple[tuple[Symbol, ...], Expr], order: int, node: Node, scope: Scope) -> Expr:
         arguments, body = function
         values = self._arguments(node, len(arguments), scope)
-        if len(values) == 1 and (order or not self.varies(values[0])) and not self._is_local(values[0], scope):
-            if arguments[0] == self.variable or not self.varies(body):
-                body = self._derivative(self._put(body, arguments, [self.variable]), order, node, {})
-                if not self.varies(values[0]):
-                    return self._at_point(body, values[0])
-                arguments, order = (self.variable,), 0
+        of_the_variable = len(values) == 1 and (arguments[0] == self.variable or not self.varies(body))
+        if of_the_variable and (order or not self.varies(values[0])) and not self._is_local(values[0], scope):
+            body = self._derivative(self._put(body, arguments, [self.variable]), order, node, {})
+            if not self.varies(values[0]):
+                return self._at_point(body, values[0])
+            arguments, order = (self.variable,), 0
         if order:
             body = regular_part(_primed(body, order), arguments[0], ())
             if len(arguments) > 1 or self.jets(body):
@@ -419,12 +436,16 @@ class Reader:
         for value, test in zip(items[-3::-2], items[-2::-2]):
             if "=" in test.operators:
                 raise ParseError("a case needs < or >: a single point has no effect on the solution.", test.span)
+            if len(test.children) > 3:
+                raise ParseError("a case has one or two comparisons, as in 0 < x < 1.", test.span)
             sides = [self.read(side, scope) for side in test.children]
             chosen = self.read(value, scope)
-            for sign, left, right in zip(test.operators, sides, sides[1:]):
-                excess = right - left if sign[0] == "<" else left - right
-                chosen = Branch(-excess, result, chosen) if "=" in sign else Branch(excess, chosen, result)
-            result = chosen
+            margins = [b - a if sign[0] == "<" else a - b for sign, (a, b) in zip(test.operators, pairwise(sides))]
+            if len(items) > 2 * _FEW_CASES + 1:
+                margins = [FUNCTIONS["min"][1](*margins)]
+            for sign, margin in zip(test.operators, margins):
+                chosen = Branch(-margin, result, chosen) if "=" in sign else Branch(margin, chosen, result)
+            result = check_size(chosen) if len(sides) > 2 else chosen
         return result
 
 

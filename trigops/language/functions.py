@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 
 import sympy as sp
 from sympy import Expr, S
 
+from trigops import limits
+from trigops.errors import ProblemError
 from trigops.symbolic.atoms import Branch, Delta, Magnitude, Sign, Step
-from trigops.symbolic.calculus import build
+from trigops.symbolic.calculus import build, check_size
 
 CONSTANTS = {"pi": S.Pi, "Pi": S.Pi, "e": S.Exp1, "i": S.ImaginaryUnit} | dict.fromkeys(
     ("inf", "Inf", "infinity", "Infinity", "infty", "oo"), S.Infinity
@@ -20,17 +22,32 @@ _INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 _OTHER = ("exp", "log", "erf", "erfc", "gamma", "airyai", "airybi")
 _WITH_ORDER = ("besselj", "bessely", "besseli", "besselk", "legendre")
 
+
+def _with_order(function: type, order: Expr, argument: Expr) -> Expr:
+    if order.is_number and abs(complex(order)) > limits.POWER:
+        raise ProblemError(f"the order of {function} is past the limit of {limits.POWER:,}. Use its asymptotic form.")
+    return build(function, order, argument)
+
+
+def _extreme(largest: bool, *values: Expr) -> Expr:
+    """By halves: a branch holds each side twice, so that one value after another would double the size with each."""
+    if len(values) == 1:
+        return values[0]
+    a, b = _extreme(largest, *values[::2]), _extreme(largest, *values[1::2])
+    return check_size(Branch(a - b, a, b) if largest else Branch(a - b, b, a))
+
+
 # Each with its number of arguments; None is two or more.
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     **{name: (1, partial(build, getattr(sp, name))) for name in (*_TRIGONOMETRIC, *_INVERSE, *_OTHER)},
-    **{name: (2, partial(build, getattr(sp, name))) for name in _WITH_ORDER},
+    **{name: (2, partial(_with_order, getattr(sp, name))) for name in _WITH_ORDER},
     "sqrt": (1, lambda value: build(sp.Pow, value, S.Half)),
     "abs": (1, Magnitude),
     "sign": (1, Sign),
     "heaviside": (1, Step),
     "delta": (1, Delta),
-    "min": (None, lambda *values: reduce(lambda a, b: Branch(a - b, b, a), values)),
-    "max": (None, lambda *values: reduce(lambda a, b: Branch(a - b, a, b), values)),
+    "min": (None, partial(_extreme, False)),
+    "max": (None, partial(_extreme, True)),
 }
 FORMS = ("piecewise", "diff", "integral")  # their arguments are not plain expressions
 _ALIASES = {"ln": "log", "sgn": "sign", "diracdelta": "delta"} | {f"arc{name[1:]}": name for name in _INVERSE}

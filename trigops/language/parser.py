@@ -194,7 +194,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         match = _LEIBNIZ.fullmatch(unicodedata.normalize("NFKC", parts[0]))
         assert match, "the grammar's LEIBNIZ matches nothing else"
         above, name, variable, below = match.groups()
-        if (above or "1") != (below or "1") or len(above) > len(str(limits.POWER)):
+        if (above or "1") != (below or "1") or len(above) > len(str(limits.POWER)) or above.startswith("0"):
             raise ParseError("the orders above and below must be one small number, as in d^2y/dx^2.", span)
         children = (Node("name", span, text=canonical_name(name)),) if name else ()
         return Node("leibniz", span, children, text=canonical_name(variable), order=int(above or 1))

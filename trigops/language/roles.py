@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -46,8 +47,8 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Role
     statements = [pair for statement in statements for pair in _pairs(statement)]
     declared, interval = _interval(statements)
     statements = [statement for statement in statements if not _is_interval(statement)]
-    named = {left.text for left in map(_left, statements) if left and left.kind == "name" and "_" in left.text}
-    statements = subscripts_to_leibniz(statements, {*named, *given}, [declared] if declared else USUAL_VARIABLES)
+    variables = [declared] if declared else USUAL_VARIABLES
+    statements = subscripts_to_leibniz(statements, {*_not_derivatives(statements, variables), *given}, variables)
     differentiated = [name for name in _differentiated(statements) if name not in given]
     valued = {left.text for left in map(_left, statements) if left and left.kind == "name"} - {*differentiated}
     variable = _variable(statements, declared, {*valued, *given, *differentiated, *_declared(statements)}, given)
@@ -99,6 +100,30 @@ def _pairs(statement: Node) -> Iterator[Node]:
 
 def _left(statement: Node) -> Node | None:
     return statement.children[0] if statement.kind == "relation" else None
+
+
+def _not_derivatives(statements: Sequence[Node], variables: Sequence[str]) -> set[str]:
+    """The names that no subscript differentiates, and those whose subscript is only a label.
+
+    `k = 2` makes k_x a name of its own. `u_x = 2` defines u_x, unless it is the equation for an unknown u: that is,
+    unless u has a condition and no other statement uses the value.
+    """
+    if not any("_" in name.text for statement in statements for name in statement.names()):
+        return set()
+    heads = {id(node.children[0]) for own in statements for node in own.walk() if node.kind == "application"}
+    values = [{name.text for name in statement.names() if id(name) not in heads} for statement in statements]
+    uses = Counter(name for own in values for name in own)
+    conditioned = set(_conditioned(statements, "", set())) - {
+        shape[0] for shape in map(_signature, statements) if shape and {*shape[1]} <= {*variables}
+    }
+    found = set()
+    for statement in statements:
+        if (left := _left(statement)) and left.kind == "name":
+            base, subscripted, _ = left.text.rpartition("_")
+            is_label = uses[left.text] > 1 or base not in conditioned
+            if is_label if subscripted else all(name.text in CONSTANTS for name in statement.children[1].names()):
+                found.add(left.text)
+    return found
 
 
 def _is_interval(statement: Node) -> bool:
