@@ -27,12 +27,13 @@ def as_failure(error: Exception) -> TrigopsError:
     return failure
 
 
-def died(exit_code: int | None) -> TrigopsError:
-    how = f"signal {-exit_code}" if exit_code and exit_code < 0 else f"exit code {exit_code}"
+def died(how: str) -> TrigopsError:
     return TrigopsError(f"the worker process died ({how}). If memory ran out, use fewer jobs or ask for less.")
 
 
 def not_sent(error: BaseException) -> TrigopsError:
+    if type(error).__name__ == "KilledWorker":  # by name, as Dask is optional
+        return died("on the cluster")
     return TrigopsError(
         f"no worker could do this ({_described(error)}). Check that the workers run this version of trigops, and that "
         "callables in params can be pickled."

@@ -58,7 +58,7 @@ def _loaded(problem: object) -> Source | Problem:
         return read_source(problem)
     if isinstance(problem, Problem):
         return problem
-    raise ProblemError(f"a problem is text, a Path or a Problem, not a {type(problem).__name__}.")
+    raise ProblemError(f"a problem is text, a Path or a Problem, but this is of type {type(problem).__name__}.")
 
 
 def _source(item: Source | Problem) -> Source:

@@ -60,12 +60,13 @@ class _Worker:
         self.deadline = math.inf
         self.resting = False  # it has finished one item and not yet begun another
 
-    def stop(self) -> int | None:
+    def stop(self) -> str:
+        """How it ended."""
         self.process.kill()
         self.process.join()
         self.connection.close()
-        exit_code: int | None = self.process.exitcode
-        return exit_code
+        code = self.process.exitcode
+        return f"signal {-code}" if code < 0 else f"exit code {code}"
 
 
 class _Pool:
@@ -102,11 +103,11 @@ class _Pool:
         try:
             message = worker.connection.recv_bytes()
         except (EOFError, OSError):
-            exit_code, (index, item) = worker.stop(), self.busy.pop(worker)
+            how, (index, item) = worker.stop(), self.busy.pop(worker)
             if worker.resting:  # it died before it saw this item
                 self.start(index, item)
             else:
-                self.finished[index] = died(exit_code)
+                self.finished[index] = died(how)
             return
         if message == _STARTED:
             worker.deadline, worker.resting = time.monotonic() + self._timeout, False

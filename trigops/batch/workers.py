@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import multiprocessing
 import numbers
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
@@ -86,11 +87,16 @@ def _executor_map(
 
 def _submit(executor: futures.Executor, task: Callable[[Any], Any], item: Any) -> futures.Future[Any]:
     try:
-        return executor.submit(partial(task, item))  # as an argument, Dask would search the item for tasks
+        return executor.submit(partial(_run, task, item, uuid.uuid4()))
     except Exception as error:
         refused: futures.Future[Any] = futures.Future()
         refused.set_exception(error)
         return refused
+
+
+def _run(task: Callable[[Any], Any], item: Any, _identity: uuid.UUID) -> Any:
+    """Dask answers a call that it has seen from memory, even with a failure, so no two calls may look alike."""
+    return task(item)
 
 
 def _failure(future: futures.Future[Any]) -> BaseException | None:

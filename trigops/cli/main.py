@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import math
+import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,7 +24,18 @@ from trigops.cli.values import Read
 Command = Callable[..., None]
 
 
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Without its -e, a problem that starts with a minus sign would be read as a cluster of short options."""
+        for before, argument in zip(["", *args], args):
+            if before != "-e" and "--" not in args and re.match("-[^-].*=", argument):
+                raise click.UsageError("to give a problem as text, put -e and a space before it.", ctx)
+        return super().parse_args(ctx, args)
+
+
 class _Commands(click.Group):
+    command_class = _Command
+
     def main(self, *args: Any, **kwargs: Any) -> Any:
         accept_any_encoding()
         gc.disable()  # until `_load`

@@ -66,7 +66,7 @@ def checked(request: Request, given: Input) -> Report:
     kind = {"bvp": "linear boundary-value", "eigen": "eigenvalue"}.get(problem.kind, problem.kind)
     unknowns = ", ".join(f"{name} (order {order})" for name, order in zip(problem.unknowns, problem.orders))
     interval = f"{problem.variable} from {start:.6g} to {end:.6g}"
-    return Report("ok", f"{given.name}: {kind} problem ({problem.kind}) in {unknowns}, {interval}\n")
+    return Report("ok", f"{given.name}: {kind} problem in {unknowns}, {interval}\n")
 
 
 def failed(request: Request, given: Input, error: TrigopsError) -> Report:
