@@ -157,6 +157,13 @@ def test_any_combination_is_a_right_eigenfunction_of_a_double_eigenvalue():
     assert max(function.error for function in spectrum.eigenfunctions) < 1e-11
 
 
+@pytest.mark.parametrize("end", [0, 1])
+def test_the_papers_kind_of_substitution_in_a_nonlinear_problem(end):
+    text = f"u'' + u^2 = 2 + (x^2 + ({end} - 1)*x)^2; u(0) = 0; u(1) = {end}"
+    u, x = trigops.solve(text, N=15, substitution=f"u = x*(x - 1)*v + {end}*x"), np.linspace(0, 1, 9)
+    assert_allclose(u(x), x**2 + (end - 1) * x, rtol=0, atol=1e-12)
+
+
 class TestMatrices:
     @pytest.mark.parametrize("N", [5, 7, 9])
     def test_conditions_appended_as_rows(self, N):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from trigops.errors import ConvergenceError, ProblemError
-from trigops.interpolation.basis import grid_of
+from trigops.interpolation.basis import grid_of, table
 from trigops.interpolation.nodes import Array, Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
@@ -96,11 +96,22 @@ def _nonlinear(space: Space, guesses: dict, tol: float) -> Array:
     if space.shape[0] > space.shape[1]:
         raise ProblemError("a nonlinear problem on your own nodes needs a substitution. Leave substitution=None out.")
     try:
-        return np.asarray(newton(space, starting_state(space, guesses), tol).vectors[:, 0])
+        return np.asarray(newton(space, fixed_start(space, guesses), tol).vectors[:, 0])
     except Stalled:
         raise ConvergenceError(
             "Newton's method finds no solution on this discretisation. Raise N, or leave it out."
         ) from None
+
+
+def fixed_start(space: Space, guesses: dict) -> Array:
+    """Like `starting_state`. In the user's own substitution g is no unknown, and may be 0, so only v is fitted."""
+    if not space.mesh.change or not guesses:
+        return starting_state(space, guesses)
+    (group,), (guess,) = space.groups, guesses.values()
+    basis = group.bases[0]
+    points = basis.points(basis.size)
+    columns = table(basis, points, 0)[0]
+    return np.append(np.linalg.lstsq(columns[:, :-1], guess(group.x(points)[0]) - columns[:, -1])[0], 1)
 
 
 def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tuple[float, float]:
