@@ -200,6 +200,8 @@ class TestLower:
             lower(X, self.grid, {"x": 1})
         with pytest.raises(ValueError, match="no finite value at the node 2"):
             lower(one / (x - 2), self.grid)
+        with pytest.raises(ValueError, match="the function f cannot be evaluated"):
+            lower(sp.Function("f")(x) * d, self.grid)
         with pytest.raises(TypeError, match="an Operator and a Grid"):
             lower(self.grid, d)
 

@@ -82,6 +82,8 @@ def _with_values(operator: Operator, params: Mapping[str | Symbol, Any]) -> tupl
 
 
 def _at_nodes(coefficient: Expr, variable: Symbol, nodes: Array) -> Array:
+    if unknown := sorted({type(own).__name__ for own in coefficient.atoms(sp.Function)} - {*_SYMPY_FLOATS.functions}):
+        raise ValueError(f"the function {unknown[0]} cannot be evaluated; multiply by np.diag of its values instead")
     with np.errstate(all="ignore"):
         values = np.broadcast_to(Program([variable], [coefficient], _SYMPY_FLOATS)(nodes)[0], nodes.shape)
     if not (finite := np.isfinite(values)).all():
