@@ -138,6 +138,8 @@ def test_an_error_gives_the_place_the_line_a_caret_and_a_cure(tmp_path):
     ("expression", "message"),
     [
         ("k_x; k = 2", "'k_x'"),
+        ("legendre(i, x)", "must be real"),
+        ("besselj(inf, 2)", "cannot be evaluated"),
         ("d0y/dx0", "orders"),
         ("erfc(1e300)", "cannot be evaluated"),
         ("asin(legendre(9999, 2))", "cannot be evaluated"),

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import pairwise
 
 import sympy as sp
-from mpmath.libmp import NoConvergence
 from sympy import Expr, S, Symbol
 
 from trigops import limits
@@ -38,7 +38,11 @@ def blame(span: Span) -> Iterator[None]:
         raise
     except RecursionError:
         raise ProblemError("definitions are nested past the limit. Put some of them together.", span) from None
-    except (ArithmeticError, ValueError, NoConvergence):  # SymPy evaluates constants as it builds them
+    except Exception as error:
+        # SymPy evaluates constants as it builds them, and fails in many ways. A fault of our own is not hidden.
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals["__name__"].startswith(("sympy.", "mpmath.")):
+            raise
         raise ProblemError(
             "this cannot be evaluated: a number in it is infinite, undefined or far too large. Check its values.", span
         ) from None

@@ -24,7 +24,10 @@ _WITH_ORDER = ("besselj", "bessely", "besseli", "besselk", "legendre")
 
 
 def _with_order(function: type, order: Expr, argument: Expr) -> Expr:
-    if order.is_number and abs(complex(order)) > limits.POWER:
+    value = order.evalf(3) if order.is_number else order
+    if value.has(S.ImaginaryUnit):
+        raise ProblemError(f"the order of {function} must be real. For a complex one, pass a callable in params.")
+    if value.is_Float and abs(value) > limits.POWER:
         raise ProblemError(f"the order of {function} is past the limit of {limits.POWER:,}. Use its asymptotic form.")
     return build(function, order, argument)
 
