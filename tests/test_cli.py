@@ -223,7 +223,9 @@ def test_a_sweep_marks_a_failed_point_in_every_format():
     assert written("out") == ["text.jsonl", "text.png"]
     assert [(row["a"], row["status"]) for row in rows(*arguments, code=1)] == [*zip(["0.0", "1.0", "1.5"], statuses)]
     result = run("solve", *arguments, code=1)
-    assert [line.split()[-1] for line in result.stdout.splitlines()[3:6]] == statuses and "at a = 1: " in result.stderr
+    assert [
+        line.split()[-1] for line in result.stdout.splitlines()[3:6]
+    ] == statuses and "At a = 1: <text>" in result.stderr
 
 
 def test_a_sweep_solves_once_a_problem_that_lacks_the_parameter():

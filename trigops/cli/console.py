@@ -16,6 +16,7 @@ import click
 
 # As shells report them: 128 plus the signal's number.
 _INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
+_SIGNS = {"∂": "d", "∫": "integral", "→": "->", "≤": "<=", "≥": ">=", "±": "+/-"}
 _PROGRESS_DELAY = 0.5  # seconds; a shorter run shows no bar
 
 
@@ -32,7 +33,7 @@ def _spelt_out(error: UnicodeError) -> tuple[str, int]:
 
     assert isinstance(error, UnicodeEncodeError), "the handler serves output only"
     character = error.object[error.start]
-    plain = unicodedata.normalize("NFKD", canonical_name(plain_characters(character)))
+    plain = _SIGNS.get(character) or unicodedata.normalize("NFKD", canonical_name(plain_characters(character)))
     plain = "".join(part for part in plain if not unicodedata.combining(part))
     if unicodedata.decomposition(character).startswith("<super>"):
         plain = "^" + plain_characters(plain)

@@ -50,11 +50,10 @@ def sweep_text(records: Sequence[Record]) -> str:
 
 
 def failure_text(record: Record) -> str:
-    point = "".join(f", at {name} = {value:.10g}" for name, value in record.get("params", {}).items())
+    point = ", ".join(f"{name} = {value:.10g}" for name, value in record.get("params", {}).items())
     message: str = record["message"]
-    return (
-        message if message.startswith(f"{record['source']}:") and not point else f"{record['source']}{point}: {message}"
-    )
+    placed = message if message.startswith(f"{record['source']}:") else f"{record['source']}: {message}"
+    return f"At {point}: {placed}" if point else placed
 
 
 def _functions(record: Record) -> Columns:
