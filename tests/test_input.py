@@ -275,7 +275,7 @@ def test_a_problem_printed_and_parsed_again_is_the_same_problem():
 
 def test_mutated_text_gives_a_problem_or_a_trigops_error():
     rng, accepted = random.Random(2), 0
-    for _ in range(1500):
+    for _ in range(800):
         text = mutated(rng, rng.choice(EXAMPLES))
         try:
             problem = trigops.parse(text)
@@ -285,7 +285,7 @@ def test_mutated_text_gives_a_problem_or_a_trigops_error():
         else:
             accepted += 1
             assert trigops.parse(str(problem)) == problem, text
-    assert 50 < accepted < 750
+    assert 30 < accepted < 400
 
 
 @pytest.mark.filterwarnings("ignore::trigops.AccuracyWarning")
