@@ -7,69 +7,31 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from trigops.compiler import check_names, checked_values, compile_substitution, compile_text, shape_of, stage
-from trigops.errors import AccuracyWarning, IllPosedError, ProblemError, Source, TrigopsError, nearest
+from trigops.compiler import check_names, checked_values, compile_substitution, compile_text, shape_of
+from trigops.errors import AccuracyWarning, ProblemError, Source, TrigopsError
+from trigops.job import Job, options_of
 from trigops.language.files import read_source
 from trigops.language.parser import parse_statements
 from trigops.language.syntax import spell
-from trigops.language.tokens import canonical_name
-from trigops.lowering.change import Change
 from trigops.lowering.compiled import Compiled
-from trigops.lowering.instance import Instance, known_values
-from trigops.lowering.matrices import Matrices, export
-from trigops.lowering.space import Space
-from trigops.options import AUTO, Options, checked_options
-from trigops.results.solution import Names, Solution
-from trigops.results.spectrum import Spectrum
-from trigops.solvers import driver
+from trigops.lowering.instance import known_values
+from trigops.lowering.matrices import Matrices
+from trigops.options import AUTO
+from trigops.results.solution import Solution
+from trigops.results.spectrum import Deferred, Spectrum
 from trigops.solvers.answers import Eigenpairs, Functions
-from trigops.solvers.newton import Guesses, starting_state, typed_guesses
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from trigops.display.derivation import Derivation
     from trigops.results.sweep import Sweep
-
-_KEYWORDS = ("k", "near", "tol", "N", "nodes", "period", "substitution", "guess")
-
-
-@dataclass(frozen=True)
-class Job:
-    """A problem with every value and option settled."""
-
-    setting: driver.Setting
-    options: Options
-    change: Change | None
-    guesses: Guesses
-
-    def run(self) -> Functions | Eigenpairs:
-        try:
-            with np.errstate(all="ignore"), stage("solve"):
-                return driver.solve(self.setting, self.options, self.guesses, self.change)
-        except IllPosedError as error:
-            error.free_functions = tuple(Solution(own, self.names) for own in error.free_functions)
-            raise
-
-    def result(self) -> Solution | Spectrum:
-        answer = self.run()
-        return Spectrum(answer, self.names) if isinstance(answer, Eigenpairs) else Solution(answer, self.names)
-
-    @property
-    def names(self) -> Names:
-        instance = self.setting.instance
-        model, name = instance.model, instance.name
-        constants = tuple(name(constant.name) for constant in model.constants)
-        return Names(
-            name(model.variable.name), tuple(map(name, model.unknowns)), constants, name(str(model.eigenvalue))
-        )
 
 
 class Problem:
@@ -155,18 +117,7 @@ class Problem:
 
     def lower(self, params: Mapping[str, Any] | None = None, **options: Any) -> Matrices:
         """The matrices for the given N, nodes or period; without them, those of the automatic answer."""
-        job = self._job(params, options)
-        setting = job.setting
-        with np.errstate(all="ignore"):
-            if job.options.N:
-                mesh = driver.first_mesh(setting, job.options)[0]
-                space = driver.fixed_space(setting, mesh, job.options, job.change, job.options.N)
-            else:
-                space = Space(setting.instance, setting.plan, job.run().mesh)
-            nonlinear = setting.instance.compiled.kind == "nonlinear"
-            return export(
-                space, starting_state(space, typed_guesses(setting.instance) | dict(job.guesses)) if nonlinear else None
-            )
+        return self._job(params, options).lower()
 
     def plot_convergence(
         self, N: Sequence[int] = range(5, 62, 4), ax: Any = None, label: str | None = None, **options: Any
@@ -196,7 +147,7 @@ class Problem:
         return problem_latex(self._compiled)
 
     def _spelt(self, name: str) -> str:
-        return self._compiled.model.spellings.get(name, name)
+        return self._compiled.spelt(name)
 
     def _with(self, params: Mapping[str, Any] | None) -> tuple[Compiled, dict[str, Any]]:
         values = checked_values(params)
@@ -213,68 +164,24 @@ class Problem:
     def _holding(self, params: Mapping[str, Any]) -> Problem:
         return Problem(self._source, self._values | checked_values(params))
 
-    def _options(self, keywords: Mapping[str, Any]) -> Options:
-        compiled, values = self._with(None)
-        with np.errstate(all="ignore"):
-            return _options(compiled, known_values(compiled, values), keywords)
-
     def _typed_substitution(self, params: Mapping[str, Any] | None, text: str) -> tuple[Any, ...]:
         return compile_substitution(self._source, shape_of(self._values | checked_values(params), None), text)
 
-    def _job(self, params: Mapping[str, Any] | None, keywords: Mapping[str, Any], persistent: bool = True) -> Job:
+    def _job(self, params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Job:
         compiled, values = self._with(params)
-        with np.errstate(all="ignore"), stage("prepare"):
-            instance = Instance(compiled, values)
-            options = _options(compiled, instance.known, keywords)
-            change, guess = None, keywords.get("guess")
-            if options.substitution not in (AUTO, None):
-                change = Change(instance, *self._typed_substitution(params, str(options.substitution))[1:])
-            options = options if persistent else replace(options, persistent=False)
-            return Job(driver.prepare(instance), options, change, {} if guess is None else _guesses(instance, guess))
+        with np.errstate(all="ignore"):
+            known = known_values(compiled, values)
+            options = options_of(compiled, known, keywords)
+        typed = options.substitution not in (AUTO, None)
+        substitution = self._typed_substitution(params, str(options.substitution))[1:] if typed else ()
+        modes = Deferred(plain_modes, self, params and dict(params), options.k, options.tol)
+        return Job(compiled, values, known, options, modes, keywords.get("guess"), substitution)
 
 
-def _options(compiled: Compiled, known: list[Any], keywords: Mapping[str, Any]) -> Options:
-    """The options in the text, overridden by the keywords of the call."""
-    for name in keywords:
-        if name not in _KEYWORDS:
-            hint = (
-                f' Pass it as params={{"{name}": ...}}.' if name in compiled.definitions else nearest(name, _KEYWORDS)
-            )
-            raise ProblemError(f"'{name}' is not an option of solve.{hint}")
-    chosen = {
-        name: value
-        for name, value in keywords.items()
-        if name != "guess" and (value is not None or name == "substitution")
-    }
-    return checked_options({name: own and own(*known)[0].item() for name, own in compiled.options.items()} | chosen)
-
-
-def _guesses(instance: Instance, guess: Any) -> dict[str, Callable[[Any], Any]]:
-    """An earlier Solution, or for each name a Solution, a callable or a number."""
-    model = instance.model
-    if isinstance(guess, Solution):
-        single = len(guess.unknowns) == len(model.unknowns) == 1
-        guess = {model.unknowns[0] if single else name: guess[name] for name in guess.unknowns} | dict(guess.constants)
-    elif not isinstance(guess, Mapping):
-        guess = {model.unknowns[0]: guess}
-    known = [*model.unknowns, *(constant.name for constant in model.constants)]
-    for name, value in guess.items():
-        if canonical_name(name) not in known:
-            raise ProblemError(f"the guess is for '{name}', which is not an unknown.{nearest(name, known)}")
-        if not (callable(value) or isinstance(value, int | float | complex | np.number)):
-            raise ProblemError(
-                f"a guess is a Solution, a callable or a number. For text, add 'guess {name} = ...' to the problem."
-            )
-    return {canonical_name(name): _on_interval(instance, value) for name, value in guess.items()}
-
-
-def _on_interval(instance: Instance, guess: Any) -> Callable[[Any], Any]:
-    if not isinstance(guess, Solution):
-        return np.vectorize(guess, otypes=None) if callable(guess) else lambda x: guess
-    start, end = guess.interval
-    if np.isfinite([start, end, instance.length]).all():  # stretched, so that an end can be swept
-        return lambda x: guess(np.clip(start + (x - instance.start) * ((end - start) / instance.length), start, end))
-    return lambda x: guess(np.clip(x, start, end))
+def plain_modes(problem: Problem, params: Mapping[str, Any] | None, k: int, tol: float) -> Sequence[Functions]:
+    answer = problem._job(params, {"k": k, "tol": tol}).run()
+    assert isinstance(answer, Eigenpairs)
+    return answer.modes()
 
 
 def _warned(result: Solution | Spectrum) -> Solution | Spectrum:

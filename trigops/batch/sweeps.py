@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,12 @@ import numpy as np
 from trigops import limits
 from trigops.batch.workers import ordered_map
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
-from trigops.problem import Problem
+from trigops.job import names_of
+from trigops.language.tokens import canonical_name
+from trigops.lowering.instance import known_values
+from trigops.problem import Problem, plain_modes
 from trigops.results.solution import Solution
+from trigops.results.spectrum import Deferred, Spectrum
 from trigops.results.sweep import Outcome, Sweep
 
 Point = dict[str, Any]
@@ -43,7 +48,7 @@ def run_sweep(
     grids = {name: grid.ravel() for name, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
     points = [dict(zip(grids, own)) for own in zip(*grids.values())]
     problem = problem._holding({**(params or {}), **points[0]})
-    count = problem._options(options).k if problem.kind == "eigen" else None
+    count = problem._job(None, options).options.k if problem.kind == "eigen" else None
 
     # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
     size = (
@@ -51,6 +56,7 @@ def run_sweep(
         if isinstance(jobs, int) and jobs > 0
         else 1
     )
+    size = _LARGEST_SHARE if jobs == 1 and executor is None else size
     size = shape[-1] if problem.kind == "nonlinear" else size
     shares = [points[start : start + size] for start in range(0, len(points), size)]
     stream: Iterable[Outcome]
@@ -105,17 +111,40 @@ def _solve_share(problem: Problem, options: Mapping[str, Any], points: list[Poin
 
 def _outcomes(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> Iterator[Outcome]:
     neighbour: tuple[Point, Solution] | None = None
-    for point in points:
+    for point, quick in zip(points, _stacked(problem, options, points)):
         outcome: Outcome
         try:
-            outcome = (neighbour and _followed(problem, options, *neighbour, point)) or problem._job(
-                point, options
-            ).result()
+            outcome = (
+                quick
+                or (neighbour and _followed(problem, options, *neighbour, point))
+                or problem._job(point, options).result()
+            )
         except TrigopsError as error:
             outcome = error.with_traceback(None)
         if problem.kind == "nonlinear" and isinstance(outcome, Solution):
             neighbour = point, outcome
         yield outcome
+
+
+def _stacked(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> list[Spectrum | None]:
+    """The points that the symmetric route can solve, all at once."""
+    compiled, values = problem._with(None)
+    columns = {canonical_name(name): np.array([[point[name]] for point in points]) for name in points[0]}
+    shaping = compiled.model.structural | {
+        symbol.name for own in compiled.model.options.values() if own for symbol in own.free_symbols
+    }
+    if problem.kind != "eigen" or shaping:
+        return [None] * len(points)
+    job = problem._job(None, options)
+    with np.errstate(all="ignore"):
+        ritz = replace(job, known=known_values(compiled, values | columns)).symmetric(len(points))
+    if ritz is None:
+        return [None] * len(points)
+    names, k, tol = names_of(compiled), job.options.k, job.options.tol
+    return [
+        Spectrum(own, errors, True, (), Deferred(plain_modes, problem, point, k, tol), names) if nodes else None
+        for point, own, errors, nodes in zip(points, ritz.values, ritz.errors, ritz.nodes.tolist())
+    ]
 
 
 def _followed(problem: Problem, options: Mapping[str, Any], start: Point, solution: Solution, end: Point) -> Any:
@@ -125,7 +154,8 @@ def _followed(problem: Problem, options: Mapping[str, Any], start: Point, soluti
         share = min(1.0, done + step)
         point = end if share == 1 else {name: start[name] + share * (end[name] - start[name]) for name in end}
         try:
-            solution = problem._job(point, {**options, "guess": solution}, persistent=False).result()  # type: ignore[assignment]
+            job = problem._job(point, {**options, "guess": solution})
+            solution = replace(job, options=replace(job.options, persistent=False)).result()  # type: ignore[assignment]
         except limits.OutOfTime:
             raise
         except ConvergenceError:

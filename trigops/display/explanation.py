@@ -107,7 +107,7 @@ def _solved(problem: Problem, params: Mapping[str, Any] | None, keywords: Mappin
         space = Space(
             setting.instance, setting.plan, answer.mesh if answer else driver.first_mesh(setting, job.options)[0]
         )
-    return space, discretisation_step(space, job.options, answer, failure)
+    return space, discretisation_step(space, job.options, answer, failure, job.symmetric())
 
 
 def _ends(space: Space) -> tuple[Expr, Expr]:

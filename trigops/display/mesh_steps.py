@@ -11,11 +11,11 @@ from sympy import Expr, S, Symbol
 from trigops.display.algebra_steps import equals, fresh_name, in_lines
 from trigops.display.derivation import Step
 from trigops.display.notation import Formula, bracketed, formula, in_order, joined, listed, ordinary
-from trigops.errors import counted
 from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.symmetric import Ritz
 
 _MOST_LISTED = 16
 _SIMPLE_DENOMINATOR = 60
@@ -141,7 +141,9 @@ def _jump(space: Space, index: int) -> Formula:
     return joined(equals(value, S.Zero), *parts, " = 0")
 
 
-def discretisation_step(space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str) -> Step:
+def discretisation_step(
+    space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str, ritz: Ritz | None
+) -> Step:
     mesh, nodes = space.mesh, space.groups[0].bases[0].nodes
     counts = [piece.N for piece in mesh.pieces]
     parts: list[str | Formula] = []
@@ -173,12 +175,6 @@ def discretisation_step(space: Space, options: Options, answer: Functions | Eige
             "The arc's share of the period is the largest that still gives 14 digits (Kosloff and Tal-Ezer):",
             formula(rule),
         ]
-    if isinstance(answer, Eigenpairs) and answer.symmetric:
-        parts.append(
-            "The problem is self-adjoint, so the eigenvalues come by the symmetric route: the same operator is lowered in "
-            "weak form on the same functions, with the period stretched less, and its error is the change when the highest "
-            "waves are left out. Eigenfunctions come from the matrix equation above."
-        )
     if answer is None:
         parts.append(f"This is the first mesh. The solve ends in an error: {failure}")
         return Step("The discretisation", tuple(parts))
@@ -188,5 +184,10 @@ def discretisation_step(space: Space, options: Options, answer: Functions | Eige
         parts.append(f"N is yours, and nothing is refined. Against the automatic answer, {outcome}")
     else:
         parts.append(f"N was raised until two resolutions agreed; {outcome}")
-    size = f"The matrix has {counted(space.shape[0], 'row')} with those of the conditions."
-    return Step("The discretisation", (*parts[:-1], f"{parts[-1]} {size}", *answer.notes))
+    if ritz and ritz.nodes[0]:
+        parts.append(
+            "That gives the eigenfunctions. The problem is self-adjoint, so the eigenvalues alone take the faster symmetric "
+            f"route: the same operator is lowered in weak form to a symmetric matrix, with N = {ritz.nodes[0]}. Against a "
+            f"smaller N, their estimated error is {ritz.errors.max():.0e}."
+        )
+    return Step("The discretisation", (*parts, *answer.notes))

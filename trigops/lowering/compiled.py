@@ -91,6 +91,17 @@ class Compiled:
             programs[symbol.name] = program and ([other.name for other in used], program)
         return programs
 
+    def spelt(self, name: str) -> str:
+        """A name as the user wrote it."""
+        return self.model.spellings.get(name, name)
+
+    @cached_property
+    def spelt_names(self) -> tuple[str, tuple[str, ...], tuple[str, ...], str]:
+        """Of the variable, the unknown functions, the unknown constants and the eigenvalue."""
+        model, spelt = self.model, self.spelt
+        constants = tuple(spelt(constant.name) for constant in model.constants)
+        return spelt(model.variable.name), tuple(map(spelt, model.unknowns)), constants, spelt(str(model.eigenvalue))
+
     @cached_property
     def guesses(self) -> dict[str, Program]:
         return {name: self.of_x([guess]) for name, guess in self.model.guesses.items()}

@@ -17,17 +17,18 @@ from trigops.symbolic.formulation import check_condition_count
 
 _SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
 _SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
+_EXTREME_LENGTH = 1e200  # the length to the power of the order must stay well within the range of floats
 _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
 
 
 class Instance:
     """Callers hold NumPy's floating-point warnings off: values are checked for being finite instead."""
 
-    def __init__(self, compiled: Compiled, given: Mapping[str, Any]) -> None:
+    def __init__(self, compiled: Compiled, given: Mapping[str, Any], known: list[Any]) -> None:
         self.compiled = compiled
         self.model = compiled.model
         self.given = given
-        self.known = known_values(compiled, given)
+        self.known = known
         self.values = dict(zip(compiled.definitions, self.known))
         *self.functions, inward = self.known[len(self.values) :]
         points = [self._point(point) for point in compiled.points(*self.known)]
@@ -41,7 +42,7 @@ class Instance:
         return max([np.finfo(float).eps, *(function.noise for function in self.functions)])
 
     def name(self, canonical: str) -> str:
-        return self.model.spellings.get(canonical, canonical)
+        return self.compiled.spelt(canonical)
 
     def at(self, point: float) -> str:
         return f"{self.name(self.model.variable.name)} = {point:.10g}"
@@ -69,7 +70,7 @@ class Instance:
         return float(point.real)
 
     def _interval(self, points: list[float]) -> tuple[float, float]:
-        variable = self.model.variable.name
+        variable, order = self.model.variable.name, max(1, *self.compiled.orders)
         start, end = points[-2:] if self.model.interval else (min(points, default=0), max(points, default=0))
         if not self.model.interval and start == end:
             if not self.model.regularity:
@@ -79,6 +80,8 @@ class Instance:
         if not start < end:
             message = f"the interval from {start:g} to {end:g} is empty. Put the smaller end first."
             raise ProblemError(message, self.model.mentions.get(variable))
+        if 0 < end - start < _EXTREME_LENGTH ** (-1 / order) or _EXTREME_LENGTH ** (1 / order) < end - start < math.inf:
+            raise ProblemError(f"the interval is too long or too short for floating point. Rescale {variable}.")
         if end - start < _SHORTEST_INTERVAL * max(abs(start), abs(end)):
             raise ProblemError(f"the interval is too short for its distance from 0. Shift {variable} to start at 0.")
         if self.model.periodic and math.isinf(end - start):
@@ -103,7 +106,7 @@ class Instance:
 
 
 def known_values(compiled: Compiled, given: Mapping[str, Any]) -> list[Any]:
-    """A value for each of `compiled.known`."""
+    """A value for each of `compiled.known`; a column of them, where a column is given."""
     model, values = compiled.model, {}
     for name, definition in compiled.definitions.items():
         if name in given:
@@ -112,7 +115,7 @@ def known_values(compiled: Compiled, given: Mapping[str, Any]) -> list[Any]:
             raise _no_value(compiled, given, name, "'{}' has no value.", "{} = 1")
         else:
             (values[name],) = definition[1](*(values[used] for used in definition[0]))
-            if not cmath.isfinite(values[name]):
+            if not values[name].ndim and not cmath.isfinite(values[name]):
                 raise ProblemError(
                     f"'{name}' is infinite or undefined. Check its definition.", model.mentions.get(name)
                 )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ from trigops.solvers.answers import Functions
 _END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
 
 
-@dataclass(frozen=True)
-class Names:
+class Names(NamedTuple):
     """The user's own spellings."""
 
     variable: str
@@ -93,7 +92,7 @@ class Solution:
         errors = answer.errors[own] + answer.errors[len(known) :]
         answer = replace(answer, functions=answer.functions[own], errors=errors, rivals=answer.rivals[own])
         return Solution(
-            answer, replace(self._names, unknowns=self._names.unknowns[own]), max(self._order, name.count("'"))
+            answer, self._names._replace(unknowns=self._names.unknowns[own]), max(self._order, name.count("'"))
         )
 
     def __call__(self, x: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,11 @@ import numpy as np
 from trigops.interpolation.nodes import Array
 from trigops.results.solution import Names, Solution
 from trigops.results.text import spectrum_html, spectrum_text
-from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.answers import Functions
+
+
+class Deferred(partial):  # type: ignore[type-arg]
+    """A call that gives the eigenfunctions, and pickles as small as the problem's text."""
 
 
 class Spectrum:
@@ -20,13 +25,18 @@ class Spectrum:
     none was skipped.
     """
 
-    def __init__(self, answer: Eigenpairs, names: Names) -> None:
-        self.eigenvalues: Array = answer.values
-        self.errors: Array = answer.errors
-        self.converged: bool = answer.converged
-        self.notes: tuple[str, ...] = answer.notes
+    def __init__(
+        self,
+        eigenvalues: Array,
+        errors: Array,
+        converged: bool,
+        notes: tuple[str, ...],
+        modes: Callable[[], Sequence[Functions]],
+        names: Names,
+    ) -> None:
+        self.eigenvalues, self.errors, self.converged, self.notes = eigenvalues, errors, converged, notes
         self._names = names
-        self._modes: Callable[[], Sequence[Functions]] | tuple[Solution, ...] = answer.modes
+        self._modes: Callable[[], Sequence[Functions]] | tuple[Solution, ...] = modes
 
     @property
     def name(self) -> str:
@@ -46,7 +56,9 @@ class Spectrum:
         return len(self.eigenvalues)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_modes": self.eigenfunctions}
+        # Eigenfunctions that still need a solve of their own stay unsolved; the others would carry a whole solver along.
+        unsolved = isinstance(self._modes, Deferred)
+        return self.__dict__ | {"_modes": self._modes if unsolved else self.eigenfunctions}
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the eigenfunctions, and return the matplotlib axes."""

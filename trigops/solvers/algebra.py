@@ -54,6 +54,11 @@ class Factors:
             result = self._lu.solve(columns.astype(self.matrix.dtype), "T" if transposed else "N")
         return np.asarray(result * self.row_scales if transposed else result)
 
+    def refined_solve(self, columns: Array) -> Array:
+        """One step of iterative refinement makes each row's error small against its own terms."""
+        result = self.solve(columns)
+        return np.asarray(result + self.solve(columns - self.matrix @ result))
+
 
 @stored
 def random_signs(rows: int, columns: int) -> Array:

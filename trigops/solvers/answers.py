@@ -31,4 +31,3 @@ class Eigenpairs:
     converged: bool
     mesh: Mesh
     notes: tuple[str, ...] = ()
-    symmetric: bool = False  # found by the symmetric route

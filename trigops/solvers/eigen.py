@@ -36,6 +36,7 @@ _CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is re
 _BOUND = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
+_UNEVEN = 1e6  # the range of entries that unequal pieces bring into a join's rows before plain scaling fails
 _MOST_COLUMNS = 12_000
 _SINGULAR = 1e-2  # a pencil that rounding changes this much at two shifts is singular at every λ
 
@@ -76,7 +77,7 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
         return refine_until(first, solve_on, judge, max(tol, measures.attainable(first.space)), most)
 
     has_continuum = instance.length == math.inf and outlook.edge != math.inf
-    extended = has_continuum and outlook.states < k + 1  # a weakly bound state reaches far beyond the well
+    extended = has_continuum and outlook.states < k + 0.5  # a weakly bound state reaches far beyond the well
     verdict = settle(solve_on(_extended(mesh) if extended else mesh, None))
     if has_continuum and verdict.fine.count < k and not extended:
         verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
@@ -157,12 +158,14 @@ def _extended(mesh: Mesh) -> Mesh:
 
 
 def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Modes:
-    instance, matrices = space.instance, System(space).matrices()
+    instance, system = space.instance, System(space)
+    matrices, widths = system.matrices(), [piece.scale for piece in space.mesh.pieces]
+    uneven = math.log(max(widths) / min(widths)) * (max(instance.compiled.orders) - 1) > math.log(_UNEVEN)
     has_continuum = instance.length == math.inf and outlook.edge != math.inf
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
     shift = _shift(outlook, known, k)
     for retries_left in (2, 1, 0):
-        pencil = Pencil(matrices, shift, k + 2 * _SPARE, prefer_dense=has_continuum)
+        pencil = Pencil(matrices, shift, k + 2 * _SPARE, has_continuum, system.load if uneven else None)
         chosen = _choose(space, pencil, outlook, k)
         distances = np.abs(pencil.values[chosen[: k + 1]] - shift)
         singular = _is_singular(pencil)

@@ -29,6 +29,8 @@ _RESOLVED_NULL = 1e-5  # the roughness at which a free function is taken to be r
 _SETTLED = 0.2  # the response of an operator that is not singular changes less than this between two resolutions
 _ZERO = 30  # an unknown within this many roundings of zero is zero, and has no relative error
 _SLOW_CONVERGENCE = 4  # beside a singular point the error falls as a low power of N, and a difference shows only part
+_UNSTABLE = 300  # an elimination whose residual does this many times the harm of rounding is repeated, scaled anew
+RESCALINGS = 4
 USELESS = 0.3  # a relative error from which an answer says nothing
 _GROWTH_PATIENCE = 7  # halvings allowed to an initial-value problem, each of which takes the root of its range
 
@@ -46,6 +48,13 @@ class Solved:
     floor: float
     response_roughness: Array
     is_singular: bool
+    is_stable: bool  # the elimination lost no more than rounding in the matrix itself would
+
+    @property
+    def weights(self) -> Array:
+        """Rows scaled by their terms at these sizes make elimination stable, whatever the pieces' widths (Skeel)."""
+        sizes = self.sizes.max(axis=0)
+        return np.asarray(np.abs(self.vectors) @ (1 / np.where(sizes > 0, sizes, 1)))
 
     @property
     def space(self) -> Space:
@@ -61,9 +70,12 @@ def solve_linear(instance: Instance, plan: Plan, mesh: Mesh, tol: float) -> Func
         system = System(Space(instance, plan, mesh))
         factors = factorise(system, None if previous is None else previous.sizes[:, 0])
         sides = np.stack([-system.residual, system.load], axis=1)
-        vectors = factors.solve(sides)
-        vectors += factors.solve(sides - factors.matrix @ vectors)  # makes each row's error small against its own terms
-        return examine(system, factors, vectors)
+        for _ in range(RESCALINGS):
+            level = examine(system, factors, factors.refined_solve(sides), sides)
+            if level.is_stable:
+                break
+            factors = Factors(factors.matrix, level.weights)
+        return level
 
     verdict = refine(solve_on(mesh, None), solve_on, tol, limits.MATRIX_SIZE)
     if verdict.fine.is_singular and not (
@@ -87,29 +99,36 @@ def refine(first: Solved, solve_on: Callable[[Mesh, Solved], Solved], tol: float
     return refine_until(first, solve_on, _judge, tol, most_nodes)
 
 
-def examine(system: System, factors: Factors, vectors: Array, leftover: Array | None = None) -> Solved:
+def examine(system: System, factors: Factors, vectors: Array, sides: Array, leftover: Array | None = None) -> Solved:
     """Measure a solution and a response. `leftover` is the correction that Newton's method would make next."""
     space, instance = system.space, system.space.instance
     if not np.isfinite(vectors).all():
         raise ConvergenceError("the solution overflows floating point. Rescale the problem, or shorten the interval.")
     # Rounding disturbs each row by eps times its terms. Solving for such disturbances shows what they do to the answer.
     terms = factors.magnitudes @ np.abs(vectors)
-    terms[:, 0] += np.abs(system.residual) * (instance.noise / EPS)
-    disturbed = factors.solve(EPS * terms[:, [0, 0, 0, 1, 1]] * random_signs(len(terms), 5))
+    shift = measures.position_rounding(space) / EPS
+    terms[:, 0] += np.abs(sides[:, 0]) * (instance.noise / EPS + shift)
+    terms[space.first_condition :, 0] *= 1 + shift
+    missed = np.abs(sides - factors.matrix @ vectors)
+    disturbances = np.concatenate([EPS * terms[:, [0, 0, 0, 1, 1]], missed], axis=1) * random_signs(len(terms), 7)
     measured = measures.sizes(
-        space, np.concatenate([vectors, disturbed, *([] if leftover is None else [leftover])], axis=1)
+        space, np.concatenate([vectors, factors.solve(disturbances), *([] if leftover is None else [leftover])], axis=1)
     )
-    sizes, rounding = measured[:, :2], np.stack([measured[:, 2:5].max(axis=1), measured[:, 5:7].max(axis=1)], axis=1)
+    sizes, harm = measured[:, :2], measured[:, 7:9]
+    rounding = np.stack([measured[:, 2:5].max(axis=1), measured[:, 5:7].max(axis=1)], axis=1) + 4 * EPS * sizes
     is_singular = factors.has_zero_pivot or bool(rounding[:, 1].max() > _SINGULAR * sizes[:, 1].max())
-    rounding[:, 0] += (instance.noise + 4 * EPS) * sizes[:, 0] + (0 if leftover is None else measured[:, 7])
+    is_stable = bool(np.all(harm.max(axis=0) <= _UNSTABLE * rounding.max(axis=0)))
+    # Unstable factors understate their own harm too.
+    rounding[:, 0] += harm[:, 0] * (1 if is_stable else _UNSTABLE**2) + instance.noise * sizes[:, 0]
+    rounding[:, 0] += 0 if leftover is None else measured[:, 9]
     count = len(space.unknowns)
     tails = measures.tails(space, vectors)
     response = tails[:, :, 1].max(axis=1) / (sizes[:count, 1].max() or 1)
     if is_singular:
-        return Solved(system, factors, vectors, sizes, rounding, response, _RESOLVED_NULL, response, True)
+        return Solved(system, factors, vectors, sizes, rounding, response, _RESOLVED_NULL, response, True, is_stable)
     visible = np.where(tails[:, :, 0] > 2 * rounding[:count, 0], tails[:, :, 0], 0)
     roughness = (visible / np.where(sizes[:count, 0] > 0, sizes[:count, 0], 1)).max(axis=1)
-    return Solved(system, factors, vectors, sizes, rounding, roughness, 8 * EPS, response, False)
+    return Solved(system, factors, vectors, sizes, rounding, roughness, 8 * EPS, response, False, is_stable)
 
 
 def _judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:

@@ -22,7 +22,7 @@ from trigops.lowering.space import Mesh, Space
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
-from trigops.solvers.linear import Solved, conclude, examine, factorise, refine
+from trigops.solvers.linear import RESCALINGS, Solved, conclude, examine, factorise, refine
 from trigops.solvers.refinement import halved, node_count, refined, rung
 from trigops.solvers.stiffness import is_initial_value_problem
 
@@ -149,12 +149,19 @@ def _least_squares(system: System) -> Array:
 
 
 def newton(space: Space, state: Array, tol: float, blend: Blend | None = None, steps: int = _STEPS) -> Solved:
+    level = _iterate(space, state, tol, blend, steps, None)
+    for _ in range(RESCALINGS - 1):
+        level = level if level.is_stable else _iterate(space, level.vectors[:, 0], tol, blend, steps, level.weights)
+    return level
+
+
+def _iterate(space: Space, state: Array, tol: float, blend: Blend | None, steps: int, weights: Array | None) -> Solved:
     """Deuflhard's damping: a step is kept if the next correction, with the same matrix, is shorter than it."""
     damping, sizes = 1.0, None
     for _ in range(steps):
         limits.check_time()
         system = System(space, state, blend=blend)
-        factors = factorise(system, sizes)
+        factors = factorise(system, sizes) if weights is None else Factors(system.matrices()[0], weights)
         step = factors.solve(-system.residual[:, None])
         if not np.isfinite(step).all():
             break
@@ -194,8 +201,9 @@ def _is_rounding(system: System, factors: Factors, state: Array, length: float, 
 
 
 def _finish(system: System, factors: Factors, state: Array, leftover: Array) -> Solved:
-    vectors = np.concatenate([state[:, None], factors.solve(system.load[:, None])], axis=1)
-    return examine(system, factors, vectors, leftover)
+    sides = np.stack([factors.matrix @ state, system.load], axis=1)
+    vectors = np.concatenate([state[:, None], factors.refined_solve(sides[:, 1:])], axis=1)
+    return examine(system, factors, vectors, sides, leftover)
 
 
 def _continuation(space: Space, guesses: Guesses, tol: float) -> Solved:

@@ -23,23 +23,31 @@ _FEW_RESTARTS, _MANY_RESTARTS = 6, 300  # of Arnoldi's method: with the dense me
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
+_RESCALINGS = 2
 _NUDGE = 1e-12  # on the same scale: keeps P(λ) invertible, and lets inverse iteration tell the copies of a multiple λ
 
 
 class Pencil:
     """`values` holds all finite eigenvalues or, for a large sparse pencil, the `wanted` nearest to the shift.
 
-    With `prefer_dense` it holds them all wherever that is affordable.
+    With `prefer_dense` it holds them all wherever that is affordable. Given a `load`, rows are scaled by their terms in
+    the response to it, which keeps elimination stable where pieces differ greatly in width.
     """
 
-    def __init__(self, matrices: list[Any], shift: complex, wanted: int, prefer_dense: bool = False) -> None:
+    def __init__(
+        self, matrices: list[Any], shift: complex, wanted: int, prefer_dense: bool = False, load: Array | None = None
+    ) -> None:
         self.matrices, self.shift = matrices, shift
         degree, self._size = len(matrices) - 1, matrices[0].shape[0]
         shifted = [
             sum(math.comb(p, q) * shift ** (p - q) * matrices[p] for p in range(q, degree + 1))
             for q in range(degree + 1)
         ]
-        self.factors = Factors(shifted[0])
+        self.factors, self._weights = Factors(shifted[0]), None
+        if load is not None:
+            for _ in range(_RESCALINGS):
+                self._weights = np.abs(self.factors.refined_solve(load[:, None])[:, 0])
+                self.factors = Factors(shifted[0], self._weights)
         self._rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices[1:]))
         self._higher = [matrix[self._rows] for matrix in shifted[1:]]
         self._left: Array | None = None
@@ -120,7 +128,7 @@ class Pencil:
         np.fill_diagonal(apart, np.inf)
         # At a defective eigenvalue the step is as long as the split, and only says how far off both may be.
         trusted = np.abs(step) < np.maximum(apart.min(axis=1) / 10, _SMALL_STEP * reach)
-        return values - np.where(trusted, step, 0), rounding + np.where(trusted, 0, 2 * np.abs(step))
+        return values - np.where(trusted, step, 0), rounding + np.abs(step) * np.where(trusted, np.abs(step) / reach, 2)
 
     def _left_vectors(self, chosen: Array) -> Array:
         if self._left is None:
@@ -135,7 +143,7 @@ class Pencil:
         if index not in self._iterated:
             limits.check_time()
             value = _real_if_it_is(self.values[index] + _NUDGE * (self.values[index] - self.shift)).item()
-            factors = Factors(sum(value**p * matrix for p, matrix in enumerate(self.matrices)))
+            factors = Factors(sum(value**p * matrix for p, matrix in enumerate(self.matrices)), self._weights)
             slope = sum(p * value ** (p - 1) * matrix for p, matrix in enumerate(self.matrices) if p)
             right = left = np.random.default_rng(index).standard_normal((self._size, 1))
             for _ in range(3):

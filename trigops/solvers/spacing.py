@@ -6,7 +6,7 @@ import numpy as np
 
 from trigops.interpolation.nodes import Array
 
-_NEAR_ZERO = 1e-2  # of the distance to its neighbour: a smaller eigenvalue is measured against that distance
+NEAR_ZERO = 1e-2  # of the distance to its neighbour: a smaller eigenvalue is measured against that distance
 _DISTINCT = 100  # errors apart: nearer eigenvalues are copies of one
 _TIE = 1e-9  # relative: real parts or distances this close are equal, whatever rounding did to them
 _NEIGHBOURS = 12
@@ -15,10 +15,10 @@ _NEIGHBOURS = 12
 def scales_of(values: Array, errors: Array) -> Array:
     sizes = np.abs(values)
     scales = sizes.astype(float)
-    for index in np.argsort(sizes)[:_NEIGHBOURS] if len(values) and sizes.min() < 2 * _NEAR_ZERO * sizes.max() else ():
+    for index in np.argsort(sizes)[:_NEIGHBOURS] if len(values) and sizes.min() < 2 * NEAR_ZERO * sizes.max() else ():
         distances = np.abs(values - values[index])
         distances = distances[distances > max(_DISTINCT * errors[index], _TIE * sizes.max())]
-        if len(distances) and sizes[index] < _NEAR_ZERO * distances.min():
+        if len(distances) and sizes[index] < NEAR_ZERO * distances.min():
             scales[index] = distances.min()
     return np.where((scales <= _DISTINCT * errors) & (len(values) == 1) | (scales == 0), 1.0, scales)
 

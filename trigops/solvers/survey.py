@@ -22,7 +22,7 @@ from trigops.lowering.junctions import delta_strengths
 
 _EVEN = np.linspace(0, 1, 257)
 FAR = 10.0 ** np.linspace(-15, 18, 331)  # distances sampled on an infinite interval: from nuclei to galaxies, in metres
-_LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
+LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
 _SUBDIVISION = np.arange(1, 8) / 8
 _ZOOM_ROUNDS = 40
 _MOST_SAMPLES = 400_000
@@ -116,7 +116,7 @@ def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array 
         steps = [_steps(instance, kind, x, own) for kind, own in zip(kinds, values)]
         coarse = np.zeros(len(x) - 1, bool)
         for step in steps:
-            coarse |= False if step is None else step > _LARGEST_STEP
+            coarse |= False if step is None else step > LARGEST_STEP
         if not coarse.any():
             break
         coarse[1:] |= coarse[:-1].copy()  # a zero midway between two points leaves their values equal
@@ -175,7 +175,7 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         )
     if steps is None or kind == "base":
         return
-    stuck = steps > _LARGEST_STEP
+    stuck = steps > LARGEST_STEP
     if kind == "argument":
         active = np.abs(values.real) < _FLAT
     else:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr, Symbol
 
-from trigops.symbolic.atoms import SWITCHES, Known
+from trigops.symbolic.atoms import SWITCHES, Known, Prime
 
 _WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.besselj, sp.bessely)
 _POLYNOMIALS = (sp.legendre, sp.gegenbauer)
@@ -47,7 +47,7 @@ def find_features(expressions: Iterable[Expr], variable: Symbol, known: Collecti
 
 
 def _features_of(node: Expr) -> list[Feature]:
-    if node.is_Add or node.is_Mul or not (node.is_Pow or node.is_Function):
+    if isinstance(node, Prime) or not (node.is_Pow or node.is_Function):
         return []
     inner = node.args[-1]
     if node.is_Pow:

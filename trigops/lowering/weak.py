@@ -1,0 +1,103 @@
+"""A self-adjoint equation of second order, -(p·y')' + q·y = λ·w·y, lowered in weak form to symmetric matrices.
+
+The functions are those of collocation, (a factor that vanishes at Dirichlet ends)·(trigonometric interpolants),
+combined once per N so that they are orthonormal and their slopes orthogonal. Parameters may be columns of values.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+from sympy import S
+
+from trigops.interpolation.basis import Basis
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array, Points, arc_ratio, quadrature
+from trigops.lowering.compiled import Compiled
+from trigops.symbolic.calculus import partial
+
+_SPARE_GAUSS_POINTS = 6  # beyond those that integrate a product of two functions: room for the coefficient
+
+
+class Modes(NamedTuple):
+    """Functions at Gauss points, times the roots of the weights. The stiffest come first, which LAPACK rounds best."""
+
+    t: Array
+    values: Array
+    slopes: Array
+    stiffness: Array  # the diagonal of ∫ slopes², which is all of it
+    ends: Array  # values at -1 and 1
+
+
+@stored
+def modes(count: int, dirichlet: tuple[bool, bool], accuracy: float) -> Modes:
+    ratio = arc_ratio(count, accuracy)
+    number = count * max(1.0, math.pi / 2 * ratio) + 2 * count ** (1 / 3) + _SPARE_GAUSS_POINTS
+    t, weights = quadrature(Points("gauss", math.ceil(number)))
+    roots = tuple((end, 1) for end, is_dirichlet in zip((-1.0, 1.0), dirichlet) if is_dirichlet)
+    jets = Basis(Points("arc", count, ratio), roots).values(np.append(t, (-1, 1)), 1)[:, :, :count]
+    values, slopes = np.sqrt(weights)[:, None] * jets[:, :-2]
+    orthonormal = linalg.inv(np.linalg.qr(values, mode="r"))
+    _, singular_values, rotation = linalg.svd(slopes @ orthonormal, full_matrices=False)
+    mixture = orthonormal @ rotation.T
+    return Modes(t, values @ mixture, slopes @ mixture, singular_values**2, jets[0, -2:] @ mixture)
+
+
+class WeakForm:
+    """`coefficients` gives p, q and w, and then the inner expressions of the kinds in `features`."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        formulation = compiled.formulation
+        operator, weight = formulation.operator(), formulation.operator(power=1)
+        features = [feature for feature in formulation.features if feature.kind != "base"]
+        parts = [-operator.coefficients[2], operator.coefficients[0], -weight.coefficients[0]]
+        self.coefficients = compiled.of_x([*parts, *(feature.expression for feature in features)])
+        self.features = [feature.kind for feature in features]
+        self.is_schroedinger = not any(part.has(compiled.model.variable) for part in parts[::2])
+        self.probes = [form.slots[0].number for form in compiled.conditions]
+        self.orders = [[compiled.probes[slot.number].order for slot, _ in form.terms] for form in compiled.conditions]
+
+    def matrices(
+        self, own: Modes, p: Any, q: Array, w: Any, half: Any, springs: list[Any]
+    ) -> tuple[Array, Array | None]:
+        """Stiffness and mass, [problem, row, column]; no mass where it is the identity.
+
+        `half` is half the interval's length, and `springs` what the condition at each end adds to the energy.
+        """
+        flat = self.is_schroedinger
+        stiffness = own.values.T @ ((q / w if flat else q)[:, :, None] * own.values)
+        if flat:
+            stiffness.reshape(len(q), -1)[:, :: len(own.stiffness) + 1] += p / (w * half**2) * own.stiffness
+        else:
+            stiffness += own.slopes.T @ ((p / half**2)[:, :, None] * own.slopes)
+        for end, spring in zip(own.ends, springs):
+            if spring is not None:
+                stiffness += np.reshape(spring / half / (w if flat else 1), (-1, 1, 1)) * np.outer(end, end)
+        return stiffness, None if flat else own.values.T @ (w[:, :, None] * own.values)
+
+
+@lru_cache(maxsize=64)
+def weak_form(compiled: Compiled) -> WeakForm | None:
+    """None unless the text alone shows the problem to be of this kind, with one condition at each of two points."""
+    formulation, model = compiled.formulation, compiled.model
+    extras = model.constants or model.integrals or model.regularity or model.periodic or model.callables
+    if compiled.kind != "eigen" or compiled.orders != (2,) or compiled.degree != 1 or extras:
+        return None
+    operator, forms = formulation.operator(), compiled.conditions
+    if len(forms) != 2 or "switch" in compiled.feature_kinds or formulation.operator(power=1).order != 0:
+        return None
+    for form in forms:
+        probes = [compiled.probes[slot.number] for slot in form.slots]
+        plain = not form.has_source and not any(power for _, power in form.terms)
+        if not plain or len({probe.point for probe in probes}) != 1 or max(probe.order for probe in probes) > 1:
+            return None
+    if (
+        compiled.equations[0].has_source
+        or partial(operator.coefficients[2], model.variable) - operator.coefficients[1] != S.Zero
+    ):
+        return None
+    return WeakForm(compiled)

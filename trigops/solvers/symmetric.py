@@ -1,0 +1,228 @@
+"""The fast route for the lowest eigenvalues of a regular Sturm-Liouville problem, at one or many parameter values.
+
+By the min-max principle each value bounds the eigenvalue of the same index from above, so none is spurious. The error
+is the change between two bases, each with its own period and quadrature. Whatever this route cannot vouch for, it
+leaves to collocation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from trigops import limits
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array
+from trigops.lowering.compiled import Compiled
+from trigops.lowering.weak import Modes, WeakForm, modes, weak_form
+from trigops.solvers.algebra import EPS
+from trigops.solvers.spacing import NEAR_ZERO
+from trigops.solvers.survey import LARGEST_STEP
+
+_TIGHTEST = 5e-13  # a smaller tolerance needs the polishing that collocation has
+# The arc's accuracy at each level. Eigenvalues have its square as a floor that no N lowers, so no two levels share it.
+_ACCURACIES = (3e-7, 7e-8, 2e-8, 5e-9, 1e-9, 3e-10, 7e-11)
+_MOST_NODES = 1_400
+_LARGEST_PHASE_STEP = 1.5  # radians between Gauss points
+_STIFFEST_SPRING = 20  # |y'/y| at an end, times the length: beyond it a state may cling to the end unseen
+_FARTHEST = 1e3  # lengths from 0: further out, rounding in the ends' positions counts
+_ROUNDING = 8 * EPS  # of the largest terms in the energy
+_BATCH_ENTRIES = 2**17  # matrices are stacked up to this many numbers, which stay in the processor's cache
+_SCOUTS = np.linspace(-1, 1, 33)
+
+
+@dataclass
+class Ritz:
+    """Rows are problems. `nodes` is the N that each took, or 0 where this route gave up."""
+
+    values: Array
+    errors: Array
+    nodes: Array
+
+
+@dataclass
+class _Batch:
+    """Each entry is a number, or a column with a row for each problem."""
+
+    form: WeakForm
+    known: list[Any]
+    middle: Any
+    half: Any
+    ratios: list[Any]  # -y'/y at each end; None where y = 0
+    size: int
+
+    def part(self, rows: Array) -> _Batch:
+        def pick(value: Any) -> Any:
+            return value[rows] if np.ndim(value) else value
+
+        return _Batch(
+            self.form,
+            [*map(pick, self.known)],
+            pick(self.middle),
+            pick(self.half),
+            [*map(pick, self.ratios)],
+            len(rows),
+        )
+
+
+def ritz_values(compiled: Compiled, known: Sequence[Any], size: int, k: int, tol: float) -> Ritz | None:
+    """`known` holds numbers, or columns of `size` values. Callers hold floating-point warnings off."""
+    form = weak_form(compiled)
+    batch = _ends(compiled, form, list(known), size) if form and tol >= _TIGHTEST else None
+    if batch is None or not (counts := _first_counts(batch, k)):
+        return None
+    result = Ritz(np.empty((size, k)), np.empty((size, k)), np.zeros(size, int))
+    step = max(1, _BATCH_ENTRIES // counts[1] ** 2)
+    for first in range(0, size, step):
+        rows = np.arange(first, min(size, first + step))
+        _refine(batch if size <= step else batch.part(rows), rows, counts, k, tol, result)
+    return result
+
+
+def _ends(compiled: Compiled, form: WeakForm, known: list[Any], size: int) -> _Batch | None:
+    points = compiled.points(*known)
+    ends, ratios = [points[probe] for probe in form.probes], []
+    for condition, orders in zip(compiled.conditions, form.orders):
+        factors = dict(zip(orders, condition(known)[1]))
+        ratios.append(factors.get(0, 0.0) / factors[1] if 1 in factors else None if _all(factors[0] != 0) else math.nan)
+    if any(own.dtype.kind == "c" for own in (*points, *(own for own in ratios if hasattr(own, "dtype")))):
+        return None
+    if _all(ends[0] > ends[1]):
+        ends, ratios = ends[::-1], ratios[::-1]
+    middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
+    fits = abs(middle) < _FARTHEST * half
+    if compiled.model.interval:
+        fits = fits & (ends[0] == points[-2]) & (ends[1] == points[-1])
+    for ratio in ratios:
+        fits = fits if ratio is None else fits & (abs(ratio) * half < _STIFFEST_SPRING / 2)
+    return _Batch(form, known, middle, half, ratios, size) if _all(fits) else None
+
+
+def _all(tests: Any) -> bool:
+    return bool(tests.all() if tests.ndim else tests)
+
+
+def _first_counts(batch: _Batch, k: int) -> tuple[int, int] | None:
+    """Two N from Weyl's law, a wave of any oscillating coefficient apart, since its harmonics leave gaps between them."""
+    p, q, w, *features = batch.form.coefficients(batch.middle + batch.half * _SCOUTS, *batch.known)
+    level, slowness = q / w, np.sqrt(w / p) * (2 / math.pi * batch.half)
+    if level.dtype.kind == "c" or slowness.dtype.kind == "c":
+        return None
+    flat = batch.form.is_schroedinger
+    mean = slowness if flat else slowness.mean(axis=-1, keepdims=True)
+    depth = (
+        np.add.reduce(level - level.min(axis=-1, keepdims=True), -1, keepdims=True) / len(_SCOUTS)
+        if np.shape(level)[-1:] == _SCOUTS.shape
+        else 0
+    )
+    half_waves = float((slowness * np.sqrt((k / mean) ** 2 + depth)).max())
+    phases = [
+        np.abs(own[..., 1:] - own[..., :-1]).max()
+        for kind, own in zip(batch.form.features, features)
+        if kind == "phase"
+    ]
+    harmonics = 2 * max(phases, default=0) * (len(_SCOUTS) - 1) / math.pi
+    count = half_waves + max(8, 7.5 * half_waves ** (1 / 3) - 4) + max(0, harmonics - 4)
+    if not count + harmonics < _MOST_NODES:
+        return None
+    first = _odd(count)
+    return first, _odd(first + max(4, first / 24, harmonics - 1))
+
+
+def _odd(count: float) -> int:
+    """Few sizes, so that their bases are shared."""
+    step = 2 if count < 64 else 4 if count < 256 else 16
+    return step * math.ceil((count - 1) / step) + 1
+
+
+def _refine(batch: _Batch, rows: Array, counts: tuple[int, int], k: int, tol: float, result: Ritz) -> None:
+    dirichlet = batch.ratios[0] is None, batch.ratios[1] is None
+    count, finer = counts
+    coarse = _level(batch, count, dirichlet, _ACCURACIES[0], k, checked=False)[0]
+    for accuracy in _ACCURACIES[1:]:
+        limits.check_time()
+        values, rounding = _level(batch, finer, dirichlet, accuracy, k, checked=True)
+        errors = (np.abs(values - coarse) + rounding)[:, :k]
+        sizes = np.abs(values[:, :k])
+        good = (errors <= tol * sizes).all(axis=1)
+        if not good.all():
+            gaps = values[:, 1:] - values[:, :k]
+            good = (errors <= tol * np.maximum(sizes, NEAR_ZERO * gaps)).all(axis=1)
+        result.values[rows], result.errors[rows], result.nodes[rows] = values[:, :k], errors, good * finer
+        count, finer = finer, _odd(finer + max(finer - count, min(finer / 4, 8 + finer / 12)))
+        if good.all() or finer > _MOST_NODES:
+            return
+        rest = np.flatnonzero(~good)
+        batch, rows, coarse = batch.part(rest) if batch.size > 1 else batch, rows[rest], values[rest]
+
+
+@stored
+def _with_ends(count: int, dirichlet: tuple[bool, bool], accuracy: float) -> tuple[Modes, Array]:
+    own = modes(count, dirichlet, accuracy)
+    return own, np.concatenate([[-1], own.t, [1]])[None]
+
+
+def _level(
+    batch: _Batch, count: int, dirichlet: tuple[bool, bool], accuracy: float, k: int, checked: bool
+) -> tuple[Array, Any]:
+    """[problem, k + 1] eigenvalues and their rounding error, which is NaN where the coefficients are not surely seen."""
+    (own, t), form = _with_ends(count, dirichlet, accuracy), batch.form
+    p, q, w, *features = form.coefficients(batch.middle + batch.half * t, *batch.known)
+    shape = batch.size, t.shape[1]
+    q = q if np.shape(q) == shape else np.broadcast_to(q, shape)
+    if not form.is_schroedinger:
+        p, q, w = (np.broadcast_to(part * np.sign(np.broadcast_to(p, shape)[:, :1]), shape) for part in (p, q, w))
+    ends = (p, p) if form.is_schroedinger else (p[:, :1], p[:, -1:])
+    springs = [None if ratio is None else sign * end * ratio for sign, end, ratio in zip((-1, 1), ends, batch.ratios)]
+    inner = (p, q[:, 1:-1], w) if form.is_schroedinger else (p[:, 1:-1], q[:, 1:-1], w[:, 1:-1])
+    stiffness, mass = form.matrices(own, *inner, batch.half, springs)
+    level = np.abs(q / w).max(axis=1, keepdims=True)
+    if not level.max() < math.inf:
+        return np.full((batch.size, k + 1), np.nan), np.nan
+    if mass is None:
+        values, spread = _lowest(stiffness, k), 1.0
+    else:
+        values, spread = _lowest_of_pencil(
+            stiffness, mass, k, level + (p / w).max(axis=1, keepdims=True) / batch.half**2, springs
+        )
+        level = np.where(((p > 0) & (w > 0)).all(axis=1, keepdims=True), level, np.nan)
+    if not checked:
+        return values, 0.0
+    for kind, feature in zip(form.features, features):
+        level = np.where(_is_seen(kind, feature), level, np.nan)
+    return values, _ROUNDING * spread * (np.abs(values) + (level + (values[:, 1:2] - values[:, :1])))
+
+
+def _is_seen(kind: str, feature: Array) -> Array:
+    """The survey's test, on the Gauss points: no inner expression changes much between neighbours."""
+    if feature.dtype.kind == "c":
+        return np.array(False)
+    levels = (
+        feature if kind == "phase" else np.arcsinh(feature) if kind == "argument" else np.log(feature / feature[:, :1])
+    )
+    steps = np.abs(levels[:, 1:] - levels[:, :-1]).max(axis=1, keepdims=True)
+    return np.asarray(steps <= (_LARGEST_PHASE_STEP if kind == "phase" else LARGEST_STEP))
+
+
+def _lowest(matrices: Array, k: int) -> Array:
+    if len(matrices) > 1:
+        return np.linalg.eigvalsh(matrices)[:, : k + 1]
+    values, _, info = lapack.dsyev(matrices[0].T, 0, 1, 64 * matrices.shape[1], 1)
+    return np.asarray(values[None, : k + 1] * (np.nan if info else 1))
+
+
+def _lowest_of_pencil(stiffness: Array, mass: Array, k: int, depth: Array, springs: list[Any]) -> tuple[Array, Array]:
+    """By shift and invert, so that the stiffest modes do not round the lowest. The second result is what that costs."""
+    shifts = -depth * (1 if not any(np.any(spring) for spring in springs) else _STIFFEST_SPRING**2)
+    values = np.full((len(mass), k + 1), np.nan)
+    for row, (own, shift) in enumerate(zip(mass, shifts[:, 0])):
+        inverted, _, info = lapack.dsygv(own, stiffness[row] - shift * own, jobz="N")
+        if not info:
+            values[row] = shift + 1 / inverted[: -k - 2 : -1]
+    reach = values - shifts
+    return values, reach**2 / reach[:, :1] / (np.abs(values) + depth)
