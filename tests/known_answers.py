@@ -57,6 +57,8 @@ SPECTRA = {
     "beam-forty-modes": ("y'''' = lam*y; y(0) = y'(0) = 0; y(1) = y'(1) = 0", CLAMPED[:40] ** 4, {}),
     "beam-si-units": ("2e11*8e-6*y'''' = lam*7850*0.01*y; y(0) = y'(0) = 0; y(12) = y'(12) = 0",
         (CLAMPED[:5] / 12) ** 4 * 1.6e6 / 78.5, {}),
+    "beam-with-a-sliver": ("y'''' = lam*(1 + 1e-30*heaviside(1e-7 - abs(x - 1e-3)))*y; y(0) = y'(0) = 0; y(1) = y'(1) = 0",
+        CLAMPED[:5] ** 4, {}),
     "eighth-order": ("diff(y, x, 8) = lam*y; y(0) = y''(0) = y''''(0) = y''''''(0) = 0; "
         "y(pi) = y''(pi) = y''''(pi) = y''''''(pi) = 0", n(4, 1) ** 8, {"tol": 1e-8}),
     "first-order-system": ("u' = v; v' = -lam*u; u(0) = u(pi) = 0", n(5, 1) ** 2, {}),
@@ -150,6 +152,10 @@ SOLUTIONS = {
     "close-conditions": ("y'' = 2; y(0.5) = 0.25; y(0.501) = 0.251001; x in [0, 1]", lambda x: x**2, {}),
     "twelfth-order": ("diff(y, x, 12) = y; " + "; ".join(f"y{k * chr(39)}({p}) = exp({p})" for k in range(6) for p in (0, 1)),
         exp, {"tol": 1e-8}),
+    "sixth-order-with-a-sliver": ("diff(y, x, 6) - y = 1e-30*heaviside(1e-7 - abs(x - 1e-3)); "
+        + "; ".join(f"y{k * chr(39)}({p}) = exp({p})" for k in range(3) for p in (0, 1)), exp, {}),
+    "nonlinear-with-a-sliver": ("diff(y, x, 6) - y^2*exp(-x) = 1e-30*heaviside(1e-7 - abs(x - 1e-3)); "
+        + "; ".join(f"y{k * chr(39)}({p}) = exp({p})" for k in range(3) for p in (0, 1)), exp, {}),
     "periodic-sawtooth": ("y' + y = x; periodic; x in [0, 1]", lambda x: x - 1 + exp(-x) / (1 - exp(-1)), {}),
     "very-narrow-source": (f"y'' = exp(-((x - 0.4137)/1e-7)^2)/(1e-7*sqrt(pi)); {ENDS}",
         pinned(lambda x: bump_response(x, 0.4137, 1e-7)), {"tol": 1e-8}),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import logging
+import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -62,7 +63,9 @@ def checked_values(params: Mapping[str, Any] | None) -> dict[str, Any]:
         raise ProblemError('params must be a dictionary, such as {"a": 1}.')
     values = {}
     for name, value in (params or {}).items():
-        if not isinstance(value, str) and (not callable(value) or getattr(value, "is_number", False)):
+        if isinstance(value, float) and math.isfinite(value):
+            value = np.float64(value)
+        elif not isinstance(value, str) and (not callable(value) or getattr(value, "is_number", False)):
             try:
                 number = complex(value)
             except (TypeError, ValueError, OverflowError):
@@ -79,8 +82,13 @@ def checked_values(params: Mapping[str, Any] | None) -> dict[str, Any]:
                 if number.imag
                 else np.float64(number.real)
             )
-        values[canonical_name(plain_characters(str(name)))] = value
+        values[_canonical(name)] = value
     return values
+
+
+@lru_cache(maxsize=256)
+def _canonical(name: Any) -> str:
+    return canonical_name(plain_characters(str(name)))
 
 
 def shape_of(values: Mapping[str, Any], plain: Compiled | None) -> Shape:

@@ -29,7 +29,7 @@ from trigops.solvers.symmetric import Ritz, ritz_values
 _KEYWORDS = ("k", "near", "tol", "N", "nodes", "period", "substitution", "guess")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     compiled: Compiled
     values: Mapping[str, Any]

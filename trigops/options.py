@@ -54,6 +54,8 @@ def _shown(value: Any) -> str:
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if type(value) is int and least <= value <= most:
+        return value
     number = complex(most + 1) if isinstance(value, numbers.Integral) and int(value) > most else _number(name, value)
     if number.imag or number.real % 1 or number.real < least:
         raise ProblemError(f"{name} must be a whole number from {least} up, not {_shown(value)}.")

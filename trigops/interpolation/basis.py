@@ -36,7 +36,7 @@ class Basis(NamedTuple):
 
     @property
     def degree(self) -> int:
-        return sum(multiplicity for _, multiplicity in self.roots)
+        return sum([multiplicity for _, multiplicity in self.roots])
 
     @property
     def size(self) -> int:
@@ -44,6 +44,11 @@ class Basis(NamedTuple):
 
     def points(self, number: int) -> Points:
         return Points("arc", number, min(self.nodes.ratio, 1.0))
+
+    @property
+    def sample_points(self) -> Points:
+        """Where sizes and differences are measured: more points than nodes, and other ones."""
+        return self.points(self.size + _TAIL_MODES)
 
     @property
     def gauss_points(self) -> Points:
@@ -113,7 +118,14 @@ def samples(basis: Basis, points: Points) -> Array:
 
 
 @stored
-def highest_modes(basis: Basis) -> Array:
+def gauge(basis: Basis) -> tuple[Array, Array]:
+    """`samples` on top of `_highest_modes`, and the first row of each."""
+    return np.vstack([samples(basis, basis.sample_points), _highest_modes(basis)]), np.array(
+        [0, basis.sample_points.number]
+    )
+
+
+def _highest_modes(basis: Basis) -> Array:
     """Takes coefficients to the last terms of the function's series, which show how far it is from resolved."""
     size = basis.size - basis.growth
     if basis.ring:

@@ -6,6 +6,7 @@ its coefficients left factored. The unknowns are nodal values v, so D stands whe
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,8 +17,9 @@ from trigops.errors import ProblemError
 from trigops.interpolation.basis import gauss_weights, table
 from trigops.interpolation.nodes import ENDS, Array, Points
 from trigops.lowering.compiled import LoweredForm, State
+from trigops.lowering.frame import Group, generic
 from trigops.lowering.junctions import junction_rows
-from trigops.lowering.space import Group, Space
+from trigops.lowering.space import Space
 from trigops.symbolic.forms import Slot
 
 SPARSE_FROM = 260  # columns: about where sparse LU of a few pieces overtakes dense
@@ -57,32 +59,27 @@ class System:
         self._instance, self._compiled = space.instance, space.instance.compiled
         self._blocks: list[Block] = []
         self._residuals: list[tuple[Any, Any]] = []
-        self._leading: list[tuple[int, Group, Array, Array, Any]] = []
+        self._leading: list[tuple[int, Any, Any]] = []
         for group in space.groups:
             for equation in space.unknowns:
                 self._equation(group, equation)
         if space.interfaces and space.first_condition > space.first_interface:
             self._interfaces()
         self._conditions()
-        self.residual = np.zeros(space.shape[0], np.result_type(float, *(values for _, values in self._residuals)))
+        self.residual = np.zeros(space.shape[0], np.result_type(float, *[values for _, values in self._residuals]))
         for rows, values in self._residuals:
             self.residual[rows] = values
 
     @property
     def load(self) -> Array:
-        load = np.zeros(self.space.shape[0])
-        finite = [piece for piece in self.space.mesh.pieces if not piece.tail]
-        length = finite[-1].end - finite[0].start
-        for equation, group, rows, x, leading in self._leading:
-            shape = _generic((x - finite[0].start) / length, equation, self.space.wraps or self.space.mesh.ring)
-            load[rows] = 0 if group.tail else np.abs(leading) * shape / length ** self._compiled.orders[equation]
+        load = self.space.load_shape.copy()
+        for _, rows, leading in self._leading:
+            load[rows] *= abs(leading)
         return load
 
     def leading_coefficients(self) -> list[Any]:
         """For each equation, the largest coefficient of its highest derivative."""
-        values = [
-            [np.ravel(own[-1]) for own in self._leading if own[0] == equation] for equation in self.space.unknowns
-        ]
+        values = [[np.ravel(own) for number, _, own in self._leading if number == i] for i in self.space.unknowns]
         return [max(np.concatenate(own), key=abs) or 1.0 for own in values]
 
     def matrices(self, sparse: bool | None = None) -> list[Any]:
@@ -96,7 +93,7 @@ class System:
             _, height, width = values.shape
             for row, column, own in zip(rows, columns, values):
                 result[power, row : row + height, column : column + width] += own
-        return list(result)
+        return [*result]
 
     def _state_on(self, form: LoweredForm, group: Group, points: Points) -> State | None:
         if (state := self._state) is None:
@@ -107,7 +104,7 @@ class System:
 
     def _equation(self, group: Group, equation: int) -> None:
         form, points, space = self._compiled.equations[equation], group.points[equation], self.space
-        x, state = group.x(points), self._state_on(form, group, points)
+        x, state = group.collocation[equation], self._state_on(form, group, points)
         terms, top = list(form.terms), Slot("jet", equation, self._compiled.orders[equation])
         if self._blend and not self._blend.weight:
             residual, coefficients, terms = 0.0, [], []
@@ -125,15 +122,13 @@ class System:
             slot = Slot("constant", len(self._instance.model.constants) + spare)
             terms.append((slot, 0))
             coefficients.append(
-                _generic((x - self._instance.start) / self._instance.length, equation + 3 + 7 * spare, True)
+                generic((x - self._instance.start) / self._instance.length, equation + 3 + 7 * spare, True)
             )
             residual = residual + (coefficients[-1] * state(slot) if state else 0)
-        rows = group.rows[equation][:, None] + np.arange(points.number)
+        rows = group.all_rows[equation]
         self._residuals.append((rows, residual))
         if self._jacobian:
-            self._leading.append(
-                (equation, group, rows, x, next(c for (s, _), c in zip(terms, coefficients) if s == top))
-            )
+            self._leading.append((equation, rows, coefficients[terms.index((top, 0))] if (top, 0) in terms else 1.0))
             for power, columns, values in self._lowered(terms, coefficients, group, points):
                 self._blocks.append(Block(power, group.rows[equation], columns, values))
 
@@ -147,15 +142,15 @@ class System:
                 column = np.broadcast_to(coefficient, (len(group.members), points.number))[:, :, None]
                 yield power, [self.space.first_constant + slot.number] * len(column), column
         for (unknown, power), operator in operators.items():
-            slopes = table(group.bases[unknown], points, max(order for order, _ in operator))
-            parts = [(coefficient / group.scales**order)[:, :, None] * slopes[order] for order, coefficient in operator]
+            slopes = table(group.bases[unknown], points, max([order for order, _ in operator]))
+            parts = [(coefficient * group.by_x[order])[:, :, None] * slopes[order] for order, coefficient in operator]
             yield power, group.columns[unknown], sum(parts[1:], parts[0])
 
     def _finite(self, form: LoweredForm, x: Array, state: State | None) -> tuple[Any, list[Any]]:
         horizon = self.space.mesh.horizon
         residual, coefficients = form([np.clip(x, *horizon) if horizon else x, *self._instance.known], state)
         total = sum(coefficients, residual)
-        if not np.isfinite(total).all():
+        if not cmath.isfinite(np.add.reduce(total, None) if np.ndim(total) else total) and not np.isfinite(total).all():
             point = x[np.broadcast_to(~np.isfinite(total), x.shape)][0]
             raise NotFinite(
                 f"this has no finite value at {self._instance.at(point)}. Look for a root or logarithm of a negative "
@@ -185,23 +180,32 @@ class System:
                     rows = space.first_interface + count * junctions[used]
                     for power, own in enumerate(factors[:, junctions[used], :, side, unknown].transpose(1, 0, 2, 3)):
                         if own.any():
-                            self._blocks.append(Block(power, rows, group.columns[unknown][used], own * scales @ ends))
+                            self._blocks.append(
+                                Block(power, rows, np.array(group.columns[unknown])[used], own * scales @ ends)
+                            )
 
     def _conditions(self) -> None:
         space, state, compiled = self.space, self._state, self._compiled
-        forms = [compiled.conditions[index] for index in space.conditions]
-        measured = {slot: self._measure(slot) for slot in {slot for form in forms for slot in form.slots}}
-        for row, form in enumerate(forms, space.first_condition):
+        measured: dict[Slot, tuple[Any, list[tuple[int, Any, Array]]]] = {}
+        for row, index in enumerate(space.conditions, space.first_condition):
+            form = compiled.conditions[index]
             if self._blend and not self._blend.weight and not form.is_linear:
                 continue
-            value, coefficients = form(self._instance.known, None if state is None else lambda slot: measured[slot][0])
+            for slot in form.slots:
+                measured[slot] = measured.get(slot) or self._measure(slot)
+            # As arrays, so that the root of a negative value is NaN, which damping steps back from, and not complex.
+            numbers = None if form.is_linear else lambda slot: np.array([measured[slot][0]])
+            value, coefficients = form(self._instance.known, numbers)
+            value, coefficients = (
+                (value, coefficients) if form.is_linear else (value.item(), [own.item() for own in coefficients])
+            )
             for (slot, power), coefficient in zip(form.terms, coefficients):
-                value = value + (coefficient * measured[slot][0] if state is None else 0)
-                for extra, columns, values in measured[slot][1] if self._jacobian else ():
+                value += coefficient * measured[slot][0] if form.is_linear else 0
+                for extra, columns, values in measured[slot][1]:
                     self._blocks.append(Block(power + extra, [row] * len(values), columns, coefficient * values))
-            if not np.isfinite(sum(coefficients, value)).all():
+            if not cmath.isfinite(sum(coefficients, value)):
                 raise NotFinite("this condition has no finite value. At a singular end, write y(0) bounded.", form.span)
-            self._residuals.append((slice(row, row + 1), value))
+            self._residuals.append((row, value))
         if space.mesh.change:  # the coefficient of the user's g is 1
             row, column = space.shape[0] - 1, space.first_constant - 1
             self._blocks.append(Block(0, [row], [column], np.ones((1, 1, 1))))
@@ -212,17 +216,16 @@ class System:
         space, state = self.space, self._state
         if slot.kind != "integral":
             column, row = (
-                space.probe(slot.number) if slot.kind == "probe" else (space.first_constant + slot.number, np.ones(1))
+                space.probes[slot.number] if slot.kind == "probe" else (space.first_constant + slot.number, np.ones(1))
             )
-            if not np.isfinite(row).all():
+            if row is None:
                 span = next(form.span for form in self._compiled.conditions if slot in form.slots)
                 raise ProblemError(
                     "this derivative is infinite at the singular end, so it cannot be imposed. Write bounded.", span
                 )
-            return 0.0 if state is None else row[None] @ state[column : column + len(row)], [
-                (0, [column], row[None, None])
-            ]
-        form, total, rows = self._compiled.integrands[slot.number], np.zeros(1), []
+            value = 0.0 if state is None else row @ state[column : column + len(row)]
+            return value, [(0, [column], row[None, None])] if self._jacobian else []
+        form, total, rows = self._compiled.integrands[slot.number], 0.0, []
         if self._blend and not self._blend.weight and not form.is_linear:
             return total, []
         for group in space.groups:
@@ -233,16 +236,6 @@ class System:
             lowered = self._lowered(form.terms, coefficients, group, points) if self._jacobian else ()
             rows += [(power, columns, weights[:, None] @ values) for power, columns, values in lowered]
         return total, rows
-
-
-def _generic(position: Array, seed: int, periodic: bool) -> Array:
-    """A smooth function on [0, 1] with no symmetry, and another for each seed."""
-    if periodic:
-        angle = 2 * np.pi * position + 1.3 * seed
-        return np.asarray(
-            1 + 0.3 * seed + (0.9 + 0.4 * np.cos(seed + 1)) * np.sin(angle + 0.7) + 0.6 * np.cos(2 * angle + seed)
-        )
-    return np.asarray(1.1 + np.sin(2.3 * position + 0.4 + 1.7 * seed) + position)
 
 
 def _sparse(blocks: list[Block], shape: tuple[int, int], dtype: Any) -> Any:

@@ -68,6 +68,7 @@ class Compiled:
         self.interfaces = [LoweredForm(form, sides) for form in formulation.interfaces]
         self.mirrored = [LoweredForm(form, sides) for form in formulation.mirrored]
         self.probes = tuple(model.probes.values())
+        self.highest_order = max(term.slot.order for form in formulation.forms for term in form.terms)
         self.definitions = self.parameter_programs(FLOATS)
         self.places = [*(probe.point for probe in self.probes), *(rule.point for rule in model.regularity)]
         self.points = Program(self.known, [*self.places, *(model.interval or ())], FLOATS)

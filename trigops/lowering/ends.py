@@ -9,6 +9,7 @@ import numpy as np
 
 from trigops.errors import IllPosedError, ProblemError, Span
 from trigops.lowering.callables import beside
+from trigops.lowering.frame import Outline
 from trigops.lowering.indicial import Indicial, indicial_equation
 from trigops.lowering.instance import Instance
 from trigops.symbolic.formulation import check_condition_count
@@ -39,6 +40,7 @@ class Plan:
     slack: int = 0  # conditions beyond `periodic`
     singular: list[SingularEnd] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    outline: Outline = field(init=False)
 
 
 def plan_conditions(instance: Instance) -> Plan:
@@ -80,6 +82,19 @@ def plan_conditions(instance: Instance) -> Plan:
                 )
     _drop_repeats(instance, plan, bounded)
     plan.slack = check_condition_count(compiled.formulation, sum(map(sum, plan.natural)) - len(plan.checks))
+    imposed = {slot.number for index in plan.rows for slot in compiled.conditions[index].slots if slot.kind == "probe"}
+    plan.outline = Outline(
+        (instance.start, instance.end),
+        compiled.orders,
+        tuple((n, compiled.probes[n].unknown, compiled.probes[n].order, instance.places[n]) for n in sorted(imposed)),
+        tuple(plan.rows),
+        tuple(map(tuple, plan.natural)),
+        tuple(map(tuple, plan.powers)),
+        tuple(map(tuple, plan.growth)),
+        bool(model.periodic),
+        len(model.constants),
+        plan.slack,
+    )
     return plan
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,7 +40,7 @@ class Instance:
     @property
     def noise(self) -> float:
         """The relative error of the coefficients."""
-        return max([np.finfo(float).eps, *(function.noise for function in self.functions)])
+        return max([sys.float_info.epsilon, *[function.noise for function in self.functions]])
 
     def name(self, canonical: str) -> str:
         return self.compiled.spelt(canonical)

@@ -21,6 +21,7 @@ from trigops.lowering.compiled import Compiled
 from trigops.symbolic.calculus import partial
 
 _SPARE_GAUSS_POINTS = 6  # beyond those that integrate a product of two functions: room for the coefficient
+_FEW_FUNCTIONS = 39  # up to here, all products of two fit the processor's cache
 
 
 class Modes(NamedTuple):
@@ -31,6 +32,7 @@ class Modes(NamedTuple):
     slopes: Array
     stiffness: Array  # the diagonal of ∫ slopes², which is all of it
     ends: Array  # values at -1 and 1
+    products: Array | None  # [point, row·column] of the values, for few functions: one product then lowers q
 
 
 @stored
@@ -44,7 +46,9 @@ def modes(count: int, dirichlet: tuple[bool, bool], accuracy: float) -> Modes:
     orthonormal = linalg.inv(np.linalg.qr(values, mode="r"))
     _, singular_values, rotation = linalg.svd(slopes @ orthonormal, full_matrices=False)
     mixture = orthonormal @ rotation.T
-    return Modes(t, values @ mixture, slopes @ mixture, singular_values**2, jets[0, -2:] @ mixture)
+    values = values @ mixture
+    products = (values[:, :, None] * values[:, None]).reshape(len(t), -1) if count <= _FEW_FUNCTIONS else None
+    return Modes(t, values, slopes @ mixture, singular_values**2, jets[0, -2:] @ mixture, products)
 
 
 class WeakForm:
@@ -69,14 +73,20 @@ class WeakForm:
         `half` is half the interval's length, and `springs` what the condition at each end adds to the energy.
         """
         flat = self.is_schroedinger
-        stiffness = own.values.T @ ((q / w if flat else q)[:, :, None] * own.values)
+        level, count = q / w if flat else q, len(own.stiffness)
+        if own.products is not None:
+            stiffness = level.dot(own.products).reshape(-1, count, count)
+        else:
+            stiffness = own.values.T @ (level[:, :, None] * own.values)
         if flat:
-            stiffness.reshape(len(q), -1)[:, :: len(own.stiffness) + 1] += p / (w * half**2) * own.stiffness
+            stiffness.reshape(len(q), -1)[:, :: count + 1] += p / (w * half**2) * own.stiffness
         else:
             stiffness += own.slopes.T @ ((p / half**2)[:, :, None] * own.slopes)
-        for end, spring in zip(own.ends, springs):
+        for side, spring in enumerate(springs):
             if spring is not None:
-                stiffness += np.reshape(spring / half / (w if flat else 1), (-1, 1, 1)) * np.outer(end, end)
+                stiffness += np.reshape(spring / half / (w if flat else 1), (-1, 1, 1)) * np.outer(
+                    own.ends[side], own.ends[side]
+                )
         return stiffness, None if flat else own.values.T @ (w[:, :, None] * own.values)
 
 

@@ -11,17 +11,18 @@ from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array
 
 EPS = float(np.finfo(float).eps)
+_RESCALINGS = 2  # the first response comes from unstable factors
+_SMALLEST_ROW = 1e-290  # a smaller row is left unscaled, since its reciprocal would overflow
 
 
 class Factors:
-    """`weights` are the expected sizes of the unknowns, so that a row is scaled by its largest term."""
+    """`weights` are the expected sizes of the unknowns, so that a row is scaled by the sum of its terms."""
 
     def __init__(self, matrix: Any, weights: Array | None = None) -> None:
-        self.matrix, self.magnitudes = matrix, abs(matrix)
+        self.matrix, self.magnitudes, self.weights = matrix, abs(matrix), weights
         self.is_dense = isinstance(matrix, np.ndarray)
-        sizes = (self.magnitudes if weights is None else self.magnitudes * weights).max(axis=1)
-        sizes = sizes if self.is_dense else sizes.toarray().ravel()
-        self.row_scales = (1 / np.where(sizes > 0, sizes, 1))[:, None]
+        sizes = self.magnitudes @ (np.ones(matrix.shape[1]) if weights is None else weights)
+        self.row_scales = (1 / (sizes + (sizes < _SMALLEST_ROW)))[:, None]
         self._complex = matrix.dtype.kind == "c"
         if self.is_dense:
             self._lu, self._pivots, info = (lapack.zgetrf if self._complex else lapack.dgetrf)(matrix * self.row_scales)
@@ -31,6 +32,15 @@ class Factors:
                 self._lu[zeros, zeros] = EPS
         else:
             self._factor_sparse((matrix * self.row_scales).tocsc())
+
+    @classmethod
+    def scaled_by_response(cls, matrix: Any, load: Array, state: Array | None = None) -> Factors:
+        """With the sizes of the response to a load, and of a `state`, as weights: stable however unequal the pieces."""
+        factors, known = cls(matrix), 0 if state is None else np.abs(state) / (np.abs(state).max() or 1)
+        for _ in range(_RESCALINGS):
+            response = np.abs(factors.refined_solve(load[:, None])[:, 0])
+            factors = cls(matrix, response / (response.max() or 1) + known)
+        return factors
 
     def _factor_sparse(self, scaled: Any) -> None:
         from scipy.sparse import diags_array

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
-from trigops.lowering.space import Mesh
+from trigops.lowering.frame import Mesh
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from trigops import limits
 from trigops.errors import ConvergenceError, ProblemError, Span
 from trigops.interpolation.nodes import Array
 from trigops.lowering.ends import Plan, plan_conditions
+from trigops.lowering.frame import Mesh
 from trigops.lowering.instance import Instance
 from trigops.lowering.junctions import jump_factors
-from trigops.lowering.space import Mesh, Space
+from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen import solve_eigen
@@ -66,7 +67,7 @@ def solve(setting: Setting, options: Options, earlier: Guesses, change: Change |
     if not options.fixes_discretisation:
         return _adaptive(
             setting,
-            replace(mesh, substitute=False) if options.substitution is None else mesh,
+            mesh._replace(substitute=False) if options.substitution is None else mesh,
             outlook,
             options,
             guesses,
@@ -96,7 +97,7 @@ def solve(setting: Setting, options: Options, earlier: Guesses, change: Change |
 
 
 def fixed_space(setting: Setting, automatic: Mesh, options: Options, change: Change | None, count: int) -> Space:
-    mesh = replace(automatic, substitute=options.substitution is not None, change=change)
+    mesh = automatic._replace(substitute=options.substitution is not None, change=change)
     space = Space(setting.instance, setting.plan, fixed_mesh(setting.instance, mesh, options, count))
     if space.shape[1] > (limits.DENSE_MATRIX_SIZE if setting.instance.compiled.kind == "eigen" else limits.MATRIX_SIZE):
         raise ProblemError(
@@ -136,7 +137,7 @@ def _check_equations(instance: Instance) -> None:
     for equation, form in enumerate(compiled.equations):
         source, coefficients = instance.coefficients(equation, x)
         top = ("jet", equation, compiled.orders[equation])
-        if not any(np.any(own != 0) for (slot, _), own in zip(form.terms, coefficients) if slot == top):
+        if not any(np.count_nonzero(own) for (slot, _), own in zip(form.terms, coefficients) if slot == top):
             raise ProblemError(
                 "with these values the highest derivative has the coefficient 0, so the equation is of lower order. "
                 "Remove that term, and the conditions that it needed.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,8 +14,9 @@ from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.assembly import System
 from trigops.lowering.ends import Plan
+from trigops.lowering.frame import Mesh
 from trigops.lowering.instance import Instance
-from trigops.lowering.space import Mesh, Space
+from trigops.lowering.space import Space
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, random_signs
 from trigops.solvers.answers import Eigenpairs
@@ -25,7 +26,7 @@ from trigops.solvers.modes import eigenfunctions
 from trigops.solvers.oscillation import UNPROVEN, is_sturm_liouville, zeros_beyond_index
 from trigops.solvers.pencil import Pencil
 from trigops.solvers.phase_space import Outlook, equation_degree
-from trigops.solvers.refinement import Verdict, node_count, refine_until
+from trigops.solvers.refinement import SLOW_CONVERGENCE, Verdict, converges_slowly, node_count, refine_until
 from trigops.solvers.spacing import in_order, scales_of
 from trigops.solvers.stiffness import is_initial_value_problem
 
@@ -36,7 +37,6 @@ _CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is re
 _BOUND = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
-_UNEVEN = 1e6  # the range of entries that unequal pieces bring into a join's rows before plain scaling fails
 _MOST_COLUMNS = 12_000
 _SINGULAR = 1e-2  # a pencil that rounding changes this much at two shifts is singular at every λ
 
@@ -154,18 +154,24 @@ def _extended(mesh: Mesh) -> Mesh:
         pieces += [Piece(min(pair), max(pair), BASE_NODES) for pair in zip(edges, edges[1:])]
         far = edges[-1], tail.tail * math.inf
         pieces.append(Piece(min(far), max(far), BASE_NODES, tail.scale * 4.0**_REACH_PIECES))
-    return replace(mesh, pieces=tuple(sorted(pieces)))
+    return mesh._replace(pieces=tuple(sorted(pieces)))
 
 
 def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Modes:
     instance, system = space.instance, System(space)
-    matrices, widths = system.matrices(), [piece.scale for piece in space.mesh.pieces]
-    uneven = math.log(max(widths) / min(widths)) * (max(instance.compiled.orders) - 1) > math.log(_UNEVEN)
+    matrices = system.matrices()
     has_continuum = instance.length == math.inf and outlook.edge != math.inf
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
     shift = _shift(outlook, known, k)
     for retries_left in (2, 1, 0):
-        pencil = Pencil(matrices, shift, k + 2 * _SPARE, has_continuum, system.load if uneven else None)
+        pencil = Pencil(
+            matrices,
+            shift,
+            k + 2 * _SPARE,
+            has_continuum,
+            system.load if space.is_uneven else None,
+            _envelope(space, outlook),
+        )
         chosen = _choose(space, pencil, outlook, k)
         distances = np.abs(pencil.values[chosen[: k + 1]] - shift)
         singular = _is_singular(pencil)
@@ -196,6 +202,16 @@ def _modes(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Mo
     roughness = _roughness(space, vectors[:, :count]).max(axis=1, initial=0)
     floor = 4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS)
     return Modes(space, values, vectors, rounding, count, roughness, min(floor, _CREDIBLE))
+
+
+def _envelope(space: Space, outlook: Outlook) -> Array | None:
+    if outlook.drift is None:
+        return None
+    sizes, x = np.ones(space.shape[0]), outlook.demands.x
+    exponent = np.cumsum(outlook.drift * np.gradient(x))
+    for group in space.groups:
+        sizes[group.all_rows[0]] = np.exp(np.interp(group.collocation[0], x, exponent - exponent.mean()))
+    return sizes
 
 
 def _shift(outlook: Outlook, known: Array, k: int) -> complex:
@@ -241,16 +257,15 @@ def _roughness(space: Space, vectors: Array) -> Array:
     """[piece, vector]"""
     if not vectors.shape[1]:
         return np.zeros((len(space.mesh.pieces), 0))
-    sizes = measures.sizes(space, vectors)[: len(space.unknowns)].max(axis=0)
-    return np.asarray(measures.tails(space, vectors).max(axis=1) / sizes)
+    sizes, tails = measures.measure(space, vectors)
+    return np.asarray(tails.max(axis=1) / sizes[: len(space.unknowns)].max(axis=0))
 
 
 def _judge(coarse: Modes, fine: Modes, ascending: bool) -> Verdict[Modes]:
     count = fine.count
     moves = np.abs(fine.values[:, None] - coarse.values).min(axis=1, initial=np.inf)
-    slow = any(end in fine.mesh.rough for end in fine.mesh.pieces[fine.roughness.argmax()][:2])
-    errors = moves * (4 if slow and fine.roughness.max() > coarse.roughness.max() / 30 else 1) + fine.rounding
-    errors += measures.position_rounding(fine.space) * np.abs(fine.values)
+    errors = moves * (SLOW_CONVERGENCE if converges_slowly(coarse, fine) else 1) + fine.rounding
+    errors += EPS * fine.space.remoteness * np.abs(fine.values)
     if not count:
         return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)
     scales = scales_of(fine.values, errors)[:count]

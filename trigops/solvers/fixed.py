@@ -14,9 +14,10 @@ from trigops.interpolation.basis import grid_of, table
 from trigops.interpolation.nodes import Array, Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
+from trigops.lowering.frame import Mesh
 from trigops.lowering.instance import Instance
 from trigops.lowering.matrices import square
-from trigops.lowering.space import Mesh, Space
+from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import Eigenpairs, Functions
@@ -56,7 +57,7 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
             grid_of(Points("given", count, 1.0 if ring else ratio or arc_ratio(count), tuple(nodes.tolist())))
         except ValueError as error:
             raise ProblemError(f"{error}.") from None
-    return replace(automatic, pieces=tuple(pieces), ring=ring, ratio=ratio, nodes=tuple(nodes.tolist()))
+    return automatic._replace(pieces=tuple(pieces), ring=ring, ratio=ratio, nodes=tuple(nodes.tolist()))
 
 
 def fixed_functions(space: Space, reference: Functions | None, guesses: dict, tol: float) -> Functions:

@@ -68,13 +68,13 @@ def _free_function(space: Space, vector: Array) -> Functions:
     values = np.concatenate([measures.sampled(space, vector[:, None], unknown)[:, 0] for unknown in space.unknowns])
     values = np.append(values, vector[space.first_constant :])
     vector = vector / values[np.abs(values).argmax()]
-    error = float(measures.tails(space, vector[:, None]).max()) + _NULL
+    error = float(measures.measure(space, vector[:, None])[1].max()) + _NULL
     constants = vector[space.first_constant : space.first_slack].tolist()
     functions = tuple(space.function(vector, unknown) for unknown in space.unknowns)
     return Functions(functions, tuple(constants), (error,) * (len(functions) + len(constants)), True, space.mesh)
 
 
-def check_slack(space: Space, vector: Array, sizes: Array, error: float) -> None:
+def check_slack(space: Space, vector: Array, sizes: list[float], error: float) -> None:
     """A condition beyond `periodic` is given room by a spare source. If that source is needed, there is no solution."""
     instance = space.instance
     for equation in space.unknowns if space.plan.slack else ():

@@ -13,8 +13,8 @@ from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.callables import beside
+from trigops.lowering.frame import Mesh
 from trigops.lowering.instance import Instance
-from trigops.lowering.space import Mesh
 from trigops.solvers.refinement import rung
 from trigops.solvers.survey import Survey, anchor_of
 
@@ -24,6 +24,7 @@ _MANY_PIECES = 40
 _NODES_PER_HALF_WAVE = 1.08  # arc nodes come close to the limit of one
 _TAIL_NODES = 33
 _DETAIL = 40.0  # the most widths of its narrowest detail that one piece may span
+_NODES_PER_DETAIL = 3.0  # for each width of the narrowest detail in half a piece
 _GRADING = 4.0  # the ratio of neighbouring pieces out of a layer
 _UNEVEN = 0.4  # a piece whose mean wavenumber is below this share of its largest wastes its nodes
 _WORTH_CUTTING = 129
@@ -39,7 +40,7 @@ class Demands:
     most_nodes: int = _WORTH_CUTTING  # on one piece
     layers: list[tuple[float, float]] = field(default_factory=list)  # a point, and a signed width from it
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval, points to keep out of the tails
-    growth: Array | None = None  # at each x, the rate at which solutions of an initial-value problem grow
+    growth: Array | None = None  # at each x, a rate of growth that pieces must be short against
 
 
 def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) -> tuple[float, float]:
@@ -62,7 +63,8 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
 def lay_out(instance: Instance, survey: Survey, demands: Demands) -> Mesh:
     low, high = core_of(instance, survey, demands.landmarks)
     fixed = sorted({low, high, *survey.breaks})
-    edges = _merged(fixed, [*survey.cuts, *_layer_cuts(fixed, demands.layers)])
+    optional = [*survey.cuts, *(_layer_cuts(fixed, demands.layers) if demands.layers else ())]
+    edges = _merged(fixed, optional) if optional else fixed
     sharpness = survey.sharpness
     if demands.growth is not None:
         sharpness = np.maximum(sharpness, np.interp(survey.x[1:], demands.x, demands.growth) * _DETAIL / 6)
@@ -153,16 +155,18 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     largest = mean = 0.0
     if waves.any():  # nodes crowd towards the ends, so short waves there come cheap
         crowding = np.minimum(1, 4 * np.sqrt(np.maximum((x - start) * (end - x), 0)) / width) if len(x) > 8 else 1
-        largest, mean = (waves * crowding).max(), np.trapezoid(waves, x) / (x[-1] - x[0])
+        largest, mean = (waves * crowding).max(), waves[1:] @ (x[1:] - x[:-1]) / (x[-1] - x[0])
     driven = survey.waves[window]
     if driven.any():  # sin(1/x) has no largest wavenumber: leave its worst part to refinement
         largest = max(largest, min(driven.max(), 3 * driven.mean()))
+    middles = survey.x[window]
     half_waves = largest * width / math.pi
     count = (
         base
         + _NODES_PER_HALF_WAVE * half_waves
         + 3 * half_waves ** (1 / 3)
-        + survey.sharpness[window].max() * width / 2
+        + _NODES_PER_DETAIL
+        * (survey.sharpness[window] * np.sqrt(np.maximum((middles - start) * (end - middles), 0))).max()
     )
     if count > limits.MATRIX_SIZE:
         raise _too_fine()

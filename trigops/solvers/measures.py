@@ -2,54 +2,60 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
-from trigops.interpolation.basis import Basis, highest_modes, samples, table
+from trigops.interpolation.basis import Basis, gauge, samples, table
 from trigops.interpolation.nodes import Array
 from trigops.lowering.space import Space
 from trigops.solvers.algebra import EPS
+
+largest = np.maximum.reduce  # the method `max` costs twice as much on arrays this small
 
 
 def sampled(space: Space, vectors: Array, unknown: int, like: Space | None = None) -> Array:
     """[point, vector]: an unknown's values, in no set order; at the points of `like`, which has the same pieces."""
     parts = []
     for group in (like or space).groups:
-        points = group.bases[unknown].points(group.bases[unknown].size + 4)
-        own = space.group_of[group.members[0]]
+        points, own = group.bases[unknown].sample_points, space.group_of[group.members[0]]
         if own.members == group.members:
-            parts.append(samples(own.bases[unknown], points) @ own.own(vectors, unknown))
+            parts.append(
+                (samples(own.bases[unknown], points) @ own.own(vectors, unknown)).reshape(-1, vectors.shape[1])
+            )
             continue
         for member in group.members:
             basis, first = space.group_of[member].bases[unknown], space.columns[member, unknown]
             parts.append(samples(basis, points) @ vectors[first : first + basis.size])
-    return np.concatenate([part.reshape(-1, vectors.shape[1]) for part in parts])
+    return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+def measure(space: Space, vectors: Array) -> tuple[Array, Array]:
+    """[unknown function or constant, vector]: the largest absolute value. [piece, unknown, vector]: the last terms."""
+    both = np.empty((len(space.mesh.pieces), len(space.unknowns), 2, vectors.shape[1]))
+    for group in space.groups:
+        members = group.members if len(group.members) > 1 else slice(group.members[0], group.members[0] + 1)
+        for unknown, basis in enumerate(group.bases):
+            matrix, parts = gauge(basis)
+            both[members, unknown] = np.maximum.reduceat(np.abs(matrix @ group.own(vectors, unknown)), parts, axis=1)
+    values = largest(both[:, :, 0]) if len(both) > 1 else both[0, :, 0]
+    if space.first_slack > space.first_constant:
+        values = np.concatenate([values, np.abs(vectors[space.first_constant : space.first_slack])])
+    return values, both[:, :, 1]
 
 
 def sizes(space: Space, vectors: Array) -> Array:
-    """[unknown function or constant, vector]: the largest absolute value."""
-    functions = [np.abs(sampled(space, vectors, unknown)).max(axis=0) for unknown in space.unknowns]
-    return np.array([*functions, *np.abs(vectors[space.first_constant : space.first_slack])])
+    return measure(space, vectors)[0]
 
 
-def differences(coarse: Space, coarse_vectors: Array, fine: Space, fine_vectors: Array) -> Array:
-    """The same for the difference between vectors of two spaces with the same pieces."""
-    functions = [sampled(fine, fine_vectors, j) - sampled(coarse, coarse_vectors, j, fine) for j in fine.unknowns]
-    constants = (
-        fine_vectors[fine.first_constant : fine.first_slack]
-        - coarse_vectors[coarse.first_constant : coarse.first_slack]
-    )
-    return np.array([*(np.abs(own).max(axis=0) for own in functions), *np.abs(constants)])
-
-
-def tails(space: Space, vectors: Array) -> Array:
-    """[piece, unknown, vector]: the size of the last terms of each series."""
-    result = np.empty((len(space.mesh.pieces), len(space.unknowns), vectors.shape[1]))
-    for group in space.groups:
-        for unknown, basis in enumerate(group.bases):
-            result[group.members, unknown] = np.abs(highest_modes(basis) @ group.own(vectors, unknown)).max(axis=1)
-    return result
+def differences(coarse: Space, coarse_vectors: Array, fine: Space, fine_vectors: Array) -> list[float]:
+    """For each unknown function and constant, the largest difference between two spaces with the same pieces."""
+    first, second = coarse_vectors[:, :1], fine_vectors[:, :1]
+    result = [
+        float(largest(np.abs(sampled(fine, second, j) - sampled(coarse, first, j, fine)), None)) for j in fine.unknowns
+    ]
+    count = fine.first_slack - fine.first_constant
+    return result + [
+        abs(second[fine.first_constant + j, 0] - first[coarse.first_constant + j, 0]).item() for j in range(count)
+    ]
 
 
 def column_weights(space: Space, unknown_sizes: Array) -> Array:
@@ -58,6 +64,11 @@ def column_weights(space: Space, unknown_sizes: Array) -> Array:
     counts = np.diff(space.columns.ravel(), append=space.first_constant)
     functions = np.repeat(np.tile(positive[: len(space.unknowns)], len(space.mesh.pieces)), counts)
     return np.concatenate([functions, positive[len(space.unknowns) :], np.ones(space.plan.slack)])
+
+
+def attainable(space: Space) -> float:
+    """The relative error below which no mesh can go."""
+    return 2 * (space.instance.noise + (4 + space.remoteness) * EPS)
 
 
 def carried_over(old: Space, vector: Array, new: Space) -> Array:
@@ -77,23 +88,10 @@ def carried_over(old: Space, vector: Array, new: Space) -> Array:
                     values[row] = table(function.bases[source], points, 0)[0] @ function.coefficients[source]
             if missing := [row for row, source in enumerate(sources) if source is None]:
                 values[missing] = function(group.x(points)[missing].ravel()).reshape(len(missing), -1)
-            result[group.columns[unknown][:, None] + np.arange(basis.size)] = interpolated(basis, values)
+            result[group.all_columns[unknown]] = interpolated(basis, values)
     return result
 
 
 def interpolated(basis: Basis, values: Array) -> Array:
     """[piece, coefficient] from values at the basis's own points."""
     return np.linalg.solve(table(basis, basis.points(basis.size), 0)[0], values.T).T
-
-
-def position_rounding(space: Space) -> float:
-    """The width of a stretch between ends or jumps is known only to this share, if it is short and far from 0."""
-    edges = sorted(
-        point for point in (space.instance.start, space.instance.end, *space.mesh.breaks) if abs(point) < np.inf
-    )
-    return EPS / 2 * max((max(-low, high) / (high - low) for low, high in pairwise(edges)), default=0.0)
-
-
-def attainable(space: Space) -> float:
-    """The relative error below which no mesh can go."""
-    return 2 * (position_rounding(space) + space.instance.noise + 4 * EPS)

@@ -17,12 +17,14 @@ from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.assembly import Blend, NotFinite, System
 from trigops.lowering.ends import Plan
+from trigops.lowering.frame import Mesh
 from trigops.lowering.instance import Instance
-from trigops.lowering.space import Mesh, Space
+from trigops.lowering.space import Space
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
-from trigops.solvers.linear import RESCALINGS, Solved, conclude, examine, factorise, refine
+from trigops.solvers.level import Solved, examine, factorise
+from trigops.solvers.linear import RESCALINGS, conclude, refine
 from trigops.solvers.refinement import halved, node_count, refined, rung
 from trigops.solvers.stiffness import is_initial_value_problem
 
@@ -30,9 +32,11 @@ Guesses = Mapping[str, Callable[[Array], Any]]
 
 _STEPS = 80  # far from the root of an exponential, each step gains only one e-folding
 _LEAST_DAMPING = 1e-4
-_ACCURACY = 1e-3  # of the tolerance: where the iteration stops
+_FAST = 0.02  # a correction this much shorter than the last needs no new matrix
+_ACCURACY = 0.1  # of the tolerance: where the iteration stops
 _ROUNDING_STEP = 1e-5  # a step this small that no longer contracts is rounding, if `examine` agrees
 _MOST_COLUMNS = 30_000
+_LEAST_NODES = 25  # the coefficients say little about a nonlinear solution
 _RESTARTS = 2  # each on a mesh with four times the pieces
 _STAGES = 60
 _STAGE_ROUGHNESS = 1e-4  # what the easier problems of continuation are resolved to
@@ -69,7 +73,7 @@ def solve_nonlinear(
         except NotFinite as error:
             failure = f"At the start, {error.message[0].lower()}{error.message[1:]}"
             continue
-        if not guesses and verdict.fine.sizes[:, 0].max() == 0:
+        if not guesses and max(verdict.fine.sizes) == 0:
             return replace(answer, notes=("This is the zero solution. To look for another, give a guess.",))
         return answer
     start = "the guess" if guesses else "a function that meets the conditions"
@@ -96,14 +100,14 @@ def _attempts(
         space = Space(instance, plan, mesh)
         return lambda: newton(space, starting_state(space, guesses, offset), tol)
 
-    mesh = replace(mesh, pieces=tuple(piece._replace(N=rung(piece.N + 8)) for piece in mesh.pieces))
+    mesh = mesh._replace(pieces=tuple([piece._replace(N=max(piece.N, _LEAST_NODES)) for piece in mesh.pieces]))
     yield "with damping", direct(mesh)
     if is_initial_value_problem(instance) and instance.places and instance.places[0] in (instance.start, instance.end):
         yield "on a growing part of the interval", lambda: _marching(instance, plan, mesh, tol)
     finer = mesh
     for _ in range(_RESTARTS):
         finer = halved(halved(finer))
-        finer = replace(finer, pieces=tuple(piece._replace(N=max(piece.N, 17)) for piece in finer.pieces))
+        finer = finer._replace(pieces=tuple(piece._replace(N=max(piece.N, 17)) for piece in finer.pieces))
         if node_count(finer) < _MOST_STAGE_NODES:
             yield "on finer meshes", direct(finer)
     yield "by continuation from an easier problem", lambda: _continuation(Space(instance, plan, mesh), guesses, tol)
@@ -129,7 +133,7 @@ def starting_state(space: Space, guesses: Guesses, offset: float = 0.0) -> Array
                 raise NotFinite(
                     f"the guess for {name} has no finite value at {space.instance.at(x[~np.isfinite(values)][0])}."
                 )
-            columns = group.columns[unknown][:, None] + np.arange(basis.size)
+            columns = group.all_columns[unknown]
             state = state.astype(np.result_type(state, values))
             state[columns] = measures.interpolated(basis, values) + (0 if name in guesses else state[columns])
     for column, constant in enumerate(model.constants, space.first_constant):
@@ -140,7 +144,7 @@ def starting_state(space: Space, guesses: Guesses, offset: float = 0.0) -> Array
 
 
 def _least_squares(system: System) -> Array:
-    factors = Factors(system.matrices()[0])
+    factors = factorise(system, None)
     side = -system.residual[:, None]
     if not factors.has_zero_pivot and not system.space.mesh.ring:
         return factors.solve(side)[:, 0]
@@ -161,47 +165,58 @@ def _iterate(space: Space, state: Array, tol: float, blend: Blend | None, steps:
     for _ in range(steps):
         limits.check_time()
         system = System(space, state, blend=blend)
-        factors = factorise(system, sizes) if weights is None else Factors(system.matrices()[0], weights)
+        factors = factorise(system, sizes, state) if weights is None else Factors(system.matrices()[0], weights)
         step = factors.solve(-system.residual[:, None])
-        if not np.isfinite(step).all():
+        rows = measures.sizes(space, np.array([step[:, 0], state, state + step[:, 0]]).T).tolist()
+        if not math.isfinite(sum(map(sum, rows))):
             break
-        measured = measures.sizes(space, np.concatenate([step, state[:, None], state[:, None] + step], axis=1))
-        sizes = measured[:, 1:].max(axis=1)
-        scales = np.maximum(sizes, _SMALL_UNKNOWN * sizes.max() or 1)
-        length = (measured[:, 0] / scales).max()
+        sizes = [max(row[1:]) for row in rows]
+        scales = [max(size, _SMALL_UNKNOWN * max(sizes)) or 1 for size in sizes]
+        length = max(row[0] / scale for row, scale in zip(rows, scales))
         if length <= _ACCURACY * tol:
             return _finish(system, factors, state + step[:, 0], step)
         while damping >= _LEAST_DAMPING:
             trial = state + damping * step[:, 0]
-            try:
-                correction = factors.solve(-System(space, trial, jacobian=False, blend=blend).residual[:, None])
-                left = (measures.sizes(space, correction)[:, 0] / scales).max()
-            except NotFinite:
-                left = math.inf
-            if damping == 1 and left <= _ACCURACY * tol:
-                return _finish(system, factors, trial + correction[:, 0], correction)
-            if left < (1 - damping / 4) * length and not (length < _ROUNDING_STEP and left > length / 4):
-                break
-            if length < _ROUNDING_STEP and _is_rounding(system, factors, state, length, scales):
+            correction, left = _correction(space, factors, trial, blend, scales)
+            if left > length / 4 and length < _ROUNDING_STEP and _is_rounding(system, factors, state, length, scales):
                 return _finish(system, factors, state, step)
             if left < (1 - damping / 4) * length:
                 break
             damping /= 2 if left < 4 * length else 4
         else:
             break
-        state = trial + correction[:, 0] if damping == 1 and left < length / 20 else trial
+        gain = left / length
+        while damping == 1 and gain < _FAST and left > _ACCURACY * tol:  # the same factors still serve
+            following, shorter = _correction(space, factors, trial + correction[:, 0], blend, scales)
+            if (gain := shorter / left) < 1:
+                trial, correction, left = trial + correction[:, 0], following, shorter
+        if damping == 1 and left <= _ACCURACY * tol:
+            return _finish(system, factors, trial + correction[:, 0], correction)
+        state = trial + correction[:, 0] if damping == 1 and left < length / 4 else trial
         damping = min(1.0, damping * (4 if left < (1 - 0.7 * damping) * length else 2))
     raise Stalled
 
 
-def _is_rounding(system: System, factors: Factors, state: Array, length: float, scales: Array) -> bool:
+def _correction(
+    space: Space, factors: Factors, state: Array, blend: Blend | None, scales: list[float]
+) -> tuple[Array, float]:
+    """The step from `state` with an earlier matrix, and its relative length."""
+    try:
+        step = factors.solve(-System(space, state, jacobian=False, blend=blend).residual[:, None])
+    except NotFinite:
+        return state, math.inf
+    length = max(size / scale for (size,), scale in zip(measures.sizes(space, step).tolist(), scales))
+    return step, length if length >= 0 else math.inf
+
+
+def _is_rounding(system: System, factors: Factors, state: Array, length: float, scales: list[float]) -> bool:
     terms = (factors.magnitudes @ np.abs(state))[:, None] * random_signs(len(state), 2)
     noise = measures.sizes(system.space, factors.solve(max(EPS, system.space.instance.noise) * terms))
     return bool(length < 1e3 * (noise.max(axis=1) / scales).max() or length < 1e3 * EPS)
 
 
 def _finish(system: System, factors: Factors, state: Array, leftover: Array) -> Solved:
-    sides = np.stack([factors.matrix @ state, system.load], axis=1)
+    sides = np.array([factors.matrix @ state, system.load]).T
     vectors = np.concatenate([state[:, None], factors.refined_solve(sides[:, 1:])], axis=1)
     return examine(system, factors, vectors, sides, leftover)
 
@@ -217,7 +232,9 @@ def _continuation(space: Space, guesses: Guesses, tol: float) -> Solved:
         blend = Blend(1.0, [extra * own for own in leading]) if extra else None
         level = newton(space, state, _STAGE_ROUGHNESS if extra else tol, blend, _STEPS // 4)
         while extra and level.roughness.max() > _STAGE_ROUGHNESS and node_count(level.mesh) < _MOST_STAGE_NODES:
-            mesh = refined(level.mesh, level.roughness * (level.roughness > _STAGE_ROUGHNESS), 65, span)
+            mesh = refined(
+                level.mesh, level.roughness * (level.roughness > _STAGE_ROUGHNESS), _STAGE_ROUGHNESS, 65, span
+            )
             if mesh == level.mesh:
                 break
             finer = Space(instance, plan, mesh)
@@ -254,7 +271,7 @@ def _marching(instance: Instance, plan: Plan, mesh: Mesh, tol: float) -> Solved:
             piece = Piece(min(position, reached), max(position, reached), min(count, 33))
         else:
             piece = mesh.pieces[::direction][-1]
-        space = Space(instance, plan, replace(mesh, pieces=tuple([*pieces, piece][::direction])))
+        space = Space(instance, plan, mesh._replace(pieces=tuple([*pieces, piece][::direction])))
         state = (
             starting_state(space, {})
             if level is None

@@ -23,7 +23,6 @@ _FEW_RESTARTS, _MANY_RESTARTS = 6, 300  # of Arnoldi's method: with the dense me
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
-_RESCALINGS = 2
 _NUDGE = 1e-12  # on the same scale: keeps P(λ) invertible, and lets inverse iteration tell the copies of a multiple λ
 
 
@@ -31,11 +30,18 @@ class Pencil:
     """`values` holds all finite eigenvalues or, for a large sparse pencil, the `wanted` nearest to the shift.
 
     With `prefer_dense` it holds them all wherever that is affordable. Given a `load`, rows are scaled by their terms in
-    the response to it, which keeps elimination stable where pieces differ greatly in width.
+    the response to it, which keeps elimination stable where pieces differ greatly in width. `sizes` is how large
+    eigenfunctions are expected to be on each row, and is divided out.
     """
 
     def __init__(
-        self, matrices: list[Any], shift: complex, wanted: int, prefer_dense: bool = False, load: Array | None = None
+        self,
+        matrices: list[Any],
+        shift: complex,
+        wanted: int,
+        prefer_dense: bool = False,
+        load: Array | None = None,
+        sizes: Array | None = None,
     ) -> None:
         self.matrices, self.shift = matrices, shift
         degree, self._size = len(matrices) - 1, matrices[0].shape[0]
@@ -43,13 +49,10 @@ class Pencil:
             sum(math.comb(p, q) * shift ** (p - q) * matrices[p] for p in range(q, degree + 1))
             for q in range(degree + 1)
         ]
-        self.factors, self._weights = Factors(shifted[0]), None
-        if load is not None:
-            for _ in range(_RESCALINGS):
-                self._weights = np.abs(self.factors.refined_solve(load[:, None])[:, 0])
-                self.factors = Factors(shifted[0], self._weights)
+        self.factors = Factors(shifted[0]) if load is None else Factors.scaled_by_response(shifted[0], load)
         self._rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices[1:]))
-        self._higher = [matrix[self._rows] for matrix in shifted[1:]]
+        self._sizes = 1.0 if sizes is None else sizes[self._rows, None]
+        self._higher = [matrix[self._rows] * (1 / self._sizes) for matrix in shifted[1:]]
         self._left: Array | None = None
         self._right: Array | None = None
         self._iterated: dict[int, tuple[Array, Array]] = {}
@@ -69,7 +72,7 @@ class Pencil:
     def _responses(self, reduced: Array) -> Array:
         """P(σ)⁻¹ applied to vectors that are given on the rows that hold λ."""
         full = np.zeros((self._size, reduced.shape[1]), reduced.dtype)
-        full[self._rows] = reduced
+        full[self._rows] = reduced * self._sizes
         return self.factors.solve(full)
 
     def _dense(self, with_vectors: bool) -> Array:
@@ -143,7 +146,7 @@ class Pencil:
         if index not in self._iterated:
             limits.check_time()
             value = _real_if_it_is(self.values[index] + _NUDGE * (self.values[index] - self.shift)).item()
-            factors = Factors(sum(value**p * matrix for p, matrix in enumerate(self.matrices)), self._weights)
+            factors = Factors(sum(value**p * matrix for p, matrix in enumerate(self.matrices)), self.factors.weights)
             slope = sum(p * value ** (p - 1) * matrix for p, matrix in enumerate(self.matrices) if p)
             right = left = np.random.default_rng(index).standard_normal((self._size, 1))
             for _ in range(3):

@@ -33,6 +33,7 @@ _SHALLOWEST = 1e-7  # of the depth: where the count stops short of the continuum
 _FAST = 1e4  # a wavenumber this many times the equation's own shows the far end of the spectrum
 _SIDEWAYS = 1e-3  # a branch whose real part is below this share of its size runs off along the imaginary axis
 _UNBOUNDED_GROWTH = 1.1  # a potential that still grows by this between 1e13 and 1e15 has no limit
+_DRIFTS = (12, 600)  # e-foldings: from where pieces are needed to where floats end
 _THIN = 40  # a condition that makes a layer this many times thinner than the interval needs graded pieces
 
 
@@ -46,6 +47,7 @@ class Outlook:
     edge: float = math.inf  # the continuum is where side·λ ≥ edge
     side: int = 1
     depth: float = 0.0
+    drift: Array | None = None  # at each point of `demands`, the rate at which all eigenfunctions grow
     states: float = 0.0  # how many eigenvalues Weyl's law expects, up to about the number wanted
 
 
@@ -122,6 +124,8 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
             demands.layers = [layer for layer in demands.layers if instance.start < sum(layer) < instance.end]
     elif instance.length < math.inf:
         demands.waves = np.full(len(x), math.pi * count / instance.length / len(instance.compiled.orders))
+    outlook.drift = _drift(instance, demands.x, singular)
+    demands.growth = None if outlook.drift is None else np.abs(outlook.drift)
     trapped = _trapping_layers(instance, survey)
     demands.layers += [layer for layer in trapped if abs(layer[1]) * _THIN < 4 * instance.length]
     if unbounded:
@@ -139,6 +143,15 @@ def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: compl
             outlook.radius or math.inf, max(outlook.depth, abs(outlook.centre - outlook.side * outlook.edge))
         )
     return outlook
+
+
+def _drift(instance: Instance, x: Array, singular: Collection[float]) -> Array | None:
+    """A first derivative makes eigenfunctions grow as exp(-∫a₁/2a₂), more than one piece can hold to full precision."""
+    if instance.compiled.orders != (2,) or instance.length == math.inf or singular:
+        return None
+    symbol = instance.symbol(0, x)[0]
+    rate = np.nan_to_num(-(symbol[1] / symbol[2]).real / 2, posinf=0, neginf=0)
+    return rate if _DRIFTS[0] < np.trapezoid(np.abs(rate), x) < _DRIFTS[1] else None
 
 
 def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list[_Branch], count: int) -> Array:

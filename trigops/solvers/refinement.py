@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -13,10 +13,11 @@ import numpy as np
 from trigops import limits
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
-from trigops.lowering.space import Mesh
+from trigops.lowering.frame import Mesh
 
 _log = logging.getLogger("trigops")
 
+SLOW_CONVERGENCE = 4  # beside a singular point the error falls as a low power of N, and a difference shows only part
 _ROUNDS = 70
 _PATIENCE = 3  # comparisons in a row that fail to halve the error
 _TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
@@ -80,7 +81,7 @@ def refine_until(
         if worst > max(target, level.floor) and not capped:
             echo = _POLLUTION * worst if mark[2] - rounds_left < _FRUITLESS else 0
             marked = level.roughness > max(target, level.floor, echo)
-            mesh = refined(level.mesh, level.roughness * marked, cap, span)
+            mesh = refined(level.mesh, level.roughness * marked, target, cap, span)
             capped = mesh == level.mesh or not _fits(enriched(mesh), most_nodes)
             if not capped:
                 level = solve_on(mesh, level)
@@ -99,6 +100,13 @@ def refine_until(
         target = target if mostly_rounding else min(target, max(worst, verdict.fine.roughness.max()) / _TAIL_SLACK)
     assert best is not None, "the last round always compares"
     return best
+
+
+def converges_slowly(coarse: Level, fine: Level) -> bool:
+    """Whether the roughest piece touches a singular point, and more nodes did little for it."""
+    if not fine.mesh.rough or fine.mesh.rough.isdisjoint(fine.mesh.pieces[fine.roughness.argmax()][:2]):
+        return False
+    return bool(fine.roughness.max() > coarse.roughness.max() / _TAIL_SLACK)
 
 
 def _disagree(best: Verdict[L], later: Verdict[L]) -> bool:
@@ -123,20 +131,23 @@ def rung(count: float) -> int:
 
 def enriched(mesh: Mesh) -> Mesh:
     """More nodes on every piece, so that no error is shared with the given mesh."""
-    return replace(mesh, pieces=tuple(piece._replace(N=rung(piece.N + max(6, piece.N / 8))) for piece in mesh.pieces))
+    return mesh._replace(pieces=tuple(piece._replace(N=rung(piece.N + max(6, piece.N / 8))) for piece in mesh.pieces))
 
 
 def halved(mesh: Mesh) -> Mesh:
     """Rounding grows with N, and with the range of the solution on one piece."""
     pieces = [part for piece in mesh.pieces for part in _cut(piece, rung(min(piece.N, 0.5 * piece.N + 4)))]
-    return replace(mesh, pieces=tuple(pieces), ring=False)
+    return mesh._replace(pieces=tuple(pieces), ring=False)
 
 
-def refined(mesh: Mesh, roughness: Array, cap: int, span: float) -> Mesh:
+def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) -> Mesh:
     pieces: list[Piece] = []
     for piece, own in zip(mesh.pieces, roughness.tolist()):
         towards = [end for end in (piece.start, piece.end) if end in mesh.rough]
-        more = piece._replace(N=rung(piece.N * (1.5 if own > _HOPELESS**2 else 1.2)))
+        gain = math.log(min(target, _HOPELESS)) / math.log(
+            min(own or target, _HOPELESS)
+        )  # if the series falls geometrically
+        more = piece._replace(N=rung(piece.N * min(max(gain, 1.15), 1.5 if own > _HOPELESS else 2)))
         hopeless = piece.N >= _CUT_FROM and own > _HOPELESS
         if not own:
             pieces.append(piece)
@@ -152,7 +163,7 @@ def refined(mesh: Mesh, roughness: Array, cap: int, span: float) -> Mesh:
             )
         else:
             pieces.append(more)
-    return replace(mesh, pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
+    return mesh._replace(pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
 
 
 def _between(points: Iterable[float], count: int) -> list[Piece]:

@@ -11,32 +11,38 @@ from trigops.lowering.callables import beside
 from trigops.lowering.ends import Plan
 from trigops.lowering.instance import Instance
 from trigops.solvers.layout import Demands, core_of
-from trigops.solvers.survey import Survey, anchor_of
+from trigops.solvers.survey import EVEN, Survey, anchor_of
 
 _LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 25 nodes resolve
 _MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
-_MOST_POINTS = 600
+_FEW_POINTS, _MOST_POINTS = 64, 600  # where the survey found no detail, and where it did
 _OFFSETS = 2.0 ** -np.arange(44, 0, -1)
 _FARTHEST_SCALE = 1e12
+_HUGE = 1e150  # its square would overflow
+_BOTH_SIGNS = np.array([[1], [-1]])
+_RING_DOWN = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves
+_MOST_RINGS = 2e4  # radians
 
 
 def local_exponents(symbol: Array) -> Array:
     """[root, point]: the κ with Σ aₖ κᵏ = 0, from [k, point]; zero where the coefficients are not finite."""
     order = len(symbol) - 1
     monic = symbol[:-1] / symbol[-1]
-    monic = np.where(np.isfinite(monic).all(axis=0), monic, 0)
+    if not np.abs(monic).sum() < _HUGE:
+        monic = np.where((np.abs(monic) < _HUGE).all(axis=0), monic, 0)
     if order <= 1:
         return -monic if order else np.zeros((1, symbol.shape[1]))
     if order == 2:
         root = np.sqrt(monic[1] ** 2 / 4 - monic[0] + 0j)
-        return np.asarray(np.nan_to_num([root - monic[1] / 2, -root - monic[1] / 2], posinf=0, neginf=0))
+        return np.asarray(root * _BOTH_SIGNS - monic[1] / 2)
     companion = np.zeros((symbol.shape[1], order, order), monic.dtype)
     companion[:, 1:, :-1], companion[:, :, -1] = np.eye(order - 1), -monic.T
     return np.linalg.eigvals(companion).T
 
 
 def _exponents(instance: Instance, x: Array) -> Array:
-    return np.concatenate([local_exponents(instance.symbol(i, x)[0]) for i in range(len(instance.compiled.orders))])
+    exponents = [local_exponents(instance.symbol(i, x)[0]) for i in range(len(instance.compiled.orders))]
+    return np.concatenate(exponents) if len(exponents) > 1 else exponents[0]
 
 
 def is_initial_value_problem(instance: Instance) -> bool:
@@ -49,12 +55,20 @@ def is_initial_value_problem(instance: Instance) -> bool:
 def natural_scales(instance: Instance, survey: Survey) -> list[float]:
     """On an infinite interval: how far each way solutions have changed by a few e-foldings."""
     anchor, points = anchor_of(instance), []
-    reach = np.abs(_exponents(instance, survey.x)).max(axis=0) * np.abs(survey.x - anchor)
+    exponents = _exponents(instance, survey.x)
+    reach = np.abs(exponents).max(axis=0) * np.abs(survey.x - anchor)
     for direction in (-1, 1):
         ahead = (direction * (survey.x - anchor) > 0) & (np.abs(survey.x - anchor) < _FARTHEST_SCALE)
         x, own = survey.x[ahead][::direction], reach[ahead][::direction]
         if len(x) and (changed := own > _LAYER_DEPTH / 2 + own.min()).any():
-            points.append(float(x[max(changed[own.argmin() :].argmax() + own.argmin(), 0)]))
+            points.append(float(x[changed[own.argmin() :].argmax() + own.argmin()]))
+            waves = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
+            parts = [
+                (np.abs(part) * waves).max(axis=0)[ahead][::direction] for part in (exponents.real, exponents.imag)
+            ]
+            decay, phase = np.cumsum(parts * np.abs(np.gradient(x)), axis=1)
+            if decay[-1] > _RING_DOWN and phase[last := np.argmax(decay > _RING_DOWN)] < _MOST_RINGS:
+                points.append(float(x[last]))
     return points
 
 
@@ -63,7 +77,7 @@ def foresee(instance: Instance, plan: Plan, survey: Survey) -> Demands:
     low, high = core_of(instance, survey, landmarks)
     x = survey.x[(low < survey.x) & (survey.x < high)] if instance.length == math.inf else survey.x[1:-1]
     x = (
-        x[:: len(x) // (_MOST_POINTS if max(instance.compiled.orders) <= 2 else 32) + 1]
+        x[:: len(x) // (_MOST_POINTS if max(instance.compiled.orders) <= 2 and len(x) > len(EVEN) else _FEW_POINTS) + 1]
         if len(x) > 2
         else np.array([low, high])
     )

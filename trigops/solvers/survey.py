@@ -20,7 +20,7 @@ from trigops.lowering.ends import Plan, growth_towards
 from trigops.lowering.instance import Instance
 from trigops.lowering.junctions import delta_strengths
 
-_EVEN = np.linspace(0, 1, 257)
+EVEN = np.linspace(0, 1, 257)
 FAR = 10.0 ** np.linspace(-15, 18, 331)  # distances sampled on an infinite interval: from nuclei to galaxies, in metres
 LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
 _SUBDIVISION = np.arange(1, 8) / 8
@@ -95,7 +95,7 @@ def _out_of_range(instance: Instance, x: Array) -> bool:
 
 def _first_sample(instance: Instance) -> Array:
     if instance.length < math.inf:
-        x = instance.start + instance.length * _EVEN
+        x = instance.start + instance.length * EVEN
         x[-1] = instance.end
         return x
     anchor = anchor_of(instance)
@@ -112,7 +112,9 @@ def _resolution(instance: Instance, x: Array) -> Array:
 def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array | None]]:
     kinds = instance.compiled.feature_kinds
     for rounds_left in reversed(range(_ZOOM_ROUNDS)):
-        values = [np.broadcast_to(own, x.shape) for own in instance.compiled.features(x, *instance.known)]
+        values = [
+            own if np.ndim(own) else np.full(x.shape, own) for own in instance.compiled.features(x, *instance.known)
+        ]
         steps = [_steps(instance, kind, x, own) for kind, own in zip(kinds, values)]
         coarse = np.zeros(len(x) - 1, bool)
         for step in steps:

@@ -21,19 +21,24 @@ from trigops.interpolation.nodes import Array
 from trigops.lowering.compiled import Compiled
 from trigops.lowering.weak import Modes, WeakForm, modes, weak_form
 from trigops.solvers.algebra import EPS
+from trigops.solvers.measures import largest
 from trigops.solvers.spacing import NEAR_ZERO
 from trigops.solvers.survey import LARGEST_STEP
 
 _TIGHTEST = 5e-13  # a smaller tolerance needs the polishing that collocation has
 # The arc's accuracy at each level. Eigenvalues have its square as a floor that no N lowers, so no two levels share it.
 _ACCURACIES = (3e-7, 7e-8, 2e-8, 5e-9, 1e-9, 3e-10, 7e-11)
-_MOST_NODES = 1_400
+_MOST_NODES = 700  # beyond this the stiffest modes round the lowest too much
 _LARGEST_PHASE_STEP = 1.5  # radians between Gauss points
 _STIFFEST_SPRING = 20  # |y'/y| at an end, times the length: beyond it a state may cling to the end unseen
 _FARTHEST = 1e3  # lengths from 0: further out, rounding in the ends' positions counts
-_ROUNDING = 8 * EPS  # of the largest terms in the energy
+_ROUNDING = 8 * EPS  # of the largest terms in the energy; the basis adds as much of λ for every two nodes
 _BATCH_ENTRIES = 2**17  # matrices are stacked up to this many numbers, which stay in the processor's cache
-_SCOUTS = np.linspace(-1, 1, 33)
+_STIFF_ROUNDING = EPS / 8  # of the stiffest mode's energy, as measured against collocation
+_NODES_PER_DIGIT = 1.7
+_NODES_PER_POLE = 12  # for each unit of the slope of its logarithm, by the angle of a Chebyshev point
+_SCOUTS = -np.cos(np.linspace(0, np.pi, 33))
+_SCOUT_WEIGHTS = (np.gradient(_SCOUTS) / np.gradient(_SCOUTS).sum())[:, None]
 
 
 @dataclass
@@ -104,7 +109,7 @@ def _ends(compiled: Compiled, form: WeakForm, known: list[Any], size: int) -> _B
 
 
 def _all(tests: Any) -> bool:
-    return bool(tests.all() if tests.ndim else tests)
+    return bool(np.count_nonzero(tests) == tests.size if tests.ndim else tests)
 
 
 def _first_counts(batch: _Batch, k: int) -> tuple[int, int] | None:
@@ -113,25 +118,28 @@ def _first_counts(batch: _Batch, k: int) -> tuple[int, int] | None:
     level, slowness = q / w, np.sqrt(w / p) * (2 / math.pi * batch.half)
     if level.dtype.kind == "c" or slowness.dtype.kind == "c":
         return None
-    flat = batch.form.is_schroedinger
-    mean = slowness if flat else slowness.mean(axis=-1, keepdims=True)
-    depth = (
-        np.add.reduce(level - level.min(axis=-1, keepdims=True), -1, keepdims=True) / len(_SCOUTS)
-        if np.shape(level)[-1:] == _SCOUTS.shape
-        else 0
+    mean = slowness if batch.form.is_schroedinger else _mean(slowness)
+    depth = _mean(level) - np.minimum.reduce(level, -1, keepdims=True) if np.ndim(level) else 0
+    half_waves = float(largest(slowness * np.sqrt((k / mean) ** 2 + depth), None))
+    harmonics = poles = 0.0
+    for kind, own in zip(batch.form.features, features):
+        if kind != "argument":
+            levels = own if kind == "phase" else np.log(np.abs(own))
+            slope = float(largest(np.abs(levels[..., 1:] - levels[..., :-1]), None)) * (len(_SCOUTS) - 1) / math.pi
+            harmonics, poles = (
+                (max(harmonics, 4 / math.pi * slope), poles) if kind == "phase" else (harmonics, max(poles, slope))
+            )
+    count = max(
+        half_waves + max(8, 7.3 * abs(half_waves) ** (1 / 3) - 3) + max(0, harmonics - 3), 13 + _NODES_PER_POLE * poles
     )
-    half_waves = float((slowness * np.sqrt((k / mean) ** 2 + depth)).max())
-    phases = [
-        np.abs(own[..., 1:] - own[..., :-1]).max()
-        for kind, own in zip(batch.form.features, features)
-        if kind == "phase"
-    ]
-    harmonics = 2 * max(phases, default=0) * (len(_SCOUTS) - 1) / math.pi
-    count = half_waves + max(8, 7.5 * half_waves ** (1 / 3) - 4) + max(0, harmonics - 4)
     if not count + harmonics < _MOST_NODES:
         return None
     first = _odd(count)
     return first, _odd(first + max(4, first / 24, harmonics - 1))
+
+
+def _mean(values: Array) -> Array:
+    return values @ _SCOUT_WEIGHTS if np.shape(values)[-1:] == _SCOUTS.shape else values
 
 
 def _odd(count: float) -> int:
@@ -148,14 +156,15 @@ def _refine(batch: _Batch, rows: Array, counts: tuple[int, int], k: int, tol: fl
         limits.check_time()
         values, rounding = _level(batch, finer, dirichlet, accuracy, k, checked=True)
         errors = (np.abs(values - coarse) + rounding)[:, :k]
-        sizes = np.abs(values[:, :k])
-        good = (errors <= tol * sizes).all(axis=1)
-        if not good.all():
-            gaps = values[:, 1:] - values[:, :k]
-            good = (errors <= tol * np.maximum(sizes, NEAR_ZERO * gaps)).all(axis=1)
-        result.values[rows], result.errors[rows], result.nodes[rows] = values[:, :k], errors, good * finer
-        count, finer = finer, _odd(finer + max(finer - count, min(finer / 4, 8 + finer / 12)))
-        if good.all() or finer > _MOST_NODES:
+        allowed = tol * np.maximum(np.abs(values[:, :k]), NEAR_ZERO * (values[:, 1:] - values[:, :k]))
+        result.values[rows], result.errors[rows], result.nodes[rows] = values[:, :k], errors, finer
+        if _all(met := errors <= allowed):
+            return
+        good = met.all(axis=1)
+        result.nodes[rows] = good * finer
+        digits = math.log10(np.nan_to_num(errors / allowed, nan=1e6, posinf=1e6).max())
+        count, finer = finer, _odd(max(finer + counts[1] - counts[0], count + digits * (_NODES_PER_DIGIT + count / 50)))
+        if finer > _MOST_NODES or (np.broadcast_to(rounding, values.shape)[:, :k] > allowed)[~good].any(axis=1).all():
             return
         rest = np.flatnonzero(~good)
         batch, rows, coarse = batch.part(rest) if batch.size > 1 else batch, rows[rest], values[rest]
@@ -181,21 +190,26 @@ def _level(
     springs = [None if ratio is None else sign * end * ratio for sign, end, ratio in zip((-1, 1), ends, batch.ratios)]
     inner = (p, q[:, 1:-1], w) if form.is_schroedinger else (p[:, 1:-1], q[:, 1:-1], w[:, 1:-1])
     stiffness, mass = form.matrices(own, *inner, batch.half, springs)
-    level = np.abs(q / w).max(axis=1, keepdims=True)
-    if not level.max() < math.inf:
+    level = largest(np.abs(q / w), 1, keepdims=True)
+    if not (level[0, 0] if batch.size == 1 else largest(level, None)) < math.inf:
         return np.full((batch.size, k + 1), np.nan), np.nan
     if mass is None:
-        values, spread = _lowest(stiffness, k), 1.0
+        values, spread, stiffest = (
+            _lowest(stiffness, k),
+            1.0,
+            _STIFF_ROUNDING * own.stiffness[0] * p / w / batch.half**2,
+        )
     else:
         values, spread = _lowest_of_pencil(
             stiffness, mass, k, level + (p / w).max(axis=1, keepdims=True) / batch.half**2, springs
         )
+        stiffest = _ROUNDING * (values[:, 1:2] - values[:, :1])
         level = np.where(((p > 0) & (w > 0)).all(axis=1, keepdims=True), level, np.nan)
     if not checked:
         return values, 0.0
     for kind, feature in zip(form.features, features):
-        level = np.where(_is_seen(kind, feature), level, np.nan)
-    return values, _ROUNDING * spread * (np.abs(values) + (level + (values[:, 1:2] - values[:, :1])))
+        level = level if _all(seen := _is_seen(kind, feature)) else np.where(seen, level, np.nan)
+    return values, _ROUNDING * (spread + count / 2) * np.abs(values) + (_ROUNDING * spread * level + stiffest)
 
 
 def _is_seen(kind: str, feature: Array) -> Array:
@@ -205,7 +219,7 @@ def _is_seen(kind: str, feature: Array) -> Array:
     levels = (
         feature if kind == "phase" else np.arcsinh(feature) if kind == "argument" else np.log(feature / feature[:, :1])
     )
-    steps = np.abs(levels[:, 1:] - levels[:, :-1]).max(axis=1, keepdims=True)
+    steps = largest(np.abs(levels[:, 1:] - levels[:, :-1]), 1, keepdims=True)
     return np.asarray(steps <= (_LARGEST_PHASE_STEP if kind == "phase" else LARGEST_STEP))
 
 
@@ -213,7 +227,7 @@ def _lowest(matrices: Array, k: int) -> Array:
     if len(matrices) > 1:
         return np.linalg.eigvalsh(matrices)[:, : k + 1]
     values, _, info = lapack.dsyev(matrices[0].T, 0, 1, 64 * matrices.shape[1], 1)
-    return np.asarray(values[None, : k + 1] * (np.nan if info else 1))
+    return np.asarray(values[None, : k + 1] * np.nan if info else values[None, : k + 1])
 
 
 def _lowest_of_pencil(stiffness: Array, mass: Array, k: int, depth: Array, springs: list[Any]) -> tuple[Array, Array]:
