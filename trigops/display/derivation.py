@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 from sympy import Expr, Symbol
@@ -62,21 +63,19 @@ class Derivation:
         rows = tuple(tuple(self.operators[i, j, 0] for j in range(size)) for i in range(size))
         return rows[0][0] if size == 1 else rows
 
+    def __getitem__(self, which: int | slice) -> Derivation:
+        """The same derivation, showing these steps alone."""
+        return replace(self, steps=self.steps[which] if isinstance(which, slice) else (self.steps[which],))
+
     def __str__(self) -> str:
         lines = []
         for number, step in enumerate(self.steps, 1):
             lines.append(f"{number}. {step.title}")
             for part in step.parts:
-                text, indent = (part.text, " " * 7) if isinstance(part, Formula) else (part, " " * 3)
-                hanging = indent + " " * 4 * isinstance(part, Formula)
-                lines += textwrap.wrap(
-                    text,
-                    _WIDTH,
-                    initial_indent=indent,
-                    subsequent_indent=hanging,
-                    break_long_words=False,
-                    break_on_hyphens=False,
-                )
+                if isinstance(part, Formula):
+                    lines += _broken(part.text)
+                else:
+                    lines += textwrap.wrap(part, _WIDTH, initial_indent=" " * 3, subsequent_indent=" " * 3)
             lines.append("")
         return "\n".join(lines).rstrip()
 
@@ -104,6 +103,24 @@ class Derivation:
         return stacked([part for step in self.steps for part in step.parts if isinstance(part, Formula)])
 
 
+def _broken(formula: str) -> list[str]:
+    """A long formula in lines, each broken before the sign that lies in the fewest brackets."""
+    lines, indent = [], " " * 7
+    while len(indent + formula) > _WIDTH:
+        depths = [
+            *accumulate((character in "([") - (character in ")]") for character in formula[: _WIDTH - len(indent)])
+        ]
+        signs = [
+            sign.start() for sign in re.finditer(r" [-+=] ", formula[: len(depths)]) if sign.start() > len(depths) // 4
+        ]
+        if not signs:
+            break
+        cut = min(reversed(signs), key=depths.__getitem__)
+        lines.append(indent + formula[:cut])
+        formula, indent = formula[cut + 1 :], " " * 11
+    return [*lines, indent + formula]
+
+
 def stacked(formulas: list[Formula]) -> str:
     return r"$\displaystyle\begin{aligned}" + r"\\".join(f"&{own.latex}" for own in formulas) + r"\end{aligned}$"
 
@@ -116,8 +133,15 @@ def _latex_formula(formula: Formula) -> str:
 
 
 def _latex_text(text: str) -> str:
-    return "".join(_LATEX_ESCAPES.get(character, character if ord(character) < 256 else "?") for character in text)
+    plain = "".join(_LATEX_ESCAPES.get(own, own if ord(own) < 256 or own in "̂Ψ" else "?") for own in text)
+    return _typeset(plain).replace("̂", "")
+
+
+def _typeset(text: str) -> str:
+    """The few symbols that the sentences hold."""
+    text = re.sub(r"(?<![\w\\])lam(bda)?(?![\w\\])", r"$\\lambda$", text)
+    return text.replace("D̂", r"$\hat{\mathbf{D}}$").replace("Ψ", r"$\boldsymbol{\Psi}$")
 
 
 def _markdown_text(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]$<>&^~|#]", lambda match: f"&#{ord(match[0])};", text)
+    return _typeset(re.sub(r"[\\`*_\[\]$<>&^~|#]", lambda match: f"&#{ord(match[0])};", text))

@@ -45,7 +45,7 @@ def explain(problem: Problem, params: Mapping[str, Any] | None, keywords: Mappin
     shown = {symbol: value for symbol, value in shown.items() if value is not None}
     values: dict[Symbol, Expr] = {}
     for symbol, value in shown.items():
-        values[symbol] = value.xreplace(values)
+        values[symbol] = sp.S(value).xreplace(values)
     typed = keywords.get("substitution", None if "substitution" in model.options else AUTO)
     if missing:
         if not model.regularity:
@@ -79,7 +79,11 @@ def explain(problem: Problem, params: Mapping[str, Any] | None, keywords: Mappin
         Step("The substitution", (*substitutions, *reason)),
         Step(
             f"The equation for {v}",
-            (*["The correction has the same form, with zero data, and so:"] * algebra.nonlinear, *equations),
+            (
+                *["Each correction has this form too, without the data. From here on, v is the correction's:"]
+                * algebra.nonlinear,
+                *equations,
+            ),
         ),
         Step("The polynomial in <1, x, d/dx>".replace("x", model.variable.name), _polynomial_parts(algebra)),
         Step("The matrix equation", (_lowering_sentence(algebra), *algebra.matrix_equations())),
@@ -162,8 +166,8 @@ def _automatic(
                 )
             )
         sentence = (
-            f"This is on a piece from {letter}0 to {letter}1. The first term vanishes at both edges, with every derivative "
-            "that the joins speak of, so their rows hold only the numbers of the polynomial. At an end of the interval it "
+            f"This is on a piece from {letter}0 to {letter}1. The factor vanishes at both edges, with every derivative "
+            "that the joins speak of, so their rows hold only the polynomial's numbers. At an end of the interval it "
             "vanishes as far as the conditions there need, and they are rows too."
         )
         return Substitution(tuple(factors), (tuple(polynomials),), (S.Zero,) * size, ()), [*lines, sentence]
@@ -202,39 +206,27 @@ def _automatic(
 def _reasons(
     model: Model, substitution: Substitution, roots: list[dict[Expr, int]], conditions: list[int]
 ) -> list[str | Formula]:
-    parts: list[str | Formula] = []
+    sentences = []
     for name, own in zip(model.unknowns, roots):
-        places = [formula(point).text + f" (with {counted(n - 1, 'derivative')})" * (n > 1) for point, n in own.items()]
-        if places:
-            parts.append(f"The first term of {name} vanishes at {model.variable} = {' and at '.join(places)}.")
-    rest = []
+        places = [f"{formula(point).text}{_with_derivatives(multiplicity - 1)}" for point, multiplicity in own.items()]
+        whose = f"For {name}, the" if len(roots) > 1 else "The"
+        sentences += [f"{whose} factor of the new unknown vanishes at {' and at '.join(places)}."] * bool(places)
     if substitution.free:
-        rest.append(
-            "The terms with a free number are all the polynomials of lower degree that the conditions allow with zero data"
-        )
+        sentences.append("The terms with a free number are all the lower polynomials that zero data would allow.")
     if any(offset != 0 for offset in substitution.offsets):
-        rest.append(
-            "the last part carries the data"
-            if rest
-            else "The rest is the polynomial of lowest degree that carries the data"
-        )
+        sentences.append("The last part carries the data.")
+    parts: list[str | Formula] = []
     if substitution.absorbed:
-        parts = [
-            " ".join(
-                [
-                    *map(str, parts),
-                    *([f"{'; '.join(rest)}."] if rest else []),
-                    "So these hold whatever the new unknowns are:",
-                ]
-            )
-        ]
+        parts.append(" ".join([*sentences, "So, whatever the new unknown is:"]))
         parts += in_lines([written(model.conditions[index], model) for index in substitution.absorbed])
     if others := [index for index in conditions if index not in substitution.absorbed]:
-        parts += [
-            "These are rows of the matrix:",
-            *in_lines([written(model.conditions[index], model) for index in others]),
-        ]
+        parts.append(" ".join([*(() if parts else sentences), "What is left is imposed by rows of the matrix:"]))
+        parts += in_lines([written(model.conditions[index], model) for index in others])
     return parts or ["No condition needs one."]
+
+
+def _with_derivatives(count: int) -> str:
+    return ["", " (with its slope)", f" (with {count} derivatives)"][min(count, 2)]
 
 
 def _polynomial_parts(algebra: Algebra) -> tuple[str | Formula, ...]:
@@ -246,11 +238,10 @@ def _polynomial_parts(algebra: Algebra) -> tuple[str | Formula, ...]:
 
 
 def _lowering_sentence(algebra: Algebra) -> str:
-    x = algebra.model.variable
     sentence = (
-        f"{x} becomes the diagonal matrix X of the nodes, 1 becomes I, and the derivative becomes the paper's D with a hat: "
-        "the trigonometric differentiation matrix, scaled by Psi. The vector holds nodal values divided by Psi."
+        f"{algebra.model.variable} becomes the diagonal matrix X of the nodes, 1 becomes I, and the derivative becomes "
+        "D̂, the trigonometric differentiation matrix scaled by Ψ. The vector holds the nodal values divided by Ψ."
     )
     if algebra.numbers:
-        sentence += " The free numbers are unknowns too, so the equation is collocated at as many points as make the matrix square."
+        sentence += " The free numbers are unknowns too, so there are as many more points of collocation as they need."
     return sentence

@@ -52,8 +52,8 @@ def singular_step(space: Space) -> list[Step]:
             joined(equals(polynomial, S.Zero), formula(equals(polynomial, S.Zero)), (":  ", r":\qquad"), roots),  # type: ignore[list-item]
             (f"The power {number(end.power)} goes into the substitution. " if end.power else "")
             + (
-                "A smooth v cannot hold what is excluded, so one more point of collocation takes the place of each "
-                "condition."
+                "The other solutions are not of this form, so the condition needs no row of its own: the equation "
+                "is collocated at one more point instead."
                 if natural
                 else "The solutions are bounded, so conditions there are imposed as usual."
             ),
@@ -88,7 +88,9 @@ def pieces_step(space: Space) -> list[Step]:
     if len(mesh.pieces) > 1:
         breaks = sorted(mesh.breaks)
         jumps = f"The coefficients jump or kink at {x} = {_some(breaks)}. " if breaks else ""
-        others = " Cuts elsewhere follow layers, narrow features and waves." * (len(mesh.pieces) > len(breaks) + 1)
+        others = f" {'The other cuts' if breaks else 'The cuts'} follow layers, features and waves." * (
+            len(mesh.pieces) > len(breaks) + 1
+        )
         edges = [piece.start for piece in mesh.pieces] + [mesh.pieces[-1].end]
         parts.append(
             f"{jumps}The interval is cut into {len(mesh.pieces)} pieces, with the edges {_some(edges)}.{others}"
@@ -98,7 +100,7 @@ def pieces_step(space: Space) -> list[Step]:
             "The coefficients do not join smoothly over the period, or need pieces, so the end is joined to the start."
         )
     highest = ", ".join(
-        f"{name} up to derivative {order - 1}"
+        ", ".join(name + "'" * k for k in range(order))
         for name, order in zip(formulation.model.unknowns, formulation.orders)
         if order
     )
@@ -111,7 +113,10 @@ def pieces_step(space: Space) -> list[Step]:
 
 
 def _some(points: list[float]) -> str:
-    shown = [f"{point:.8g}" for point in points]
+    digits = next(
+        (own for own in range(4, 17) if len({f"{point:.{own}g}" for point in points}) == len(set(points))), 17
+    )
+    shown = [f"{point:.{digits}g}" for point in points]
     return ", ".join(shown if len(shown) <= _MOST_LISTED else [*shown[: _MOST_LISTED - 4], "...", *shown[-3:]])
 
 

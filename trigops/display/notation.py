@@ -255,5 +255,10 @@ class _Latex(_AsOnPaper, LatexPrinter):
     def _print_Heaviside(self, node: Expr, exp: str | None = None) -> str:
         return rf"\operatorname{{H}}{f'^{{{exp}}}' if exp else ''}\left({self._print(node.args[0])}\right)"
 
+    def _print_Float(self, node: Expr) -> str:
+        digits, _, exponent = f"{float(str(node)):.12g}".partition("e")
+        power = f"10^{{{int(exponent or 0)}}}"
+        return digits if not exponent else digits[:-1] + power if digits in ("1", "-1") else rf"{digits} \cdot {power}"
+
     def _print_Piecewise(self, node: Expr) -> str:
-        return rf"\left({super()._print_Piecewise(node)}\right)"
+        return rf"{super()._print_Piecewise(node)}\,"

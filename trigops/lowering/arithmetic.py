@@ -51,7 +51,16 @@ def _one_over(function: Any, value: Any) -> Any:
 
 
 def _special(name: str, *arguments: Any) -> Any:
-    return getattr(import_module("scipy.special"), name)(*arguments)
+    orders = [_real_order(own) for own in arguments[:-1]]
+    return getattr(import_module("scipy.special"), name)(
+        *orders, real(arguments[-1]) if name == "polygamma" else arguments[-1]
+    )
+
+
+def _real_order(order: Any) -> Any:
+    if np.iscomplexobj(order) and np.any(order.imag):
+        raise ProblemError("the order of a special function must be real. Pass this function as a callable in params.")
+    return np.real(order)
 
 
 def _airy(index: int, value: Any) -> Any:

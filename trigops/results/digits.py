@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 _FLOAT_DIGITS = 15
-_PLAIN = range(-4, 10)  # powers of ten that are written without an exponent
+_PLAIN = range(-6, 10)  # powers of ten that are written without an exponent
 
 
 def supported(value: complex, error: float) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from trigops import limits
-from trigops.errors import IllPosedError, ProblemError
+from trigops.errors import ConvergenceError, IllPosedError, ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.assembly import System
@@ -31,6 +31,11 @@ def diagnose(system: System, factors: Factors) -> IllPosedError:
     allowed = _INCOMPATIBLE * (np.abs(left).T @ np.abs(data)) + _NULL * np.linalg.norm(data)
     free = tuple(_free_function(space, vector) for vector in right.T)
     these = "a function" if len(free) == 1 else f"{len(free)} independent functions"
+    added, cure = (
+        ("multiple", "a condition by one that fixes")
+        if len(free) == 1
+        else ("combination", f"{len(free)} conditions by ones that fix")
+    )
     span = instance.compiled.equations[0].span
     if np.any(np.abs(left.T @ data) > allowed):
         return IllPosedError(
@@ -42,8 +47,8 @@ def diagnose(system: System, factors: Factors) -> IllPosedError:
             free=free,
         )
     return IllPosedError(
-        f"the solution is not unique: any multiple of {these} can be added to it (see free_functions). Replace a "
-        "condition by one that fixes that multiple, such as a value at a point or an integral.",
+        f"the solution is not unique, as far as floating point can tell: any {added} of {these} can be added to it "
+        f"(see free_functions). Replace {cure} that {added}, such as a value at a point or an integral.",
         span,
         reason="not-unique",
         free=free,
@@ -57,6 +62,8 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
         left = factors.solve(random_signs(size, 1), transposed=True) / factors.row_scales
         return right, left / np.linalg.norm(left)
     matrix = (factors.matrix if factors.is_dense else factors.matrix.toarray()) * factors.row_scales
+    if not np.isfinite(matrix).all():
+        raise ConvergenceError("the matrix overflows floating point. Rescale the problem.")
     norms = np.linalg.norm(matrix, axis=0)
     norms[norms == 0] = 1
     left, values, right = linalg.svd(matrix / norms)

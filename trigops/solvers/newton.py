@@ -149,6 +149,8 @@ def _least_squares(system: System) -> Array:
     if not factors.has_zero_pivot and not system.space.mesh.ring:
         return factors.solve(side)[:, 0]
     matrix = (factors.matrix if factors.is_dense else factors.matrix.toarray()) * factors.row_scales
+    if not np.isfinite(matrix).all():
+        raise Stalled
     return np.asarray(linalg.lstsq(matrix, side * factors.row_scales, cond=1e-12, lapack_driver="gelsy")[0][:, 0])
 
 

@@ -12,6 +12,7 @@ from trigops.errors import ProblemError
 from trigops.symbolic.atoms import Branch, Delta, Known, Magnitude, Prime, Sign, Step, jet, split_jet
 
 _EXACT_DEGREE = 30  # SymPy writes special functions out for whole arguments, at a cost that grows with them
+_LARGEST_ROOT = 10**20  # a denominator of an exponent: past any decimal that a float can hold
 _WRITTEN_OUT = (sp.gamma, sp.legendre, sp.polygamma)
 _LARGEST_ARGUMENT = sp.Integer(10) ** limits.DECIMAL_EXPONENT
 
@@ -144,14 +145,15 @@ def _is_huge_constant(node: Expr) -> bool:
     # SymPy evaluates constants to decide their signs, which for exp(exp(exp(9))) never ends.
     if not all(part.is_number for part in node.args) or not node.is_number:
         return False
-    value = node.evalf(3)
-    return any(part.is_Float and abs(part) > _LARGEST_ARGUMENT for part in value.as_real_imag())
+    return any(abs(part) > _LARGEST_ARGUMENT for part in node.evalf(3).atoms(sp.Float))
 
 
 def _check_power(base: Expr, exponent: Expr) -> None:
     rational, _ = exponent.as_coeff_Add()
     if rational.is_Rational and rational:
         _check_degree(rational)
+        if base.is_number and rational.q > _LARGEST_ROOT:
+            raise ProblemError("this root of a number is past the limit. Write it as exp(log(...)/n).")
         numbers = [factor.as_base_exp() for factor in sp.Mul.make_args(base)]
         bits = sum(_bits(number) * abs(power) for number, power in numbers if power.is_Rational)
         _check_bits(int(bits * abs(rational)))
