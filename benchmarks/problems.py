@@ -1,4 +1,4 @@
-"""The problems of the comparison, each for trigops and for its peer. `a` is the parameter that changes on every call."""
+"""The problems of the comparison, each for trigops and for its peer. The parameter `a` changes on every call."""
 
 from __future__ import annotations
 

@@ -110,7 +110,7 @@ class Problem:
         return instance.start, instance.end
 
     def explain(self, params: Mapping[str, Any] | None = None, **options: Any) -> Derivation:
-        """The derivation, from the problem as it was understood to the matrix equation. Names with no value stay symbols."""
+        """The derivation, from the problem as it was understood to the matrix equation. Names need no values."""
         from trigops.display.explanation import explain
 
         return explain(self, params, options)

@@ -47,7 +47,7 @@ def run_sweep(
         raise ProblemError(f"the sweep has more points than the limit of {limits.SWEEP_POINTS:,}. Use a coarser grid.")
     grids = {name: grid.ravel() for name, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
     points = [dict(zip(grids, own)) for own in zip(*grids.values())]
-    problem = problem._holding({**(params or {}), **points[0]})
+    problem = _with_a_usable_point(problem._holding({**(params or {}), **points[0]}), points, options)
     count = problem._job(None, options).options.k if problem.kind == "eigen" else None
 
     # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
@@ -70,7 +70,7 @@ def run_sweep(
             for one in ([own] * len(share) if isinstance(own, TrigopsError) else own)
         )
     if progress or (
-        progress is None and (sys.stderr is not None and sys.stderr.isatty() or "ipykernel" in sys.modules)
+        progress is None and ((sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules)
     ):
         from tqdm import tqdm
 
@@ -88,6 +88,19 @@ def run_sweep(
         )
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return sweep
+
+
+def _with_a_usable_point(problem: Problem, points: list[Point], options: Mapping[str, Any]) -> Problem:
+    """The problem with the values of the first point that has sound options. If none has, the fault is not a point's."""
+    for point in points:
+        try:
+            problem._job(point, options)
+        except ProblemError:
+            if point is points[-1]:
+                raise
+        else:
+            break
+    return problem._holding(point)
 
 
 def _axes(values: Mapping[str, Iterable[Any]]) -> dict[str, Any]:

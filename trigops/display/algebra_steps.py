@@ -145,7 +145,7 @@ class Algebra:
 
     def _sides(self, equation: int, acting: Acting, sampled: bool) -> Formula:
         """Terms without the eigenvalue on the left; on the right, the eigenvalue's or the source."""
-        x, eigenvalue = self.model.variable, self.model.eigenvalue
+        x, eigenvalue = self.model.variable, self.model.eigenvalue or S.One
         sides = []
         for power in range(self.degree + 1):
             sign = -1 if power else 1

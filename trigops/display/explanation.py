@@ -14,7 +14,7 @@ from trigops.display.algebra_steps import Algebra, equals, fresh_name, in_lines,
 from trigops.display.derivation import Derivation, Step, stacked
 from trigops.display.mesh_steps import discretisation_step, number, pieces_step, singular_step, tail_step
 from trigops.display.notation import Formula, formula, in_order, joined, listed
-from trigops.errors import ConvergenceError, IllPosedError, counted
+from trigops.errors import ConvergenceError, IllPosedError
 from trigops.lowering.compiled import Compiled
 from trigops.lowering.space import Space
 from trigops.options import AUTO

@@ -70,7 +70,7 @@ def tail_step(space: Space) -> list[Step]:
         right = in_order([number(piece.origin, 6), stretch], None)
         maps.append(joined(equals(model.variable, right.value), formula(model.variable), " = ", right))
     sentence = (
-        f"Each piece that runs to infinity is mapped onto {t} in [-1, 1], and v is interpolated in {t}. The scale comes "
+        f"Each piece that runs to infinity is mapped onto {t} in [-1, 1], and interpolated in {t}. The scale comes "
         "from where the coefficients change and how fast solutions decay, and grows if the tail is unresolved."
     )
     grows = [name for name, own in zip(model.unknowns, space.plan.growth) if any(own)]
@@ -171,8 +171,8 @@ def discretisation_step(
         parts.append("The problem is periodic, so the interval is the period and the nodes are equally spaced.")
     else:
         parts.append(
-            f"{'The interval' if len(counts) == 1 else 'Each piece'} is an arc of a longer period, with the nodes of Bos "
-            "and Vianello, which crowd towards its ends; equally spaced nodes on an arc would diverge."
+            f"{'The interval' if len(counts) == 1 else 'Each piece'} is an arc of a longer period, with the nodes "
+            "of Bos and Vianello, which crowd towards its ends; equally spaced nodes on an arc would diverge."
         )
     if not (mesh.ring or options.period):
         rule = equals(rho, 2 / sp.pi * sp.asin(sp.sech(sp.Mul(round(-math.log10(ARC_ACCURACY)), sp.log(10), 1 / N))))
@@ -184,15 +184,16 @@ def discretisation_step(
         parts.append(f"This is the first mesh. The solve ends in an error: {failure}")
         return Step("The discretisation", tuple(parts))
     error = np.max(answer.errors, initial=0)
-    outcome = f"the estimated error is {error:.0e}, which {'meets' if answer.converged else 'misses'} the relative tolerance {options.tol:g}."
+    verb = "meets" if answer.converged else "misses"
+    outcome = f"the estimated error is {error:.0e}, which {verb} the relative tolerance {options.tol:g}."
     if options.N:
         parts.append(f"N is yours, and nothing is refined. Against the automatic answer, {outcome}")
     else:
         parts.append(f"N was raised until two resolutions agreed; {outcome}")
     if ritz and ritz.nodes[0]:
         parts.append(
-            "That gives the eigenfunctions. The problem is self-adjoint, so the eigenvalues alone take the faster symmetric "
-            f"route: the same operator is lowered in weak form to a symmetric matrix, with N = {ritz.nodes[0]}. Against a "
-            f"smaller N, their estimated error is {ritz.errors.max():.0e}."
+            "That gives the eigenfunctions. The problem is self-adjoint, so the eigenvalues alone take the faster "
+            "symmetric route: the same operator is lowered in weak form to a symmetric matrix, with "
+            f"N = {ritz.nodes[0]}. Against a smaller N, their estimated error is {ritz.errors.max():.0e}."
         )
     return Step("The discretisation", (*parts, *answer.notes))

@@ -1,4 +1,4 @@
-"""The model's expressions as ordinary SymPy, and those as text and LaTeX. A user's name is only ever printed as a name."""
+"""The model's expressions as ordinary SymPy, as text and as LaTeX. A user's name is only ever printed as a name."""
 
 from __future__ import annotations
 
@@ -18,8 +18,10 @@ from trigops.symbolic.model import Model
 
 _MOST_PRIMES = 4
 _LARGEST_DENOMINATOR = 99  # a fraction with a larger one was most likely typed as a decimal
-_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
-_GREEK = {name: f"\\{name}" for name in f"{_LOWER} Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega hbar".split()}
+_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
+_GREEK = {
+    name: f"\\{name}" for name in f"{_LOWER} omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega hbar".split()
+}
 _GREEK |= {"lam": r"\lambda", "eps": r"\varepsilon"}
 # Symbols of our own, under names that the language cannot spell.
 _OWN = {
@@ -59,7 +61,7 @@ def joined(value: Any, *parts: Formula | str | tuple[str, str]) -> Formula:
 
 def listed(formulas: Sequence[Formula]) -> Formula:
     parts = [part for own in formulas for part in ((",  ", r",\quad"), own)]
-    return joined(tuple(own.value for own in formulas), *parts[1:])  # type: ignore[arg-type]
+    return joined(tuple(own.value for own in formulas), *parts[1:])
 
 
 def in_order(terms: Sequence[Expr], variable: Symbol | None, arguments: bool = False) -> Formula:

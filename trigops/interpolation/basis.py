@@ -57,7 +57,7 @@ class Basis(NamedTuple):
         return Points("crowded", int(_CROWDING * number)) if any(self.powers) else Points("gauss", int(number))
 
     def values(self, t: Array, order: int, coefficients: Array | None = None) -> Array:
-        """Derivatives 0 to `order` at `t`, of shape (order + 1, points, functions): of the basis, or of combinations."""
+        """[derivative, point, function]: of the basis, or of the combinations in the columns of `coefficients`."""
         count, degree, grid = self.nodes.number, self.degree, grid_of(self.nodes)
         cardinals = grid.cardinals(t)
         slopes = [cardinals if coefficients is None else coefficients[:count]]

@@ -105,7 +105,7 @@ class PiecewiseFunction:
         change = np.cumsum(
             bends if any(basis.growth and own[-1] for basis, own in zip(self.bases, self.coefficients)) else values
         )
-        low, high = x[np.searchsorted(change, np.array([_UNSEEN, 1 - _UNSEEN]) * change[-1]) + [0, 1]]
+        low, high = x[np.searchsorted(change, np.array([_UNSEEN, 1 - _UNSEEN]) * change[-1]) + np.arange(2)]
         low, high = (start if start > -math.inf else low), (end if end < math.inf else high)
         margin = (high - low) / 5 if change[-1] else self.pieces[-1].scale
         return max(start, low - margin), min(end, high + margin)

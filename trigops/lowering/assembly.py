@@ -106,6 +106,7 @@ class System:
         form, points, space = self._compiled.equations[equation], group.points[equation], self.space
         x, state = group.collocation[equation], self._state_on(form, group, points)
         terms, top = list(form.terms), Slot("jet", equation, self._compiled.orders[equation])
+        coefficients: list[Any]
         if self._blend and not self._blend.weight:
             residual, coefficients, terms = 0.0, [], []
         else:

@@ -89,7 +89,7 @@ class Compiled:
         for symbol, body in self.model.parameters.items():
             used = [] if body is None else [*body.free_symbols]
             program = None if body is None else Program(used, [self._regular(body)], arithmetic)
-            programs[symbol.name] = program and ([other.name for other in used], program)
+            programs[symbol.name] = ([other.name for other in used], program) if program else None
         return programs
 
     def spelt(self, name: str) -> str:

@@ -113,7 +113,7 @@ def growth_towards(instance: Instance, equation: int, point: float, direction: i
 
 
 def _local(instance: Instance, plan: Plan, unknown: int, point: float) -> list[tuple[int, set[int], bool]]:
-    """The linear conditions on one unknown at one point: their numbers, their derivatives, and if they are homogeneous."""
+    """The linear conditions on one unknown at one point: each one's number, derivatives, and if it is homogeneous."""
     compiled, found = instance.compiled, []
     for index in plan.rows:
         form = compiled.conditions[index]

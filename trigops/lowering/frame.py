@@ -125,7 +125,7 @@ class Frame:
         widths = [piece.scale for piece in mesh.pieces]
         self.is_uneven = math.log(max(widths) / min(widths)) * (max(outline.orders) - 1) > math.log(_UNEVEN)
         edges = sorted(point for point in (*outline.ends, *mesh.breaks) if abs(point) < math.inf)
-        # A stretch between ends or jumps that is short and far from 0 has a width that is this many roundings uncertain.
+        # A stretch between ends or jumps that is short and far from 0 has a width uncertain by this many roundings.
         self.remoteness = max((max(-low, high) / (high - low) / 2 for low, high in pairwise(edges)), default=0.0)
 
     def _group(self, piece: Piece, outer: tuple[bool, bool]) -> Group:

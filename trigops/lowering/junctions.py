@@ -71,8 +71,8 @@ def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     sizes = np.linalg.svd(np.nan_to_num(both), compute_uv=False)[:, len(compiled.interfaces) :]
     for point in points[(sizes > _SAME_CONDITIONS).any(axis=1)]:
         raise ProblemError(
-            f"at {instance.at(point)}, something that jumps multiplies a delta or the derivative of a jump, which has no "
-            "one meaning. Write the conserved quantity inside the derivative, as in (k(x)*T')'.",
+            f"at {instance.at(point)}, something that jumps multiplies a delta or the derivative of a jump, which "
+            "has no one meaning. Write the conserved quantity inside the derivative, as in (k(x)*T')'.",
             compiled.interfaces[0].span,
         )
     return readings[0].factors

@@ -14,7 +14,7 @@ from trigops.results.text import spectrum_html, spectrum_text
 from trigops.solvers.answers import Functions
 
 
-class Deferred(partial):  # type: ignore[type-arg]
+class Deferred(partial):
     """A call that gives the eigenfunctions, and pickles as small as the problem's text."""
 
 
@@ -56,7 +56,7 @@ class Spectrum:
         return len(self.eigenvalues)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Eigenfunctions that still need a solve of their own stay unsolved; the others would carry a whole solver along.
+        # Eigenfunctions that need a solve of their own stay unsolved; the others would carry a whole solver along.
         unsolved = isinstance(self._modes, Deferred)
         return self.__dict__ | {"_modes": self._modes if unsolved else self.eigenfunctions}
 

@@ -19,7 +19,7 @@ from trigops.options import Options
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen import solve_eigen
 from trigops.solvers.fixed import fixed_eigenpairs, fixed_functions, fixed_mesh
-from trigops.solvers.illposed import check_natural_conditions
+from trigops.solvers.illposed import check_infinite_ends, check_natural_conditions
 from trigops.solvers.layout import lay_out
 from trigops.solvers.linear import solve_linear
 from trigops.solvers.newton import Guesses, solve_nonlinear, typed_guesses
@@ -50,6 +50,7 @@ def prepare(instance: Instance) -> Setting:
     survey = survey_coefficients(instance, plan)
     if instance.compiled.interfaces and instance.compiled.kind != "nonlinear" and survey.breaks:
         jump_factors(instance, sorted(survey.breaks))
+    check_infinite_ends(instance, survey)
     return Setting(instance, plan, survey)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -85,8 +86,8 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
     usable = verdict.errors[:count] < USELESS * scales_of(fine.values, verdict.errors)[:count]
     if count and not usable[0]:
         raise ConvergenceError(
-            f"no usable answer: with {node_count(fine.mesh):,} nodes the first eigenvalue still moves. The spectrum may "
-            "be empty or continuous there, or too sensitive for floating point. Check the conditions, or try near=."
+            f"no usable answer: with {node_count(fine.mesh):,} nodes the first eigenvalue still moves. The spectrum "
+            "may be empty or continuous there, or too sensitive for floating point. Check the conditions, or try near=."
         )
     missing = has_continuum and count < min(k, _WEYL_TRUST * outlook.states - 1)
     if missing:
@@ -127,11 +128,12 @@ def _why_empty(instance: Instance, outlook: Outlook) -> str:
         for slot, power in form.terms
         if slot.kind == "jet"
     )
-    if is_initial_value_problem(instance) and instance.length < math.inf and not (in_conditions or leads):
-        if len({compiled.probes[slot.number] for form in compiled.conditions for slot in form.slots}) == len(
-            compiled.conditions
-        ):
-            return "There are no eigenvalues: with every condition at one point, only the zero function meets them."
+    values = {
+        compiled.probes[slot.number] for form in compiled.conditions for slot in form.slots if slot.kind == "probe"
+    }
+    at_one_point = is_initial_value_problem(instance) and len(values) == len(compiled.conditions)
+    if at_one_point and instance.length < math.inf and not (in_conditions or leads):
+        return "There are no eigenvalues: with every condition at one point, only the zero function meets them."
     if outlook.edge == -math.inf:
         return "There are no bound states: the potential falls without limit, so the whole spectrum is continuous."
     return ""
@@ -144,14 +146,14 @@ def _why_fewer(instance: Instance, outlook: Outlook, count: int, has_continuum: 
     if math.isnan(outlook.edge):
         return f"{found}; the rest of the spectrum is continuous."
     edge = outlook.side * outlook.edge if abs(outlook.edge) > _BOUND * outlook.depth else 0
-    return f"{found}: waves reach infinity from {edge:.6g} {'up' if outlook.side > 0 else 'down'}, and no state is sought there."
+    return f"{found}: the continuum runs from {edge:.6g} {'up' if outlook.side > 0 else 'down'}."
 
 
 def _extended(mesh: Mesh) -> Mesh:
     pieces = [piece for piece in mesh.pieces if not piece.tail]
     for tail in (piece for piece in mesh.pieces if piece.tail):
         edges = (tail.origin + tail.tail * tail.scale * (4.0 ** np.arange(_REACH_PIECES + 1) - 1)).tolist()
-        pieces += [Piece(min(pair), max(pair), BASE_NODES) for pair in zip(edges, edges[1:])]
+        pieces += [Piece(min(pair), max(pair), BASE_NODES) for pair in itertools.pairwise(edges)]
         far = edges[-1], tail.tail * math.inf
         pieces.append(Piece(min(far), max(far), BASE_NODES, tail.scale * 4.0**_REACH_PIECES))
     return mesh._replace(pieces=tuple(sorted(pieces)))

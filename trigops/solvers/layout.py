@@ -1,7 +1,8 @@
-"""The first mesh: cuts at breakpoints, graded pieces into layers and narrow features, and enough nodes for the waves."""
+"""The first mesh: cuts at breakpoints, graded pieces into layers and narrow features, and nodes for the waves."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -71,7 +72,7 @@ def lay_out(instance: Instance, survey: Survey, demands: Demands) -> Mesh:
     base = _FEW_NODES if len(fixed) > _MANY_PIECES else BASE_NODES
     pieces = [
         piece
-        for start, end in zip(edges, edges[1:])
+        for start, end in itertools.pairwise(edges)
         for part in _by_detail(survey.x, sharpness, start, end)
         for piece in _by_waves(survey, demands, *part, base)
     ]

@@ -17,9 +17,7 @@ from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.refinement import SLOW_CONVERGENCE, Verdict, converges_slowly
 
-_SINGULAR = (
-    2e-3  # if rounding moves the response to a load by this share, floats cannot tell the operator from singular
-)
+_SINGULAR = 2e-3  # if rounding moves the response to a load by this share, floats cannot tell it from singular
 _RESOLVED_NULL = 1e-5  # the roughness at which a free function is taken to be real
 _SETTLED = 0.2  # the response of an operator that is not singular changes less than this between two resolutions
 _ZERO = 30  # an unknown within this many roundings of zero is zero, and has no relative error

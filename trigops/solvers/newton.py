@@ -25,7 +25,7 @@ from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
 from trigops.solvers.level import Solved, examine, factorise
 from trigops.solvers.linear import RESCALINGS, conclude, refine
-from trigops.solvers.refinement import halved, node_count, refined, rung
+from trigops.solvers.refinement import halved, node_count, refined
 from trigops.solvers.stiffness import is_initial_value_problem
 
 Guesses = Mapping[str, Callable[[Array], Any]]
@@ -63,7 +63,7 @@ def solve_nonlinear(
         try:
             verdict = refine(attempt(), solve_on, tol, _MOST_COLUMNS)
             if verdict.fine.is_singular:
-                failure = "The solution that it reaches is not isolated: others lie as near as one likes. Add or change a condition."
+                failure = "The solution that it reaches is not isolated, so a condition may need to change."
                 break
             answer = conclude(verdict, tol)
         except limits.OutOfTime:
@@ -78,8 +78,9 @@ def solve_nonlinear(
         return answer
     start = "the guess" if guesses else "a function that meets the conditions"
     name = instance.name(instance.model.unknowns[0])
+    ways = ", then ".join(dict.fromkeys(tried))
     raise ConvergenceError(
-        f"no solution was found. Starting from {start}, Newton's method was tried {', then '.join(dict.fromkeys(tried))}. "
+        f"no solution was found. Starting from {start}, Newton's method was tried {ways}. "
         + (failure or "There may be none for these parameters.")
         + f" Try another 'guess {name} = ...', or sweep a parameter from a value where the problem is easy.",
         instance.compiled.equations[0].span,

@@ -31,7 +31,11 @@ def is_sturm_liouville(instance: Instance, plan: Plan) -> bool:
             return False
         ends += [side for side, end in enumerate((instance.start, instance.end)) if end in points]
     finite = [end for end in (instance.start, instance.end) if abs(end) < math.inf]
-    x = np.linspace(*finite, 259)[1:-1] if len(finite) == 2 else sum(finite) + np.sinh(np.linspace(-12, 12, 256))
+    x = (
+        np.linspace(finite[0], finite[-1], 259)[1:-1]
+        if len(finite) == 2
+        else sum(finite) + np.sinh(np.linspace(-12, 12, 256))
+    )
     symbol = instance.symbol(0, x[(instance.start < x) & (x < instance.end)])
     signs = np.sign(np.nan_to_num(symbol[1, 0] / symbol[0, 2]).real)
     definite = signs.min() >= 0 or signs.max() <= 0

@@ -45,7 +45,7 @@ class Pencil:
     ) -> None:
         self.matrices, self.shift = matrices, shift
         degree, self._size = len(matrices) - 1, matrices[0].shape[0]
-        shifted = [
+        shifted: list[Any] = [
             sum(math.comb(p, q) * shift ** (p - q) * matrices[p] for p in range(q, degree + 1))
             for q in range(degree + 1)
         ]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -156,6 +157,7 @@ def _drift(instance: Instance, x: Array, singular: Collection[float]) -> Array |
 
 def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list[_Branch], count: int) -> Array:
     """Set the centre and radius that hold `count` states, and return the largest wavenumber at each point."""
+    bottom: float
     room = np.minimum(x - instance.start, instance.end - x)
     for squeeze in _SQUEEZES:  # the cost of staying near an end, which tames -1/r
         bottom = min(
@@ -174,7 +176,7 @@ def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list
     for _ in range(10 if instance.length == math.inf else 5):
         logs = low + (high - low) * _CANDIDATES
         ends = middle + np.exp(logs) * np.array([[-1], [1]])
-        states = sum(np.abs(np.diff(branch.wavenumbers(ends, edge), axis=0)[0]) @ widths for branch in branches)
+        states: Any = sum(np.abs(np.diff(branch.wavenumbers(ends, edge), axis=0)[0]) @ widths for branch in branches)
         enough = int(np.searchsorted(np.nan_to_num(states[1:-1], nan=np.inf), count + _SPARE_STATES))
         low, high = logs[enough : enough + 2]
     outlook.states = float(np.nan_to_num(states[enough], posinf=0))

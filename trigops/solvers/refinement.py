@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable
@@ -153,9 +154,9 @@ def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) 
             pieces.append(piece)
         elif mesh.ring and piece.N < _MOST_RING_NODES:
             pieces.append(more)
-        elif towards and piece.N >= _GRADED_NODES and not piece.tail and (piece.N >= cap or len(mesh.pieces) > 2):
+        elif towards and piece.N >= _GRADED_NODES and not piece.tail and (cap <= piece.N or len(mesh.pieces) > 2):
             pieces += _graded(piece, towards, span)
-        elif piece.N >= (_MOST_NODES if piece.tail else cap) or (hopeless and (piece.tail or cap == _MOST_NODES)):
+        elif (_MOST_NODES if piece.tail else cap) <= piece.N or (hopeless and (piece.tail or cap == _MOST_NODES)):
             pieces += (
                 _cut(piece, rung(max(min(piece.N, _CUT_FROM), 0.6 * piece.N)))
                 if piece.scale < _LARGEST * span
@@ -168,13 +169,14 @@ def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) 
 
 def _between(points: Iterable[float], count: int) -> list[Piece]:
     edges = sorted(points)
-    return [Piece(start, end, count) for start, end in zip(edges, edges[1:])]
+    return [Piece(start, end, count) for start, end in itertools.pairwise(edges)]
 
 
 def _cut(piece: Piece, count: int) -> list[Piece]:
     if piece.tail:
         point = piece.origin + 3 * piece.tail * piece.scale
-        tail = Piece(*sorted((point, piece.tail * math.inf)), count, 4 * piece.scale)  # type: ignore[call-arg]
+        start, end = sorted((point, piece.tail * math.inf))
+        tail = Piece(start, end, count, 4 * piece.scale)
         return sorted([*_between((piece.origin, point), count), tail])
     if piece.scale < _NARROWEST * abs(piece.origin):
         return [piece]

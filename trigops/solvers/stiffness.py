@@ -106,7 +106,7 @@ def _turning_points(instance: Instance, x: Array) -> list[float]:
             for index in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
                 ends = x[index : index + 2]
                 for _ in range(3):
-                    grid = np.linspace(*ends, 65)
+                    grid = np.linspace(ends[0], ends[1], 65)
                     own = instance.symbol(equation, grid)[0, order].real
                     first = int(np.argmax((own[:-1] < 0) != (own[1:] < 0)))
                     ends = grid[first : first + 2]

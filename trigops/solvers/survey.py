@@ -99,7 +99,7 @@ def _first_sample(instance: Instance) -> Array:
         x[-1] = instance.end
         return x
     anchor = anchor_of(instance)
-    distances = FAR[FAR > 64 * beside(anchor, 0)]
+    distances = FAR[64 * beside(anchor, 0) < FAR]
     x = np.concatenate([anchor - distances[::-1], [anchor], anchor + distances])
     return x[(instance.start <= x) & (x <= instance.end)]
 
@@ -209,8 +209,8 @@ def _zeros(instance: Instance, x: Array, values: Array, stuck: Array, kind: str)
     narrow = np.flatnonzero(stuck & (np.diff(x) <= _resolution(instance, x[1:])))
     if stuck.sum() > len(narrow) and len(x) > _MOST_SAMPLES / 4:
         raise ProblemError(
-            f"the coefficients jump or vanish at more points than can be followed, as near {instance.at(x[1:][stuck][-1])}. "
-            "Use a shorter interval."
+            "the coefficients jump or vanish at more points than can be followed, as near "
+            f"{instance.at(x[1:][stuck][-1])}. Use a shorter interval."
         )
     apart = _resolution(instance, x[narrow[1:]]) * (1e3 if kind == "switch" else _SAME_POLE / np.finfo(float).eps)
     points = []

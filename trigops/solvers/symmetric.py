@@ -95,7 +95,7 @@ def _ends(compiled: Compiled, form: WeakForm, known: list[Any], size: int) -> _B
     for condition, orders in zip(compiled.conditions, form.orders):
         factors = dict(zip(orders, condition(known)[1]))
         ratios.append(factors.get(0, 0.0) / factors[1] if 1 in factors else None if _all(factors[0] != 0) else math.nan)
-    if any(own.dtype.kind == "c" for own in (*points, *(own for own in ratios if hasattr(own, "dtype")))):
+    if np.result_type(*points, *[own for own in ratios if own is not None]).kind == "c":
         return None
     if _all(ends[0] > ends[1]):
         ends, ratios = ends[::-1], ratios[::-1]
@@ -113,7 +113,7 @@ def _all(tests: Any) -> bool:
 
 
 def _first_counts(batch: _Batch, k: int) -> tuple[int, int] | None:
-    """Two N from Weyl's law, a wave of any oscillating coefficient apart, since its harmonics leave gaps between them."""
+    """Two N from Weyl's law. An oscillating coefficient sets them further apart: its harmonics have gaps."""
     p, q, w, *features = batch.form.coefficients(batch.middle + batch.half * _SCOUTS, *batch.known)
     level, slowness = q / w, np.sqrt(w / p) * (2 / math.pi * batch.half)
     if level.dtype.kind == "c" or slowness.dtype.kind == "c":
@@ -179,7 +179,7 @@ def _with_ends(count: int, dirichlet: tuple[bool, bool], accuracy: float) -> tup
 def _level(
     batch: _Batch, count: int, dirichlet: tuple[bool, bool], accuracy: float, k: int, checked: bool
 ) -> tuple[Array, Any]:
-    """[problem, k + 1] eigenvalues and their rounding error, which is NaN where the coefficients are not surely seen."""
+    """[problem, k + 1] eigenvalues and their rounding error: NaN where the coefficients are not surely seen."""
     (own, t), form = _with_ends(count, dirichlet, accuracy), batch.form
     p, q, w, *features = form.coefficients(batch.middle + batch.half * t, *batch.known)
     shape = batch.size, t.shape[1]
@@ -193,6 +193,7 @@ def _level(
     level = largest(np.abs(q / w), 1, keepdims=True)
     if not (level[0, 0] if batch.size == 1 else largest(level, None)) < math.inf:
         return np.full((batch.size, k + 1), np.nan), np.nan
+    spread: Any
     if mass is None:
         values, spread, stiffest = (
             _lowest(stiffness, k),

@@ -35,7 +35,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Form:
-    """If linear, the expression is residual + Σ coefficient·eigenvalue^power·slot. If not, those are its derivatives."""
+    """If linear, the expression is residual + Σ coefficient·eigenvalue^power·slot. If not, they are its slopes."""
 
     residual: Expr
     terms: tuple[Term, ...]

@@ -178,5 +178,6 @@ def check_condition_count(formulation: Formulation, excluded: int) -> int:
         message = f"too few conditions: {count}. Add {needed - given}."
         raise IllPosedError(message, model.equations[0].span, reason="too-few-conditions")
     message = f"too many conditions: {count}. Remove {given - needed}, or free a constant with 'unknown'."
-    spans = [statement.span for statement in (*model.regularity, *model.conditions[: len(model.conditions) - hidden])]
+    typed = model.conditions[: len(model.conditions) - hidden]
+    spans = [rule.span for rule in model.regularity] + [condition.span for condition in typed]
     raise IllPosedError(message, spans[-1], reason="too-many-conditions")

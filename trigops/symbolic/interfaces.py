@@ -51,7 +51,7 @@ def jump_conditions(model: Model, equations: Collection[Relation], orders: Colle
         _refuse_moving_jumps(model, expression, equation)
     if not any(part.has(Delta) or any(map(may_jump, part.atoms(Prime))) for part in typed):
         return []
-    conditions = []
+    conditions: list[JumpCondition] = []
     for equation, expression, order in zip(equations, typed, orders):
         level = [(S.One, expression)]
         for depth in range(order + 1):

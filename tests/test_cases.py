@@ -1,0 +1,72 @@
+"""The reference cases: each has `eigenvalues`, `values`, an ill-posed `verdict` or a `refusal`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import trigops
+
+FILES = sorted((Path(__file__).parent / "cases").glob("*.json"))
+CASES = [case for file in FILES for case in json.loads(file.read_text(encoding="utf-8"))]
+SLACK = 10  # how far a true error may exceed its estimate
+
+
+def having(*keys):
+    chosen = [case for case in CASES if any(key in case for key in keys)]
+    return pytest.mark.parametrize("case", chosen, ids=lambda case: case["name"])
+
+
+def number(value):
+    return complex(*value) if isinstance(value, list) else value
+
+
+def solve(case):
+    options = {key: number(value) for key, value in case.get("options", {}).items()}
+    return trigops.solve(case["text"], tol=case.get("tol"), **options)
+
+
+def assert_right(case, result, errors, estimates):
+    assert result.converged
+    assert np.max(errors, initial=0) <= case["tol"]
+    assert np.all(errors <= np.maximum(SLACK * estimates, case["tol"] / SLACK))
+
+
+@having("eigenvalues")
+def test_eigenvalues(case):
+    spectrum = solve(case)
+    assert len(spectrum) == case.get("count", len(spectrum))
+    indices = np.array([*map(int, case["eigenvalues"])], int)
+    exact = np.array([*map(number, case["eigenvalues"].values())])
+    scales = np.maximum(1, abs(exact))
+    assert_right(case, spectrum, abs(spectrum.eigenvalues[indices] - exact) / scales, spectrum.errors[indices] / scales)
+
+
+@having("values")
+def test_values(case):
+    solution = solve(case)
+    for name, points in case["values"].items():
+        exact = np.array([number(value) for _, value in points])
+        errors = abs(solution[name]([x for x, _ in points]) - exact)
+        assert_right(case, solution, errors / abs(exact).max(), solution[name].error / abs(exact).max())
+    for name, value in case.get("constants", {}).items():
+        assert solution.constants[name] == pytest.approx(number(value), rel=case["tol"], abs=case["tol"])
+
+
+@having("verdict")
+def test_verdicts(case):
+    with pytest.raises(trigops.ConvergenceError if case.get("nonlinear") else trigops.IllPosedError) as caught:
+        solve(case)
+    if case.get("nonlinear"):
+        assert "was tried" in caught.value.message
+    else:
+        assert caught.value.reason in [case["verdict"], *case.get("also", [])]
+
+
+@having("refusal")
+def test_refusals(case):
+    with pytest.raises(trigops.TrigopsError) as caught:
+        solve(case)
+    assert type(caught.value).__name__ in case["refusal"]
+    assert case.get("mentions", "") in str(caught.value)
