@@ -50,6 +50,27 @@ SPECTRA = {
         [-25e6, *roots(lambda z: z * cos(z) - 5000 * sin(z), 1, 10) ** 2],
         {},
     ),
+    "negative-end-mass": ("-y'' = lam*y; y(0) = 0; y'(1) = -0.001*lam*y(1)", [-1e6], {}),
+    "negative-bead": (f"-y'' = lam*(1 - 0.002*delta(x - 1/2))*y; {ENDS}", [-1e6], {}),
+    "compressed-beam": (
+        "1e-5*y'''' + y'' = lam*y; y(0) = y''(0) = y(pi) = y''(pi) = 0",
+        np.sort(1e-5 * n(400) ** 4 - n(400) ** 2)[:2],
+        {},
+    ),
+    "string-far-up": ("-y'' = lam*y; y(0) = y(pi) = 0", [500**2, 499**2], {"near": 500**2 - 1}),
+    "dying-weight": ("-y'' = lam*sech(x)^2*y; y(-inf) bounded; y(inf) bounded", n(4) * n(4, 1), {}),
+    "dying-weight-half-line": ("-y'' = lam*exp(-x)*y; y(0) = 0; y'(inf) = 0", bessel_zeros(0, 3) ** 2 / 4, {}),
+    "algebraic-weight": ("-y'' = lam*y/x^4; y(1) = 0; y(inf) bounded", (pi * n(3, 1)) ** 2, {}),
+    "one-open-channel": (
+        "-u'' - 2*sech(x)^2*u = lam*u; -v'' + (x^2 - 10.5)*v = lam*v; u(-inf) = u(inf) = 0; v(-inf) = v(inf) = 0",
+        [-9.5, -7.5, -5.5, -3.5, -1.5, -1],
+        {},
+    ),
+    "very-deep-well": (
+        f"-y'' + piecewise(0, abs(x) < 1, 1e10)*y = lam*y; {LINE}",
+        roots(lambda k: 2 * k + 2 * np.arcsin(k / 1e5) - pi, 1, 2) ** 2,
+        {},
+    ),
     "steklov": ("y'' = y; y'(1) = lam*y(1); y'(0) = -lam*y(0)", [tanh(0.5), 1 / tanh(0.5)], {"k": 6}),
     "damped-string": (
         "y'' = lam^2*y + 2*lam*y; y(0) = y(pi) = 0",
@@ -340,6 +361,25 @@ SOLUTIONS = {
     "kink": ("y'' + 2*y*(1 - y^2) = 0; y(0) = 0; y(inf) = 1", tanh, {}),
     "burgers-layer": ("1e-5*y'' + y*y' = 0; y(0) = 0; y(1) = 1", lambda x: tanh(x / 2e-5), {}),
     "blow-up-ahead": ("y' = y^2; y(0) = 1; x in [0, 0.999]", lambda x: 1 / (1 - x), {}),
+    "kirchhoff": ("(T*T')' = 0; T(0) = 4; T(1) = 300", lambda x: sqrt(16 + 89984 * x), {}),
+    "kirchhoff-cubic": ("(T^3*T')' = 0; T(0) = 30; T(1) = 300", lambda x: (30**4 + (300**4 - 30**4) * x) ** 0.25, {}),
+    "kirchhoff-exponential": ("(exp(10*u)*u')' = 0; u(0) = 0; u(1) = 1", lambda x: np.log1p(np.expm1(10) * x) / 10, {}),
+    "corner-layer": (
+        "1e-4*y'' + y'^2 = 1; y(0) = 1.745 - 1e-4*log(2); y(1) = 1.255 - 1e-4*log(2)",
+        lambda x: 1 + 1e-4 * (np.logaddexp((x - 0.745) / 1e-4, (0.745 - x) / 1e-4) - log(2)),
+        {},
+    ),
+    "integrable-inner-singularity": (
+        "y'' = 1/sqrt(abs(x)); y(-1) = y(1) = 0",
+        lambda x: (abs(x) ** 1.5 - 1) * 4 / 3,
+        {},
+    ),
+    "singular-load-at-a-free-end": ("y'' = 1/sqrt(x); y'(0) = y(1) = 0", lambda x: (x**1.5 - 1) * 4 / 3, {}),
+    "two-layers-from-one-turning-point": (
+        "0.03*y'' - x*y' = 0; y(-1) = -1; y(1) = 1",
+        lambda x: special.erfi(x / sqrt(0.06)) / special.erfi(1 / sqrt(0.06)),
+        {"tol": 1e-8},
+    ),
     "logistic": ("y' = y*(1 - y); y(0) = 1e-4; t in [0, 30]", lambda t: 1 / (1 + 9999 * exp(-t)), {}),
     "pendulum": (
         "y'' + sin(y) = 0; y(0) = 0; y'(0) = 1; t in [0, 40]",

@@ -63,10 +63,21 @@ def test_a_divergent_integral_is_refused(text):
         ("y'' = y; y(0) = 1; y(inf) = 0", []),
         ("y' = 1 + i; y(1) = 0; x in [0, 3]", [1]),
         ("y'' = 0; y(0) = y(1) = 0", []),
+        ("y' = -y; y(0) = 1; x in [0, 30]", []),
+        ("y'' = 12*x^2; y(0) = 0; y(1) = 1", [0]),
     ],
 )
 def test_roots(text, exact):
     np.testing.assert_allclose(trigops.solve(text).roots(), exact, atol=1e-9)
+
+
+def test_a_slow_tail_makes_the_integral_warn():
+    with pytest.warns(trigops.AccuracyWarning, match="decays slowly"):
+        trigops.solve("u' = -1.5*u/(1 + x); u(0) = 1; x in [0, inf)").integral()
+
+
+def test_an_unbounded_derivative_has_no_finite_error():
+    assert trigops.solve("x^2*u'' + x*u' = u/4; u(0) bounded; u(1) = 1").diff().error == np.inf
 
 
 def test_a_system_is_used_by_name():

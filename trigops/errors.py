@@ -108,12 +108,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
+def nearest(name: str, known: Iterable[str], products: bool = False) -> str:
     """A sentence that suggests the known name, or product of two, that `name` was meant to be; else nothing."""
     names = [other for other in known if other != name]
     close = [other for other in names if other.lower() == name.lower()]
     close += [
-        f"{name[:cut]}*{name[cut:]}" for cut in range(1, len(name)) if name[:cut] in names and name[cut:] in names
+        f"{name[:cut]}*{name[cut:]}"
+        for cut in range(1, len(name) * products)
+        if name[:cut] in names and name[cut:] in names
     ]
     close += difflib.get_close_matches(name, names, n=1)
     return f" Did you mean {close[0]}?" if close else ""

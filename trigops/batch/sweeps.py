@@ -91,7 +91,7 @@ def run_sweep(
 
 
 def _with_a_usable_point(problem: Problem, points: list[Point], options: Mapping[str, Any]) -> Problem:
-    """The problem with the values of the first point that has sound options. If none has, the fault is not a point's."""
+    """With the values of the first point whose options are sound. If there is none, the fault is no point's."""
     for point in points:
         try:
             problem._job(point, options)

@@ -9,7 +9,7 @@ from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
 from trigops.display.derivation import Step
-from trigops.display.notation import Formula, bracketed, formula, in_order, joined, listed, ordinary
+from trigops.display.notation import Formula, bracketed, formula, grouped, in_order, joined, listed, ordinary, summed
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.model import Model, Relation
 from trigops.symbolic.operator import Operator
@@ -152,12 +152,12 @@ class Algebra:
             parts = [acting(self.operators[equation, j, power] * sign, j) for j in range(len(self.news))]
             *others, known = (sign * term for term in self.remainder(equation, power))
             parts.append(_sampled(in_order(others, x)) if sampled else in_order(others, x))
-            sides.append(_sum(parts))
+            sides.append(summed(parts))
             if not power:
                 source = formula(-known, x)
-        rights = [joined(eigenvalue**power * side.value, formula(eigenvalue**power), ("*", ""), _grouped(side))
+        rights = [joined(eigenvalue**power * side.value, formula(eigenvalue**power), ("*", ""), grouped(side))
                   for power, side in enumerate(sides) if power and side.value != 0]  # fmt: skip
-        right = _sum([*rights, _sampled(source) if sampled else source])
+        right = summed([*rights, _sampled(source) if sampled else source])
         return joined(equals(sides[0].value, right.value), sides[0], " = ", right)
 
     def equations(self) -> list[Formula]:
@@ -215,21 +215,6 @@ class Algebra:
             "correction solves a linear problem, which is lowered anew at every step:"
         )
         return Step("The linearisation", (sentence, *lines))
-
-
-def _sum(parts: Sequence[Formula]) -> Formula:
-    pieces: list[Formula | str] = []
-    for own in (own for own in parts if own.value != 0):
-        negative = own.text.startswith("-") and own.latex.startswith("-")
-        pieces += (
-            [" - " if negative else " + ", Formula(0, own.text[negative:], own.latex[negative:])] if pieces else [own]
-        )
-    return joined(sp.Add(*(own.value for own in parts)), *(pieces or ["0"]))
-
-
-def _grouped(inner: Formula) -> Formula:
-    single = not inner.value.is_Add and not inner.text.startswith("-")
-    return inner if single else joined(inner.value, ("(", r"\left("), inner, (")", r"\right)"))
 
 
 def _sampled(function: Formula) -> Formula:

@@ -15,7 +15,7 @@ from trigops.display.notation import Formula
 from trigops.symbolic.operator import Operator
 
 _WIDTH = 100
-_LONG_FORMULA = 110  # characters of text: a longer formula is set as a paragraph, which LaTeX can break
+_LONG_FORMULA = 80  # characters of text: a longer formula is set as a paragraph, which LaTeX can break
 _LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",

@@ -219,7 +219,11 @@ def _reasons(
     if substitution.absorbed:
         parts.append(" ".join([*sentences, "So, whatever the new unknown is:"]))
         parts += in_lines([written(model.conditions[index], model) for index in substitution.absorbed])
-    if others := [index for index in conditions if index not in substitution.absorbed]:
+    hidden = [index for index in conditions if str(model.conditions[index].left).startswith("[")]
+    parts += ["Each value or integral in the equation is one more unknown number, with a row that defines it."] * bool(
+        hidden
+    )
+    if others := [index for index in conditions if index not in (*substitution.absorbed, *hidden)]:
         parts.append(" ".join([*(() if parts else sentences), "What is left is imposed by rows of the matrix:"]))
         parts += in_lines([written(model.conditions[index], model) for index in others])
     return parts or ["No condition needs one."]

@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 
 from trigops.display.algebra_steps import equals, fresh_name, in_lines
 from trigops.display.derivation import Step
-from trigops.display.notation import Formula, bracketed, formula, in_order, joined, listed, ordinary
+from trigops.display.notation import Formula, bracketed, formula, grouped, in_order, joined, listed, ordinary, summed
 from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.space import Space
 from trigops.options import Options
@@ -123,27 +123,23 @@ def _some(points: list[float]) -> str:
 def _jump(space: Space, index: int) -> Formula:
     model = space.instance.model
     x, condition = model.variable, space.instance.compiled.formulation.jumps[index]
-    parts: list = []
-    value = S.Zero
+    sign = -1 if condition.jumps[0][0].could_extract_minus_sign() else 1
+    left: list[Formula] = []
     for factor, flux in condition.jumps:
-        factor, flux = ordinary(factor, model), ordinary(flux, model)
-        alone = len(condition.jumps) == 1 and not condition.loads
-        lead = (
-            []
-            if factor == 1 or alone
-            else ["-"]
-            if factor == -1
-            else [("(", r"\left("), formula(factor, x), (") ", r"\right)")]
-        )
-        parts += [" + "] * bool(parts) + [*lead, bracketed(formula(flux, x))]
-        value += factor * sp.Function("jump")(flux)
+        factor = S.One if len(condition.jumps) == 1 and not condition.loads else sign * ordinary(factor, model)
+        jump = bracketed(formula(ordinary(flux, model), x))
+        lead = [] if factor == 1 else ["-"] if factor == -1 else [grouped(formula(factor, x)), ("*", "")]
+        left.append(joined(factor * sp.Function("jump")(jump.value), *lead, jump))  # type: ignore[arg-type]
+    right = []
     for factor, delta in condition.loads:
         argument = ordinary(delta.args[0], model)
-        weight = ordinary(factor, model) / sp.Abs(argument.diff(x))
-        place = joined(0, (" (where ", r"\Big|_{"), formula(equals(argument, S.Zero)), (")", "}"))
-        parts += [(" + (", r"+\left("), formula(weight, x), (")", r"\right)"), place]
-        value += weight * sp.KroneckerDelta(argument, 0)
-    return joined(equals(value, S.Zero), *parts, " = 0")
+        weight = formula(-sign * ordinary(factor, model) / sp.Abs(argument.diff(x)), x)
+        place = (" where ", r"\text{ where }"), formula(equals(argument, S.Zero), x)
+        right.append(
+            joined(weight.value * sp.KroneckerDelta(argument, 0), ("(", r"\left("), weight, *place, (")", r"\right)"))
+        )
+    sides = summed(left), summed(right)
+    return joined(equals(sides[0].value, sides[1].value), sides[0], " = ", sides[1])
 
 
 def discretisation_step(

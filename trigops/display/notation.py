@@ -66,13 +66,22 @@ def listed(formulas: Sequence[Formula]) -> Formula:
 
 def in_order(terms: Sequence[Expr], variable: Symbol | None, arguments: bool = False) -> Formula:
     """A sum whose terms keep the given order."""
-    parts: list[Formula | str] = []
-    for term in (term for term in terms if term != 0):
-        own = formula(term, variable, arguments)
+    return summed([formula(term, variable, arguments) for term in map(sp.S, terms)])
+
+
+def summed(parts: Sequence[Formula]) -> Formula:
+    pieces: list[Formula | str] = []
+    for own in (own for own in parts if own.value != 0):
         negative = own.text.startswith("-") and own.latex.startswith("-")
-        rest = Formula(term, own.text[1:], own.latex[1:]) if negative else own
-        parts += [" - " if negative else " + ", rest] if parts else [own]
-    return joined(sp.Add(*terms), *(parts or ["0"]))
+        pieces += (
+            [" - " if negative else " + ", Formula(0, own.text[negative:], own.latex[negative:])] if pieces else [own]
+        )
+    return joined(sp.Add(*(own.value for own in parts)), *(pieces or ["0"]))
+
+
+def grouped(inner: Formula) -> Formula:
+    single = not inner.value.is_Add and not inner.text.startswith("-")
+    return inner if single else joined(inner.value, ("(", r"\left("), inner, (")", r"\right)"))
 
 
 def bracketed(inner: Formula) -> Formula:

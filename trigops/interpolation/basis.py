@@ -56,8 +56,11 @@ class Basis(NamedTuple):
         number += self.degree + (self.size if self.tail else 0)
         return Points("crowded", int(_CROWDING * number)) if any(self.powers) else Points("gauss", int(number))
 
-    def values(self, t: Array, order: int, coefficients: Array | None = None) -> Array:
-        """[derivative, point, function]: of the basis, or of the combinations in the columns of `coefficients`."""
+    def values(self, t: Array, order: int, coefficients: Array | None = None, gaps: Array | None = None) -> Array:
+        """[derivative, point, function]: of the basis, or of the combinations in the columns of `coefficients`.
+
+        `gaps` are 1 + t and 1 − t, for a caller who knows them better than t does.
+        """
         count, degree, grid = self.nodes.number, self.degree, grid_of(self.nodes)
         cardinals = grid.cardinals(t)
         slopes = [cardinals if coefficients is None else coefficients[:count]]
@@ -81,7 +84,8 @@ class Basis(NamedTuple):
                 result = _leibniz(_product_of_powers(t, self.roots, order), result)
                 result = joined(chebyshev.chebvander(t, degree - 1) @ _chebyshev_slopes(degree, order), count)
             if any(self.powers):
-                left, right = _powers(1 + t, self.powers[0], order), _powers(1 - t, self.powers[1], order)
+                gaps = np.array([1 + t, 1 - t]) if gaps is None else gaps
+                left, right = (_powers(gap, power, order) for gap, power in zip(gaps, self.powers))
                 right[1::2] *= -1
                 result = _leibniz(_leibniz(left, right[:, :, None])[:, :, 0], result)
             if self.tail:

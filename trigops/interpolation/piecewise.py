@@ -67,11 +67,13 @@ class PiecewiseFunction:
             batch = max(1, _MATRIX_ENTRIES // self.bases[index].size)
             for first in range(0, len(own), batch):
                 chosen = own[first : first + batch]
-                result[chosen] = self.on_piece(index, self.pieces[index].reference(x[chosen]), order)
+                piece, points = self.pieces[index], x[chosen]
+                gaps = None if piece.tail else np.array([points - piece.start, piece.end - points]) / piece.scale
+                result[chosen] = self.on_piece(index, piece.reference(points), order, gaps)
         return result
 
-    def on_piece(self, index: int, t: Array, order: int = 0) -> Array:
-        values = self.bases[index].values(t, order, self.coefficients[index][:, None])
+    def on_piece(self, index: int, t: Array, order: int = 0, gaps: Array | None = None) -> Array:
+        values = self.bases[index].values(t, order, self.coefficients[index][:, None], gaps)
         return np.asarray(values[order, :, 0] / self.pieces[index].scale ** order)
 
     def sample(self, density: int = 1, order: int = 0) -> tuple[Array, Array]:

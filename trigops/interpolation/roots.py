@@ -12,6 +12,7 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 
 _SAMPLES_PER_NODE = 6
 _BISECTIONS = 60
+_BESIDE_END = 0.05  # of the interval
 _NOISE = 10  # errors: a value smaller than this has no sign
 
 
@@ -35,11 +36,12 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
     visible = np.flatnonzero(np.abs(values) > noise)
     if not len(visible):
         return np.zeros(0)
-    roots = [
-        end
-        for end, value, at in zip(function.interval, values[[0, -1]], x[[0, -1]])
-        if at == end and abs(value) <= noise
-    ]
+    roots = []
+    for end, at, value in zip(function.interval, x[[0, -1]], values[[0, -1]]):
+        # A function that has only decayed below its error does not rise from the end as it does from a zero.
+        near = np.abs(x - at) < _BESIDE_END * np.ptp(function.window())
+        if at == end and abs(value) <= noise and np.abs(values[near]).max() > _NOISE**2 * noise:
+            roots.append(end)
     real = not np.iscomplexobj(values)
     if real:
         found = _sign_changes(lambda points: function(points, order), x[visible], values[visible])

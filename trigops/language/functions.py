@@ -45,6 +45,8 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     **{name: (1, partial(build, getattr(sp, name))) for name in (*_TRIGONOMETRIC, *_INVERSE, *_OTHER)},
     **{name: (2, partial(_with_order, getattr(sp, name))) for name in _WITH_ORDER},
     "sqrt": (1, lambda value: build(sp.Pow, value, S.Half)),
+    "log10": (1, lambda value: build(sp.log, value) / sp.log(10)),
+    "log2": (1, lambda value: build(sp.log, value) / sp.log(2)),
     "abs": (1, Magnitude),
     "sign": (1, Sign),
     "heaviside": (1, Step),

@@ -7,6 +7,7 @@ its coefficients left factored. The unknowns are nodal values v, so D stands whe
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from trigops.lowering.space import Space
 from trigops.symbolic.forms import Slot
 
 SPARSE_FROM = 260  # columns: about where sparse LU of a few pieces overtakes dense
+_SETTLING = 5  # e-foldings across the finite pieces
 
 
 class NotFinite(ProblemError):
@@ -107,15 +109,21 @@ class System:
         x, state = group.collocation[equation], self._state_on(form, group, points)
         terms, top = list(form.terms), Slot("jet", equation, self._compiled.orders[equation])
         coefficients: list[Any]
-        if self._blend and not self._blend.weight:
+        # In a system, a linear equation is easy as it stands, and ties its unknowns together.
+        blend = (
+            None
+            if self._blend and not self._blend.weight and form.is_linear and len(space.unknowns) > 1
+            else self._blend
+        )
+        if blend and not blend.weight:
             residual, coefficients, terms = 0.0, [], []
         else:
             residual, coefficients = self._finite(form, x, state)
-        if self._blend and state:
-            stiffness, weight = self._blend.stiffness[equation], self._blend.weight
+        if blend and state:
+            stiffness, weight = blend.stiffness[equation], blend.weight
             added = [(top, stiffness)]
-            if group.tail and top.order:  # so that the easier problem has a solution that decays
-                added.append((top._replace(order=top.order - 1), stiffness * group.tail / group.scales))
+            if self._instance.length == math.inf and top.order and (group.tail or not weight):
+                added.append((top._replace(order=top.order - 1), stiffness * self._outward_decay(x)))
             residual = weight * residual + sum(factor * state(slot) for slot, factor in added)
             coefficients = [*(weight * own for own in coefficients), *(factor for _, factor in added)]
             terms += [(slot, 0) for slot, _ in added]
@@ -132,6 +140,13 @@ class System:
             self._leading.append((equation, rows, coefficients[terms.index((top, 0))] if (top, 0) in terms else 1.0))
             for power, columns, values in self._lowered(terms, coefficients, group, points):
                 self._blocks.append(Block(power, group.rows[equation], columns, values))
+
+    def _outward_decay(self, x: Array) -> Array:
+        """A signed rate at which the easier problem's solutions settle towards each infinity."""
+        finite, instance = [piece for piece in self.space.mesh.pieces if not piece.tail], self._instance
+        low, high = finite[0].start, finite[-1].end
+        centre = low if low == instance.start else high if high == instance.end else (low + high) / 2
+        return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
 
     def _lowered(self, terms: Sequence[tuple[Slot, int]], coefficients: list[Any], group: Group, points: Points) -> Any:
         """Σ aₖ(X)·∂ᵏ for each unknown and power, as (power, first columns, [piece, point, coefficient])."""
@@ -162,7 +177,9 @@ class System:
 
     def _interfaces(self) -> None:
         space = self.space
-        residual, factors, by_constants = junction_rows(space, self._state)
+        residual, factors, by_constants = junction_rows(
+            space, self._state, plain=bool(self._blend and not self._blend.weight)
+        )
         for power, own in enumerate(by_constants if by_constants.size else ()):
             self._blocks.append(
                 Block(power, [space.first_interface], [space.first_constant], own.reshape(1, residual.size, -1))

@@ -11,8 +11,11 @@ from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.surrogate import Surrogate, fit
 
-_DIFFERENTIATION_LOSS = 100  # what one derivative of a fitted series multiplies its error by
 _WIDE_RANGE = 1e9  # a range this long comes from an infinite interval, and is fitted decade by decade
+_DECADES = 1.0371 * 10.0 ** np.arange(-9, 20)  # not round, since jumps are: one on an edge would go unseen
+_OUTWARD = 2.0 ** np.arange(-30, 61)
+_SHORTEST_FIT = 1e-3  # of its distance from 0: a shorter range does not show a slope
+_JUMP = 1e-7  # of the largest value: more than a fitted slope is off by
 _END_OFFSET = 8 * np.finfo(float).eps  # far enough for the rounding of a comparison, near enough for every value
 
 
@@ -25,6 +28,9 @@ class KnownFunction:
         self._derivatives = [function]
         self._takes_arrays = True
         self._surrogate: Surrogate | None = None
+        self._held = (-np.inf, np.inf)
+        self.interval = (0.0, 0.0)  # the problem's, where it is finite
+        self.seen = (np.inf, -np.inf)  # the range of the arguments so far
 
     @property
     def knots(self) -> Array | None:
@@ -33,7 +39,7 @@ class KnownFunction:
         if not type(function).__module__.startswith("scipy.interpolate"):
             return None
         knots = function.get_knots() if hasattr(function, "get_knots") else getattr(function, "t", None)
-        if knots is None and getattr(function, "_kind", "linear") in ("linear", "previous", "next"):
+        if knots is None and getattr(function, "_kind", "linear") == "linear":
             knots = getattr(function, "x", None)
         return None if knots is None else np.unique(knots)
 
@@ -45,7 +51,43 @@ class KnownFunction:
         values[finite] = own
         return values.reshape(np.shape(argument))[()]
 
+    def hold_beyond_overflow(self, anchor: float, direction: int) -> None:
+        """Towards infinity, cosh(x) overflows. The function keeps its value from the last point where nothing did."""
+        last = None
+        for point in (anchor + direction * _OUTWARD).tolist():
+            try:
+                with np.errstate(over="raise"):
+                    self._derivatives[0](np.float64(point))
+            except (OverflowError, FloatingPointError):
+                if last is not None:
+                    self._held = (last, self._held[1]) if direction < 0 else (self._held[0], last)
+                return
+            except Exception:  # any other failure is reported if such a point is ever needed
+                return
+            last = point
+
+    def detail(self, low: float, high: float) -> tuple[Array, Array]:
+        """Between two arguments: where the function is not smooth, and where else it needs a new piece."""
+        if (knots := self.knots) is not None:
+            return knots, np.zeros(0)
+        surrogate = self._fitted(low, high)
+        self.noise = max(self.noise, surrogate.noise(0, low, high))
+        return np.array(surrogate.rough_points), np.setdiff1d(surrogate.edges[1:-1], [*_DECADES, *-_DECADES])
+
+    def jumps(self, order: int) -> bool:
+        """Whether this derivative jumps within the range of arguments `seen`."""
+        low, high = self.seen
+        points = self.detail(low, high)[0]
+        points = points[(low < points) & (points < high)]
+        step, size = beside(points, high - low), np.abs(self.evaluate(order, np.linspace(low, high, 65))).max()
+        return bool(
+            np.any(np.abs(self.evaluate(order, points + step) - self.evaluate(order, points - step)) > _JUMP * size)
+        )
+
     def _derivative(self, order: int, x: Array) -> Array:
+        x = np.clip(x, *self._held)
+        low, high = x.min(), x.max()
+        self.seen = min(self.seen[0], low), max(self.seen[1], high)
         while len(self._derivatives) <= order and hasattr(self._derivatives[-1], "derivative"):
             try:
                 self._derivatives.append(self._derivatives[-1].derivative())
@@ -53,19 +95,24 @@ class KnownFunction:
                 break
         if order < len(self._derivatives):
             return self._call(self._derivatives[order], x)
-        surrogate = self._fitted(x.min(), x.max())
-        self.noise = max(self.noise, max(surrogate.misfit, np.finfo(float).eps) * _DIFFERENTIATION_LOSS**order)
+        surrogate = self._fitted(low, high)
+        self.noise = max(self.noise, surrogate.noise(order, low, high))
         return surrogate(x, order)
 
     def _fitted(self, low: float, high: float) -> Surrogate:
+        low, high = max(low, self._held[0]), min(high, self._held[1])
         if known := self._surrogate:
             if known.edges[0] <= low and high <= known.edges[-1]:
                 return known
             low, high = min(low, known.edges[0]), max(high, known.edges[-1])
-        if high - low <= 1e-3 * abs(high):  # too short a range to show a slope
-            low, high = low - 1e-3 * (abs(low) or 1), high + 1e-3 * (abs(high) or 1)
-        knots = self.knots
-        self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), first_edges(low, high, knots))
+        if high - low <= _SHORTEST_FIT * abs(high):
+            margin = _SHORTEST_FIT * (abs(high) or 1)
+            inside = self.interval[0] <= low <= high <= self.interval[1] > self.interval[0]
+            low, high = self.interval if inside else (low - margin, high + margin)
+        inner = [] if self.knots is None else self.knots.tolist()
+        inner += [*_DECADES, *-_DECADES] if high - low > _WIDE_RANGE or self._held != (-np.inf, np.inf) else []
+        edges = [low, *sorted({point for point in inner if low < point < high}), high]
+        self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), edges)
         return self._surrogate
 
     def _call(self, function: Callable[..., Any], x: Array) -> Array:
@@ -100,13 +147,6 @@ class KnownFunction:
                 f"the callable {self.name} fails at {point:.12g} ({type(error).__name__}: {error}). It must return "
                 "one number at every point of the interval."
             ) from error
-
-
-def first_edges(low: float, high: float, knots: Array | None = None) -> list[float]:
-    inner = [] if knots is None else knots.tolist()
-    if high - low > _WIDE_RANGE:
-        inner += [sign * 10.0**power for power in range(20) for sign in (-1, 1)]
-    return [low, *sorted({point for point in inner if low < point < high}), high]
 
 
 class Inward:

@@ -8,8 +8,9 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from trigops.errors import Span
 from trigops.lowering.arithmetic import FLOATS
-from trigops.symbolic.atoms import INWARD
+from trigops.symbolic.atoms import INWARD, Known, Prime
 from trigops.symbolic.calculus import partial, regular_part
 from trigops.symbolic.forms import Form, Slot
 from trigops.symbolic.formulation import Formulation
@@ -115,7 +116,19 @@ class Compiled:
         }
 
     @cached_property
-    def sampled(self) -> list[tuple[int, Program, Program]]:
-        """For each callable of x: its place among the known values, its argument, and the two together."""
+    def sampled(self) -> list[tuple[int, Program]]:
+        """For each callable of x: its place among the known values, and its argument."""
         calls = [feature.expression for feature in self.formulation.features if feature.kind == "callable"]
-        return [(self.known.index(call.args[0]), self.of_x([call.args[2]]), self.of_x([call])) for call in calls]
+        return [(self.known.index(call.args[0]), self.of_x([call.args[2]])) for call in calls]
+
+    @cached_property
+    def moving_calls(self) -> list[tuple[int, int, Span]]:
+        """For each callable of an unknown under a derivative: its place, the number of derivatives, and where."""
+        found = []
+        for relation in self.formulation.relations:
+            primes = (relation.left - relation.right).atoms(Prime)
+            for call in set().union(*(prime.atoms(Known) for prime in primes)):
+                if not call.free_symbols <= {*self.inputs}:
+                    depth = sum(prime.has(call) for prime in primes)
+                    found.append((self.known.index(call.args[0]), int(call.args[1]) + min(depth, 2), relation.span))
+        return found

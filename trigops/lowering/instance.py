@@ -19,6 +19,7 @@ from trigops.symbolic.formulation import check_condition_count
 _SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
 _SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
 _EXTREME_LENGTH = 1e200  # the length to the power of the order must stay well within the range of floats
+_NOT_NAMES = dict.fromkeys(("and", "with", "where", "for", "on"), " Separate statements with ';'.")
 _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
 
 
@@ -35,12 +36,22 @@ class Instance:
         points = [self._point(point) for point in compiled.points(*self.known)]
         self.start, self.end = inward.interval = self._interval(points)
         self.length = self.end - self.start
+        for function in self.functions:
+            function.interval = (self.start, self.end) if self.length < math.inf else (0.0, 0.0)
+            for direction, end in ((-1, self.start), (1, self.end)):
+                if math.isinf(end):
+                    function.hold_beyond_overflow(self.anchor, direction)
         self.places = [self._inside(point, index) for index, point in enumerate(points[: len(compiled.places)])]
 
     @property
     def noise(self) -> float:
         """The relative error of the coefficients."""
         return max([sys.float_info.epsilon, *[function.noise for function in self.functions]])
+
+    @property
+    def anchor(self) -> float:
+        """A finite point to measure from."""
+        return next((end for end in (self.start, self.end) if abs(end) < math.inf), 0.0)
 
     def name(self, canonical: str) -> str:
         return self.compiled.spelt(canonical)
@@ -132,5 +143,15 @@ def _no_value(compiled: Compiled, given: Mapping[str, Any], name: str, message: 
     model, spelt = compiled.model, compiled.model.spellings.get(name, name)
     unvalued = {other for other, definition in compiled.definitions.items() if definition is None}
     known = [*(model.mentions.keys() - unvalued), *given, model.variable.name, "lam", *_BUILT_IN]
-    hint = nearest(name, sorted(known)) or f" Define it, as in {example.format(spelt)}, or pass it in params."
+    hint = _NOT_NAMES.get(name) or nearest(name, sorted(known), products=True)
+    for function in (own for own in _BUILT_IN[2:] if name.removeprefix(own) in set(known) - {name}):
+        hint = f" Did you mean {function}({name.removeprefix(function)})?"
+    if not hint:
+        homogeneous = not model.eigenvalue and not any(
+            form.has_source for form in (*compiled.equations, *compiled.conditions)
+        )
+        hint = f" Define it, as in {example.format(spelt)}, or pass it in params."
+        hint += f" If it is the eigenvalue, write 'eigenvalue {spelt}'." * (
+            homogeneous and name in compiled.definitions
+        )
     return ProblemError(message.format(spelt) + hint, model.mentions.get(name))

@@ -26,7 +26,8 @@ class Rows(NamedTuple):
     by_constants: Array  # [power, junction, row, constant]
 
 
-def junction_rows(space: Space, state: Array | None) -> Rows:
+def junction_rows(space: Space, state: Array | None, plain: bool = False) -> Rows:
+    """With `plain`, everything is continuous at the breakpoints too."""
     compiled, pieces = space.instance.compiled, space.mesh.pieces
     order = max([max(compiled.orders) - 1, *(own for form in compiled.interfaces for own in form.highest.values())])
     jets = np.zeros((space.interfaces, 2, len(compiled.orders), order + 1), float if state is None else state.dtype)
@@ -42,7 +43,7 @@ def junction_rows(space: Space, state: Array | None) -> Rows:
     residual = jets[:, 1, unknowns, derivatives] - jets[:, 0, unknowns, derivatives]
     by_constants = np.zeros((*factors.shape[:3], len(space.instance.model.constants)))
     breaks = [i for i in range(space.interfaces) if pieces[i].end in space.mesh.breaks or i == len(pieces) - 1]
-    if compiled.interfaces and breaks:
+    if compiled.interfaces and breaks and not plain:
         left = np.array([pieces[i].end for i in breaks])
         right = np.array([pieces[(i + 1) % len(pieces)].start for i in breaks])
         constants = None if state is None else state[space.first_constant :]

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from trigops.errors import ProblemError, nearest
+from trigops.errors import AccuracyWarning, ProblemError, nearest
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
 from trigops.language.tokens import canonical_name
-from trigops.limits import DERIVATIVE_ORDER
+from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.text import solution_html, solution_text
 from trigops.solvers.answers import Functions
 
 _END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
+_SLOW_TAIL = 20  # two resolutions of a slowly decaying tail differ by about this fraction of what both miss
 
 
 class Names(NamedTuple):
@@ -54,6 +56,7 @@ class Solution:
 
     @property
     def converged(self) -> bool:
+        """Whether the solution met the tolerance. A derivative keeps this flag, and has only its `error` to itself."""
         return self._answer.converged
 
     @property
@@ -95,6 +98,8 @@ class Solution:
             answer, self._names._replace(unknowns=self._names.unknowns[own]), max(self._order, name.count("'"))
         )
 
+    __iter__ = None  # a Solution is indexed by name, not by number
+
     def __call__(self, x: Any) -> Any:
         """The value at a number, or at every entry of an array."""
         function, (start, end) = self._only(), self.interval
@@ -119,17 +124,26 @@ class Solution:
         return Solution(self._answer, self._names, self._order + int(order))
 
     def integral(self) -> Any:
-        """The integral over the interval."""
+        """The integral over the interval. Warns where a slowly decaying tail makes it less accurate than `error`."""
         function = self._only()
         with np.errstate(all="ignore"):
             if not self._order and not function.is_integrable(self.error):
                 raise ProblemError(f"the integral diverges: {self.unknowns[0]} does not decay fast enough at infinity.")
-            return function.integral(self._order).item()
+            value, rivals = function.integral(self._order).item(), self._answer.rivals
+            doubt = (
+                _SLOW_TAIL * abs(value - rivals[0].integral(self._order))
+                if rivals and math.isinf(np.ptp(self.interval))
+                else 0
+            )
+        if doubt > _SLOW_TAIL**3 * self.error * np.ptp(self.sample(2)):
+            message = f"{self.unknowns[0]} decays slowly, so its integral may be off by about {doubt:.0e}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return value
 
     def roots(self) -> Array:
         """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
         with np.errstate(all="ignore"):
-            return roots_of(self._only(), self._order, self.error)
+            return roots_of(self._only(), self._order, self.error if self.error < math.inf else 0)
 
     def sample(self, points: int | None = None) -> Array:
         """Points that show the solution: equally spaced ones, or by default ones that follow its detail.
@@ -139,6 +153,8 @@ class Solution:
         with np.errstate(all="ignore"):
             start, end = np.array([function.window() for function in self._answer.functions]).T
         if points is not None:
+            if not isinstance(points, numbers.Integral) or not 0 <= points <= OUTPUT_POINTS:
+                raise ProblemError("sample takes a number of points. For values at given points, call the solution.")
             return np.linspace(start.min(), end.max(), points)
         x = np.union1d(self._answer.functions[0].detail(4), np.linspace(start.min(), end.max(), 401))
         return x[(start.min() <= x) & (x <= end.max())]
@@ -168,6 +184,8 @@ class Solution:
 
     def _derivative_error(self, function: PiecewiseFunction, rival: PiecewiseFunction, error: float) -> float:
         with np.errstate(all="ignore"):
+            if not np.isfinite(function(np.array(function.window()), self._order)).all():
+                return math.inf  # the derivative is unbounded at a singular end
             x, values = function.sample(2, self._order)
             difference = np.abs(values - rival(x, self._order)).max()
             size = np.abs(function.sample()[1]).max()

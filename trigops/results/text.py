@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from trigops.results.spectrum import Spectrum
 
 _MOST_ROWS = 24
-_SHOWN_POINTS = 5
+_SHOWN_POINTS = 6  # fifths of the interval are seldom all zeros, as quarters are
 
 Rows = Sequence[Sequence[str]]
 
@@ -47,7 +47,8 @@ def as_html(title: str, rows: Rows, notes: Sequence[str]) -> str:
 def _solution(solution: Solution) -> tuple[str, Rows, list[str]]:
     start, end = solution.interval
     names = ", ".join(f"{name}({solution.variable})" for name in solution.unknowns)
-    title = f"Solution {names} on [{start:.6g}, {end:.6g}], error {solution.error:.1e}, {_status(solution.converged)}"
+    title = f"Solution {names} on [{start:.6g}, {end:.6g}], error {solution.error:.1e}"
+    title += "" if names.count("'") and solution.converged else f", {_status(solution.converged)}"
     x = solution.sample(_SHOWN_POINTS)
     columns = [
         [supported(value, own.error) for value in own(x).tolist()]

@@ -18,11 +18,13 @@ from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen import solve_eigen
+from trigops.solvers.far_field import check_infinite_ends
 from trigops.solvers.fixed import fixed_eigenpairs, fixed_functions, fixed_mesh
-from trigops.solvers.illposed import check_infinite_ends, check_natural_conditions
+from trigops.solvers.illposed import check_natural_conditions
 from trigops.solvers.layout import lay_out
 from trigops.solvers.linear import solve_linear
-from trigops.solvers.newton import Guesses, solve_nonlinear, typed_guesses
+from trigops.solvers.newton import Guesses, typed_guesses
+from trigops.solvers.nonlinear import solve_nonlinear
 from trigops.solvers.phase_space import Outlook, foresee_spectrum
 from trigops.solvers.refinement import rung
 from trigops.solvers.stiffness import foresee
@@ -50,7 +52,7 @@ def prepare(instance: Instance) -> Setting:
     survey = survey_coefficients(instance, plan)
     if instance.compiled.interfaces and instance.compiled.kind != "nonlinear" and survey.breaks:
         jump_factors(instance, sorted(survey.breaks))
-    check_infinite_ends(instance, survey)
+    check_infinite_ends(instance, plan, survey)
     return Setting(instance, plan, survey)
 
 

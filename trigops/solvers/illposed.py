@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from trigops import limits
-from trigops.errors import ConvergenceError, IllPosedError, ProblemError, counted
+from trigops.errors import ConvergenceError, IllPosedError, ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.assembly import System
@@ -16,14 +16,10 @@ from trigops.lowering.space import Space
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
-from trigops.solvers.stiffness import local_exponents
-from trigops.solvers.survey import Survey
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
 _NULL_SPREAD = 30
-_INCOMPATIBLE = 1e-8  # of the data's size: compatible data miss the solvability condition by rounding alone
-_FAR_OUT = 1e15
-_DECAYED = 100  # e-foldings by then: more than any power of x loses
+_INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvability condition by rounding alone
 _UNMET = 1e-3  # a condition that cannot be imposed is missed by about the solution's size, and a true one by its error
 
 
@@ -96,7 +92,7 @@ def check_slack(space: Space, vector: Array, sizes: list[float], error: float) -
         for (slot, _), coefficient in zip(instance.compiled.equations[equation].terms, coefficients):
             size = sizes[slot.number if slot.kind == "jet" else len(space.unknowns) + slot.number]
             terms.append(np.nanmax(np.abs(coefficient)) * size / instance.length**slot.order)
-        if np.abs(vector[space.first_slack :]).max() > max(_INCOMPATIBLE / 10, 100 * error) * max(terms):
+        if np.abs(vector[space.first_slack :]).max() > max(_INCOMPATIBLE, 100 * error) * max(terms):
             raise IllPosedError(
                 "no solution: no periodic function meets both the equation and the further condition. Either periodic "
                 "alone fixes the solution, so remove that condition, or the source does not balance over a period.",
@@ -129,40 +125,4 @@ def check_natural_conditions(instance: Instance, plan: Plan, functions: tuple[Pi
                 "this condition cannot be imposed at a singular end: the solution that stays finite there does not "
                 "meet it, and the others are infinite. Write bounded in its place, as in y(0) bounded.",
                 form.span,
-            )
-
-
-def check_infinite_ends(instance: Instance, survey: Survey) -> None:
-    """A condition at infinity that solutions meet by decaying anyway singles out none of them."""
-    compiled = instance.compiled
-    if compiled.kind != "bvp" or len(compiled.orders) > 1 or instance.model.constants or survey.horizon is None:
-        return
-    for end, direction in ((instance.start, -1), (instance.end, 1)):
-        here = [
-            form
-            for form in compiled.conditions
-            if any(slot.kind == "probe" and instance.places[slot.number] == end for slot in form.slots)
-        ]
-        if abs(end) < np.inf or not here:
-            continue
-        x = np.clip(np.array([direction * _FAR_OUT]), *survey.horizon)
-        symbol = instance.symbol(0, x)[0]
-        rates = local_exponents(symbol)[:, 0] * x
-        decaying = np.sum(rates.real < -max(_DECAYED, _INCOMPATIBLE * np.abs(rates).max()))
-        if len(here) > compiled.orders[0] - decaying:
-            limit = -np.ravel(instance.coefficients(0, x)[0])[0] / symbol[0, 0]
-            value, factors = here[-1](instance.known)
-            missed = value + limit * sum(
-                own for (slot, _), own in zip(here[-1].terms, factors) if not compiled.probes[slot.number].order
-            )
-            if decaying == compiled.orders[0] and abs(missed) > _INCOMPATIBLE * abs(value) > 0:
-                message = (
-                    f"no solution: every solution of the equation tends to {limit:.6g} there. Change this condition."
-                )
-                raise IllPosedError(message, here[-1].span, reason="no-solution")
-            raise IllPosedError(
-                f"the solution is not unique: {counted(decaying, 'independent solution')} of the homogeneous equation "
-                "die out there anyway, so this condition leaves too many. Give one at a finite point in its place.",
-                here[-1].span,
-                reason="not-unique",
             )

@@ -17,7 +17,7 @@ from trigops.lowering.callables import beside
 from trigops.lowering.frame import Mesh
 from trigops.lowering.instance import Instance
 from trigops.solvers.refinement import rung
-from trigops.solvers.survey import Survey, anchor_of
+from trigops.solvers.survey import Survey
 
 BASE_NODES = 17  # what a function with no detail needs for about ten digits
 _FEW_NODES = 9  # the same on one of very many pieces, as between the knots of a spline
@@ -57,7 +57,7 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
         *(end for end in ends if abs(end) < math.inf),
     ]
     low, high = min(points, default=0.0), max(points, default=0.0)
-    margin = (high - low) / 8 or abs(anchor_of(instance)) or 1.0
+    margin = (high - low) / 8 or abs(instance.anchor) or 1.0
     return max(instance.start, low - margin), min(instance.end, high + margin)
 
 

@@ -114,7 +114,11 @@ def examine(system: System, factors: Factors, vectors: Array, sides: Array, left
 
 def judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:
     differences = measures.differences(coarse.space, coarse.vectors, fine.space, fine.vectors)
-    worst, slowness = measures.largest(fine.roughness), SLOW_CONVERGENCE if converges_slowly(coarse, fine) else 1
+    beyond_rounding = (max(differences) - _ZERO * max(fine.rounding)) / (max(fine.sizes) or 1)
+    worst, slowness = (
+        measures.largest(fine.roughness),
+        SLOW_CONVERGENCE if converges_slowly(coarse, fine, beyond_rounding) else 1,
+    )
     errors = [
         slowness * max(difference, min(worst * size, 10 * difference)) + rounding + EPS * fine.space.remoteness * size
         for difference, size, rounding in zip(differences, fine.sizes, fine.rounding)

@@ -24,6 +24,8 @@ def is_sturm_liouville(instance: Instance, plan: Plan) -> bool:
     compiled, model = instance.compiled, instance.model
     if compiled.orders != (2,) or compiled.degree != 1 or model.periodic or model.integrals or model.constants:
         return False
+    if any(power for form in compiled.interfaces for _, power in form.terms):  # a point mass may be negative
+        return False
     ends = [side for side in (0, 1) if plan.natural[0][side]]
     for form in (compiled.conditions[index] for index in plan.rows):
         points = {instance.places[slot.number] for slot in form.slots}

@@ -19,6 +19,7 @@ from trigops.solvers.algebra import EPS, Factors, random_signs
 
 _ITERATIVE_FROM = 300  # rows: where Arnoldi's method, or inverse iteration for the vectors, overtakes the dense method
 _ITERATIVE_SHARE = 8  # and only if less than this fraction of the spectrum is wanted
+_SPARE = 6  # eigenvalues beyond those wanted, unless they are too crowded to be had
 _FEW_RESTARTS, _MANY_RESTARTS = 6, 300  # of Arnoldi's method: with the dense method to fall back on, and without
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
@@ -27,7 +28,7 @@ _NUDGE = 1e-12  # on the same scale: keeps P(λ) invertible, and lets inverse it
 
 
 class Pencil:
-    """`values` holds all finite eigenvalues or, for a large sparse pencil, the `wanted` nearest to the shift.
+    """`values` holds all finite eigenvalues or, for a large pencil, the `wanted` nearest to the shift.
 
     With `prefer_dense` it holds them all wherever that is affordable. Given a `load`, rows are scaled by their terms in
     the response to it, which keeps elimination stable where pieces differ greatly in width. `sizes` is how large
@@ -57,11 +58,12 @@ class Pencil:
         self._right: Array | None = None
         self._iterated: dict[int, tuple[Array, Array]] = {}
         order = degree * len(self._rows)
-        few = not self.factors.is_dense and order > _ITERATIVE_FROM and wanted * _ITERATIVE_SHARE < order
+        few = order > _ITERATIVE_FROM and (wanted + _SPARE) * _ITERATIVE_SHARE < order
         inverted = None if order else np.zeros(0)
         if order > limits.DENSE_MATRIX_SIZE or (few and not prefer_dense):
             restarts = _MANY_RESTARTS if order > limits.DENSE_MATRIX_SIZE else _FEW_RESTARTS
-            inverted = self._arnoldi(min(wanted, order - 2), restarts)
+            inverted = self._arnoldi(min(wanted + _SPARE, order - 2), restarts)
+            inverted = self._arnoldi(min(wanted, order - 2), restarts) if inverted is None else inverted
         if inverted is None:
             if order > limits.DENSE_MATRIX_SIZE:
                 raise ConvergenceError("the eigenvalues are too crowded to be separated. Ask for fewer, or use near=.")

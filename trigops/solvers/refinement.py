@@ -24,13 +24,15 @@ _PATIENCE = 3  # comparisons in a row that fail to halve the error
 _TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
 _POLLUTION = 1e-3  # a piece this much smoother than the roughest may only be echoing it
 _FRUITLESS = 5  # rounds without gain, after which the roughest piece is taken to be the echo instead
+_ENDLESS = 10  # and after which a rough tail, now a million times as long, is taken to have no limit
 _HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
 _CUT_FROM = 33
 _MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
 _MOST_RING_NODES = 1025
 _GRADING = 8.0  # the ratio of neighbouring pieces towards a singular point
 _GRADED_NODES = 25  # what that ratio needs for about 13 digits
-_NARROWEST = 2e3 * np.finfo(float).eps  # of its distance from 0: the nodes nearest an end must still be distinct floats
+_EPS = float(np.finfo(float).eps)
+_NARROWEST = 2e3 * _EPS  # of its distance from 0: the nodes nearest an end must still be distinct floats
 _SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their powers must stay in range
 _NOISE = 1e-6  # roughness below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
 _NOISE_GROWTH = 6
@@ -78,11 +80,17 @@ def refine_until(
         worst, size = level.roughness.max(), node_count(level.mesh)
         _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), size, worst)
         mark = (worst, size, rounds_left) if worst < mark[0] / 2 else mark
-        capped = not rounds_left or (worst < _NOISE and size > _NOISE_GROWTH * mark[1])
+        endless = mark[2] - rounds_left >= _ENDLESS and any(
+            piece.tail and own > worst / 10 for piece, own in zip(level.mesh.pieces, level.roughness)
+        )
+        capped = not rounds_left or endless or (worst < _NOISE and size > _NOISE_GROWTH * mark[1])
         if worst > max(target, level.floor) and not capped:
             echo = _POLLUTION * worst if mark[2] - rounds_left < _FRUITLESS else 0
-            marked = level.roughness > max(target, level.floor, echo)
-            mesh = refined(level.mesh, level.roughness * marked, target, cap, span)
+            # A tail magnifies the error of the slopes that it is handed.
+            magnified = mark[2] > rounds_left and level.mesh.pieces[level.roughness.argmax()].tail
+            goal, echo = (target * _POLLUTION, 0) if magnified else (target, echo)
+            marked = level.roughness > max(goal, level.floor, echo)
+            mesh = refined(level.mesh, level.roughness * marked, goal, cap, span)
             capped = mesh == level.mesh or not _fits(enriched(mesh), most_nodes)
             if not capped:
                 level = solve_on(mesh, level)
@@ -95,19 +103,27 @@ def refine_until(
             break
         mostly_rounding = verdict.rounding > verdict.error / 4
         mesh = halved(level.mesh) if mostly_rounding else verdict.fine.mesh
+        if not mostly_rounding and level.mesh.rough and worst < verdict.error / _TAIL_SLACK:
+            mesh = _closer(_closer(level.mesh, span), span)  # a singular slope does harm that the values do not show
         if not _fits(enriched(mesh), most_nodes):
             break
-        level = solve_on(mesh, verdict.fine) if mostly_rounding else verdict.fine
-        target = target if mostly_rounding else min(target, max(worst, verdict.fine.roughness.max()) / _TAIL_SLACK)
+        level = verdict.fine if mesh == verdict.fine.mesh else solve_on(mesh, verdict.fine)
+        target = (
+            target
+            if mostly_rounding
+            else max(_EPS, min(target, max(worst, verdict.fine.roughness.max()) / _TAIL_SLACK))
+        )
     assert best is not None, "the last round always compares"
     return best
 
 
-def converges_slowly(coarse: Level, fine: Level) -> bool:
-    """Whether the roughest piece touches a singular point, and more nodes did little for it."""
-    if not fine.mesh.rough or fine.mesh.rough.isdisjoint(fine.mesh.pieces[fine.roughness.argmax()][:2]):
+def converges_slowly(coarse: Level, fine: Level, difference: float) -> bool:
+    """Whether a singular point is behind a relative `difference`: more nodes did little there, or nothing else is."""
+    if not fine.mesh.rough:
         return False
-    return bool(fine.roughness.max() > coarse.roughness.max() / _TAIL_SLACK)
+    beside = not fine.mesh.rough.isdisjoint(fine.mesh.pieces[fine.roughness.argmax()][:2])
+    before, after = coarse.roughness.max(), fine.roughness.max()
+    return bool((beside and after > before / _TAIL_SLACK) or difference > _TAIL_SLACK * max(before, fine.floor))
 
 
 def _disagree(best: Verdict[L], later: Verdict[L]) -> bool:
@@ -167,6 +183,13 @@ def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) 
     return mesh._replace(pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
 
 
+def _closer(mesh: Mesh, span: float) -> Mesh:
+    """Graded further towards every point that may be singular."""
+    towards = [[] if piece.tail else [end for end in piece[:2] if end in mesh.rough] for piece in mesh.pieces]
+    parts = [_graded(piece, own, span) if own else [piece] for piece, own in zip(mesh.pieces, towards)]
+    return mesh._replace(pieces=tuple(piece for own in parts for piece in own))
+
+
 def _between(points: Iterable[float], count: int) -> list[Piece]:
     edges = sorted(points)
     return [Piece(start, end, count) for start, end in itertools.pairwise(edges)]
@@ -191,4 +214,9 @@ def _graded(piece: Piece, towards: list[float], span: float) -> list[Piece]:
         distances = (piece.origin - end) * (1 if long else 2) / _GRADING ** np.arange(0 if long else 1, 3)
         cuts.update((end + distances[np.abs(distances) > max(_NARROWEST * abs(end), _SMALLEST * span)]).tolist())
     cuts = {piece.origin if abs(cut - piece.origin) < piece.scale / 4 else cut for cut in cuts}
-    return _between(cuts, rung(max(_GRADED_NODES, 0.6 * piece.N))) if len(cuts) > 2 else [piece]
+    shares = [(part, math.sqrt(part.scale / piece.scale)) for part in _between(cuts, 0)]
+    return (
+        [part._replace(N=rung(max(_GRADED_NODES, min(share, 0.6) * piece.N))) for part, share in shares]
+        if len(cuts) > 2
+        else [piece]
+    )

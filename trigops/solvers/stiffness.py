@@ -11,7 +11,7 @@ from trigops.lowering.callables import beside
 from trigops.lowering.ends import Plan
 from trigops.lowering.instance import Instance
 from trigops.solvers.layout import Demands, core_of
-from trigops.solvers.survey import EVEN, Survey, anchor_of
+from trigops.solvers.survey import EVEN, Survey
 
 _LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 25 nodes resolve
 _MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
@@ -54,7 +54,7 @@ def is_initial_value_problem(instance: Instance) -> bool:
 
 def natural_scales(instance: Instance, survey: Survey) -> list[float]:
     """On an infinite interval: how far each way solutions have changed by a few e-foldings."""
-    anchor, points = anchor_of(instance), []
+    anchor, points = instance.anchor, []
     exponents = _exponents(instance, survey.x)
     reach = np.abs(exponents).max(axis=0) * np.abs(survey.x - anchor)
     for direction in (-1, 1):
@@ -67,7 +67,11 @@ def natural_scales(instance: Instance, survey: Survey) -> list[float]:
                 (np.abs(part) * waves).max(axis=0)[ahead][::direction] for part in (exponents.real, exponents.imag)
             ]
             decay, phase = np.cumsum(parts * np.abs(np.gradient(x)), axis=1)
-            if decay[-1] > _RING_DOWN and phase[last := np.argmax(decay > _RING_DOWN)] < _MOST_RINGS:
+            if (
+                instance.compiled.kind == "bvp"
+                and decay[-1] > _RING_DOWN
+                and phase[last := np.argmax(decay > _RING_DOWN)] < _MOST_RINGS
+            ):
                 points.append(float(x[last]))
     return points
 
@@ -94,7 +98,7 @@ def foresee(instance: Instance, plan: Plan, survey: Survey) -> Demands:
         edges = [point for point in {low, high, *survey.breaks} if point not in singular]
         demands.layers = _layers(instance, [*edges, *_turning_points(instance, x)][:_MOST_POINTS], low, high)
     if instance.length == math.inf:
-        demands.layers += [(anchor_of(instance), point - anchor_of(instance)) for point in landmarks]
+        demands.layers += [(instance.anchor, point - instance.anchor) for point in landmarks]
     return demands
 
 

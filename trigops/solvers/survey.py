@@ -14,11 +14,12 @@ import numpy as np
 from trigops import limits
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
-from trigops.interpolation.surrogate import fit
-from trigops.lowering.callables import beside, first_edges
+from trigops.lowering.arithmetic import real
+from trigops.lowering.callables import beside
 from trigops.lowering.ends import Plan, growth_towards
 from trigops.lowering.instance import Instance
 from trigops.lowering.junctions import delta_strengths
+from trigops.symbolic.program import Program
 
 EVEN = np.linspace(0, 1, 257)
 FAR = 10.0 ** np.linspace(-15, 18, 331)  # distances sampled on an infinite interval: from nuclei to galaxies, in metres
@@ -33,6 +34,7 @@ _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the en
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
 _NOT_INTEGRABLE = 0.9  # an inverse power from about 1 up
 _NICE_DIGITS = 12
+_BISECTIONS = 60
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
 
@@ -46,10 +48,6 @@ class Survey:
     cuts: set[float] = field(default_factory=set)  # where a callable needed a new piece
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval: the extent of each feature
     horizon: tuple[float, float] | None = None
-
-
-def anchor_of(instance: Instance) -> float:
-    return next((end for end in (instance.start, instance.end) if abs(end) < math.inf), 0.0)
 
 
 def survey_coefficients(instance: Instance, plan: Plan) -> Survey:
@@ -98,7 +96,7 @@ def _first_sample(instance: Instance) -> Array:
         x = instance.start + instance.length * EVEN
         x[-1] = instance.end
         return x
-    anchor = anchor_of(instance)
+    anchor = instance.anchor
     distances = FAR[64 * beside(anchor, 0) < FAR]
     x = np.concatenate([anchor - distances[::-1], [anchor], anchor + distances])
     return x[(instance.start <= x) & (x <= instance.end)]
@@ -199,7 +197,7 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         telling = (
             np.abs(values.real) < _FLAT / 4 if kind == "argument" else np.abs(values) < 100 * np.nanmin(np.abs(values))
         )
-        telling = telling[1:] & (sharpness * np.abs(x[1:] - anchor_of(instance)) > 0.5)
+        telling = telling[1:] & (sharpness * np.abs(x[1:] - instance.anchor) > 0.5)
         if telling.any() and not (telling[0] and instance.start < x[0]) and not (telling[-1] and instance.end > x[-1]):
             survey.landmarks += x[1:][telling][[0, -1]].tolist()
 
@@ -229,27 +227,40 @@ def _zeros(instance: Instance, x: Array, values: Array, stuck: Array, kind: str)
 
 def _sample_callables(instance: Instance, survey: Survey) -> None:
     x = survey.x
-    for number, argument, call in instance.compiled.sampled:
-        knots, (inner,) = instance.known[number].knots, argument(x, *instance.known)
-        ends = inner[[0, -1]]
-        if knots is not None and np.allclose(
-            inner, np.interp(x, x[[0, -1]], ends), rtol=1e-12, atol=1e-12 * np.ptp(ends)
-        ):
-            slope = (ends[1] - ends[0]) / (x[-1] - x[0])
-            middle = np.abs(x).argmin()
-            survey.breaks.update(((knots - inner[middle]) / slope + x[middle]).tolist())
-            continue
-        surrogate = fit(lambda t, call=call: call(t, *instance.known)[0], first_edges(x[0], x[-1]))  # type: ignore[misc]
-        survey.breaks.update(surrogate.rough_points)
-        survey.rough.update(surrogate.rough_points)
-        detailed = np.abs(surrogate.series[1:]).sum(axis=0) > 1e-3 * np.abs(surrogate.series).sum(axis=0).max()
-        wide = np.diff(surrogate.edges) > 1e-9 * min(instance.length, 1.0)
-        if instance.length == math.inf:
-            wide &= (np.cumsum(detailed) > 0) & (np.cumsum(detailed[::-1])[::-1] > 0)
-        survey.cuts.update(surrogate.edges[:-1][wide].tolist(), surrogate.edges[1:][wide].tolist())
-        instance.known[number].noise = max(instance.known[number].noise, surrogate.misfit)
+    for number, argument in instance.compiled.sampled:
+        function, inner = instance.known[number], real(argument(x, *instance.known)[0])
+        breaks, cuts = (
+            _where_equal(argument, instance, x, inner, own)
+            for own in function.detail(np.nanmin(inner), np.nanmax(inner))
+        )
+        survey.breaks.update(breaks)
+        survey.rough.update(breaks if function.knots is None else ())
+        survey.cuts.update(
+            cut for cut in cuts if min(cut - instance.start, instance.end - cut) > _SAME_POLE * min(instance.length, 1)
+        )
+        if function.knots is None and len(cuts) > len(survey.cuts):  # the fit crowds towards an end
+            survey.rough.update(
+                end
+                for end in (instance.start, instance.end)
+                if np.abs(np.subtract(cuts, end)).min() <= _SAME_POLE * min(instance.length, 1)
+            )
     survey.breaks = {point for point in survey.breaks if instance.start < point < instance.end}
-    survey.cuts -= {x[0], x[-1]}
+    survey.cuts -= survey.breaks
+
+
+def _where_equal(argument: Program, instance: Instance, x: Array, inner: Array, levels: Array) -> list[float]:
+    """The points at which a callable's argument, `inner` on the sample, takes each of some values."""
+    if np.array_equal(inner, x):
+        return [level for level in levels.tolist() if x[0] < level < x[-1]]
+    places = np.searchsorted(levels, inner, side="right")
+    pairs = [(gap, level) for gap in np.flatnonzero(np.diff(places)) for level in range(*sorted(places[gap : gap + 2]))]
+    gaps, chosen = np.array(pairs, int).reshape(-1, 2).T
+    low, high, level = x[gaps], x[gaps + 1], levels[chosen]
+    for _ in range(_BISECTIONS if pairs else 0):
+        middle = (low + high) / 2
+        same = (real(argument(middle, *instance.known)[0]) < level) == (inner[gaps] < level)
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return list(high.tolist())
 
 
 def _check_points(instance: Instance, survey: Survey) -> None:

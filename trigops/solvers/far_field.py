@@ -1,0 +1,79 @@
+"""Whether the conditions at infinity single out one solution.
+
+Collocation cannot tell: where many solutions meet them, it quietly picks the smoothest. So the solutions of one linear
+equation are sorted by how they behave far out, as x^r; an exponential shows as a huge r.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from trigops.errors import IllPosedError
+from trigops.interpolation.nodes import Array
+from trigops.lowering.ends import Plan
+from trigops.lowering.instance import Instance
+from trigops.solvers.survey import Survey
+
+_FAR_OUT = 1e15
+_SAME_POWER = 1e-3  # rounding splits a multiple root by less
+_WAVE = 1e-9  # an exponent whose real part is below this share of its size neither grows nor decays
+_SAME_LIMIT = 1e-8
+
+
+def check_infinite_ends(instance: Instance, plan: Plan, survey: Survey) -> None:
+    compiled, model = instance.compiled, instance.model
+    if compiled.kind != "bvp" or len(compiled.orders) > 1 or model.constants or survey.horizon is None:
+        return
+    for side, end in enumerate((instance.start, instance.end)):
+        orders = {number: probe.order for number, probe in enumerate(compiled.probes) if instance.places[number] == end}
+        here = [
+            index
+            for index, form in enumerate(compiled.conditions)
+            if any(own.kind == "probe" and own.number in orders for own in form.slots)
+        ]
+        if abs(end) < np.inf or not (count := len({*here} & {*plan.rows}) + plan.natural[0][side]):
+            continue
+        x = np.clip(np.array([np.sign(end) * _FAR_OUT]), *survey.horizon)
+        symbol = instance.symbol(0, x)[0, :, 0]
+        powers = _powers(symbol, x[0])
+        if powers is None or _excluded(powers, min(orders.values(), default=None)) >= count:
+            continue
+        span = compiled.conditions[here[-1]].span if here else model.regularity[-1].span
+        for form in (compiled.conditions[index] for index in here if np.all(powers.real < 0)):
+            value, factors = form(instance.known)
+            limit = -np.ravel(instance.coefficients(0, x)[0])[0] / symbol[0]
+            reached = limit * sum(own for (slot, _), own in zip(form.terms, factors) if orders.get(slot.number) == 0)
+            if (
+                all(slot.number in orders for slot in form.slots)
+                and abs(value + reached) > _SAME_LIMIT * abs(value) > 0
+            ):
+                message = (
+                    f"no solution: every solution of the equation tends to {limit:.6g} there. Change this condition."
+                )
+                raise IllPosedError(message, form.span, reason="no-solution")
+        raise IllPosedError(
+            "the solution is not unique: solutions of the homogeneous equation meet this at infinity by themselves, so "
+            "it singles out too few. Give the limit of a lower derivative, or a condition at a finite point.",
+            span,
+            reason="not-unique",
+        )
+
+
+def _powers(symbol: Array, x: float) -> Array | None:
+    """The r for which x^r solves the equation, with its coefficients frozen against their powers of x."""
+    terms = symbol / symbol[-1] * x ** np.arange(len(symbol) - 1.0, -1, -1)
+    if not np.isfinite(terms).all():
+        return None
+    polynomial = sum(
+        (term * Polynomial.fromroots(range(k)) for k, term in enumerate(terms) if k), Polynomial(terms[:1])
+    )
+    return np.roots(polynomial.coef[::-1]).astype(complex)
+
+
+def _excluded(powers: Array, derivative: int | None) -> int:
+    """How many of the solutions a limit of this derivative rules out or fixes; None is `bounded`."""
+    waves = np.abs(powers.real) < _WAVE * np.abs(powers.imag)
+    excess = powers.real[~waves] - (derivative or 0)
+    faster, level = int(np.sum(excess > _SAME_POWER)), int(np.sum(np.abs(excess) <= _SAME_POWER))
+    return faster + max(level - 1, 0) if derivative is None else faster + level + int(waves.sum())
