@@ -72,6 +72,8 @@ def _positive(name: str, value: Any) -> float:
 
 
 def _tolerance(value: Any) -> float:
+    if type(value) is float and 0 < value < 1:
+        return value
     if (tol := _positive("tol", value)) >= 1:
         raise ProblemError(f"tol is a relative error and must be below 1, such as 1e-8, not {tol:g}.")
     return tol

@@ -152,7 +152,12 @@ class Problem:
     def _with(self, params: Mapping[str, Any] | None) -> tuple[Compiled, dict[str, Any]]:
         values = checked_values(params)
         compiled, model = self._compiled, self._compiled.model
-        plain = all(name in compiled.definitions and isinstance(value, np.number) for name, value in values.items())
+        plain = values.keys() <= compiled.definitions.keys() and {*map(type, values.values())} <= {
+            np.float64,
+            np.complex128,
+        }
+        if plain and not (self._values or model.structural):
+            return compiled, values
         if (
             not plain
             or not model.structural.isdisjoint(values)

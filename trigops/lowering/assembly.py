@@ -93,8 +93,9 @@ class System:
         result = np.zeros((self._compiled.degree + 1, *shape), dtype)
         for power, rows, columns, values in blocks:
             _, height, width = values.shape
-            for row, column, own in zip(rows, columns, values):
-                result[power, row : row + height, column : column + width] += own
+            for index, (row, column) in enumerate(zip(rows, columns)):
+                target = result[power, row : row + height, column : column + width]
+                target += values[index]
         return [*result]
 
     def _state_on(self, form: LoweredForm, group: Group, points: Points) -> State | None:
@@ -107,7 +108,7 @@ class System:
     def _equation(self, group: Group, equation: int) -> None:
         form, points, space = self._compiled.equations[equation], group.points[equation], self.space
         x, state = group.collocation[equation], self._state_on(form, group, points)
-        terms, top = list(form.terms), Slot("jet", equation, self._compiled.orders[equation])
+        terms, top = list(form.terms), self._compiled.leading_slots[equation]
         coefficients: list[Any]
         # In a system, a linear equation is easy as it stands, and ties its unknowns together.
         blend = (
@@ -166,7 +167,7 @@ class System:
         horizon = self.space.mesh.horizon
         residual, coefficients = form([np.clip(x, *horizon) if horizon else x, *self._instance.known], state)
         total = sum(coefficients, residual)
-        if not cmath.isfinite(np.add.reduce(total, None) if np.ndim(total) else total) and not np.isfinite(total).all():
+        if not cmath.isfinite(np.add.reduce(total, None)) and not np.isfinite(total).all():
             point = x[np.broadcast_to(~np.isfinite(total), x.shape)][0]
             raise NotFinite(
                 f"this has no finite value at {self._instance.at(point)}. Look for a root or logarithm of a negative "
@@ -211,12 +212,11 @@ class System:
                 continue
             for slot in form.slots:
                 measured[slot] = measured.get(slot) or self._measure(slot)
-            # As arrays, so that the root of a negative value is NaN, which damping steps back from, and not complex.
-            numbers = None if form.is_linear else lambda slot: np.array([measured[slot][0]])
-            value, coefficients = form(self._instance.known, numbers)
-            value, coefficients = (
-                (value, coefficients) if form.is_linear else (value.item(), [own.item() for own in coefficients])
-            )
+            if linear := self._instance.linear_conditions[index]:
+                value, coefficients = linear
+            else:  # on arrays, so that the root of a negative value is NaN, which damping steps back from, and not complex
+                value, coefficients = form(self._instance.known, lambda slot: np.array([measured[slot][0]]))
+                value, coefficients = value.item(), [own.item() for own in coefficients]
             for (slot, power), coefficient in zip(form.terms, coefficients):
                 value += coefficient * measured[slot][0] if form.is_linear else 0
                 for extra, columns, values in measured[slot][1]:
@@ -241,7 +241,7 @@ class System:
                 raise ProblemError(
                     "this derivative is infinite at the singular end, so it cannot be imposed. Write bounded.", span
                 )
-            value = 0.0 if state is None else row @ state[column : column + len(row)]
+            value = 0.0 if state is None else row.dot(state[column : column + len(row)])
             return value, [(0, [column], row[None, None])] if self._jacobian else []
         form, total, rows = self._compiled.integrands[slot.number], 0.0, []
         if self._blend and not self._blend.weight and not form.is_linear:

@@ -58,6 +58,7 @@ class Compiled:
         self.formulation = formulation
         self.model = model = formulation.model
         self.orders = formulation.orders
+        self.leading_slots = [Slot("jet", unknown, order) for unknown, order in enumerate(self.orders)]
         self.kind = formulation.kind
         self.degree = formulation.degree
         self.known = [*model.parameters, *model.callables, INWARD]

@@ -6,6 +6,7 @@ import cmath
 import math
 import sys
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,11 @@ class Instance:
 
     def at(self, point: float) -> str:
         return f"{self.name(self.model.variable.name)} = {point:.10g}"
+
+    @cached_property
+    def linear_conditions(self) -> list[tuple[Any, list[Any]] | None]:
+        """The constant term and the coefficients of each condition that is linear."""
+        return [form(self.known) if form.is_linear else None for form in self.compiled.conditions]
 
     def coefficients(self, equation: int, x: Array) -> tuple[Any, list[Any]]:
         """Of a linear equation; of a nonlinear one, at a state that is nothing special."""

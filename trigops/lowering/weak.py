@@ -62,6 +62,12 @@ class WeakForm:
         self.coefficients = compiled.of_x([*parts, *(feature.expression for feature in features)])
         self.features = [feature.kind for feature in features]
         self.is_schroedinger = not any(part.has(compiled.model.variable) for part in parts[::2])
+        at_ends = [
+            *compiled.places,
+            *(compiled.model.interval or ()),
+            *(term.coefficient for form in formulation.conditions for term in form.terms),
+        ]
+        self.has_fixed_ends = not any(part.free_symbols for part in at_ends)
         self.probes = [form.slots[0].number for form in compiled.conditions]
         self.orders = [[compiled.probes[slot.number].order for slot, _ in form.terms] for form in compiled.conditions]
 
@@ -79,7 +85,8 @@ class WeakForm:
         else:
             stiffness = own.values.T @ (level[:, :, None] * own.values)
         if flat:
-            stiffness.reshape(len(q), -1)[:, :: count + 1] += p / (w * half**2) * own.stiffness
+            diagonal = stiffness.reshape(len(q), -1)[:, :: count + 1]
+            diagonal += p / (w * half * half) * own.stiffness
         else:
             stiffness += own.slopes.T @ ((p / half**2)[:, :, None] * own.slopes)
         for side, spring in enumerate(springs):

@@ -21,7 +21,7 @@ class Factors:
     def __init__(self, matrix: Any, weights: Array | None = None) -> None:
         self.matrix, self.magnitudes, self.weights = matrix, abs(matrix), weights
         self.is_dense = isinstance(matrix, np.ndarray)
-        sizes = self.magnitudes @ (np.ones(matrix.shape[1]) if weights is None else weights)
+        sizes = self.magnitudes @ (_ones(matrix.shape[1]) if weights is None else weights)
         self.row_scales = (1 / (sizes + (sizes < _SMALLEST_ROW)))[:, None]
         self._complex = matrix.dtype.kind == "c"
         if self.is_dense:
@@ -32,6 +32,11 @@ class Factors:
                 self._lu[zeros, zeros] = EPS
         else:
             self._factor_sparse((matrix * self.row_scales).tocsc())
+
+    @property
+    def nbytes(self) -> int:
+        """Of dense factors, for the store."""
+        return int(3 * self._lu.nbytes)
 
     @classmethod
     def scaled_by_response(cls, matrix: Any, load: Array, state: Array | None = None) -> Factors:
@@ -57,8 +62,9 @@ class Factors:
             return self.solve(columns.real, transposed) + 1j * self.solve(columns.imag, transposed)
         columns = columns if transposed else columns * self.row_scales
         if self.is_dense:
+            # SciPy shifts the pivots in place during the call, so threads that share factors each need their own.
             result = (lapack.zgetrs if self._complex else lapack.dgetrs)(
-                self._lu, self._pivots, columns, int(transposed)
+                self._lu, self._pivots.copy(), columns, int(transposed)
             )[0]
         else:
             result = self._lu.solve(columns.astype(self.matrix.dtype), "T" if transposed else "N")
@@ -68,6 +74,11 @@ class Factors:
         """One step of iterative refinement makes each row's error small against its own terms."""
         result = self.solve(columns)
         return np.asarray(result + self.solve(columns - self.matrix @ result))
+
+
+@stored
+def _ones(count: int) -> Array:
+    return np.ones(count)
 
 
 @stored

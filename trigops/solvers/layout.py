@@ -25,7 +25,7 @@ _MANY_PIECES = 40
 _NODES_PER_HALF_WAVE = 1.08  # arc nodes come close to the limit of one
 _TAIL_NODES = 33
 _DETAIL = 40.0  # the most widths of its narrowest detail that one piece may span
-_NODES_PER_DETAIL = 3.0  # for each width of the narrowest detail in half a piece
+_NODES_PER_DETAIL = 8.0  # for the first few widths of the narrowest detail in half a piece; two for the rest
 _GRADING = 4.0  # the ratio of neighbouring pieces out of a layer
 _UNEVEN = 0.4  # a piece whose mean wavenumber is below this share of its largest wastes its nodes
 _WORTH_CUTTING = 129
@@ -160,14 +160,15 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     driven = survey.waves[window]
     if driven.any():  # sin(1/x) has no largest wavenumber: leave its worst part to refinement
         largest = max(largest, min(driven.max(), 3 * driven.mean()))
-    middles = survey.x[window]
+    middles, sharpness = survey.x[window], survey.sharpness[window]
+    detail = (sharpness * np.sqrt(np.maximum((middles - start) * (end - middles), 0))).max() if sharpness.any() else 0
     half_waves = largest * width / math.pi
     count = (
         base
         + _NODES_PER_HALF_WAVE * half_waves
         + 3 * half_waves ** (1 / 3)
-        + _NODES_PER_DETAIL
-        * (survey.sharpness[window] * np.sqrt(np.maximum((middles - start) * (end - middles), 0))).max()
+        + min(_NODES_PER_DETAIL * detail, BASE_NODES)
+        + 2 * detail
     )
     if count > limits.MATRIX_SIZE:
         raise _too_fine()

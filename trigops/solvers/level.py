@@ -67,6 +67,19 @@ def factorise(system: System, expected_sizes: list[float] | None, state: Array |
     return Factors(system.matrices()[0])
 
 
+def glance(system: System, factors: Factors, vectors: Array, tol: float) -> Solved | None:
+    """A first level on one piece that is resolved is only compared with the next, and needs no rounding error."""
+    space = system.space
+    if len(space.mesh.pieces) > 1 or len(space.unknowns) > 1 or factors.has_zero_pivot:
+        return None
+    measured, tails = measures.measure(space, vectors)
+    sizes, responses = measured.T.tolist()
+    if not tails[0, 0, 0] < tol * sizes[0] < math.inf:
+        return None
+    roughness, rounding = tails[0, :, 0] / sizes[0], [0.0] * len(sizes)
+    return Solved(system, factors, vectors, sizes, rounding, max(responses), roughness, 0, tails[:, :, 1], False, True)
+
+
 def examine(system: System, factors: Factors, vectors: Array, sides: Array, leftover: Array | None = None) -> Solved:
     """Measure a solution and a response. `leftover` is the correction that Newton's method would make next."""
     space, noise = system.space, system.space.instance.noise

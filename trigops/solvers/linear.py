@@ -19,7 +19,7 @@ from trigops.solvers import measures
 from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import Functions
 from trigops.solvers.illposed import check_slack, diagnose
-from trigops.solvers.level import Solved, examine, factorise, judge
+from trigops.solvers.level import Solved, examine, factorise, glance, judge
 from trigops.solvers.refinement import Verdict, node_count, refine_until
 from trigops.solvers.stiffness import is_initial_value_problem
 
@@ -33,6 +33,8 @@ def solve_linear(instance: Instance, plan: Plan, mesh: Mesh, tol: float) -> Func
         system = System(Space(instance, plan, mesh))
         factors = factorise(system, None if previous is None else previous.sizes)
         sides = np.array([-system.residual, system.load]).T
+        if previous is None and (first := glance(system, factors, factors.solve(sides), tol)):
+            return first
         for _ in range(RESCALINGS):
             level = examine(system, factors, factors.refined_solve(sides), sides)
             if level.is_stable:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from trigops.interpolation.basis import Basis, gauge, samples, table
+from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array
 from trigops.lowering.space import Space
-from trigops.solvers.algebra import EPS
+from trigops.solvers.algebra import EPS, Factors
 
 largest = np.maximum.reduce  # the method `max` costs twice as much on arrays this small
 
@@ -43,7 +44,10 @@ def measure(space: Space, vectors: Array) -> tuple[Array, Array]:
 
 
 def sizes(space: Space, vectors: Array) -> Array:
-    return measure(space, vectors)[0]
+    if len(space.group_of) > 1 or space.shape[1] > space.groups[0].sizes[0]:
+        return measure(space, vectors)[0]
+    matrix, parts = gauge(space.groups[0].bases[0])
+    return np.asarray(largest(np.abs(matrix[: parts[1]].dot(vectors)), keepdims=True))
 
 
 def differences(coarse: Space, coarse_vectors: Array, fine: Space, fine_vectors: Array) -> list[float]:
@@ -94,4 +98,9 @@ def carried_over(old: Space, vector: Array, new: Space) -> Array:
 
 def interpolated(basis: Basis, values: Array) -> Array:
     """[piece, coefficient] from values at the basis's own points."""
-    return np.linalg.solve(table(basis, basis.points(basis.size), 0)[0], values.T).T
+    return _interpolation(basis).solve(values.T).T
+
+
+@stored
+def _interpolation(basis: Basis) -> Factors:
+    return Factors(table(basis, basis.points(basis.size), 0)[0])

@@ -16,7 +16,7 @@ from trigops.lowering.instance import Instance
 from trigops.lowering.space import Space
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
-from trigops.solvers.level import Solved, examine, factorise
+from trigops.solvers.level import Solved, examine, factorise, glance
 from trigops.solvers.linear import RESCALINGS
 
 Guesses = Mapping[str, Callable[[Array], Any]]
@@ -77,14 +77,25 @@ def _least_squares(system: System) -> Array:
     return np.asarray(linalg.lstsq(matrix, side * factors.row_scales, cond=1e-12, lapack_driver="gelsy")[0][:, 0])
 
 
-def newton(space: Space, state: Array, tol: float, blend: Blend | None = None, steps: int = STEPS) -> Solved:
-    level = _iterate(space, state, tol, blend, steps, None)
+def newton(
+    space: Space, state: Array, tol: float, blend: Blend | None = None, steps: int = STEPS, is_first: bool = False
+) -> Solved:
+    """`is_first` marks a level that will only be compared with a finer one."""
+    level = _iterate(space, state, tol, blend, steps, None, is_first)
     for _ in range(RESCALINGS - 1):
         level = level if level.is_stable else _iterate(space, level.vectors[:, 0], tol, blend, steps, level.weights)
     return level
 
 
-def _iterate(space: Space, state: Array, tol: float, blend: Blend | None, steps: int, weights: Array | None) -> Solved:
+def _iterate(
+    space: Space,
+    state: Array,
+    tol: float,
+    blend: Blend | None,
+    steps: int,
+    weights: Array | None,
+    is_first: bool = False,
+) -> Solved:
     """Deuflhard's damping: a step is kept if the next correction, with the same matrix, is shorter than it."""
     damping, sizes = 1.0, None
     for _ in range(steps):
@@ -111,12 +122,14 @@ def _iterate(space: Space, state: Array, tol: float, blend: Blend | None, steps:
         else:
             break
         gain = left / length
-        while damping == 1 and gain < _FAST and left > _ACCURACY * tol:  # the same factors still serve
+        # The last correction is applied too. For a first level that counts, since the next level tests it.
+        goal = _ACCURACY * tol / (min(1, max(2 * gain, _FAST**2)) if is_first else 1)
+        while damping == 1 and gain < _FAST and left > goal:  # the same factors still serve
             following, shorter = _correction(space, factors, trial + correction[:, 0], blend, scales)
             if (gain := shorter / left) < 1:
                 trial, correction, left = trial + correction[:, 0], following, shorter
-        if damping == 1 and left <= _ACCURACY * tol:
-            return _finish(system, factors, trial + correction[:, 0], correction)
+        if damping == 1 and left <= goal:
+            return _finish(system, factors, trial + correction[:, 0], correction, tol * is_first)
         state = trial + correction[:, 0] if damping == 1 and left < length / 4 else trial
         damping = min(1.0, damping * (4 if left < (1 - 0.7 * damping) * length else 2))
     raise Stalled
@@ -140,7 +153,11 @@ def _is_rounding(system: System, factors: Factors, state: Array, length: float, 
     return bool(length < 1e3 * (noise.max(axis=1) / scales).max() or length < 1e3 * EPS)
 
 
-def _finish(system: System, factors: Factors, state: Array, leftover: Array) -> Solved:
+def _finish(system: System, factors: Factors, state: Array, leftover: Array, enough: float = 0) -> Solved:
+    if enough:
+        vectors = np.array([state, factors.solve(system.load[:, None])[:, 0]]).T
+        if level := glance(system, factors, vectors, enough):
+            return level
     sides = np.array([factors.matrix @ state, system.load]).T
     vectors = np.concatenate([state[:, None], factors.refined_solve(sides[:, 1:])], axis=1)
     return examine(system, factors, vectors, sides, leftover)

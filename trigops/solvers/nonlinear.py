@@ -25,7 +25,7 @@ from trigops.solvers.refinement import halved, node_count, refined
 from trigops.solvers.stiffness import is_initial_value_problem
 
 _MOST_COLUMNS = 30_000
-_LEAST_NODES = 25  # the coefficients say little about a nonlinear solution
+_LEAST_NODES = 33  # the coefficients say little about a nonlinear solution
 _RESTARTS = 2  # each on a mesh with four times the pieces
 _STAGES = 90
 _LEAST_RATIO = 1.02  # between two stages: a path that needs shorter steps has reached a fold
@@ -94,9 +94,13 @@ def _attempts(
 ) -> Iterator[tuple[str, Callable[[], Solved]]]:
     def direct(mesh: Mesh, offset: float = 0.0) -> Callable[[], Solved]:
         space = Space(instance, plan, mesh)
-        return lambda: newton(space, starting_state(space, guesses, offset), tol)
+        return lambda: newton(space, starting_state(space, guesses, offset), tol, is_first=True)
 
-    mesh = mesh._replace(pieces=tuple([piece._replace(N=max(piece.N, _LEAST_NODES)) for piece in mesh.pieces]))
+    mesh = mesh._replace(
+        pieces=tuple(
+            [piece._replace(N=max(piece.N, _LEAST_NODES if len(mesh.pieces) < 4 else 0)) for piece in mesh.pieces]
+        )
+    )
     yield "with damping", direct(mesh)
     if is_initial_value_problem(instance) and instance.places and instance.places[0] in (instance.start, instance.end):
         yield "on a growing part of the interval", lambda: _marching(instance, plan, mesh, tol)

@@ -161,7 +161,7 @@ def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) 
     pieces: list[Piece] = []
     for piece, own in zip(mesh.pieces, roughness.tolist()):
         towards = [end for end in (piece.start, piece.end) if end in mesh.rough]
-        gain = math.log(min(target, _HOPELESS)) / math.log(
+        gain = math.log(min(target / _TAIL_SLACK, _HOPELESS)) / math.log(
             min(own or target, _HOPELESS)
         )  # if the series falls geometrically
         more = piece._replace(N=rung(piece.N * min(max(gain, 1.15), 1.5 if own > _HOPELESS else 2)))

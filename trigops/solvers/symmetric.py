@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class _Batch:
     ratios: list[Any]  # -y'/y at each end; None where y = 0
     size: int
 
-    def part(self, rows: Array) -> _Batch:
+    def part(self, rows: Array | slice) -> _Batch:
         def pick(value: Any) -> Any:
             return value[rows] if np.ndim(value) else value
 
@@ -71,25 +72,38 @@ class _Batch:
             pick(self.middle),
             pick(self.half),
             [*map(pick, self.ratios)],
-            len(rows),
+            len(np.arange(self.size)[rows]),
         )
 
 
 def ritz_values(compiled: Compiled, known: Sequence[Any], size: int, k: int, tol: float) -> Ritz | None:
     """`known` holds numbers, or columns of `size` values. Callers hold floating-point warnings off."""
     form = weak_form(compiled)
-    batch = _ends(compiled, form, list(known), size) if form and tol >= _TIGHTEST else None
-    if batch is None or not (counts := _first_counts(batch, k)):
+    if (
+        form is None
+        or tol < _TIGHTEST
+        or (ends := _fixed_ends(compiled) if form.has_fixed_ends else _ends(compiled, form, known)) is None
+    ):
+        return None
+    batch = _Batch(form, list(known), *ends, size)
+    if not (counts := _first_counts(batch, k)):
         return None
     result = Ritz(np.empty((size, k)), np.empty((size, k)), np.zeros(size, int))
     step = max(1, _BATCH_ENTRIES // counts[1] ** 2)
     for first in range(0, size, step):
-        rows = np.arange(first, min(size, first + step))
+        rows = slice(first, first + step)
         _refine(batch if size <= step else batch.part(rows), rows, counts, k, tol, result)
     return result
 
 
-def _ends(compiled: Compiled, form: WeakForm, known: list[Any], size: int) -> _Batch | None:
+@lru_cache(maxsize=64)
+def _fixed_ends(compiled: Compiled) -> tuple[Any, Any, list[Any]] | None:
+    form = weak_form(compiled)
+    return _ends(compiled, form, [None] * len(compiled.known)) if form else None
+
+
+def _ends(compiled: Compiled, form: WeakForm, known: Sequence[Any]) -> tuple[Any, Any, list[Any]] | None:
+    """The middle, the half length and the ratios of a `_Batch`, if the conditions stand at two ordinary ends."""
     points = compiled.points(*known)
     ends, ratios = [points[probe] for probe in form.probes], []
     for condition, orders in zip(compiled.conditions, form.orders):
@@ -105,7 +119,7 @@ def _ends(compiled: Compiled, form: WeakForm, known: list[Any], size: int) -> _B
         fits = fits & (ends[0] == points[-2]) & (ends[1] == points[-1])
     for ratio in ratios:
         fits = fits if ratio is None else fits & (abs(ratio) * half < _STIFFEST_SPRING / 2)
-    return _Batch(form, known, middle, half, ratios, size) if _all(fits) else None
+    return (middle, half, ratios) if _all(fits) else None
 
 
 def _all(tests: Any) -> bool:
@@ -119,8 +133,9 @@ def _first_counts(batch: _Batch, k: int) -> tuple[int, int] | None:
     if level.dtype.kind == "c" or slowness.dtype.kind == "c":
         return None
     mean = slowness if batch.form.is_schroedinger else _mean(slowness)
-    depth = _mean(level) - np.minimum.reduce(level, -1, keepdims=True) if np.ndim(level) else 0
-    half_waves = float(largest(slowness * np.sqrt((k / mean) ** 2 + depth), None))
+    depth = _mean(level) - np.minimum.reduce(level, -1, keepdims=True) if level.ndim else 0
+    waves = slowness * np.sqrt((k / mean) ** 2 + depth)
+    half_waves = waves.item() if waves.size == 1 else float(largest(waves, None))
     harmonics = poles = 0.0
     for kind, own in zip(batch.form.features, features):
         if kind != "argument":
@@ -139,7 +154,7 @@ def _first_counts(batch: _Batch, k: int) -> tuple[int, int] | None:
 
 
 def _mean(values: Array) -> Array:
-    return values @ _SCOUT_WEIGHTS if np.shape(values)[-1:] == _SCOUTS.shape else values
+    return values.dot(_SCOUT_WEIGHTS) if values.shape[-1:] == _SCOUTS.shape else values
 
 
 def _odd(count: float) -> int:
@@ -148,7 +163,7 @@ def _odd(count: float) -> int:
     return step * math.ceil((count - 1) / step) + 1
 
 
-def _refine(batch: _Batch, rows: Array, counts: tuple[int, int], k: int, tol: float, result: Ritz) -> None:
+def _refine(batch: _Batch, rows: Array | slice, counts: tuple[int, int], k: int, tol: float, result: Ritz) -> None:
     dirichlet = batch.ratios[0] is None, batch.ratios[1] is None
     count, finer = counts
     coarse = _level(batch, count, dirichlet, _ACCURACIES[0], k, checked=False)[0]
@@ -167,7 +182,11 @@ def _refine(batch: _Batch, rows: Array, counts: tuple[int, int], k: int, tol: fl
         if finer > _MOST_NODES or (np.broadcast_to(rounding, values.shape)[:, :k] > allowed)[~good].any(axis=1).all():
             return
         rest = np.flatnonzero(~good)
-        batch, rows, coarse = batch.part(rest) if batch.size > 1 else batch, rows[rest], values[rest]
+        batch, rows, coarse = (
+            batch.part(rest) if batch.size > 1 else batch,
+            np.arange(len(result.nodes))[rows][rest],
+            values[rest],
+        )
 
 
 @stored
@@ -183,16 +202,18 @@ def _level(
     (own, t), form = _with_ends(count, dirichlet, accuracy), batch.form
     p, q, w, *features = form.coefficients(batch.middle + batch.half * t, *batch.known)
     shape = batch.size, t.shape[1]
-    q = q if np.shape(q) == shape else np.broadcast_to(q, shape)
+    q = q if q.shape == shape else np.broadcast_to(q, shape)
     if not form.is_schroedinger:
         p, q, w = (np.broadcast_to(part * np.sign(np.broadcast_to(p, shape)[:, :1]), shape) for part in (p, q, w))
     ends = (p, p) if form.is_schroedinger else (p[:, :1], p[:, -1:])
     springs = [None if ratio is None else sign * end * ratio for sign, end, ratio in zip((-1, 1), ends, batch.ratios)]
     inner = (p, q[:, 1:-1], w) if form.is_schroedinger else (p[:, 1:-1], q[:, 1:-1], w[:, 1:-1])
     stiffness, mass = form.matrices(own, *inner, batch.half, springs)
-    level = largest(np.abs(q / w), 1, keepdims=True)
-    if not (level[0, 0] if batch.size == 1 else largest(level, None)) < math.inf:
+    if not math.isfinite(stiffness[0, 0, 0] if batch.size == 1 else stiffness[:, 0, 0].sum()):
         return np.full((batch.size, k + 1), np.nan), np.nan
+    if mass is None and not checked:
+        return _lowest(stiffness, k), 0.0
+    level = largest(np.abs(q / w), 1, keepdims=True)
     spread: Any
     if mass is None:
         values, spread, stiffest = (
