@@ -6,10 +6,10 @@ import sys
 import warnings
 
 import numpy as np
-from tests.manufactured import trial
 from threadpoolctl import threadpool_limits
 
 import trigops
+from tests.manufactured import trial
 
 
 def main(count: int) -> None:

@@ -178,6 +178,12 @@ SPECTRA = {
     "bessel-slope-typed": ("y'' + y'/r + lam*y = 0; y'(0) = 0; y(1) = 0", bessel_zeros(0, 5) ** 2, {}),
     "bessel-said-twice": ("y'' + y'/r + lam*y = 0; y(0) bounded; y'(0) = 0; y(1) = 0", bessel_zeros(0, 5) ** 2, {}),
     "bessel-at-the-right": ("-y'' + (pi^2 - 1/4)/(3 - x)^2*y = lam*y; y(2) = y(3) = 0", bessel_zeros(pi, 4) ** 2, {}),
+    "legendre-hundred": ("-((1 - x^2)*y')' = lam*y; y(-1) bounded; y(1) bounded", n(100) * n(100, 1), {"tol": 1e-9}),
+    "jacobi": (
+        "-((1 - x)^11*(1 + x)^21*y')' = lam*(1 - x)^10*(1 + x)^20*y; y(-1) bounded; y(1) bounded",
+        n(20) * n(20, 31),
+        {"tol": 1e-8},
+    ),
     "legendre-order-one": (
         "-((1 - x^2)*y')' + y/(1 - x^2) = lam*y; y(-1) bounded; y(1) bounded",
         n(6, 1) * n(6, 2),
@@ -305,6 +311,11 @@ SOLUTIONS = {
         "y' = sign(sin(50*pi*x)); y(0) = 0; x in [0, 1]",
         lambda x: np.arccos(cos(50 * pi * x)) / (50 * pi),
         {"tol": 1e-7},
+    ),
+    "many-laminae": (
+        "y' = 1 + sign(sin(512*pi*x)); y(0) = 0; x in [0, 1]",
+        lambda x: x + abs((512 * x + 1) % 2 - 1) / 512,
+        {},
     ),
     "cusp": (
         "y' = 1.5*sqrt(abs(x - 1/3)); y(1/3) = 0; x in [0, 1]",

@@ -24,6 +24,12 @@ STRING = f"-y'' = lam*y; {ENDS}"
         ("((1 - x^2)*y')' + 6*y = x^2; y(-1) bounded; y(1) bounded", "no-solution"),
         ("-y'' + (x^2 - 1)*y = exp(-x^2); y(-inf) = y(inf) = 0", "no-solution"),
         ("y'' + 3*y' + 2*y = 0; y(0) = 1; y(inf) = 0", "not-unique"),
+        ("(x*y')' = 0; y(1) = 1; y(inf) = 0", "no-solution"),
+        ("y'' = 0; y(0) = 1; y(inf) = 0", "no-solution"),
+        (
+            "diff(y, x, 4) + 2/x*diff(y, x, 3) - 9/x^2*y'' + 9/x^3*y' = lam*y; y(0) bounded; y'(0) = y(1) = y'(1) = 0",
+            "not-unique",
+        ),
         ("y'' + y' = 0; y(0) = 1; y(inf) bounded", "not-unique"),
         ("y'' + 2/r*y' = 0; y(1) = 1; y'(inf) = 0", "not-unique"),
         ("y'' + 2*x*y' = 0; y(0) = 1; y'(inf) = 0", "not-unique"),
@@ -79,6 +85,8 @@ def test_free_functions_span_the_null_space():
         (f"n = i; y'' = legendre(n, x); {ENDS}", "must be real"),
         (f"y'' = sinx; x in [0, 1]; {ENDS}", r"sin\(x\)"),
         (f"-y'' = E*y; {ENDS}", "eigenvalue E"),
+        ("y'' - 2*x*y' + lam*y = 0; y(-inf) bounded; y(inf) bounded", "Remove the first derivative"),
+        ("-(x*exp(-x)*y')' = lam*exp(-x)*y; y(0) bounded; y(inf) bounded", "Remove the first derivative"),
         ("y'' = y; periodic; x in [0, inf)", "finite interval"),
     ],
 )

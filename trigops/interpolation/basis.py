@@ -67,6 +67,7 @@ class Basis(NamedTuple):
         for _ in range(order):
             slopes.append(slopes[-1] @ grid.D if coefficients is None else grid.D @ slopes[-1])
         result = np.array(slopes) if coefficients is None else cardinals @ np.array(slopes)
+        del slopes, cardinals  # at large N they are a good part of the peak memory
 
         def joined(columns: Array, start: int) -> Array:
             if coefficients is None:

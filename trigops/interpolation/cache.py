@@ -9,8 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-CAPACITY = 96 * 2**20  # bytes: every size that everyday problems use, and a small part of the memory of a large one
-_LARGEST_ENTRY = CAPACITY // 4
+CAPACITY = 48 * 2**20  # bytes: every size that everyday problems use, and a small part of the memory of a large one
 _ENTRY_OVERHEAD = 1024  # bytes charged for a key, so that tiny entries are bounded in number too
 
 _entries: dict[Hashable, tuple[Any, int]] = {}
@@ -40,7 +39,7 @@ def _store(key: Hashable, value: Any) -> Any:
             part.flags.writeable = False
     size = _ENTRY_OVERHEAD + sum(getattr(part, "nbytes", 0) for part in parts)
     with _lock:
-        if size <= _LARGEST_ENTRY and key not in _entries:
+        if size <= CAPACITY // 2 and key not in _entries:
             _entries[key] = value, size
             _used += size
             while _used > CAPACITY:

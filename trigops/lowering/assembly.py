@@ -214,7 +214,7 @@ class System:
                 measured[slot] = measured.get(slot) or self._measure(slot)
             if linear := self._instance.linear_conditions[index]:
                 value, coefficients = linear
-            else:  # on arrays, so that the root of a negative value is NaN, which damping steps back from, and not complex
+            else:  # on arrays, so that a negative value has a NaN root, which damping steps back from
                 value, coefficients = form(self._instance.known, lambda slot: np.array([measured[slot][0]]))
                 value, coefficients = value.item(), [own.item() for own in coefficients]
             for (slot, power), coefficient in zip(form.terms, coefficients):

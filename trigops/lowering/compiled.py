@@ -12,6 +12,7 @@ from trigops.errors import Span
 from trigops.lowering.arithmetic import FLOATS
 from trigops.symbolic.atoms import INWARD, Known, Prime
 from trigops.symbolic.calculus import partial, regular_part
+from trigops.symbolic.features import find_features
 from trigops.symbolic.forms import Form, Slot
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.interfaces import on_the_right
@@ -75,6 +76,10 @@ class Compiled:
         self.places = [*(probe.point for probe in self.probes), *(rule.point for rule in model.regularity)]
         self.points = Program(self.known, [*self.places, *(model.interval or ())], FLOATS)
         self.feature_kinds = [feature.kind for feature in formulation.features]
+        tests = [own.expression for own in formulation.features if own.kind == "switch"]
+        self.has_waves_in_switches = any(
+            own.kind == "phase" for own in find_features(tests, model.variable, self.known)
+        )
         self.features = self.of_x([feature.expression for feature in formulation.features])
         arguments = [self._regular(delta.args[0]) for delta in formulation.strengths]
         self.deltas = self.of_x([part for own in arguments for part in (own, partial(own, model.variable))])

@@ -82,6 +82,7 @@ def plan_conditions(instance: Instance) -> Plan:
                 )
     _drop_repeats(instance, plan, bounded)
     plan.slack = check_condition_count(compiled.formulation, sum(map(sum, plan.natural)) - len(plan.checks))
+    _refuse_idle_conditions(instance, plan)
     imposed = {slot.number for index in plan.rows for slot in compiled.conditions[index].slots if slot.kind == "probe"}
     plan.outline = Outline(
         (instance.start, instance.end),
@@ -264,3 +265,19 @@ def _drop_repeats(instance: Instance, plan: Plan, bounded: dict[tuple[int, float
             if homogeneous and len(plan.rows) + sum(map(sum, plan.natural)) > needed:
                 plan.rows.remove(index)
                 plan.checks.append(index)
+
+
+def _refuse_idle_conditions(instance: Instance, plan: Plan) -> None:
+    """Where solutions go as 1 and x², all have slope 0. Imposing that as a row would pick among them at random."""
+    for end in plan.singular:
+        powers = [power for power in end.indicial.exponents if power.real >= 0] if end.indicial else []
+        for index, orders, homogeneous in _local(instance, plan, end.unknown, end.point) if powers else ():
+            tells = any(power in orders or (power.real < max(orders) and power.real % 1) for power in powers)
+            if homogeneous and not tells and len(instance.compiled.orders) == 1:
+                raise IllPosedError(
+                    f"the solution is not unique: at {instance.at(end.point)} the bounded solutions go as the powers "
+                    f"{', '.join(f'{power.real:g}' for power in powers)} of the distance, so this singles out none. "
+                    "Give a derivative of one of those orders.",
+                    instance.compiled.conditions[index].span,
+                    reason="not-unique",
+                )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trigops import limits
-from trigops.errors import ConvergenceError, ProblemError, Span
+from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Span
 from trigops.interpolation.nodes import Array
 from trigops.lowering.ends import Plan, plan_conditions
 from trigops.lowering.frame import Mesh
@@ -33,6 +33,7 @@ from trigops.solvers.survey import Survey, survey_coefficients
 Change = Callable[[Array, int], tuple[Array, Array]]
 
 _REFERENCE_TOLERANCE = 1e-10  # the automatic answer that a fixed one is compared with is at least this good
+_SETTLED = 1e-6  # relative: an answer this good exists, whatever was expected
 _MOST_NODES_FOR_A_PERIOD = 400  # where the search for N stops when the user fixes the rest
 _INSIDE, _OUTWARD = np.linspace(0.0031, 0.9957, 61), np.geomspace(1e-9, 1e2, 61)  # points that are nothing special
 
@@ -44,6 +45,7 @@ class Setting:
     instance: Instance
     plan: Plan
     survey: Survey
+    strict_end: Span | None  # a condition at infinity that asks more than one condition can
 
 
 def prepare(instance: Instance) -> Setting:
@@ -52,8 +54,7 @@ def prepare(instance: Instance) -> Setting:
     survey = survey_coefficients(instance, plan)
     if instance.compiled.interfaces and instance.compiled.kind != "nonlinear" and survey.breaks:
         jump_factors(instance, sorted(survey.breaks))
-    check_infinite_ends(instance, plan, survey)
-    return Setting(instance, plan, survey)
+    return Setting(instance, plan, survey, check_infinite_ends(instance, plan, survey))
 
 
 def first_mesh(setting: Setting, options: Options) -> tuple[Mesh, Outlook | None]:
@@ -121,11 +122,30 @@ def _adaptive(
     elif instance.compiled.kind == "nonlinear":
         answer = solve_nonlinear(instance, plan, mesh, options.tol, guesses, options.persistent)
     else:
-        answer = solve_linear(instance, plan, mesh, options.tol)
+        answer = _linear(setting, mesh, options.tol)
     if plan.checks:
         for own in answer.modes() if isinstance(answer, Eigenpairs) else [answer]:
             check_natural_conditions(instance, plan, own.functions)
     return replace(answer, notes=(*plan.notes, *answer.notes)) if plan.notes else answer
+
+
+def _linear(setting: Setting, mesh: Mesh, tol: float) -> Functions:
+    if setting.strict_end is None:
+        return solve_linear(setting.instance, setting.plan, mesh, tol)
+    try:
+        answer = solve_linear(setting.instance, setting.plan, mesh, tol)
+        if answer.converged or answer.errors[0] < _SETTLED * np.abs(answer.functions[0].sample()[1]).max():
+            return answer
+    except limits.OutOfTime:
+        raise
+    except ConvergenceError:
+        pass
+    raise IllPosedError(
+        "no solution: too few solutions of the equation have such a limit at infinity for the other conditions to be "
+        "met too. Ask for less there, such as bounded or the limit of a derivative.",
+        setting.strict_end,
+        reason="no-solution",
+    )
 
 
 def _check_equations(instance: Instance) -> None:

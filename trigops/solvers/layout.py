@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _NODES_PER_DETAIL = 8.0  # for the first few widths of the narrowest detail in h
 _GRADING = 4.0  # the ratio of neighbouring pieces out of a layer
 _UNEVEN = 0.4  # a piece whose mean wavenumber is below this share of its largest wastes its nodes
 _WORTH_CUTTING = 129
+_CROWDED_NODES = 57
 _PERIODIC_MISMATCH = 1e-11  # of a coefficient's size: rounding in sin(n*x) a period further on
 
 
@@ -172,6 +174,13 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     )
     if count > limits.MATRIX_SIZE:
         raise _too_fine()
+    if count > _CROWDED_NODES and len(x) > 3 and not survey.rough.isdisjoint((start, end)):
+        # Waves may shorten towards a singular end as a polynomial's do, and arc nodes crowd that much only at small N.
+        beside_ends = ((start, x < start + width / 32), (end, x > end - width / 32))
+        steep = [own for own, near in beside_ends if own in survey.rough and waves[near].max(initial=0) > 2.5 * mean]
+        edges = sorted({start, end, *(own + (start + end - 2 * own) / 4 for own in steep)})
+        if steep:
+            return [own for part in pairwise(edges) for own in _by_waves(survey, demands, *part, base)]
     if (
         count <= _WORTH_CUTTING
         or (count <= demands.most_nodes and mean >= _UNEVEN * largest)

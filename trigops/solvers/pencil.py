@@ -25,6 +25,7 @@ _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is th
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
 _NUDGE = 1e-12  # on the same scale: keeps P(λ) invertible, and lets inverse iteration tell the copies of a multiple λ
+_OVERFLOW = "the matrices overflow floating point. Rescale the problem."
 
 
 class Pencil:
@@ -83,7 +84,8 @@ class Pencil:
         companion = np.eye(count * len(self._higher), k=-count, dtype=responses.dtype)
         companion[:count] = -np.hstack([matrix @ responses for matrix in self._higher])
         if not np.isfinite(companion).all():
-            raise ConvergenceError("the matrices overflow floating point. Rescale the problem.")
+            raise ConvergenceError(_OVERFLOW)
+        del responses
         if not with_vectors:
             return np.asarray(linalg.eigvals(companion, overwrite_a=True, check_finite=False))
         inverted, self._left, self._right = linalg.eig(companion, left=True, overwrite_a=True, check_finite=False)
@@ -97,6 +99,8 @@ class Pencil:
         def apply(vector: Array) -> Array:
             limits.check_time()
             responses = self._responses(vector.reshape(degree, count).T)
+            if not np.isfinite(responses).all():
+                raise ConvergenceError(_OVERFLOW)
             first = -sum(matrix @ response for matrix, response in zip(self._higher, responses.T))
             return np.concatenate([first, vector.ravel()[:-count]])
 

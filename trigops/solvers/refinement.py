@@ -142,13 +142,17 @@ def _fits(mesh: Mesh, most_nodes: int) -> bool:
 
 def rung(count: float) -> int:
     """The first N from `count` up on a ladder of few sizes, whose matrices are stored and shared."""
-    step = 4 if count <= 17 else 8 if count <= 129 else 2 ** (int(math.log2(count)) - 4)
+    step = 4 if count <= 17 else 8 if count <= 129 else 2 ** (int(math.log2(count)) - 4 - int(count > 512))
     return max(9, step * math.ceil((count - 1) / step) + 1)
 
 
 def enriched(mesh: Mesh) -> Mesh:
     """More nodes on every piece, so that no error is shared with the given mesh."""
-    return mesh._replace(pieces=tuple(piece._replace(N=rung(piece.N + max(6, piece.N / 8))) for piece in mesh.pieces))
+    return mesh._replace(
+        pieces=tuple(
+            piece._replace(N=rung(piece.N + max(6, min(piece.N / 8, 16 + piece.N / 64)))) for piece in mesh.pieces
+        )
+    )
 
 
 def halved(mesh: Mesh) -> Mesh:
@@ -164,7 +168,9 @@ def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) 
         gain = math.log(min(target / _TAIL_SLACK, _HOPELESS)) / math.log(
             min(own or target, _HOPELESS)
         )  # if the series falls geometrically
-        more = piece._replace(N=rung(piece.N * min(max(gain, 1.15), 1.5 if own > _HOPELESS else 2)))
+        # Many nodes mean many waves, whose series falls off a cliff once they are resolved.
+        most = 1.5 if own > _HOPELESS else min(2, 1 + _MOST_NODES / piece.N)
+        more = piece._replace(N=rung(piece.N * min(max(gain, 1.15), most)))
         hopeless = piece.N >= _CUT_FROM and own > _HOPELESS
         if not own:
             pieces.append(piece)

@@ -26,7 +26,8 @@ FAR = 10.0 ** np.linspace(-15, 18, 331)  # distances sampled on an infinite inte
 LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
 _SUBDIVISION = np.arange(1, 8) / 8
 _ZOOM_ROUNDS = 40
-_MOST_SAMPLES = 400_000
+_MOST_SAMPLES = 1_000_000
+_MOST_PHASE = 1e5  # radians: far more waves than there can be pieces
 _LOG_RANGE = 600.0  # logarithms are clipped short of overflow
 _ARGUMENT_RANGE = 60.0  # and those of arguments where e^60 makes any function flat
 _FLAT = 45.0  # exp(-45) is below rounding: past this, an argument or a logarithm has no more effect
@@ -74,6 +75,7 @@ def _horizon(instance: Instance, x: Array) -> tuple[float, float]:
     for equation in range(len(instance.compiled.orders)):
         source, coefficients = instance.coefficients(equation, x)
         good &= np.abs(sum(coefficients, source)) < _LARGEST_COEFFICIENT
+        good &= sum(np.abs(own) for own in coefficients) > 1 / _LARGEST_COEFFICIENT
     horizon = [-math.inf, math.inf]
     for side in (0, -1) if good.any() else ():
         if math.isinf((instance.start, instance.end)[side]) and not good[side] and _out_of_range(instance, x[[side]]):
@@ -108,18 +110,22 @@ def _resolution(instance: Instance, x: Array) -> Array:
 
 
 def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array | None]]:
-    kinds = instance.compiled.feature_kinds
+    kinds, seeks_zeros = instance.compiled.feature_kinds, instance.compiled.has_waves_in_switches
     for rounds_left in reversed(range(_ZOOM_ROUNDS)):
         values = [
             own if np.ndim(own) else np.full(x.shape, own) for own in instance.compiled.features(x, *instance.known)
         ]
         steps = [_steps(instance, kind, x, own) for kind, own in zip(kinds, values)]
         coarse = np.zeros(len(x) - 1, bool)
-        for step in steps:
-            coarse |= False if step is None else step > LARGEST_STEP
+        for kind, own, step in zip(kinds, values, steps):
+            if step is not None and (marked := step > LARGEST_STEP).any():
+                coarse |= marked
+                if kind != "switch":  # a zero midway between two points leaves their values equal
+                    coarse[1:] |= marked[:-1]
+            elif kind == "phase" and seeks_zeros:  # or whole waves of a comparison would lie between samples
+                coarse |= (np.abs(own[1:] - own[:-1]) > LARGEST_STEP) & (np.abs(own[1:]) < _MOST_PHASE)
         if not coarse.any():
             break
-        coarse[1:] |= coarse[:-1].copy()  # a zero midway between two points leaves their values equal
         widths = np.diff(x)
         coarse &= widths > _resolution(instance, x[1:])
         if not (coarse.any() and rounds_left) or len(x) + coarse.sum() * len(_SUBDIVISION) > _MOST_SAMPLES:
@@ -140,6 +146,11 @@ def _steps(instance: Instance, kind: str, x: Array, values: Array) -> Array | No
     else:
         levels = np.minimum(np.maximum(np.log(np.abs(values)), -_LOG_RANGE), _LOG_RANGE)
         steps = np.abs(levels[1:] - levels[:-1])
+        if kind == "switch":  # only a change of sign matters, or a dip that may hide two
+            dips = np.append(True, levels[1:] <= levels[:-1]) & np.append(levels[:-1] <= levels[1:], True)
+            dips[1:-1] &= np.sign(values.real[:-2]) * np.sign(values.real[2:]) >= -(values[1:-1] == 0).astype(int)
+            depths = dips * np.fmax(np.append(0, steps), np.append(steps, 0))
+            steps = np.fmax(depths[1:], depths[:-1]) * ((values[1:] != 0) | (values[:-1] != 0))
         if not np.iscomplexobj(values):
             steps[np.sign(values[1:]) * np.sign(values[:-1]) < 0] = np.inf
         for side, end in ((0, instance.start), (-1, instance.end)):

@@ -209,7 +209,8 @@ def _level(
     springs = [None if ratio is None else sign * end * ratio for sign, end, ratio in zip((-1, 1), ends, batch.ratios)]
     inner = (p, q[:, 1:-1], w) if form.is_schroedinger else (p[:, 1:-1], q[:, 1:-1], w[:, 1:-1])
     stiffness, mass = form.matrices(own, *inner, batch.half, springs)
-    if not math.isfinite(stiffness[0, 0, 0] if batch.size == 1 else stiffness[:, 0, 0].sum()):
+    corners = stiffness[:, 0, 0] if mass is None else stiffness[:, 0, 0] + mass[:, 0, 0]  # every point adds to them
+    if not math.isfinite(corners[0] if batch.size == 1 else corners.sum()):
         return np.full((batch.size, k + 1), np.nan), np.nan
     if mass is None and not checked:
         return _lowest(stiffness, k), 0.0
