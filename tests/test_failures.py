@@ -87,6 +87,7 @@ def test_free_functions_span_the_null_space():
         (f"-y'' = E*y; {ENDS}", "eigenvalue E"),
         ("y'' - 2*x*y' + lam*y = 0; y(-inf) bounded; y(inf) bounded", "Remove the first derivative"),
         ("-(x*exp(-x)*y')' = lam*exp(-x)*y; y(0) bounded; y(inf) bounded", "Remove the first derivative"),
+        ("y'' = y; y(1e200) = 1; y(inf) = 0", "Rescale"),
         ("y'' = y; periodic; x in [0, inf)", "finite interval"),
     ],
 )
@@ -111,6 +112,7 @@ def test_no_answer_where_none_exists(text):
         ({"tol": -1}, "positive"),
         ({"N": 20}, "odd"),
         ({"period": 0.5}, "at least the length"),
+        ({"period": 1e12}, "so much longer"),
         ({"nodes": [0.1, 0.5, 2]}, "lie in the interval"),
         ({"toll": 1e-8}, "Did you mean tol"),
         ({"params": {"b": 1}}, "does not use it"),

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from trigops.compiler import stage
-from trigops.errors import IllPosedError, ProblemError, nearest
+from trigops.errors import ConvergenceError, IllPosedError, ProblemError, nearest
 from trigops.language.tokens import canonical_name
+from trigops.lowering.assembly import NotFinite
 from trigops.lowering.change import Change
 from trigops.lowering.compiled import Compiled
 from trigops.lowering.instance import Instance
@@ -71,6 +72,10 @@ class Job:
         except IllPosedError as error:
             error.free_functions = tuple(Solution(own, names_of(self.compiled)) for own in error.free_functions)
             raise
+        except NotFinite as error:  # the subclass is the solver's own signal
+            raise ProblemError(error.message, error.span) from None
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"the linear algebra failed ({error}). Rescale the problem.") from error
 
     def lower(self) -> Matrices:
         setting, options = self.setting, self.options

@@ -129,7 +129,7 @@ def _jump(space: Space, index: int) -> Formula:
         factor = S.One if len(condition.jumps) == 1 and not condition.loads else sign * ordinary(factor, model)
         jump = bracketed(formula(ordinary(flux, model), x))
         lead = [] if factor == 1 else ["-"] if factor == -1 else [grouped(formula(factor, x)), ("*", "")]
-        left.append(joined(factor * sp.Function("jump")(jump.value), *lead, jump))  # type: ignore[arg-type]
+        left.append(joined(factor * sp.Function("jump")(jump.value), *lead, jump))
     right = []
     for factor, delta in condition.loads:
         argument = ordinary(delta.args[0], model)

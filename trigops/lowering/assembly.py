@@ -122,7 +122,7 @@ class System:
             residual, coefficients = self._finite(form, x, state)
         if blend and state:
             stiffness, weight = blend.stiffness[equation], blend.weight
-            added = [(top, stiffness)]
+            added: list[tuple[Slot, Any]] = [(top, stiffness)]
             if self._instance.length == math.inf and top.order and (group.tail or not weight):
                 added.append((top._replace(order=top.order - 1), stiffness * self._outward_decay(x)))
             residual = weight * residual + sum(factor * state(slot) for slot, factor in added)

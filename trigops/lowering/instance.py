@@ -20,6 +20,7 @@ from trigops.symbolic.formulation import check_condition_count
 _SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
 _SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
 _EXTREME_LENGTH = 1e200  # the length to the power of the order must stay well within the range of floats
+_FARTHEST_POINT = 1e12  # limits at infinity are judged from here outward
 _NOT_NAMES = dict.fromkeys(("and", "with", "where", "for", "on"), " Separate statements with ';'.")
 _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
 
@@ -102,6 +103,10 @@ class Instance:
             raise ProblemError(f"the interval is too long or too short for floating point. Rescale {variable}.")
         if end - start < _SHORTEST_INTERVAL * max(abs(start), abs(end)):
             raise ProblemError(f"the interval is too short for its distance from 0. Shift {variable} to start at 0.")
+        if math.isinf(end - start) and any(_FARTHEST_POINT < abs(point) < math.inf for point in points):
+            raise ProblemError(
+                f"on an infinite interval, points must lie within {_FARTHEST_POINT:g} of 0. Rescale {variable}."
+            )
         if self.model.periodic and math.isinf(end - start):
             raise ProblemError("periodic needs a finite interval: one period.", self.model.periodic)
         return start, end

@@ -189,7 +189,7 @@ class Solution:
             x, values = function.sample(2, self._order)
             difference = np.abs(values - rival(x, self._order)).max()
             size = np.abs(function.sample()[1]).max()
-        return float(difference + error * np.abs(values).max() / (size or 1))
+        return float(difference + error / (size or 1) * np.abs(values).max())
 
 
 class UnknownName(ProblemError, KeyError):

@@ -28,6 +28,7 @@ from trigops.solvers.phase_space import Outlook
 from trigops.solvers.spacing import in_order, scales_of
 
 _ROUNDING = 1e-12  # nodes and periods that miss the interval by this share were meant to meet it
+_SMALLEST_SHARE = 1e-7  # of the period: the nodes of the largest N are then still distinct
 _UNCHECKED = "The automatic discretisation gave no answer to compare with, so the error is unknown."
 
 
@@ -46,6 +47,8 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
     ratio = instance.length / options.period if options.period else None
     if ratio and ratio > 1 + _ROUNDING:
         raise ProblemError(f"the period must be at least the length of the interval, {instance.length:g}.")
+    if ratio and ratio < _SMALLEST_SHARE:
+        raise ProblemError("the period is so much longer than the interval that the nodes coincide. Shorten it.")
     ratio = 1.0 if ratio and ratio > 1 - _ROUNDING else ratio
     ring = bool(instance.model.periodic) and (ratio == 1 or (ratio is None and automatic.ring))
     nodes = (np.array(options.nodes or ()) - pieces[0].origin) / pieces[0].scale

@@ -48,12 +48,14 @@ def trapping_layers(instance: Instance, survey: Survey, x: Array, branches: list
     if compiled.formulation.strengths and points:
         factors = np.abs(jump_factors(instance, points)).max(axis=3).transpose(1, 2, 3, 0, 4)
         for index in np.ndindex(factors.shape[:3]):
-            rows.append((points[index[0]], [(*place, size) for place, size in np.ndenumerate(factors[index])]))  # type: ignore[misc]
+            rows.append((points[index[0]], [(*place, size) for place, size in np.ndenumerate(factors[index])]))
     layers = []
     for point, own in rows:
         # In such a state λ is about -stiffness·κᵈ, so it counts as d more derivatives.
-        stiffness, power = (np.interp(point, x, branches[0].stiffness), branches[0].power) if branches else (0, 0)
-        sizes = {order + p * power: size * stiffness**p for p, order, size in own if 0 < size * stiffness**p < math.inf}
+        stiffness, degree = (np.interp(point, x, branches[0].stiffness), branches[0].power) if branches else (0, 0)
+        sizes = {
+            order + p * degree: size * stiffness**p for p, order, size in own if 0 < size * stiffness**p < math.inf
+        }
         widths = [4 * (sizes[high] / sizes[low]) ** (1 / (high - low)) for low, high in pairwise(sorted(sizes))]
         if widths:
             width = max(min(widths), 1e4 * beside(point, instance.length if instance.length < math.inf else 0))
