@@ -27,7 +27,7 @@ from trigops.results.sweep import Outcome, Sweep
 Point = dict[str, Any]
 
 _SHARES_PER_JOB = 8  # enough to even out the workers' loads, and to move a progress bar
-_LARGEST_SHARE = 250
+_LARGEST_SHARE = 250  # points that are stacked, or sent to a worker, at once
 _BAR_DELAY = 2.0  # seconds before a progress bar appears
 _HALVINGS = 3  # of the step from a neighbour, before a nonlinear point is solved from the start
 

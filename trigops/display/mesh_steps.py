@@ -18,7 +18,7 @@ from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.symmetric import Ritz
 
 _MOST_LISTED = 16
-_SIMPLE_DENOMINATOR = 60
+_SIMPLE_DENOMINATOR = 60  # covers halves to sixths, and their squares
 
 
 def number(value: complex, digits: int = 10) -> Expr:

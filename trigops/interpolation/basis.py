@@ -19,7 +19,7 @@ from trigops.interpolation.nodes import Array, Points, positions, quadrature
 
 _TAIL_MODES = 4  # two of each parity, so that a symmetric function cannot hide its roughness
 _GAUSS_POINTS_PER_NODE = 1.6  # π/2 of them integrate the product of two interpolants
-_SPARE_GAUSS_POINTS = 16
+_SPARE_GAUSS_POINTS = 16  # takes the rule from resolving a wave to integrating it to rounding
 _CROWDING = 2.5  # (π/2)²: how far the "crowded" rule thins out its middle
 
 

@@ -12,6 +12,9 @@ from trigops.interpolation.basis import Basis, gauss_weights, stretch, table
 from trigops.interpolation.nodes import Array, positions
 
 _MATRIX_ENTRIES = 2**20  # points are evaluated in batches, to keep the barycentric matrix this small
+_NOISE = 100  # errors: a value on a tail that is smaller may be zero
+_BESIDE_INFINITY = 1e-3  # in t: about 2,000 scales out
+_FASTER = 2.1  # 1/x doubles at half the distance; an integrable tail gains more
 _UNSEEN = 5e-3  # the share of a function's variation that a picture may leave out at each infinite end
 
 
@@ -116,8 +119,10 @@ class PiecewiseFunction:
         """Whether the function, and x times it, vanish at each infinite end."""
         for index in {0, len(self.pieces) - 1}:
             if tail := self.pieces[index].tail:
-                far = self.on_piece(index, tail * np.array([1, 1 - 1e-3, 1 - 2e-3]))
-                if not abs(far[0]) <= 100 * error or (abs(far[1]) > 100 * error and abs(far[2]) < 2.1 * abs(far[1])):
+                far = self.on_piece(index, tail * np.array([1, 1 - _BESIDE_INFINITY, 1 - 2 * _BESIDE_INFINITY]))
+                if not abs(far[0]) <= _NOISE * error or (
+                    abs(far[1]) > _NOISE * error and abs(far[2]) < _FASTER * abs(far[1])
+                ):
                     return False
         return True
 

@@ -10,8 +10,8 @@ import numpy as np
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 
-_SAMPLES_PER_NODE = 6
-_BISECTIONS = 60
+_SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
+_BISECTIONS = 60  # down to the last bit
 _BESIDE_END = 0.05  # of the interval
 _NOISE = 10  # errors: a value smaller than this has no sign
 

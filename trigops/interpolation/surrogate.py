@@ -14,16 +14,16 @@ from trigops.interpolation.nodes import Array
 
 Function = Callable[[Array], Array]
 
-_POINTS = 33
+_POINTS = 33  # few enough that derivatives lose little
 _CHECKS = 4097  # equally spaced, which the fit must pass too: a bump narrower than their spacing can be missed
 _FEWEST_CHECKS = 257  # between two of many first edges
 _ACCURACY = 2e-14  # of the function's size: about the rounding of a library function, times the Lebesgue constant
 _PLATEAU = 1e-9  # a misfit below this that halving the piece does not improve is the function's own noise
 _SPLIT = 0.48631  # not a half: a kink on a round number would fall between two smooth pieces, and go unseen
-_MOST_PIECES = 1500
+_MOST_PIECES = 1500  # a function that needs more is noisy, and its misfit is reported
 _MOST_SEARCH_PIECES = 40_000  # each kink takes about 40 to find
 _EPS = float(np.finfo(float).eps)
-_NARROWEST = 8 * _EPS
+_NARROWEST = 8 * _EPS  # a few floats
 _ROUGH = 1e-6  # a piece that had to be narrower than this share of its first one holds a jump or a kink
 _NEAR_ORIGIN = 11.0  # on a range of many decades, values out to here and to a piece itself set its size
 _KINK_STENCIL = 3e-6  # of the first piece: three points this far apart extrapolate a smooth side to rounding

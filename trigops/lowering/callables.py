@@ -13,7 +13,7 @@ from trigops.interpolation.surrogate import Surrogate, fit
 
 _WIDE_RANGE = 1e9  # a range this long comes from an infinite interval, and is fitted decade by decade
 _DECADES = 1.0371 * 10.0 ** np.arange(-9, 20)  # not round, since jumps are: one on an edge would go unseen
-_OUTWARD = 2.0 ** np.arange(-30, 61)
+_OUTWARD = 2.0 ** np.arange(-30, 61)  # doubling, so that the last good point is at least halfway to the overflow
 _SHORTEST_FIT = 1e-3  # of its distance from 0: a shorter range does not show a slope
 _JUMP = 1e-7  # of the largest value: more than a fitted slope is off by
 _END_OFFSET = 8 * np.finfo(float).eps  # far enough for the rounding of a comparison, near enough for every value

@@ -18,7 +18,7 @@ from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, position
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 
 _ROOT_SEPARATION = 0.1  # of the half length: closer roots of w make the polynomial part ill-conditioned
-_MOST_INNER_ROOTS = 4
+_MOST_INNER_ROOTS = 4  # more would raise the degree of that polynomial too far
 _UNEVEN = 1e7  # the range of entries that unequal pieces bring into the rows of the joins before plain scaling fails
 
 

@@ -19,7 +19,7 @@ from trigops.lowering.instance import Instance
 from trigops.symbolic.program import Arithmetic, Program
 
 _DIGITS = 80  # room for 1 - cos(x) to cancel at the nearer distance
-_DISTANCES = ("1e-24", "1e-30")
+_DISTANCES = ("1e-24", "1e-30")  # far inside any layer that floats could hold
 _SETTLED = 1e-5  # the limits at the two distances agree this well if their corrections go as a fourth root or faster
 _SAME_ROOT = 3e-8  # √eps: how far rounding splits a double root of a quadratic
 _SAME_ROOT_OF_MANY = 1e-3  # and a root of multiplicity up to five

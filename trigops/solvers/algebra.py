@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from trigops.errors import ConvergenceError
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array
 
@@ -51,11 +52,15 @@ class Factors:
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu
 
-        try:
-            self._lu, self.has_zero_pivot = splu(scaled), False
-        except RuntimeError:
-            nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
-            self._lu, self.has_zero_pivot = splu((scaled + nudge).tocsc()), True
+        self.has_zero_pivot = False
+        for _ in range(2):
+            try:
+                self._lu = splu(scaled)
+                return
+            except RuntimeError:  # SuperLU stops at a zero pivot, so move off it by about a rounding
+                nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
+                scaled, self.has_zero_pivot = (scaled + nudge).tocsc(), True
+        raise ConvergenceError("solutions grow past the range of floating point. Shorten the interval.")
 
     def solve(self, columns: Array, transposed: bool = False) -> Array:
         if columns.dtype.kind == "c" and not self._complex:

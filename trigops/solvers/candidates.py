@@ -19,7 +19,9 @@ from trigops.solvers.phase_space import Outlook
 from trigops.solvers.spacing import in_order, scales_of
 
 _SPARE = 3  # eigenvalues kept beyond k, for their spacing and for ties at the last place
-_OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
+OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
+_SURELY = 100  # roundings: a value this far from the continuum is not part of it
+_UNRESOLVED = 0.03  # roughness from which an eigenfunction has no correct digit to speak of
 _LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
 _SINGULAR = 1e-2  # a pencil that rounding changes this much at two shifts is singular at every λ
 CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
@@ -78,13 +80,13 @@ def modes_on(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> 
             if len(distances) > 1 and not singular
             else outlook.radius or abs(shift) or 1
         )
-        shift -= 0.0731 * step * (3 - retries_left) ** 2
+        shift -= 5 * OFF_CENTRE * step * (3 - retries_left) ** 2
     vectors = pencil.vectors(chosen)
     values, rounding = pencil.polished(chosen, vectors, instance.noise) if len(chosen) else (np.zeros(0), np.zeros(0))
     order = in_order(values, rounding, None if outlook.ascending else outlook.centre)
     if has_continuum and not math.isnan(outlook.edge):
-        beyond = outlook.side * values.real[order] >= outlook.edge - 100 * rounding[order]
-        order = order[~beyond | (np.abs(values.imag[order]) > 100 * rounding[order])]
+        beyond = outlook.side * values.real[order] >= outlook.edge - _SURELY * rounding[order]
+        order = order[~beyond | (np.abs(values.imag[order]) > _SURELY * rounding[order])]
     values, vectors, rounding, count = values[order], vectors[:, order], rounding[order], min(k, len(order))
     roughness = _roughness(space, vectors[:, :count])
     floor = 4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS)
@@ -96,7 +98,7 @@ def modes_on(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> 
         count,
         roughness.max(axis=1, initial=0),
         min(floor, CREDIBLE),
-        roughness.max(axis=0) > 30 * CREDIBLE,
+        roughness.max(axis=0) > _UNRESOLVED,
     )
 
 
@@ -115,11 +117,11 @@ def _shift(outlook: Outlook, known: Array, k: int) -> complex:
         radius = (
             np.abs(known - outlook.centre).max() if len(known) > 1 else outlook.radius or abs(outlook.centre) or 1.0
         )
-        return outlook.centre - _OFF_CENTRE * outlook.side * radius
+        return outlook.centre - OFF_CENTRE * outlook.side * radius
     lowest, radius = outlook.centre.real, outlook.radius or 1.0
     if len(known) > 1 and np.ptp(known.real):
         lowest, radius = min(lowest, known.real.min()), np.ptp(known.real)
-    return lowest - 10 * _OFF_CENTRE * radius / math.sqrt(k)
+    return lowest - 10 * OFF_CENTRE * radius / math.sqrt(k)
 
 
 def _is_singular(pencil: Pencil) -> bool:

@@ -14,7 +14,7 @@ _HALFWAY, _FAR_OUT = (1e12, 1e14), (1e16, math.inf)  # two stretches, by distanc
 _GROWTH = 1.1  # a size that changes by this between them tends to 0 or to infinity
 _WEIGHTLESS = 1e-3  # x²·w/p far out, against its largest value
 _HIGHEST = 1e60  # a potential this high is on its way to overflow
-_WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-6, 6, 2401))
+_WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-6, 6, 2401))  # 1% apart: a minimum is then right to 1e-4
 
 
 def continuum_of(instance: Instance, x: Array) -> tuple[int, float]:

@@ -12,7 +12,7 @@ from scipy import linalg
 from trigops.interpolation.nodes import Array
 from trigops.lowering.instance import Instance
 
-_TRIAL_WAVES = np.linspace(0, 2, 201)
+_TRIAL_WAVES = np.linspace(0, 2, 201)  # times the equation's own wavenumber, which bounds the lowest wave's
 _FAST = 1e4  # a wavenumber this many times the equation's own shows the far end of the spectrum
 _SIDEWAYS = 1e-3  # a branch whose real part is below this share of its size runs off along the imaginary axis
 

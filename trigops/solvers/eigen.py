@@ -32,7 +32,7 @@ from trigops.solvers.stiffness import is_initial_value_problem
 
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
-_MOST_COLUMNS = 12_000
+_MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalue may factor them
 
 
 def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k: int, tol: float) -> Eigenpairs:

@@ -15,12 +15,12 @@ from trigops.lowering.ends import Plan
 from trigops.lowering.instance import Instance
 from trigops.solvers.survey import Survey
 
-_FAR_OUT = 1e15
+_FAR_OUT = 1e15  # beyond every feature that the survey can hold, and its twelfth power is still a float
 _SAME_POWER = 1e-3  # rounding splits a multiple root by less
 _WAVE = 1e-9  # an exponent whose real part is below this share of its size neither grows nor decays
 _STRONG_DRIFT = 50  # x·a₁/a₂: the other solution is then an exponential
 _STEADY = 0.1  # the change in a power, between half the distance and all of it, that still makes it a constant
-_SAME_LIMIT = 1e-8
+_SAME_LIMIT = 1e-8  # relative: what is left of a 1/√x at that distance
 
 
 def check_infinite_ends(instance: Instance, plan: Plan, survey: Survey) -> Span | None:

@@ -21,6 +21,7 @@ from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.candidates import OFF_CENTRE
 from trigops.solvers.modes import as_functions, normalised
 from trigops.solvers.newton import Stalled, newton, starting_state
 from trigops.solvers.pencil import Pencil
@@ -129,7 +130,7 @@ def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tupl
 
 def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, k: int, tol: float) -> Eigenpairs:
     matrices = [matrix[square(space)] for matrix in System(space).matrices(sparse=False)]
-    shift = outlook.centre - 0.0137 * (outlook.radius / k or 1)
+    shift = outlook.centre - OFF_CENTRE * (outlook.radius / k or 1)
     pencil = Pencil(matrices, shift, k, prefer_dense=True)
     rough = in_order(pencil.values, np.zeros(len(pencil.values)), None if outlook.ascending else outlook.centre)[:k]
     vectors = pencil.vectors(rough)

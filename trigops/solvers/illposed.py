@@ -18,7 +18,7 @@ from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
-_NULL_SPREAD = 30
+_NULL_SPREAD = 30  # rounding leaves the zero singular values within this factor of each other
 _INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvability condition by rounding alone
 _UNMET = 1e-3  # a condition that cannot be imposed is missed by about the solution's size, and a true one by its error
 

@@ -22,15 +22,17 @@ from trigops.solvers.survey import Survey
 
 BASE_NODES = 17  # what a function with no detail needs for about ten digits
 _FEW_NODES = 9  # the same on one of very many pieces, as between the knots of a spline
-_MANY_PIECES = 40
+_MANY_PIECES = 40  # from here each is short against the solution's own scale
 _NODES_PER_HALF_WAVE = 1.08  # arc nodes come close to the limit of one
-_TAIL_NODES = 33
+_TAIL_NODES = 33  # an exponential on the mapped variable needs about this for eight digits
 _DETAIL = 40.0  # the most widths of its narrowest detail that one piece may span
 _NODES_PER_DETAIL = 8.0  # for the first few widths of the narrowest detail in half a piece; two for the rest
 _GRADING = 4.0  # the ratio of neighbouring pieces out of a layer
 _UNEVEN = 0.4  # a piece whose mean wavenumber is below this share of its largest wastes its nodes
-_WORTH_CUTTING = 129
-_CROWDED_NODES = 57
+_STEEP = 2.5  # waves this much shorter beside an end than on average shorten without limit
+_SLIVER = 1e3  # steps `beside` a point: a narrower piece holds too few floats for its nodes
+_WORTH_CUTTING = 129  # nodes: from here two pieces factor faster than one
+_CROWDED_NODES = 57  # up to here, arc nodes crowd at the ends nearly as Chebyshev's do
 _PERIODIC_MISMATCH = 1e-11  # of a coefficient's size: rounding in sin(n*x) a period further on
 
 
@@ -119,7 +121,7 @@ def _merged(fixed: list[float], optional: list[float]) -> list[float]:
     kept = edges[:1]
     for index, point in enumerate(edges[1:-1], 1):
         before, after = point - kept[-1], edges[index + 1] - point
-        sliver = min(before, after) < 1e3 * beside(point, 0) or (
+        sliver = min(before, after) < _SLIVER * beside(point, 0) or (
             after < before * 1e-6 and edges[index + 1] in needed and index > 1
         )
         if point in needed or not sliver:
@@ -141,9 +143,9 @@ def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tup
         if own[-1] * (end - start) > 1.3 * _DETAIL:
             first = int(np.argmax(own * (np.minimum(x[1:][window], end) - start) > _DETAIL))
             stop = max(
-                float(x[window][first]), float(start + _DETAIL / own[first]), float(start + 1e3 * beside(start, 0))
+                float(x[window][first]), float(start + _DETAIL / own[first]), float(start + _SLIVER * beside(start, 0))
             )
-            stop = end if end - stop < max(1e3 * beside(end, 0), (stop - start) * 1e-3) else stop
+            stop = end if end - stop < max(_SLIVER * beside(end, 0), (stop - start) * 1e-3) else stop
         parts.append((start, stop))
         start = stop
         if len(parts) > limits.PIECES:
@@ -177,14 +179,14 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     if count > _CROWDED_NODES and len(x) > 3 and not survey.rough.isdisjoint((start, end)):
         # Waves may shorten towards a singular end as a polynomial's do, and arc nodes crowd that much only at small N.
         beside_ends = ((start, x < start + width / 32), (end, x > end - width / 32))
-        steep = [own for own, near in beside_ends if own in survey.rough and waves[near].max(initial=0) > 2.5 * mean]
+        steep = [own for own, near in beside_ends if own in survey.rough and waves[near].max(initial=0) > _STEEP * mean]
         edges = sorted({start, end, *(own + (start + end - 2 * own) / 4 for own in steep)})
         if steep:
             return [own for part in pairwise(edges) for own in _by_waves(survey, demands, *part, base)]
     if (
         count <= _WORTH_CUTTING
         or (count <= demands.most_nodes and mean >= _UNEVEN * largest)
-        or width < 1e4 * beside(end, 0)
+        or width < 10 * _SLIVER * beside(end, 0)
     ):
         return [Piece(start, end, rung(min(count, limits.NODES)))]
     middle = (start + end) / 2

@@ -23,7 +23,7 @@ from trigops.solvers.level import Solved, examine, factorise, glance, judge
 from trigops.solvers.refinement import Verdict, node_count, refine_until
 from trigops.solvers.stiffness import is_initial_value_problem
 
-RESCALINGS = 4
+RESCALINGS = 4  # each gains about eight digits
 USELESS = 0.3  # a relative error from which an answer says nothing
 _GROWTH_PATIENCE = 7  # halvings allowed to an initial-value problem, each of which takes the root of its range
 

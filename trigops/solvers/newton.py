@@ -21,9 +21,11 @@ from trigops.solvers.linear import RESCALINGS
 
 Guesses = Mapping[str, Callable[[Array], Any]]
 STEPS = 80  # far from the root of an exponential, each step gains only one e-folding
-_LEAST_DAMPING = 1e-4
+_LEAST_DAMPING = 1e-4  # shorter steps mean a fold or a singular matrix ahead
 _FAST = 0.02  # a correction this much shorter than the last needs no new matrix
 _ACCURACY = 0.1  # of the tolerance: where the iteration stops
+_RANK = 1e-12  # singular values of the start's scaled matrix below this are those of its free functions
+_NOISE_MARGIN = 1e3  # rounding in a residual's own terms, which the matrix does not show, can be this much larger
 _ROUNDING_STEP = 1e-5  # a step this small that no longer contracts is rounding, if `examine` agrees
 _SMALL_UNKNOWN = 1e-8  # of the largest: keeps an unknown that is still zero from dominating the norm of a step
 
@@ -74,7 +76,7 @@ def _least_squares(system: System) -> Array:
     matrix = (factors.matrix if factors.is_dense else factors.matrix.toarray()) * factors.row_scales
     if not np.isfinite(matrix).all():
         raise Stalled
-    return np.asarray(linalg.lstsq(matrix, side * factors.row_scales, cond=1e-12, lapack_driver="gelsy")[0][:, 0])
+    return np.asarray(linalg.lstsq(matrix, side * factors.row_scales, cond=_RANK, lapack_driver="gelsy")[0][:, 0])
 
 
 def newton(
@@ -150,7 +152,7 @@ def _correction(
 def _is_rounding(system: System, factors: Factors, state: Array, length: float, scales: list[float]) -> bool:
     terms = (factors.magnitudes @ np.abs(state))[:, None] * random_signs(len(state), 2)
     noise = measures.sizes(system.space, factors.solve(max(EPS, system.space.instance.noise) * terms))
-    return bool(length < 1e3 * (noise.max(axis=1) / scales).max() or length < 1e3 * EPS)
+    return bool(length < _NOISE_MARGIN * max(EPS, (noise.max(axis=1) / scales).max()))
 
 
 def _finish(system: System, factors: Factors, state: Array, leftover: Array, enough: float = 0) -> Solved:

@@ -24,16 +24,16 @@ from trigops.solvers.newton import STEPS, Guesses, Stalled, newton, starting_sta
 from trigops.solvers.refinement import halved, node_count, refined
 from trigops.solvers.stiffness import is_initial_value_problem
 
-_MOST_COLUMNS = 30_000
+_MOST_COLUMNS = 30_000  # fewer than for a linear problem, since every step factors them
 _LEAST_NODES = 33  # the coefficients say little about a nonlinear solution
 _RESTARTS = 2  # each on a mesh with four times the pieces
-_STAGES = 90
+_STAGES = 90  # enough for ten decades at the usual ratio, with retreats
 _LEAST_RATIO = 1.02  # between two stages: a path that needs shorter steps has reached a fold
-_MOST_STIFFNESS = 1e10
+_MOST_STIFFNESS = 1e10  # a problem that is not easy by then never will be
 _STAGE_ROUGHNESS = 1e-7  # what the easier problems of continuation are resolved to
-_MOST_STAGE_NODES = 2_000
-_MARCHING_STEPS = 400
-_MARCHING_ROUGHNESS = 1e-8
+_MOST_STAGE_NODES = 2_000  # keeps a hopeless attempt to a few seconds
+_MARCHING_STEPS = 400  # each solves all the pieces so far, so the cost grows as the square
+_MARCHING_ROUGHNESS = 1e-8  # good enough to stay on the solution; refinement does the rest
 
 
 def solve_nonlinear(

@@ -16,7 +16,7 @@ UNPROVEN = (
 )
 _VISIBLE = 1e-6  # of its largest value: where an eigenfunction is smaller, its sign may be error
 _SEPARATE = 1e3  # errors apart from its neighbours, an eigenfunction is not mixed with theirs
-_SAMPLES_PER_NODE = 3
+_SAMPLES_PER_NODE = 3  # a resolved function has at most one zero to a node
 
 
 def is_sturm_liouville(instance: Instance, plan: Plan) -> bool:

@@ -25,11 +25,11 @@ from trigops.solvers.thin_states import THIN, trapping_layers, wall_layers
 
 _SPARE_STATES = 0.6  # Weyl's count is off by up to a half at the ends
 _WELL_POINTS = 40  # samples in the occupied region before it counts as seen
-_ZOOM_ROUNDS = 14
-_CANDIDATES = np.linspace(0, 1, 10)
+_ZOOM_ROUNDS = 14  # each sixfold: a well 1e-11 as wide as its distance from 0
+_CANDIDATES = np.linspace(0, 1, 10)  # radii tried at once
 _NARROWINGS = 16  # a box beside a deep well adds many states for a tiny gain in radius
-_RADIUS_ACCURACY = 0.1
-_LOG_RADII = (-200.0, 200.0)
+_RADIUS_ACCURACY = 0.1  # in its logarithm: it only sets a first mesh and a shift
+_LOG_RADII = (-200.0, 200.0)  # any system of units
 _OCCUPIED = 0.995  # the share of the phase that the finite pieces must hold
 _SQUEEZES = (0.25, 1e-3, 1e-6)  # Hardy's constant; then less, for a shallow well at an end where y need not vanish
 _SMALL_WELL = 1 / 4  # of the interval: a smaller well gets pieces of its own

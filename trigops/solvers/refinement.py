@@ -19,23 +19,24 @@ from trigops.lowering.frame import Mesh
 _log = logging.getLogger("trigops")
 
 SLOW_CONVERGENCE = 4  # beside a singular point the error falls as a low power of N, and a difference shows only part
-_ROUNDS = 70
+_ROUNDS = 70  # enough to bisect down to rounding, with some to spare
 _PATIENCE = 3  # comparisons in a row that fail to halve the error
+_SURPRISE = 100  # estimates of one error differ by less than this
 _TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
 _POLLUTION = 1e-3  # a piece this much smoother than the roughest may only be echoing it
 _FRUITLESS = 5  # rounds without gain, after which the roughest piece is taken to be the echo instead
 _ENDLESS = 10  # and after which a rough tail, now a million times as long, is taken to have no limit
 _HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
-_CUT_FROM = 33
+_CUT_FROM = 33  # nodes: with fewer, roughness says little about the need for a cut
 _MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
-_MOST_RING_NODES = 1025
+_MOST_RING_NODES = 1025  # a ring is one dense block; past this, pieces are cheaper
 _GRADING = 8.0  # the ratio of neighbouring pieces towards a singular point
 _GRADED_NODES = 25  # what that ratio needs for about 13 digits
 _EPS = float(np.finfo(float).eps)
 _NARROWEST = 2e3 * _EPS  # of its distance from 0: the nodes nearest an end must still be distinct floats
 _SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their powers must stay in range
 _NOISE = 1e-6  # roughness below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
-_NOISE_GROWTH = 6
+_NOISE_GROWTH = 6  # enough to halve the error even of a kink
 
 
 class Level(Protocol):
@@ -128,7 +129,7 @@ def converges_slowly(coarse: Level, fine: Level, difference: float) -> bool:
 
 def _disagree(best: Verdict[L], later: Verdict[L]) -> bool:
     """A finer mesh that shows far more error, and not from rounding, has found what the earlier one missed."""
-    return later.error > 100 * max(best.error, later.rounding)
+    return later.error > _SURPRISE * max(best.error, later.rounding)
 
 
 def node_count(mesh: Mesh) -> int:

@@ -9,7 +9,7 @@ from trigops.interpolation.nodes import Array
 NEAR_ZERO = 1e-2  # of the distance to its neighbour: a smaller eigenvalue is measured against that distance
 _DISTINCT = 100  # errors apart: nearer eigenvalues are copies of one
 _TIE = 1e-9  # relative: real parts or distances this close are equal, whatever rounding did to them
-_NEIGHBOURS = 12
+_NEIGHBOURS = 12  # only the few smallest can be near zero
 
 
 def scales_of(values: Array, errors: Array) -> Array:

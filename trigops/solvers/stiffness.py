@@ -16,8 +16,8 @@ from trigops.solvers.survey import EVEN, Survey
 _LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 25 nodes resolve
 _MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
 _FEW_POINTS, _MOST_POINTS = 64, 600  # where the survey found no detail, and where it did
-_OFFSETS = 2.0 ** -np.arange(44, 0, -1)
-_FARTHEST_SCALE = 1e12
+_OFFSETS = 2.0 ** -np.arange(44, 0, -1)  # widths of layers, as shares of the length, down to near rounding
+_FARTHEST_SCALE = 1e12  # beyond it, the sample serves to judge limits
 _HUGE = 1e150  # its square would overflow
 _BOTH_SIGNS = np.array([[1], [-1]])
 _RING_DOWN = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves

@@ -21,12 +21,12 @@ from trigops.lowering.instance import Instance
 from trigops.lowering.junctions import delta_strengths
 from trigops.symbolic.program import Program
 
-EVEN = np.linspace(0, 1, 257)
+EVEN = np.linspace(0, 1, 257)  # the first sample; detail between its points shows in the inner expressions
 FAR = 10.0 ** np.linspace(-15, 18, 331)  # distances sampled on an infinite interval: from nuclei to galaxies, in metres
 LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
-_SUBDIVISION = np.arange(1, 8) / 8
-_ZOOM_ROUNDS = 40
-_MOST_SAMPLES = 1_000_000
+_SUBDIVISION = np.arange(1, 8) / 8  # few rounds matter more than few points
+_ZOOM_ROUNDS = 40  # eightfold each: down to rounding, also beside 0 on an infinite interval
+_MOST_SAMPLES = 1_000_000  # about 100 for each of the most jumps allowed, twice over
 _MOST_PHASE = 1e5  # radians: far more waves than there can be pieces
 _LOG_RANGE = 600.0  # logarithms are clipped short of overflow
 _ARGUMENT_RANGE = 60.0  # and those of arguments where e^60 makes any function flat
@@ -34,8 +34,8 @@ _FLAT = 45.0  # exp(-45) is below rounding: past this, an argument or a logarith
 _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the end is not followed further
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
 _NOT_INTEGRABLE = 0.9  # an inverse power from about 1 up
-_NICE_DIGITS = 12
-_BISECTIONS = 60
+_NICE_DIGITS = 12  # a jump within rounding of so short a decimal was typed as it
+_BISECTIONS = 60  # down to the last bit
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
 

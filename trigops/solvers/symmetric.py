@@ -36,9 +36,9 @@ _FARTHEST = 1e3  # lengths from 0: further out, rounding in the ends' positions 
 _ROUNDING = 8 * EPS  # of the largest terms in the energy; the basis adds as much of λ for every two nodes
 _BATCH_ENTRIES = 2**17  # matrices are stacked up to this many numbers, which stay in the processor's cache
 _STIFF_ROUNDING = EPS / 8  # of the stiffest mode's energy, as measured against collocation
-_NODES_PER_DIGIT = 1.7
+_NODES_PER_DIGIT = 1.7  # measured on smooth potentials; a wrong guess costs one more level
 _NODES_PER_POLE = 12  # for each unit of the slope of its logarithm, by the angle of a Chebyshev point
-_SCOUTS = -np.cos(np.linspace(0, np.pi, 33))
+_SCOUTS = -np.cos(np.linspace(0, np.pi, 33))  # a first look at the coefficients, to choose N
 _SCOUT_WEIGHTS = (np.gradient(_SCOUTS) / np.gradient(_SCOUTS).sum())[:, None]
 
 
