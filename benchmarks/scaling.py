@@ -86,14 +86,15 @@ def work_precision() -> None:
             calls = [partial(side, tol=10.0**-own) for own in digits]
             errors = np.array([error(call(a)) for call in calls])
             ax.loglog(errors, 1e3 * np.array(median_times(a, *calls)), "o-", label=label, markersize=4)
-        ax.set(title=title, xlabel="true error", ylabel="time, ms", xlim=(1e-2, 1e-15))
-        ax.legend()
+        ax.set(title=title, xlabel="true error", ylabel="time, ms", xlim=(1e-2, 1e-15), ylim=(0.1, 300))
+        ax.legend(loc="upper left" if title != panels[-1][0] else "lower left")
     figure.savefig(ROOT / "docs" / "images" / "work-precision.png", dpi=90)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1), np.errstate(all="ignore"):
-        print(by_k(), by_pieces(), start_up(), sep="\n\n")
+        # First, since a child's peak memory starts from its parent's.
         megabytes = subprocess.run([sys.executable, "-c", MEMORY], check=True, capture_output=True, text=True).stdout
         print(f"1,000 eigenvalues and eigenfunctions: {megabytes.strip()} MB")
+        print(by_k(), by_pieces(), start_up(), sep="\n\n")
         work_precision()

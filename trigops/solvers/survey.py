@@ -197,7 +197,7 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         ends = [x[side] for side in (0, -1) if _vanishes_at_end(instance, x, values, side)]
         survey.rough.update(points, ends)
         sizes = np.abs(values)
-        if ends or any(sizes[np.searchsorted(x, point)] < _SAME_POLE * sizes[sizes < np.inf].max() for point in points):
+        if ends or (points and sizes[np.searchsorted(x, points)].min() < _SAME_POLE * sizes[sizes < np.inf].max()):
             return  # its detail is the singularity itself, which refinement approaches as far as it must
         active = sizes < math.exp(_FLAT) * np.nanmin(sizes)
     sharpness = np.where(
@@ -285,9 +285,8 @@ def _check_points(instance: Instance, survey: Survey) -> None:
             raise ProblemError(
                 f"the coefficients have more jumps or knots than the limit of {limits.PIECES:,}. Use fewer."
             )
-        survey.rough = {
-            float(min([*kept, points[0], points[-1]], key=lambda own: abs(own - point))) for point in survey.rough
-        }
+        edges = np.concatenate([points[:1], kept, points[-1:]])
+        survey.rough = set(edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, [*survey.rough])].tolist())
     for point in survey.rough & survey.breaks if compiled.kind != "nonlinear" else ():
         for equation, form in enumerate(compiled.equations):
             if (
