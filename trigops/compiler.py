@@ -17,7 +17,7 @@ from trigops.errors import ProblemError, Source, nearest
 from trigops.language.builder import build_model, read_substitution
 from trigops.language.parser import parse_expression, parse_statements
 from trigops.language.roles import Given
-from trigops.language.tokens import canonical_name, plain_characters
+from trigops.language.tokens import given_name
 from trigops.lowering.change import split_substitution
 from trigops.lowering.compiled import Compiled
 from trigops.symbolic.formulation import formulate
@@ -82,13 +82,8 @@ def checked_values(params: Mapping[str, Any] | None) -> dict[str, Any]:
                 if number.imag
                 else np.float64(number.real)
             )
-        values[_canonical(name)] = value
+        values[given_name(name)] = value
     return values
-
-
-@lru_cache(maxsize=256)
-def _canonical(name: Any) -> str:
-    return canonical_name(plain_characters(str(name)))
 
 
 def shape_of(values: Mapping[str, Any], plain: Compiled | None) -> Shape:

@@ -66,11 +66,11 @@ class Problem:
 
     @property
     def variable(self) -> str:
-        return self._spelt(self._compiled.model.variable.name)
+        return self._compiled.spelt(self._compiled.model.variable.name)
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        return tuple(map(self._spelt, self._compiled.model.unknowns))
+        return tuple(map(self._compiled.spelt, self._compiled.model.unknowns))
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -80,7 +80,7 @@ class Problem:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The constants that `params` can set."""
-        return tuple(map(self._spelt, self._compiled.definitions))
+        return tuple(map(self._compiled.spelt, self._compiled.definitions))
 
     def solve(self, params: Mapping[str, Any] | None = None, **options: Any) -> Any:
         """A `Spectrum` for an eigenproblem, and a `Solution` for any other. `trigops.solve` lists the options."""
@@ -145,9 +145,6 @@ class Problem:
         from trigops.display.explanation import problem_latex
 
         return problem_latex(self._compiled)
-
-    def _spelt(self, name: str) -> str:
-        return self._compiled.spelt(name)
 
     def _with(self, params: Mapping[str, Any] | None) -> tuple[Compiled, dict[str, Any]]:
         values = checked_values(params)

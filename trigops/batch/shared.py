@@ -7,14 +7,14 @@ from typing import Any
 
 from trigops.errors import ProblemError, Source, TrigopsError, nearest
 from trigops.language.parser import parse_statements
-from trigops.language.tokens import canonical_name, plain_characters
+from trigops.language.tokens import given_name
 
 
 def used_values(source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
     """Those that the text names, or that the text of another used value names."""
     used: dict[str, Any] = {}
     names = _names(source) if values else set()
-    while fresh := {name: values[name] for name in values if name not in used and _canonical(name) in names}:
+    while fresh := {name: values[name] for name in values if name not in used and given_name(name) in names}:
         used |= fresh
         names = set().union(*(_names(Source(value)) for value in fresh.values() if isinstance(value, str)))
     return used
@@ -42,7 +42,3 @@ def check_all_used(sources: Iterable[Source], values: Mapping[str, Any]) -> None
 
 def _names(source: Source) -> set[str]:
     return {name.text for statement in parse_statements(source) for name in statement.names()}
-
-
-def _canonical(name: Any) -> str:
-    return canonical_name(plain_characters(str(name)))

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from trigops.display.algebra_steps import Algebra, equals, fresh_name, in_lines, problem_step, statements, written
+from trigops.display.algebra_steps import Algebra, equals, fresh_name, in_lines, problem_step, written
 from trigops.display.derivation import Derivation, Step, stacked
 from trigops.display.mesh_steps import discretisation_step, number, pieces_step, singular_step, tail_step
 from trigops.display.notation import Formula, formula, in_order, joined, listed
@@ -31,7 +31,7 @@ def problem_latex(compiled: Compiled) -> str:
     model = compiled.model
     values = {symbol: value for symbol, value in model.parameters.items() if value is not None}
     parts = problem_step(compiled.formulation, model.interval, values).parts
-    return stacked([part for part in parts if isinstance(part, Formula)] or statements(model))
+    return stacked([part for part in parts if isinstance(part, Formula)])
 
 
 def explain(problem: Problem, params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Derivation:

@@ -56,9 +56,14 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
 
 def _sign_changes(function: Callable[[Array], Array], x: Array, values: Array) -> Array:
     changes = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
-    low, high, negative = x[changes], x[changes + 1], values[changes] < 0
-    for _ in range(_BISECTIONS if len(changes) else 0):
-        middle = (low + high) / 2
-        same = (function(middle) < 0) == negative
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    low, high = bisect(lambda points: function(points) < 0, x[changes], x[changes + 1], values[changes] < 0)
     return np.asarray((low + high) / 2)
+
+
+def bisect(test: Callable[[Array], Array], low: Array, high: Array, at_low: Array) -> tuple[Array, Array]:
+    """Narrows each pair of points onto the place where `test` stops giving its value in `at_low`."""
+    for _ in range(_BISECTIONS if len(low) else 0):
+        middle = (low + high) / 2
+        same = test(middle) == at_low
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return low, high

@@ -270,8 +270,8 @@ def _definitions(
         if not (shape := _signature(statement)) or shape[0] in constants:
             continue
         name, arguments = shape
-        uses = {used.text for used in statement.children[1].names()} - {*arguments}
         body = {used.text for used in statement.children[1].names()}
+        uses = body - {*arguments}
         free = all(a == variable or a not in {*valued, *CONSTANTS} for a in arguments)
         dummy = all(a == variable or a in USUAL_VARIABLES for a in arguments)
         at_point = arguments != (variable,) and name in marked and not body & {*arguments}

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from functools import lru_cache
 
 from lark import Token
 
@@ -56,6 +57,12 @@ def canonical_name(typed: str) -> str:
         return typed
     typed = unicodedata.normalize("NFKC", typed)
     return _SYMBOL_NAMES.get(typed) or _GREEK.sub(lambda letter: _greek_name(letter[0]), typed)
+
+
+@lru_cache(maxsize=256)
+def given_name(name: Hashable) -> str:
+    """The canonical name of a value given with the call, which has not been through the tokenizer."""
+    return canonical_name(plain_characters(str(name)))
 
 
 def _greek_name(letter: str) -> str:

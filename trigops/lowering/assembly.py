@@ -144,8 +144,8 @@ class System:
 
     def _outward_decay(self, x: Array) -> Array:
         """A signed rate at which the easier problem's solutions settle towards each infinity."""
-        finite, instance = [piece for piece in self.space.mesh.pieces if not piece.tail], self._instance
-        low, high = finite[0].start, finite[-1].end
+        instance = self._instance
+        low, high = self.space.mesh.core
         centre = low if low == instance.start else high if high == instance.end else (low + high) / 2
         return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
 

@@ -33,6 +33,12 @@ class Mesh(NamedTuple):
     nodes: tuple[float, ...] = ()  # the user's, on [-1, 1]
     change: Callable[[Array, int], tuple[Array, Array]] | None = None  # the user's substitution
 
+    @property
+    def core(self) -> tuple[float, float]:
+        """The ends of the part between the tails."""
+        finite = [piece for piece in self.pieces if not piece.tail]
+        return finite[0].start, finite[-1].end
+
 
 class Outline(NamedTuple):
     """All that a frame needs to know of the problem. `natural`, `powers` and `growth` are by unknown, then by side."""
@@ -174,8 +180,8 @@ class Frame:
     def _load_shape(self) -> Array:
         """On the equations' rows: a smooth function with no symmetry, sized for a response of about 1."""
         load = np.zeros(self.shape[0])
-        finite = [piece for piece in self.mesh.pieces if not piece.tail]
-        start, length = finite[0].start, np.float64(finite[-1].end - finite[0].start)
+        start, end = self.mesh.core
+        length = np.float64(end - start)
         for group in (group for group in self.groups if not group.tail):
             for equation, order in enumerate(self.outline.orders):
                 position = (group.collocation[equation] - start) / length

@@ -143,7 +143,8 @@ class Solution:
     def roots(self) -> Array:
         """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
         with np.errstate(all="ignore"):
-            return roots_of(self._only(), self._order, self.error if self.error < math.inf else 0)
+            function, error = self._only(), self.error
+            return roots_of(function, self._order, error if error < math.inf else 0)
 
     def sample(self, points: int | None = None) -> Array:
         """Points that show the solution: equally spaced ones, or by default ones that follow its detail.

@@ -48,6 +48,10 @@ class Factors:
             factors = cls(matrix, response / (response.max() or 1) + known)
         return factors
 
+    def scaled_dense(self) -> Array:
+        """The matrix with its rows scaled, as an array."""
+        return np.asarray((self.matrix if self.is_dense else self.matrix.toarray()) * self.row_scales)
+
     def _factor_sparse(self, scaled: Any) -> None:
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu

@@ -49,7 +49,6 @@ class Modes:
 def modes_on(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Modes:
     instance, system = space.instance, System(space)
     matrices = system.matrices()
-    has_continuum = instance.length == math.inf and outlook.edge != math.inf
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
     shift = _shift(outlook, known, k)
     for retries_left in (2, 1, 0):
@@ -57,7 +56,7 @@ def modes_on(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> 
             matrices,
             shift,
             k,
-            has_continuum or outlook.may_cling,
+            outlook.has_continuum or outlook.may_cling,
             system.load if space.is_uneven else None,
             _envelope(space, outlook),
         )
@@ -84,7 +83,7 @@ def modes_on(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> 
     vectors = pencil.vectors(chosen)
     values, rounding = pencil.polished(chosen, vectors, instance.noise) if len(chosen) else (np.zeros(0), np.zeros(0))
     order = in_order(values, rounding, None if outlook.ascending else outlook.centre)
-    if has_continuum and not math.isnan(outlook.edge):
+    if outlook.has_continuum and not math.isnan(outlook.edge):
         beyond = outlook.side * values.real[order] >= outlook.edge - _SURELY * rounding[order]
         order = order[~beyond | (np.abs(values.imag[order]) > _SURELY * rounding[order])]
     values, vectors, rounding, count = values[order], vectors[:, order], rounding[order], min(k, len(order))
@@ -136,7 +135,7 @@ def _choose(space: Space, pencil: Pencil, outlook: Outlook, k: int) -> Array:
     """The nearest to the centre that are not continuum; and in ascending order, any credible ones left of those."""
     values = pencil.values
     order = np.argsort(np.abs(values - (pencil.shift if outlook.ascending else outlook.centre)), kind="stable")
-    if space.instance.length == math.inf and outlook.edge != math.inf:
+    if outlook.has_continuum:
         bound = outlook.side * values.real[order] < outlook.edge - LEAST_BINDING * outlook.depth
         if (math.isnan(outlook.edge) or pencil.matrices[0].dtype.kind == "c") and len(order):
             far = [index for index, piece in enumerate(space.mesh.pieces) if piece.tail]

@@ -53,10 +53,9 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
         judge = partial(_judge, ascending=outlook.ascending)
         return refine_until(first, solve_on, judge, max(tol, measures.attainable(first.space)), most)
 
-    has_continuum = instance.length == math.inf and outlook.edge != math.inf
-    extended = has_continuum and outlook.states < k + 0.5  # a weakly bound state reaches far beyond the well
+    extended = outlook.has_continuum and outlook.states < k + 0.5  # a weakly bound state reaches far beyond the well
     verdict = settle(solve_on(_extended(mesh) if extended else mesh, None))
-    if has_continuum and verdict.fine.count < k and not extended:
+    if outlook.has_continuum and verdict.fine.count < k and not extended:
         verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
     fine, count = verdict.fine, verdict.fine.count
     usable = verdict.errors[:count] < USELESS * scales_of(fine.values, verdict.errors)[:count]
@@ -65,7 +64,7 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
             f"no usable answer: with {node_count(fine.mesh):,} nodes the first eigenvalue still moves. The spectrum "
             "may be empty or continuous there, or too sensitive for floating point. Check the conditions, or try near=."
         )
-    missing = has_continuum and count < min(k, _WEYL_TRUST * outlook.states - 1)
+    missing = outlook.has_continuum and count < min(k, _WEYL_TRUST * outlook.states - 1)
     if missing:
         notes.append(
             f"The well should hold about {outlook.states:.0f} bound states or more, but only {count} could be resolved."
@@ -74,7 +73,7 @@ def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k:
         count = int(usable.argmin())
         notes.append(f"Only the first {count} of the eigenvalues hold still under refinement; there may be no more.")
     elif count < k:
-        notes.append(_why_fewer(instance, outlook, count, has_continuum))
+        notes.append(_why_fewer(instance, outlook, count))
     if count and not (is_sturm_liouville(instance, plan) and _none_skipped(fine, verdict.errors, outlook)):
         notes.append(UNPROVEN)
     values, errors = fine.values[:count], verdict.errors[:count]
@@ -115,8 +114,8 @@ def _why_empty(instance: Instance, outlook: Outlook) -> str:
     return ""
 
 
-def _why_fewer(instance: Instance, outlook: Outlook, count: int, has_continuum: bool) -> str:
-    if not has_continuum:
+def _why_fewer(instance: Instance, outlook: Outlook, count: int) -> str:
+    if not outlook.has_continuum:
         return f"The spectrum holds only {counted(count, 'eigenvalue')}."
     found = f"Only {counted(count, 'bound state')} found" if count else "No bound state found"
     if math.isnan(outlook.edge):

@@ -39,8 +39,7 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
     if instance.length == math.inf:
         if whole:
             raise ProblemError("nodes, period and a substitution of your own need a finite interval. Give N alone.")
-        finite = [piece for piece in automatic.pieces if not piece.tail]
-        edges = sorted({finite[0].start, finite[-1].end, *automatic.breaks})
+        edges = sorted({*automatic.core, *automatic.breaks})
         pieces = [piece._replace(N=count) for piece in automatic.pieces if piece.tail]
     else:
         edges, pieces = sorted({instance.start, instance.end, *(() if whole else automatic.breaks)}), []

@@ -61,7 +61,7 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
         right = factors.solve(random_signs(size, 1) / factors.row_scales)
         left = factors.solve(random_signs(size, 1), transposed=True) / factors.row_scales
         return right, left / np.linalg.norm(left)
-    matrix = (factors.matrix if factors.is_dense else factors.matrix.toarray()) * factors.row_scales
+    matrix = factors.scaled_dense()
     if not np.isfinite(matrix).all():
         raise ConvergenceError("the matrix overflows floating point. Rescale the problem.")
     norms = np.linalg.norm(matrix, axis=0)

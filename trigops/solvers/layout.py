@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -76,7 +75,7 @@ def lay_out(instance: Instance, survey: Survey, demands: Demands) -> Mesh:
     base = _FEW_NODES if len(fixed) > _MANY_PIECES else BASE_NODES
     pieces = [
         piece
-        for start, end in itertools.pairwise(edges)
+        for start, end in pairwise(edges)
         for part in _by_detail(survey.x, sharpness, start, end)
         for piece in _by_waves(survey, demands, *part, base)
     ]

@@ -78,8 +78,8 @@ def normalised(space: Space, values: Array, vectors: Array) -> Array:
 
 def _on_gauss_points(space: Space, vectors: Array) -> tuple[Array, Array, Array]:
     """Roots of the weights, a bounded position, and values: unknown by unknown, from left to right."""
-    finite = [piece for piece in space.mesh.pieces if not piece.tail]
-    start, length = finite[0].start, finite[-1].end - finite[0].start
+    start, end = space.mesh.core
+    length = end - start
     roots, positions, samples = [], [], []
     for unknown in space.unknowns:
         for group in space.groups:

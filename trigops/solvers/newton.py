@@ -73,7 +73,7 @@ def _least_squares(system: System) -> Array:
     side = -system.residual[:, None]
     if not factors.has_zero_pivot and not system.space.mesh.ring:
         return factors.solve(side)[:, 0]
-    matrix = (factors.matrix if factors.is_dense else factors.matrix.toarray()) * factors.row_scales
+    matrix = factors.scaled_dense()
     if not np.isfinite(matrix).all():
         raise Stalled
     return np.asarray(linalg.lstsq(matrix, side * factors.row_scales, cond=_RANK, lapack_driver="gelsy")[0][:, 0])

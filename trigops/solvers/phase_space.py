@@ -51,6 +51,10 @@ class Outlook:
     drift: Array | None = None  # at each point of `demands`, the rate at which all eigenfunctions grow
     states: float = 0.0  # how many eigenvalues Weyl's law expects, up to about the number wanted
 
+    @property
+    def has_continuum(self) -> bool:
+        return self.edge != math.inf
+
 
 def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: complex | None) -> Outlook:
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]

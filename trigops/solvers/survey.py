@@ -14,6 +14,7 @@ import numpy as np
 from trigops import limits
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
+from trigops.interpolation.roots import bisect
 from trigops.lowering.arithmetic import real
 from trigops.lowering.callables import beside
 from trigops.lowering.ends import Plan, growth_towards
@@ -35,7 +36,6 @@ _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the en
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
 _NOT_INTEGRABLE = 0.9  # an inverse power from about 1 up
 _NICE_DIGITS = 12  # a jump within rounding of so short a decimal was typed as it
-_BISECTIONS = 60  # down to the last bit
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
 
@@ -266,11 +266,12 @@ def _where_equal(argument: Program, instance: Instance, x: Array, inner: Array, 
     places = np.searchsorted(levels, inner, side="right")
     pairs = [(gap, level) for gap in np.flatnonzero(np.diff(places)) for level in range(*sorted(places[gap : gap + 2]))]
     gaps, chosen = np.array(pairs, int).reshape(-1, 2).T
-    low, high, level = x[gaps], x[gaps + 1], levels[chosen]
-    for _ in range(_BISECTIONS if pairs else 0):
-        middle = (low + high) / 2
-        same = (real(argument(middle, *instance.known)[0]) < level) == (inner[gaps] < level)
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    level = levels[chosen]
+
+    def is_below(points: Array) -> Array:
+        return real(argument(points, *instance.known)[0]) < level
+
+    _, high = bisect(is_below, x[gaps], x[gaps + 1], inner[gaps] < level)
     return list(high.tolist())
 
 
