@@ -7,14 +7,17 @@ array([1., 4., 9.])
 
 from __future__ import annotations
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from trigops.errors import AccuracyWarning, ConvergenceError, IllPosedError, ParseError, ProblemError, TrigopsError
 
 if TYPE_CHECKING:
-    from trigops.batch.many import solve_many
     from trigops.display.derivation import Derivation
+    from trigops.lowering.matrices import Matrices
+    from trigops.many import solve_many
     from trigops.problem import Problem, load, parse, solve
     from trigops.results.solution import Solution
     from trigops.results.spectrum import Spectrum
@@ -26,6 +29,7 @@ __all__ = [
     "ConvergenceError",
     "Derivation",
     "IllPosedError",
+    "Matrices",
     "ParseError",
     "Problem",
     "ProblemError",
@@ -42,6 +46,7 @@ __all__ = [
 # Imported on first use, so that `trigops --help` does not wait for SymPy.
 _HOMES = {
     "Derivation": "display.derivation",
+    "Matrices": "lowering.matrices",
     "Problem": "problem",
     "Solution": "results.solution",
     "Spectrum": "results.spectrum",
@@ -49,7 +54,7 @@ _HOMES = {
     "load": "problem",
     "parse": "problem",
     "solve": "problem",
-    "solve_many": "batch.many",
+    "solve_many": "many",
 }
 
 
@@ -62,3 +67,16 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+class _OldModule(ModuleType):
+    """A module that is gone, but that pickles of format 1 name."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(import_module("trigops.format1"), name)
+
+
+for _path in ("trigops.lowering.arithmetic", "trigops.lowering.callables"):
+    sys.modules[_path] = _OldModule(_path)

@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 from trigops.errors import ConvergenceError
 
 TEXT_LENGTH = 50_000  # characters
@@ -30,28 +25,4 @@ PIECES = 4_000
 MATRIX_SIZE = 200_000
 DENSE_MATRIX_SIZE = 3_100
 
-_deadline: ContextVar[tuple[float, float] | None] = ContextVar("deadline", default=None)
-
-
-@contextmanager
-def time_limit(seconds: float | None) -> Iterator[None]:
-    """Make `check_time` raise after `seconds`: for workers that cannot be killed from outside."""
-    token = _deadline.set(None if seconds is None else (time.monotonic() + seconds, seconds))
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
-
-
-class OutOfTime(ConvergenceError):
-    """The time limit has passed. Fallbacks that catch ConvergenceError must let this one through."""
-
-    @classmethod
-    def after(cls, seconds: float) -> OutOfTime:
-        return cls(f"timed out: no answer within {seconds:g} s. Raise the timeout or loosen the tolerance.")
-
-
-def check_time() -> None:
-    limit = _deadline.get()
-    if limit is not None and time.monotonic() > limit[0]:
-        raise OutOfTime.after(limit[1])
+OutOfTime = ConvergenceError  # its name in pickles of format 1

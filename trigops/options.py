@@ -1,20 +1,56 @@
-"""The keywords of `solve`, checked."""
+"""The keywords of `solve`: their types for an editor, and their checks."""
 
 from __future__ import annotations
 
 import cmath
+import inspect
 import numbers
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 import numpy as np
 
 from trigops import limits
 from trigops.errors import ProblemError
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_COUNT = 6
 AUTO = "auto"
+
+Params = Mapping[str, Any]  # for each name a number of any type, text, or a callable
+Start = complex | Callable[..., Any]  # a Solution is callable too
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Keywords(TypedDict, total=False):
+    """What every solving call takes. `trigops.solve` says what each means; None leaves it to the text or default."""
+
+    k: int | None
+    near: complex | None
+    tol: float | None
+    guess: Start | Mapping[str, Start] | None
+    N: int | None
+    nodes: ArrayLike | None
+    period: float | None
+    substitution: str | None
+    timeout: float | None
+    memory: float | None
+
+
+def spelt_out(function: Function) -> Function:
+    """Show the `Keywords` in the place of `**options` to `help` and to notebooks, which do not read `Unpack`."""
+    signature = inspect.signature(function)
+    *parameters, _ = signature.parameters.values()
+    for name, annotation in Keywords.__annotations__.items():
+        default = AUTO if name == "substitution" else None
+        text = annotation.__forward_arg__
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=text))
+    vars(function)["__signature__"] = signature.replace(parameters=parameters)
+    return function
 
 
 @dataclass(frozen=True)
@@ -26,14 +62,20 @@ class Options:
     nodes: tuple[float, ...] | None = None
     period: float | None = None
     substitution: str | None = AUTO
+    timeout: float | None = None
+    memory: float | None = None
     persistent: bool = True  # whether Newton's method, when it fails from the guess, tries its other ways
 
     @property
+    def typed_substitution(self) -> str | None:
+        return None if self.substitution == AUTO else self.substitution
+
+    @property
     def fixes_discretisation(self) -> bool:
-        return bool(self.N or self.period or self.substitution not in (AUTO, None))
+        return bool(self.N or self.period or self.typed_substitution is not None)
 
 
-def checked_options(chosen: dict[str, Any]) -> Options:
+def checked_options(chosen: Mapping[str, object]) -> Options:
     values = {name: _CHECKS[name](value) for name, value in chosen.items()}
     if "nodes" in values and values.setdefault("N", len(values["nodes"])) != len(values["nodes"]):
         raise ProblemError(f"N is {values['N']}, but {len(values['nodes'])} nodes are given. Leave N out.")
@@ -107,7 +149,7 @@ def _substitution(value: Any) -> str | None:
     return value
 
 
-_CHECKS: dict[str, Any] = {
+_CHECKS: dict[str, Callable[[Any], Any]] = {
     "k": lambda value: _whole("k", value, 1, limits.EIGENVALUES),
     "near": _near,
     "tol": _tolerance,
@@ -115,4 +157,6 @@ _CHECKS: dict[str, Any] = {
     "nodes": _nodes,
     "period": lambda value: _positive("period", value),
     "substitution": _substitution,
+    "timeout": lambda value: _positive("timeout", value),
+    "memory": lambda value: _positive("memory", value),
 }

@@ -17,9 +17,9 @@ import numpy as np
 import sympy as sp
 from sympy import Expr, Symbol
 
+from trigops.coefficients.arithmetic import FLOATS, real
 from trigops.interpolation.interpolant import Grid
 from trigops.interpolation.nodes import Array
-from trigops.lowering.arithmetic import FLOATS, real
 from trigops.symbolic.operator import Operator
 from trigops.symbolic.program import Arithmetic, Program
 from trigops.symbolic.rank import rank

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
-from trigops import limits
+from trigops.budget import allowance
 from trigops.errors import ConvergenceError, TrigopsError
 
 
 def attempt(function: Callable[[Any], Any], timeout: float | None, item: Any) -> Any:
     try:
-        with limits.time_limit(timeout):
+        with allowance(timeout) if timeout else nullcontext():
             return function(item)
     except Exception as error:
         return as_failure(error)

@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from itertools import islice
 from multiprocessing.connection import Connection, wait
@@ -20,7 +21,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from trigops.batch.attempts import attempt, died, not_sent
-from trigops.limits import OutOfTime
+from trigops.budget import timed_out
+from trigops.errors import ConvergenceError
 
 # A fork starts with SymPy loaded, and asks for no `if __name__ == "__main__"`. Only on Linux is it safe with BLAS.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -31,7 +33,7 @@ _LONGEST_WAIT = 3600.0  # seconds; the system's own wait overflows on a timeout 
 def process_map(
     function: Callable[[Any], Any], items: Iterable[Any], jobs: int, timeout: float | None, window: int
 ) -> Iterator[Any]:
-    import_module("trigops.problem")  # once here, not once in each fork
+    import_module("trigops.pipeline")  # once here, not once in each fork
     pool = _Pool(function, timeout)
     waiting, taken, given = iter(items), 0, 0
     try:
@@ -71,7 +73,7 @@ class _Worker:
 
 class _Pool:
     def __init__(self, function: Callable[[Any], Any], timeout: float | None) -> None:
-        self._function, self._timeout = function, timeout or math.inf
+        self._function, self._timeout = partial(attempt, function, timeout), timeout or math.inf
         self.idle: list[_Worker] = []
         self.busy: dict[_Worker, tuple[int, Any]] = {}
         self.finished: dict[int, Any] = {}
@@ -97,7 +99,7 @@ class _Pool:
                 self._receive(worker)
             elif time.monotonic() > worker.deadline:
                 worker.stop()
-                self.finished[self.busy.pop(worker)[0]] = OutOfTime.after(self._timeout)
+                self.finished[self.busy.pop(worker)[0]] = ConvergenceError(timed_out(self._timeout))
 
     def _receive(self, worker: _Worker) -> None:
         try:
@@ -121,7 +123,7 @@ def _serve(function: Callable[[Any], Any], connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    import_module("trigops.problem")  # threadpoolctl limits only the libraries that are loaded
+    import_module("trigops.pipeline")  # threadpoolctl limits only the libraries that are loaded
     threadpool_limits(1)
     with suppress(EOFError, OSError):
         while True:
@@ -132,7 +134,7 @@ def _serve(function: Callable[[Any], Any], connection: Connection) -> None:
 
 def _reply(function: Callable[[Any], Any], message: bytes) -> bytes:
     try:
-        return pickle.dumps(attempt(function, None, pickle.loads(message)))
+        return pickle.dumps(function(pickle.loads(message)))
     except Exception as error:
         return pickle.dumps(not_sent(error))
 

@@ -20,7 +20,7 @@ def used_values(source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
     return used
 
 
-def used_options(kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def used_options(kind: str, options: Mapping[str, object]) -> Any:
     return {name: value for name, value in options.items() if name != "near" or kind == "eigen"}
 
 

@@ -13,16 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from trigops import limits
+from trigops import limits, pipeline
 from trigops.batch.workers import ordered_map
+from trigops.coefficients.instance import known_values
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
-from trigops.job import names_of
 from trigops.language.tokens import canonical_name
-from trigops.lowering.instance import known_values
-from trigops.problem import Problem, plain_modes
-from trigops.results.solution import Solution
-from trigops.results.spectrum import Deferred, Spectrum
+from trigops.options import Keywords
+from trigops.request import Posed
+from trigops.results.solution import Names, Solution
+from trigops.results.spectrum import Spectrum
 from trigops.results.sweep import Outcome, Sweep
+from trigops.solvers.eigen.symmetric import ritz_values
 
 Point = dict[str, Any]
 
@@ -33,10 +34,9 @@ _HALVINGS = 3  # of the step from a neighbour, before a nonlinear point is solve
 
 
 def run_sweep(
-    problem: Problem,
+    problem: Posed,
     values: Mapping[str, Iterable[Any]],
-    params: Mapping[str, Any] | None,
-    options: Mapping[str, Any],
+    options: Keywords,
     jobs: int,
     executor: Executor | None,
     progress: bool | None,
@@ -47,8 +47,9 @@ def run_sweep(
         raise ProblemError(f"the sweep has more points than the limit of {limits.SWEEP_POINTS:,}. Use a coarser grid.")
     grids = {name: grid.ravel() for name, grid in zip(axes, np.meshgrid(*axes.values(), indexing="ij"))}
     points = [dict(zip(grids, own)) for own in zip(*grids.values())]
-    problem = _with_a_usable_point(problem._holding({**(params or {}), **points[0]}), points, options)
-    count = problem._job(None, options).options.k if problem.kind == "eigen" else None
+    problem = _with_a_usable_point(problem, points, options)
+    job = pipeline.settle(problem, options)
+    count = job.options.k if job.compiled.kind == "eigen" else None
 
     # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
     size = (
@@ -57,13 +58,13 @@ def run_sweep(
         else 1
     )
     size = _LARGEST_SHARE if jobs == 1 and executor is None else size
-    size = shape[-1] if problem.kind == "nonlinear" else size
+    size = shape[-1] if job.compiled.kind == "nonlinear" else size
     shares = [points[start : start + size] for start in range(0, len(points), size)]
     stream: Iterable[Outcome]
     if jobs == 1 and executor is None:
         stream = (outcome for share in shares for outcome in _outcomes(problem, options, share))
     else:
-        results = ordered_map(partial(_solve_share, problem, dict(options)), shares, jobs=jobs, executor=executor)
+        results = ordered_map(partial(_solve_share, problem, options), shares, jobs=jobs, executor=executor)
         stream = (
             one
             for share, own in zip(shares, results)
@@ -90,17 +91,17 @@ def run_sweep(
     return sweep
 
 
-def _with_a_usable_point(problem: Problem, points: list[Point], options: Mapping[str, Any]) -> Problem:
+def _with_a_usable_point(problem: Posed, points: list[Point], options: Keywords) -> Posed:
     """With the values of the first point whose options are sound. If there is none, the fault is no point's."""
     for point in points:
         try:
-            problem._job(point, options)
+            pipeline.settle(problem.with_values(point), options)
         except ProblemError:
             if point is points[-1]:
                 raise
         else:
             break
-    return problem._holding(point)
+    return problem.with_values(point)
 
 
 def _axes(values: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
@@ -118,11 +119,11 @@ def _axes(values: Mapping[str, Iterable[Any]]) -> dict[str, Any]:
     return axes
 
 
-def _solve_share(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> list[Outcome]:
+def _solve_share(problem: Posed, options: Keywords, points: list[Point]) -> list[Outcome]:
     return list(_outcomes(problem, options, points))
 
 
-def _outcomes(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> Iterator[Outcome]:
+def _outcomes(problem: Posed, options: Keywords, points: list[Point]) -> Iterator[Outcome]:
     neighbour: tuple[Point, Solution] | None = None
     for point, quick in zip(points, _stacked(problem, options, points)):
         outcome: Outcome
@@ -130,47 +131,47 @@ def _outcomes(problem: Problem, options: Mapping[str, Any], points: list[Point])
             outcome = (
                 quick
                 or (neighbour and _followed(problem, options, *neighbour, point))
-                or problem._job(point, options).result()
+                or pipeline.solve(pipeline.settle(problem.with_values(point), options))
             )
         except TrigopsError as error:
             outcome = error.with_traceback(None)
-        if problem.kind == "nonlinear" and isinstance(outcome, Solution):
+        if isinstance(outcome, Solution) and pipeline.compile_problem(problem).kind == "nonlinear":
             neighbour = point, outcome
         yield outcome
 
 
-def _stacked(problem: Problem, options: Mapping[str, Any], points: list[Point]) -> list[Spectrum | None]:
+def _stacked(problem: Posed, options: Keywords, points: list[Point]) -> list[Spectrum | None]:
     """The points that the symmetric route can solve, all at once."""
-    compiled, values = problem._with(None)
+    job = pipeline.settle(problem, options)
+    compiled, values = job.compiled, problem.numbers_and_callables
     columns = {canonical_name(name): np.array([[point[name]] for point in points]) for name in points[0]}
     shaping = compiled.model.structural | {
         symbol.name for own in compiled.model.options.values() if own for symbol in own.free_symbols
     }
-    if problem.kind != "eigen" or shaping:
+    if compiled.kind != "eigen" or shaping:
         return [None] * len(points)
-    job = problem._job(None, options)
     with np.errstate(all="ignore"):
-        ritz = replace(job, known=known_values(compiled, values | columns)).symmetric(len(points))
+        ritz = ritz_values(compiled, known_values(compiled, values | columns), job.options, len(points))
     if ritz is None:
         return [None] * len(points)
-    names, k, tol = names_of(compiled), job.options.k, job.options.tol
+    names, keywords = Names(*compiled.spelt_names), pipeline.LateModes.of(job).keywords
     return [
-        Spectrum(own, errors, True, (), Deferred(plain_modes, problem, point, k, tol), names) if nodes else None
+        Spectrum(own, errors, True, (), pipeline.LateModes(problem.with_values(point), keywords), names)
+        if nodes
+        else None
         for point, own, errors, nodes in zip(points, ritz.values, ritz.errors, ritz.nodes.tolist())
     ]
 
 
-def _followed(problem: Problem, options: Mapping[str, Any], start: Point, solution: Solution, end: Point) -> Any:
+def _followed(problem: Posed, options: Keywords, start: Point, solution: Solution, end: Point) -> Any:
     """The solution at `end` on the branch through `start`, in shorter steps if need be; None if it is lost."""
     done, step = 0.0, 1.0
     while step >= 0.5**_HALVINGS:
         share = min(1.0, done + step)
         point = end if share == 1 else {name: start[name] + share * (end[name] - start[name]) for name in end}
         try:
-            job = problem._job(point, {**options, "guess": solution})
-            solution = replace(job, options=replace(job.options, persistent=False)).result()  # type: ignore[assignment]
-        except limits.OutOfTime:
-            raise
+            job = pipeline.settle(problem.with_values(point), {**options, "guess": solution})
+            solution = pipeline.solve(replace(job, options=replace(job.options, persistent=False)))  # type: ignore[assignment]
         except ConvergenceError:
             step /= 2
             continue

@@ -37,7 +37,7 @@ def ordered_map(
     """Yield `function(item)` for each item in order, or a TrigopsError if it raised, timed out or killed its worker.
 
     Without an executor, `jobs` above 1 or a `timeout` starts processes; closing the iterator ends them.
-    With one, `jobs` only widens the window, and the timeout is the solver's own `limits.time_limit`.
+    With one, `jobs` only widens the window, and the timeout is the solver's own `budget.allowance`.
     """
     if isinstance(jobs, bool) or not isinstance(jobs, numbers.Integral) or jobs < 1:
         raise ProblemError(f"jobs must be a whole number from 1 up, not {jobs!r}.")

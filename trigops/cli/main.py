@@ -222,5 +222,5 @@ def _inputs(paths: Sequence[str], texts: Sequence[str]) -> list[Input]:
     return inputs
 
 
-def _chosen(options: dict[str, Any]) -> dict[str, Any]:
+def _chosen(options: dict[str, Any]) -> Any:
     return {name: value for name, value in options.items() if value is not None}

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from trigops import pipeline
 from trigops.batch.attempts import attempt
 from trigops.batch.shared import used_options, used_values
 from trigops.cli.formats import csv_lines, json_lines
@@ -15,6 +16,7 @@ from trigops.cli.inputs import Input
 from trigops.cli.records import Record, Where, record_of
 from trigops.cli.tables import failure_text, result_text, sweep_text
 from trigops.errors import AccuracyWarning, TrigopsError, counted
+from trigops.options import Keywords
 from trigops.problem import Problem
 
 STATUSES = ("ok", "inaccurate", "error")  # from best to worst
@@ -27,7 +29,7 @@ class Request:
 
     values: Mapping[str, Any]
     several: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Keywords = field(default_factory=Keywords)
     axes: Mapping[str, Sequence[complex]] = field(default_factory=dict)
     where: Where = None
     format: str = "text"
@@ -55,7 +57,7 @@ def solved(request: Request, given: Input, progress: bool | None = False, **shar
             point = {name: own[index].item() for name, own in zip(axes, result.values.values())}
             records.append(record_of(given.name, result.failures.get(index, outcome), request.where, params=point))
     else:
-        result = problem._job(None, options).result()
+        result = pipeline.solve(pipeline.settle(problem._posed, options))
         records = [record_of(given.name, result, request.where)]
     return _report(request, records, attempt(_picture, None, result) if request.plot else None)
 

@@ -50,7 +50,7 @@ def in_lines(formulas: Sequence[Formula]) -> list[Formula]:
 
 
 def statements(model: Model) -> list[Formula]:
-    conditions = [written(own, model) for own in model.conditions if not str(own.left).startswith("[")]
+    conditions = [written(condition, model) for condition in model.typed_conditions]
     for rule in model.regularity:
         value = sp.Function(model.unknowns[rule.unknown])(rule.point)
         conditions.append(joined(sp.Abs(value) < S.Infinity, formula(value), (" bounded", r"\text{ bounded}")))
@@ -64,7 +64,7 @@ def problem_step(formulation: Formulation, ends: tuple[Expr, Expr] | None, value
     names = ", ".join(f"{name}({x})" for name in model.unknowns)
     sentence = f"{KINDS[formulation.kind]} of order {sum(formulation.orders)} for {names}"
     sentence += f", with the eigenvalue {model.eigenvalue}" if model.eigenvalue else ""
-    constants = [constant.name for constant in model.constants if not constant.name.startswith("[")]
+    constants = [constant.name for constant in model.declared_constants]
     sentence += f", and the unknown number{'s' * (len(constants) > 1)} {', '.join(constants)}" if constants else ""
     parts: list[str | Formula] = [f"{sentence}:", *statements(model)]
     if ends:

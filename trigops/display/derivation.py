@@ -12,6 +12,7 @@ from typing import Any
 from sympy import Expr, Symbol
 
 from trigops.display.notation import Formula
+from trigops.stored import Stored, published
 from trigops.symbolic.operator import Operator
 
 _WIDTH = 100
@@ -42,8 +43,9 @@ class Step:
         return tuple(part.value for part in self.parts if isinstance(part, Formula))
 
 
+@published("trigops")
 @dataclass(frozen=True, repr=False)
-class Derivation:
+class Derivation(Stored):
     """What was done to a problem, step by step. For a system, `substitution` and `equation` are tuples.
 
     `operators[equation, unknown, power]` acts on v and is multiplied by that power of the eigenvalue. Parameters stay

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
+from trigops import pipeline
+from trigops.coefficients.compiled import Compiled
 from trigops.display.algebra_steps import Algebra, equals, fresh_name, in_lines, problem_step, written
 from trigops.display.derivation import Derivation, Step, stacked
 from trigops.display.mesh_steps import discretisation_step, number, pieces_step, singular_step, tail_step
 from trigops.display.notation import Formula, formula, in_order, joined, listed
 from trigops.errors import ConvergenceError, IllPosedError
-from trigops.lowering.compiled import Compiled
 from trigops.lowering.space import Space
-from trigops.options import AUTO
-from trigops.solvers import driver
+from trigops.options import AUTO, Keywords
+from trigops.request import Posed
+from trigops.solvers.eigen.symmetric import ritz_values
 from trigops.symbolic.formulation import Formulation, check_condition_count
 from trigops.symbolic.model import Model
 from trigops.symbolic.substitution import Substitution, derive_substitution
-
-if TYPE_CHECKING:
-    from trigops.problem import Problem
 
 
 def problem_latex(compiled: Compiled) -> str:
@@ -34,8 +33,8 @@ def problem_latex(compiled: Compiled) -> str:
     return stacked([part for part in parts if isinstance(part, Formula)])
 
 
-def explain(problem: Problem, params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> Derivation:
-    compiled, given = problem._with(params)
+def explain(posed: Posed, keywords: Keywords) -> Derivation:
+    compiled, given = pipeline.compile_problem(posed), posed.numbers_and_callables
     formulation, model = compiled.formulation, compiled.model
     shown = {
         symbol: _exact(given[symbol.name]) if symbol.name in given else own for symbol, own in model.parameters.items()
@@ -55,13 +54,16 @@ def explain(problem: Problem, params: Mapping[str, Any] | None, keywords: Mappin
         unchecked = " Your substitution is checked against the conditions then." * (typed not in (AUTO, None))
         after = Step("The discretisation", (sentence + unchecked,))
     else:
-        space, after = _solved(problem, params, keywords)
+        space, after = _solved(posed, keywords)
         ends, before = _ends(space), [*singular_step(space), *tail_step(space), *pieces_step(space)]
     if typed in (AUTO, None):
         new, (substitution, reason) = None, _automatic(formulation, space, ends, values, typed is None)
     else:
-        symbol, factor, offset, _ = problem._typed_substitution(params, typed)
-        new, substitution = symbol.name, Substitution((factor,), (), (offset,), tuple(range(len(model.conditions))))
+        own = pipeline.typed_substitution(posed, str(typed))
+        new, substitution = (
+            own.new.name,
+            Substitution((own.factor,), (), (own.offset,), tuple(range(len(model.conditions)))),
+        )
         reason = [
             "This is your own substitution." + " It meets every condition, whatever the new unknown is." * (not missing)
         ]
@@ -100,18 +102,19 @@ def _exact(value: Any) -> Expr:
     return sp.Rational(repr(float(value.real))) + sp.I * sp.Rational(repr(float(value.imag)))
 
 
-def _solved(problem: Problem, params: Mapping[str, Any] | None, keywords: Mapping[str, Any]) -> tuple[Space, Step]:
-    job = problem._job(params, keywords)
-    setting, answer, failure = job.setting, None, ""
-    with np.errstate(all="ignore"):
-        try:
-            answer = job.run()
-        except (IllPosedError, ConvergenceError) as error:
-            failure = error.message
-        space = Space(
-            setting.instance, setting.plan, answer.mesh if answer else driver.first_mesh(setting, job.options)[0]
-        )
-    return space, discretisation_step(space, job.options, answer, failure, job.symmetric())
+def _solved(posed: Posed, keywords: Keywords) -> tuple[Space, Step]:
+    job, answer, failure = pipeline.settle(posed, keywords), None, ""
+    with pipeline.working(job):
+        setting = pipeline.prepare(job)
+        ritz = ritz_values(job.compiled, job.known, job.options)
+    try:
+        with pipeline.working(job):
+            answer = pipeline.collocate(setting)
+    except (IllPosedError, ConvergenceError) as error:
+        failure = error.message
+    with pipeline.working(job):
+        space = setting.space(answer.mesh if answer else setting.first_mesh)
+    return space, discretisation_step(space, job.options, answer, failure, ritz)
 
 
 def _ends(space: Space) -> tuple[Expr, Expr]:
@@ -219,7 +222,7 @@ def _reasons(
     if substitution.absorbed:
         parts.append(" ".join([*sentences, "So, whatever the new unknown is:"]))
         parts += in_lines([written(model.conditions[index], model) for index in substitution.absorbed])
-    hidden = [index for index in conditions if str(model.conditions[index].left).startswith("[")]
+    hidden = [index for index in conditions if index >= len(model.typed_conditions)]
     parts += ["Each value or integral in the equation is one more unknown number, with a row that defines it."] * bool(
         hidden
     )

@@ -15,7 +15,7 @@ from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.answers import Eigenpairs, Functions
-from trigops.solvers.symmetric import Ritz
+from trigops.solvers.eigen.symmetric import Ritz
 
 _MOST_LISTED = 16
 _SIMPLE_DENOMINATOR = 60  # covers halves to sixths, and their squares

@@ -105,8 +105,8 @@ def ordinary(expression: Expr, model: Model) -> Expr:
                 return function(model.unknowns[probe.unknown], probe.order, probe.point)
             if node in model.integrals:
                 return sp.Integral(visit(model.integrals[node]), (x, *model.interval) if model.interval else x)
-            if name.startswith("[") and node in model.constants:
-                return visit(Symbol(node.name[1:-1]))
+            if node in model.stand_ins:
+                return visit(model.stand_ins[node])
             return function(name, order, x) if name in model.unknowns else node
         if isinstance(node, Known):
             return (

@@ -17,7 +17,7 @@ from trigops.symbolic.atoms import Delta
 from trigops.symbolic.calculus import check_size
 from trigops.symbolic.model import Model, Regularity, Relation
 
-OPTIONS = ("k", "near", "tol", "N", "period", "substitution")
+OPTIONS = ("k", "near", "tol", "N", "period", "substitution", "timeout", "memory")
 
 
 def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, Given]) -> Model:
@@ -49,8 +49,8 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
             elif statement.kind == "option":
                 options.update(_option(reader, statement))
     interval = _interval(reader, roles)
-    constants = [Symbol(name) for name in roles.constants]
-    equations = [_localise(reader, equation, constants, conditions) for equation in equations]
+    stand_ins: dict[Symbol, Symbol] = {}
+    equations = [_localise(reader, equation, stand_ins, conditions) for equation in equations]
     used = set().union(*(relation.residual.free_symbols for relation in conditions))
     texts = [*statements, *(value.expression for value in given.values() if value.expression)]
     mentions = {name.text: name.span for node in reversed(texts) for name in reversed(node.names())}
@@ -58,7 +58,8 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
         variable=reader.variable,
         interval=interval,
         unknowns=roles.unknowns,
-        constants=tuple(constants),
+        constants=(*map(Symbol, roles.constants), *stand_ins),
+        stand_ins=stand_ins,
         eigenvalue=Symbol(roles.eigenvalue) if roles.eigenvalue else None,
         equations=tuple(equations),
         conditions=tuple(conditions),
@@ -168,13 +169,13 @@ def _interval(reader: Reader, roles: Roles) -> tuple[Expr, Expr] | None:
     return -S.Infinity if start is None else start, S.Infinity if end is None else end
 
 
-def _localise(reader: Reader, equation: Relation, constants: list[Symbol], conditions: list[Relation]) -> Relation:
+def _localise(reader: Reader, equation: Relation, known: dict[Symbol, Symbol], conditions: list[Relation]) -> Relation:
     """A point value or an integral in an equation is one more unknown number, fixed by one more condition."""
     shared = sorted((equation.left - equation.right).free_symbols & {*reader.probes, *reader.integrals}, key=str)
     stand_ins = {symbol: Symbol(f"[{symbol}]") for symbol in shared}
     for symbol, stand_in in stand_ins.items():
-        if stand_in not in constants:
-            constants.append(stand_in)
+        if stand_in not in known:
+            known[stand_in] = symbol
             conditions.append(Relation(stand_in, symbol, sp.Add(stand_in, -symbol), equation.span))
     parts = (part.xreplace(stand_ins) for part in (equation.left, equation.right, equation.residual))
     return Relation(next(parts), next(parts), next(parts), equation.span)

@@ -1,1 +1,1 @@
-"""The one bridge from symbols to arrays: polynomials in <1, x, d/dx> become matrices in I, X and D̂."""
+"""Operator polynomials and a mesh in; matrices out."""

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trigops.coefficients.compiled import LoweredForm, State
 from trigops.errors import ProblemError
 from trigops.interpolation.basis import gauss_weights, table
 from trigops.interpolation.nodes import ENDS, Array, Points
-from trigops.lowering.compiled import LoweredForm, State
 from trigops.lowering.frame import Group, generic
 from trigops.lowering.junctions import junction_rows
 from trigops.lowering.space import Space

@@ -5,29 +5,22 @@ from __future__ import annotations
 from math import comb
 
 import numpy as np
-from sympy import Expr, S, Symbol
 
-from trigops.errors import ProblemError, Span
+from trigops.coefficients.instance import Instance
+from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
-from trigops.lowering.instance import Instance
 from trigops.symbolic.calculus import partial
+from trigops.symbolic.substitution import TypedSubstitution
 
 _MET = 1e-11  # of the size of its terms: a condition that holds exactly is missed by rounding alone
-
-
-def split_substitution(right: Expr, new: Symbol, span: Span) -> tuple[Expr, Expr]:
-    """w and g."""
-    factor = partial(right, new)
-    if factor == 0 or factor.has(new):
-        raise ProblemError(f"the substitution must have the form w*{new} + g, with w and g known functions.", span)
-    return factor, right.xreplace({new: S.Zero})
 
 
 class Change:
     """Gives the derivatives of w and g by t, after checking that w·v + g meets the conditions for every v."""
 
-    def __init__(self, instance: Instance, factor: Expr, offset: Expr, span: Span) -> None:
+    def __init__(self, instance: Instance, typed: TypedSubstitution) -> None:
+        factor, offset, span = typed.factor, typed.offset, typed.span
         compiled, model = instance.compiled, instance.model
         if len(model.unknowns) > 1 or model.constants or model.periodic or instance.length == np.inf:
             raise ProblemError(

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.ends.plan import Outline
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
@@ -38,21 +39,6 @@ class Mesh(NamedTuple):
         """The ends of the part between the tails."""
         finite = [piece for piece in self.pieces if not piece.tail]
         return finite[0].start, finite[-1].end
-
-
-class Outline(NamedTuple):
-    """All that a frame needs to know of the problem. `natural`, `powers` and `growth` are by unknown, then by side."""
-
-    ends: tuple[float, float]
-    orders: tuple[int, ...]
-    probes: tuple[tuple[int, int, int, float], ...]  # number, unknown, derivative and point of each that is imposed
-    conditions: tuple[int, ...]
-    natural: tuple[tuple[int, ...], ...]
-    powers: tuple[tuple[float, ...], ...]
-    growth: tuple[tuple[int, ...], ...]
-    periodic: bool
-    constants: int
-    slack: int
 
 
 class Group:

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trigops.coefficients.callables import beside
+from trigops.coefficients.compiled import LoweredForm
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.points import delta_strengths, typical_width
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import ENDS, Array
-from trigops.lowering.callables import beside
-from trigops.lowering.compiled import LoweredForm
-from trigops.lowering.instance import Instance
 from trigops.lowering.space import Space
 from trigops.symbolic.forms import Slot
 
-_DELTA_REACH = 8  # in steps `beside` a point: how far rounding may leave a breakpoint from the delta that made it
-_CROSSING = 1e6  # in the same steps: a simple zero changes sign over this distance
 _SAME_CONDITIONS = 1e-8  # the two readings of a jump differ by rounding, or else by about 1
 
 
@@ -55,6 +54,11 @@ def junction_rows(space: Space, state: Array | None, plain: bool = False) -> Row
     return Rows(residual, factors, by_constants)
 
 
+def check_jumps(instance: Instance, breaks: set[float]) -> None:
+    if instance.compiled.interfaces and instance.compiled.kind != "nonlinear" and breaks:
+        jump_factors(instance, sorted(breaks))
+
+
 def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     """The factors of a linear problem's jump conditions, after checking that they have one meaning."""
     compiled, points = instance.compiled, np.array(breaks)
@@ -79,29 +83,9 @@ def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     return readings[0].factors
 
 
-def delta_strengths(instance: Instance, points: Array) -> list[Array]:
-    """For each delta, 1/|slope of its argument| at the points where it acts, and 0 at the others."""
-    step = beside(points, _width(instance, points))
-    values = instance.compiled.deltas(points + step * np.array([[0], [-_CROSSING], [_CROSSING]]), *instance.known)
-    strengths = []
-    for argument, slope in zip(values[::2], values[1::2]):
-        argument, slope = np.broadcast_to(argument, (3, len(points))), np.abs(np.broadcast_to(slope, (3, len(points))))
-        acts = np.abs(argument[0]) <= _DELTA_REACH * step * slope[0]
-        for point in points[
-            acts & (np.sign(argument[1]) * np.sign(argument[2]) >= 0) | acts & (slope[0] < slope[1] / 2)
-        ]:
-            raise ProblemError(f"a delta's argument must cross zero at {instance.at(point)}, as in delta(x - a).")
-        strengths.append(np.where(acts, 1 / slope[0], 0))
-    return strengths
-
-
-def _width(instance: Instance, points: Array) -> Any:
-    return instance.length if instance.length < np.inf else np.where(points == 0, 1e-6, 0)
-
-
 def _inputs(instance: Instance, left: Array, right: Array) -> list[Any]:
     strengths = map(np.maximum, delta_strengths(instance, left), delta_strengths(instance, right))
-    steps = [beside(points, _width(instance, points)) for points in (left, right)]
+    steps = [beside(points, typical_width(instance, points)) for points in (left, right)]
     return [right + steps[1], *strengths, left - steps[0], *instance.known]
 
 

@@ -13,12 +13,14 @@ from trigops.interpolation.basis import grid_of
 from trigops.interpolation.nodes import Array, positions
 from trigops.lowering.assembly import System
 from trigops.lowering.space import Space
+from trigops.stored import Stored, published
 
 _SMALLEST_PSI = 1e-250  # below this, Ψ⁻¹f would overflow, and ψ is scaled to 1 instead
 
 
+@published("trigops")
 @dataclass(frozen=True, repr=False)
-class Matrices:
+class Matrices(Stored):
     """A·c = rhs, or A·c = λ·B·c. The first entries of c are Ψ⁻¹v, with v the nodal values and Ψ = diag(psi).
 
     For a polynomial in λ, Σ λᵖ·pencil[p]·c = 0. For a nonlinear problem, c is Newton's correction to the start.

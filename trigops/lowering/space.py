@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-from trigops.lowering.ends import Plan
+from trigops.coefficients.instance import Instance
+from trigops.ends.plan import Plan
 from trigops.lowering.frame import Frame, Mesh
-from trigops.lowering.instance import Instance
 
 _MOST_SHARED_PIECES = 32  # a larger frame is cheap beside its solve, and would hold too much memory
 

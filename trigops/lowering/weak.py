@@ -14,10 +14,10 @@ import numpy as np
 from scipy import linalg
 from sympy import S
 
+from trigops.coefficients.compiled import Compiled
 from trigops.interpolation.basis import Basis
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio, quadrature
-from trigops.lowering.compiled import Compiled
 from trigops.symbolic.calculus import partial
 
 _SPARE_GAUSS_POINTS = 6  # beyond those that integrate a product of two functions: room for the coefficient

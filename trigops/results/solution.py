@@ -19,6 +19,7 @@ from trigops.language.tokens import canonical_name
 from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.text import solution_html, solution_text
 from trigops.solvers.answers import Functions
+from trigops.stored import Stored, published
 
 _END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
 _SLOW_TAIL = 20  # two resolutions of a slowly decaying tail differ by about this fraction of what both miss
@@ -33,7 +34,8 @@ class Names(NamedTuple):
     eigenvalue: str
 
 
-class Solution:
+@published("trigops")
+class Solution(Stored):
     """A function, or those of a system, to evaluate anywhere in the interval.
 
     `error` is the estimated largest absolute error, and `converged` says whether it met the tolerance.
@@ -172,8 +174,14 @@ class Solution:
     def _repr_html_(self) -> str:
         return solution_html(self)
 
+    @staticmethod
+    def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+        names = fields["_names"]  # they held the stand-ins too, in square brackets
+        declared = tuple(name for name in names.constants if not name.startswith("["))
+        return {**fields, "_names": names._replace(constants=declared)}
+
     def _by_constant(self, values: tuple[Any, ...]) -> dict[str, Any]:
-        return {name: value for name, value in zip(self._names.constants, values) if not name.startswith("[")}
+        return dict(zip(self._names.constants, values))
 
     def _only(self) -> PiecewiseFunction:
         if len(self._answer.functions) > 1:

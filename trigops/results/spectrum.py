@@ -12,13 +12,13 @@ from trigops.interpolation.nodes import Array
 from trigops.results.solution import Names, Solution
 from trigops.results.text import spectrum_html, spectrum_text
 from trigops.solvers.answers import Functions
+from trigops.stored import Stored, published
+
+Deferred = partial  # its name in pickles of format 1
 
 
-class Deferred(partial):
-    """A call that gives the eigenfunctions, and pickles as small as the problem's text."""
-
-
-class Spectrum:
+@published("trigops")
+class Spectrum(Stored):
     """`eigenvalues` in order, with their absolute `errors`; `converged` says whether all met the tolerance.
 
     `notes` holds what the numbers do not show: a changed order, fewer eigenvalues than asked for, or no proof that
@@ -55,9 +55,9 @@ class Spectrum:
     def __len__(self) -> int:
         return len(self.eigenvalues)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _fields_to_store(self) -> dict[str, Any]:
         # Eigenfunctions that need a solve of their own stay unsolved; the others would carry a whole solver along.
-        unsolved = isinstance(self._modes, Deferred)
+        unsolved = getattr(self._modes, "pickles_small", False)
         return self.__dict__ | {"_modes": self._modes if unsolved else self.eigenfunctions}
 
     def plot(self, ax: Any = None, **style: Any) -> Any:

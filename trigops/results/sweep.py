@@ -18,13 +18,15 @@ from trigops.results.digits import supported
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.results.text import as_html, as_text, shortened
+from trigops.stored import Stored, published
 
 Outcome = Solution | Spectrum | TrigopsError
 _SHOWN_EIGENVALUES = 5
 _CSV_POINTS = 11
 
 
-class Sweep:
+@published("trigops")
+class Sweep(Stored):
     """`sweep[i]` is the result at point i, where each parameter has the value `values[name][i]`.
 
     With several parameters the points are all their combinations, the last varying fastest; reshape an array to `shape`

@@ -1,1 +1,1 @@
-"""Linear systems, eigenvalues, Newton steps, refinement and error estimates. No symbols."""
+"""Matrices in; answers with their errors out."""

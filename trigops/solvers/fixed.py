@@ -9,28 +9,84 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
+from trigops import limits
+from trigops.coefficients.instance import Instance
 from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.basis import grid_of, table
 from trigops.interpolation.nodes import Array, Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
 from trigops.lowering.frame import Mesh
-from trigops.lowering.instance import Instance
-from trigops.lowering.matrices import square
+from trigops.lowering.matrices import Matrices, export, square
 from trigops.lowering.space import Space
-from trigops.options import Options
+from trigops.meshing.phase_space import Outlook
+from trigops.meshing.refinement import rung
+from trigops.options import AUTO, Options
+from trigops.solvers.adaptive import solve_adaptively
 from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import Eigenpairs, Functions
-from trigops.solvers.candidates import OFF_CENTRE
-from trigops.solvers.modes import as_functions, normalised
-from trigops.solvers.newton import Stalled, newton, starting_state
-from trigops.solvers.pencil import Pencil
-from trigops.solvers.phase_space import Outlook
-from trigops.solvers.spacing import in_order, scales_of
+from trigops.solvers.eigen.candidates import OFF_CENTRE
+from trigops.solvers.eigen.modes import as_functions, normalised
+from trigops.solvers.eigen.pencil import Pencil
+from trigops.solvers.eigen.spacing import in_order, scales_of
+from trigops.solvers.nonlinear.newton import Stalled, newton, starting_state
+from trigops.solvers.setting import Setting
 
 _ROUNDING = 1e-12  # nodes and periods that miss the interval by this share were meant to meet it
 _SMALLEST_SHARE = 1e-7  # of the period: the nodes of the largest N are then still distinct
+_REFERENCE_TOLERANCE = 1e-10  # the automatic answer that a fixed one is compared with is at least this good
+_MOST_NODES_FOR_A_PERIOD = 400  # where the search for N stops when the user fixes the rest
 _UNCHECKED = "The automatic discretisation gave no answer to compare with, so the error is unknown."
+
+
+def solve_fixed(setting: Setting) -> Functions | Eigenpairs:
+    """With the user's N; with a period or a substitution alone, with the first N that meets the tolerance."""
+    options, reference = setting.options, _reference(setting)
+    answers: list[Functions | Eigenpairs] = []
+    count = options.N or setting.first_mesh.pieces[0].N
+    while True:
+        space = fixed_space(setting, count)
+        if setting.instance.compiled.kind == "eigen":
+            assert not isinstance(reference, Functions)
+            answers.append(fixed_eigenpairs(space, setting.outlook, reference, options.k, options.tol))
+        else:
+            assert not isinstance(reference, Eigenpairs)
+            answers.append(fixed_functions(space, reference, {**setting.guesses}, options.tol))
+        count = rung(1.3 * count)
+        if options.N or answers[-1].converged or count > _MOST_NODES_FOR_A_PERIOD:
+            return min(answers, key=lambda answer: np.max(answer.errors, initial=0))
+
+
+def _reference(setting: Setting) -> Functions | Eigenpairs | None:
+    options = replace(setting.options, tol=min(setting.options.tol / 10, _REFERENCE_TOLERANCE), substitution=AUTO)
+    try:
+        return solve_adaptively(replace(setting, options=options))
+    except ConvergenceError:
+        return None
+
+
+def matrices_of(setting: Setting) -> Matrices:
+    if setting.options.N:
+        space = fixed_space(setting, setting.options.N)
+    else:
+        answer = solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
+        space = setting.space(answer.mesh)
+    return export(
+        space, fixed_start(space, {**setting.guesses}) if setting.instance.compiled.kind == "nonlinear" else None
+    )
+
+
+def fixed_space(setting: Setting, count: int) -> Space:
+    space = setting.space(
+        fixed_mesh(setting.instance, setting.first_mesh._replace(change=setting.change), setting.options, count)
+    )
+    if space.shape[1] > (limits.DENSE_MATRIX_SIZE if setting.instance.compiled.kind == "eigen" else limits.MATRIX_SIZE):
+        raise ProblemError(
+            f"with N = {count} the matrix would have {space.shape[1]:,} columns, past the limit. Lower N."
+        )
+    if any(points.number < 1 for group in space.groups for points in group.points):
+        raise ProblemError(f"N = {count} is too few for an equation of this order. Raise N.")
+    return space
 
 
 def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int) -> Mesh:

@@ -58,6 +58,7 @@ class Formulation:
 
 def formulate(model: Model) -> Formulation:
     _check_equation_count(model)
+    _refuse_unsupported(model)
     numbers = {"constant": model.constants, "probe": model.probes, "integral": model.integrals}
     slots = {symbol: Slot(kind, index) for kind, symbols in numbers.items() for index, symbol in enumerate(symbols)}
 
@@ -109,6 +110,16 @@ def formulate(model: Model) -> Formulation:
     )
     _check_use(formulation)
     return formulation
+
+
+def _refuse_unsupported(model: Model) -> None:
+    points = [*(probe.point for probe in model.probes.values()), *(model.interval or ())]
+    if any(point.free_symbols & {*model.constants} for point in points):
+        raise ProblemError("the point of a condition must be a known number. Rescale a free end to a fixed one.")
+    if model.ranges or any(probe.side for probe in model.probes.values()):
+        raise ProblemError("ranges and one-sided values are read, but cannot be solved for.")
+    if any(rule.kind == "outgoing" for rule in model.regularity):
+        raise ProblemError("outgoing is read, but cannot be solved for.")
 
 
 def _check_equation_count(model: Model) -> None:
@@ -164,9 +175,8 @@ def _check_use(formulation: Formulation) -> None:
 def check_condition_count(formulation: Formulation, excluded: int) -> int:
     """`excluded` counts what `bounded` stands for. Returns how many conditions go beyond `periodic`."""
     model, order = formulation.model, sum(formulation.orders)
-    hidden = sum(constant.name.startswith("[") for constant in model.constants)
-    needed = order + len(model.constants) - hidden
-    given = len(model.conditions) - hidden + excluded + (order if model.periodic else 0)
+    needed = order + len(model.declared_constants)
+    given = len(model.typed_conditions) + excluded + (order if model.periodic else 0)
     spare = order if model.periodic and not model.eigenvalue else 0
     if needed <= given <= needed + spare:
         return given - needed
@@ -178,6 +188,5 @@ def check_condition_count(formulation: Formulation, excluded: int) -> int:
         message = f"too few conditions: {count}. Add {needed - given}."
         raise IllPosedError(message, model.equations[0].span, reason="too-few-conditions")
     message = f"too many conditions: {count}. Remove {given - needed}, or free a constant with 'unknown'."
-    typed = model.conditions[: len(model.conditions) - hidden]
-    spans = [rule.span for rule in model.regularity] + [condition.span for condition in typed]
+    spans = [rule.span for rule in model.regularity] + [condition.span for condition in model.typed_conditions]
     raise IllPosedError(message, spans[-1], reason="too-many-conditions")

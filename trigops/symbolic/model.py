@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 from sympy import Expr, Symbol
 
@@ -26,15 +27,27 @@ class Probe:
 
     unknown: int
     order: int
-    point: Expr
+    point: Expr  # it may hold unknown constants
+    side: int = 0  # -1 or +1 for the limit from the left or from the right
 
 
 @dataclass(frozen=True)
 class Regularity:
-    """`y(point) bounded`."""
+    """`y(point) bounded`, or `y(point) outgoing`."""
 
     unknown: int
     point: Expr
+    span: Span
+    kind: Literal["bounded", "outgoing"] = "bounded"
+
+
+@dataclass(frozen=True)
+class Range:
+    """low < name < high, for the eigenvalue, an unknown constant or an unknown function. A bound may be infinite."""
+
+    name: str
+    low: Expr
+    high: Expr
     span: Span
 
 
@@ -45,7 +58,8 @@ class Model:
     variable: Symbol
     interval: tuple[Expr, Expr] | None  # None: it spans the conditions' points
     unknowns: tuple[str, ...]
-    constants: tuple[Symbol, ...]  # unknown numbers
+    constants: tuple[Symbol, ...]  # unknown numbers: those declared, then the stand-ins
+    stand_ins: Mapping[Symbol, Symbol]  # for values and integrals in the equations; the last conditions define them
     eigenvalue: Symbol | None
     equations: tuple[Relation, ...]
     conditions: tuple[Relation, ...]
@@ -60,3 +74,12 @@ class Model:
     structural: frozenset[str]  # parameters whose value shaped the model, such as a derivative's order
     mentions: Mapping[str, Span]  # where each name is first used
     spellings: Mapping[str, str]  # each name as the user wrote it
+    ranges: tuple[Range, ...] = ()
+
+    @property
+    def declared_constants(self) -> tuple[Symbol, ...]:
+        return self.constants[: len(self.constants) - len(self.stand_ins)]
+
+    @property
+    def typed_conditions(self) -> tuple[Relation, ...]:
+        return self.conditions[: len(self.conditions) - len(self.stand_ins)]

@@ -13,6 +13,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
+from trigops.stored import Stored, published
 from trigops.symbolic.calculus import partial
 
 _BEYOND_QUICK_RULES = (
@@ -21,8 +22,9 @@ _BEYOND_QUICK_RULES = (
 )
 
 
+@published("trigops.toolkit")
 @dataclass(frozen=True, init=False)
-class Operator:
+class Operator(Stored):
     """The operator Σ aₖ(x) ∂ᵏ, kept in this normal order; `coefficients[k]` is aₖ.
 
     Sums, products and whole powers are operators again. Numbers and SymPy expressions act by multiplication,

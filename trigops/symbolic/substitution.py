@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr, S, Symbol
 
+from trigops.errors import ProblemError, Span
+from trigops.symbolic.calculus import partial
 from trigops.symbolic.forms import Form
 from trigops.symbolic.formulation import Formulation
 
@@ -27,6 +29,23 @@ class Substitution:
     free: tuple[tuple[Expr, ...], ...]
     offsets: tuple[Expr, ...]
     absorbed: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class TypedSubstitution:
+    """The user's own: y = factor·new + offset."""
+
+    new: Symbol
+    factor: Expr
+    offset: Expr
+    span: Span
+
+    @classmethod
+    def of(cls, right: Expr, new: Symbol, span: Span) -> TypedSubstitution:
+        factor = partial(right, new)
+        if factor == 0 or factor.has(new):
+            raise ProblemError(f"the substitution must have the form w*{new} + g, with w and g known functions.", span)
+        return cls(new, factor, right.xreplace({new: S.Zero}), span)
 
 
 def derive_substitution(

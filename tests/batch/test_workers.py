@@ -1,0 +1,119 @@
+"""Order, isolation and cleaning up, whatever does the work."""
+
+import itertools
+import multiprocessing
+import os
+import pickle
+import signal
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import trigops
+from trigops import budget
+from trigops.batch.workers import ordered_map
+
+
+def act(item):
+    match item:
+        case "die":
+            os._exit(3)
+        case "hang":
+            time.sleep(600)
+        case "spin":
+            while True:
+                budget.check_time()
+        case "slow":
+            time.sleep(0.1)
+        case "fault":
+            raise ZeroDivisionError("by zero")
+        case "unpicklable":
+            return lambda: None
+        case "pid":
+            return os.getpid()
+        case "threads":
+            return {library["num_threads"] for library in threadpool_info()}
+    return item
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_results_keep_their_order_and_a_fault_stays_in_its_place(jobs):
+    slow, fault, *rest = ordered_map(act, ["slow", "fault", *range(600)], jobs=jobs)
+    assert (slow, rest) == ("slow", [*range(600)])
+    assert isinstance(fault, trigops.TrigopsError) and "ZeroDivisionError" in str(fault)
+
+
+def test_a_worker_that_dies_or_hangs_costs_only_its_own_item():
+    results = [*ordered_map(act, [0, "die", 2, "hang", 4, "die", 6], jobs=2, timeout=1)]
+    assert results[::2] == [0, 2, 4, 6]
+    assert "died (exit code 3)" in str(results[1]) and "died" in str(results[5])
+    assert isinstance(results[3], trigops.ConvergenceError) and "timed out" in str(results[3])
+
+
+def test_a_worker_that_dies_between_items_costs_nothing():
+    workers = []
+
+    def items():
+        yield "pid"
+        (worker,) = set(multiprocessing.active_children()) - before
+        workers.append(worker.pid)
+        os.kill(worker.pid, signal.SIGTERM)
+        worker.join()
+        yield "next"
+
+    before = set(multiprocessing.active_children())
+    assert [*ordered_map(act, items(), timeout=600)] == [*workers, "next"]
+
+
+def test_what_cannot_be_pickled_costs_only_itself():
+    item, result, fine = ordered_map(act, [lambda: None, "unpicklable", 1], jobs=2)
+    assert "pickled" in str(item) and "pickled" in str(result) and fine == 1
+
+
+def test_endless_input_is_streamed_and_closing_ends_the_workers():
+    before = set(multiprocessing.active_children())
+    numbers = itertools.count()
+    results = ordered_map(act, itertools.chain(["slow"], numbers), jobs=2)
+    assert [*itertools.islice(results, 3)] == ["slow", 0, 1]
+    results.close()
+    assert next(numbers) < 300
+    assert set(multiprocessing.active_children()) == before
+
+
+def test_workers_use_one_blas_thread():
+    trigops.parse("y' = y; y(0) = 1; 0 < x < 1")
+    with threadpool_limits(2):
+        assert [*ordered_map(act, ["threads"], jobs=2)] == [{1}]
+
+
+def test_an_executor_times_out_through_the_solvers_own_clock():
+    with ThreadPoolExecutor(2) as executor:
+        spin, *rest = ordered_map(act, ["spin", *range(300)], executor=executor, timeout=0.05)
+    assert isinstance(spin, trigops.ConvergenceError) and "timed out" in str(spin) and rest == [*range(300)]
+
+
+def test_a_broken_process_pool_costs_only_the_item_that_broke_it():
+    with ProcessPoolExecutor(2) as executor:
+        results = [*ordered_map(act, ["slow", "die", *range(300)], executor=executor)]
+    assert "died" in str(results.pop(1)) and results == ["slow", *range(300)]
+
+
+@pytest.mark.parametrize("wrong", [{"jobs": 0}, {"jobs": 1.5}, {"timeout": 0}, {"timeout": "1"}, {"executor": 4}])
+def test_bad_settings_are_refused_at_once(wrong):
+    with pytest.raises(trigops.ProblemError, match=next(iter(wrong))):
+        ordered_map(act, [], **wrong)
+
+
+@pytest.mark.parametrize(
+    "text", ["y'' = (1", "y'' = a; y(0) = y(1) = 0", "y'' = 0; y'(0) = y'(1) = 0", "y'' = 1; y'(0) = y'(1) = 0"]
+)
+def test_errors_survive_pickling(text):
+    with pytest.raises(trigops.TrigopsError) as caught:
+        trigops.solve(text)
+    error, copy = caught.value, pickle.loads(pickle.dumps(caught.value))
+    assert (type(copy), str(copy), copy.span) == (type(error), str(error), error.span)
+    if isinstance(error, trigops.IllPosedError):
+        assert copy.reason == error.reason != ""
+        assert [free(0.3) for free in copy.free_functions] == [free(0.3) for free in error.free_functions]

@@ -1,0 +1,51 @@
+"""What the coefficients do at single points: how fast they blow up, and how strongly a delta acts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trigops.coefficients.callables import beside
+from trigops.coefficients.instance import Instance
+from trigops.errors import ProblemError
+from trigops.interpolation.nodes import Array
+
+_NEAR = np.array([1e-7, 1e-11])  # two distances from a point, as shares of the length, at which growth is measured
+_DELTA_REACH = 8  # in steps `beside` a point: how far rounding may leave a breakpoint from the delta that made it
+_CROSSING = 1e6  # in the same steps: a simple zero changes sign over this distance
+
+
+def growth_towards(instance: Instance, equation: int, point: float, direction: int) -> tuple[float, float, float]:
+    """The inverse power of the distance at which terms outgrow the highest derivative: its own, others', the source."""
+    form, order = instance.compiled.equations[equation], instance.compiled.orders[equation]
+    size = instance.length if instance.length < math.inf else abs(point) or 1.0
+    distances = _NEAR * max(size, 16 * beside(point, 0) / _NEAR[-1])
+    source, coefficients = instance.coefficients(equation, point + direction * distances)
+    sizes = np.abs(np.broadcast_arrays(distances, source * form.is_linear, *coefficients))[1:]
+    leading = next(size for (slot, _), size in zip(form.terms, sizes[1:]) if slot == ("jet", equation, order))
+    powers = np.log((sizes[:, 1] / leading[1]) / (sizes[:, 0] / leading[0])) / math.log(_NEAR[0] / _NEAR[1])
+    powers = np.where(np.isinf(sizes[:, 1] / leading[1]), np.inf, np.nan_to_num(powers, nan=0, posinf=0))
+    own = np.array([slot[:2] == ("jet", equation) for slot, _ in form.terms])
+    return powers[1:][own].max(), powers[1:][~own].max(initial=0), powers[0]
+
+
+def delta_strengths(instance: Instance, points: Array) -> list[Array]:
+    """For each delta, 1/|slope of its argument| at the points where it acts, and 0 at the others."""
+    step = beside(points, typical_width(instance, points))
+    values = instance.compiled.deltas(points + step * np.array([[0], [-_CROSSING], [_CROSSING]]), *instance.known)
+    strengths = []
+    for argument, slope in zip(values[::2], values[1::2]):
+        argument, slope = np.broadcast_to(argument, (3, len(points))), np.abs(np.broadcast_to(slope, (3, len(points))))
+        acts = np.abs(argument[0]) <= _DELTA_REACH * step * slope[0]
+        for point in points[
+            acts & (np.sign(argument[1]) * np.sign(argument[2]) >= 0) | acts & (slope[0] < slope[1] / 2)
+        ]:
+            raise ProblemError(f"a delta's argument must cross zero at {instance.at(point)}, as in delta(x - a).")
+        strengths.append(np.where(acts, 1 / slope[0], 0))
+    return strengths
+
+
+def typical_width(instance: Instance, points: Array) -> Any:
+    return instance.length if instance.length < np.inf else np.where(points == 0, 1e-6, 0)

@@ -1,0 +1,1 @@
+"""Coefficients and conditions in; what each end of the interval admits out."""

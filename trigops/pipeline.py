@@ -1,0 +1,161 @@
+"""The stages of a solve, in order. A problem passes through each once.
+
+compile_problem   text ─parse→ syntax ─read→ model ─expand→ polynomials in <1, x, d/dx>     once for each text
+settle            a value for each name and option
+prepare           what the ends admit ─substitute→ the rule for w; where the coefficients change
+collocate         a mesh ─lower→ matrices ─solve, refine→ an answer with its error
+solve             the answer as a Solution or a Spectrum
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from trigops.budget import allowance
+from trigops.coefficients.compiled import Compiled
+from trigops.coefficients.instance import Instance, check_equations, check_names, known_values
+from trigops.coefficients.survey import survey_coefficients
+from trigops.ends.far_field import check_infinite_ends
+from trigops.ends.plan import plan_conditions
+from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Source
+from trigops.language.builder import build_model, read_substitution
+from trigops.language.parser import parse_statements
+from trigops.lowering.assembly import NotFinite
+from trigops.lowering.change import Change
+from trigops.lowering.junctions import check_jumps
+from trigops.lowering.matrices import Matrices
+from trigops.options import Keywords
+from trigops.request import Job, Posed, Shape, given_guesses, given_names, settled_options
+from trigops.results.solution import Names, Solution
+from trigops.results.spectrum import Spectrum
+from trigops.solvers.adaptive import solve_adaptively
+from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.eigen.symmetric import ritz_values
+from trigops.solvers.fixed import matrices_of, solve_fixed
+from trigops.solvers.setting import Setting
+from trigops.symbolic.formulation import formulate
+from trigops.symbolic.substitution import TypedSubstitution
+
+_log = logging.getLogger("trigops")
+
+
+def compile_problem(posed: Posed) -> Compiled:
+    """Parameters stay symbols, so the work is shared by every solve that gives values to the same names."""
+    compiled = _compile(posed.source, posed.shape())
+    if not compiled.model.structural.isdisjoint(posed.values):  # the order of a derivative cannot stay a symbol
+        compiled = _compile(posed.source, posed.shape(compiled.model.structural))
+    return compiled
+
+
+@lru_cache(maxsize=64)
+def _compile(source: Source, shape: Shape) -> Compiled:
+    with _stage("parse"):
+        statements = parse_statements(source)
+    with _stage("read"):
+        model = build_model(source, statements, given_names(shape))
+        check_names(model, dict(shape))
+    with _stage("expand"):
+        return Compiled(formulate(model))
+
+
+def settle(posed: Posed, keywords: Keywords) -> Job:
+    compiled = compile_problem(posed)
+    with np.errstate(all="ignore"):
+        known = known_values(compiled, posed.numbers_and_callables)
+        return Job(posed, compiled, known, settled_options(compiled, known, keywords), keywords.get("guess"))
+
+
+def prepare(job: Job) -> Setting:
+    """All that is known before any matrix exists. Callers are `working` on the job."""
+    with _stage("prepare"):
+        instance = Instance(job.compiled, job.posed.numbers_and_callables, job.known)
+        check_equations(instance)
+        plan = plan_conditions(instance)
+        survey = survey_coefficients(instance, {end.point for end in plan.singular})
+        check_jumps(instance, survey.breaks)
+        text = job.options.typed_substitution
+        change = None if text is None else Change(instance, typed_substitution(job.posed, text))
+        strict_end = check_infinite_ends(instance, plan, survey)
+        return Setting(instance, plan, survey, job.options, given_guesses(instance, job.guess), change, strict_end)
+
+
+def collocate(setting: Setting) -> Functions | Eigenpairs:
+    with _stage("lower and solve"):
+        return solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
+
+
+def solve(job: Job) -> Solution | Spectrum:
+    names = Names(*job.compiled.spelt_names)
+    with working(job):
+        ritz = ritz_values(job.compiled, job.known, job.options)
+        if ritz and ritz.nodes[0]:
+            return Spectrum(ritz.values[0], ritz.errors[0], True, (), LateModes.of(job), names)
+        answer = collocate(prepare(job))
+    if isinstance(answer, Functions):
+        return Solution(answer, names)
+    return Spectrum(answer.values, answer.errors, answer.converged, answer.notes, answer.modes, names)
+
+
+def lower(job: Job) -> Matrices:
+    with working(job):
+        return matrices_of(prepare(job))
+
+
+def typed_substitution(posed: Posed, text: str) -> TypedSubstitution:
+    statements = parse_statements(Source(text, "substitution"))
+    if len(statements) != 1:
+        raise ProblemError("write one substitution, as in y = x*(1 - x)*v.")
+    _, new, right = read_substitution(parse_statements(posed.source), given_names(posed.shape()), statements[0])
+    return TypedSubstitution.of(right, new, statements[0].span)
+
+
+@dataclass(frozen=True)
+class LateModes:
+    """The eigenfunctions that the symmetric route did without. They are found by collocation, when first used."""
+
+    posed: Posed
+    keywords: Keywords
+    pickles_small = True
+
+    @classmethod
+    def of(cls, job: Job) -> LateModes:
+        options = job.options
+        return cls(job.posed, Keywords(k=options.k, tol=options.tol, timeout=options.timeout, memory=options.memory))
+
+    def __call__(self) -> Sequence[Functions]:
+        job = settle(self.posed, self.keywords)
+        with working(job):
+            answer = collocate(prepare(job))
+        assert isinstance(answer, Eigenpairs)
+        return answer.modes()
+
+
+@contextmanager
+def working(job: Job) -> Iterator[None]:
+    """The numerical stages run in here: on the job's budget, and with their signals turned into public errors."""
+    try:
+        with allowance(job.options.timeout, job.options.memory), np.errstate(all="ignore"):
+            yield
+    except IllPosedError as error:
+        names = Names(*job.compiled.spelt_names)
+        error.free_functions = tuple(Solution(functions, names) for functions in error.free_functions)
+        raise
+    except NotFinite as error:
+        raise ProblemError(error.message, error.span) from None
+    except np.linalg.LinAlgError as error:
+        raise ConvergenceError(f"the linear algebra failed ({error}). Rescale the problem.") from error
+
+
+@contextmanager
+def _stage(name: str) -> Iterator[None]:
+    """Log the time that a stage takes, so that a slow run explains itself."""
+    start = time.perf_counter()
+    yield
+    _log.debug("%s: %.2f ms", name, 1e3 * (time.perf_counter() - start))

@@ -1,0 +1,111 @@
+"""Pickles. One names only public classes, and holds the rest as plain data under a format version.
+
+A private record is stored as its short name and its fields, so that its file can move. A field that a record gains
+needs a default. `trigops.format1` opens the pickles of the first release, which had no version.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import Any, TypeVar
+
+FORMAT = 2
+Class = TypeVar("Class", bound=type)
+
+# Where each record lives today. They are imported when a pickle needs them, since most stand in higher rooms.
+_HOMES = {
+    "Source": "errors",
+    "Span": "errors",
+    "Points": "interpolation.nodes",
+    "Basis": "interpolation.basis",
+    "Piece": "interpolation.piecewise",
+    "PiecewiseFunction": "interpolation.piecewise",
+    "Program": "symbolic.program",
+    "Inward": "coefficients.callables",
+    "KnownFunction": "coefficients.callables",
+    "Surrogate": "interpolation.surrogate",
+    "Change": "lowering.change",
+    "Mesh": "lowering.frame",
+    "Functions": "solvers.answers",
+    "Names": "results.solution",
+    "Step": "display.derivation",
+    "Formula": "display.notation",
+    "Posed": "request",
+    "LateModes": "pipeline",
+}
+_SEQUENCES = {"tuple": tuple, "list": list}
+
+
+class Stored:
+    """The base of every public class."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "fields": _packed(self._fields_to_store())}
+
+    def __setstate__(self, state: Any) -> None:
+        version = state.get("format", 1)
+        if version > FORMAT:
+            raise ValueError(f"this pickle has format {version}, from a later trigops. Upgrade trigops to open it.")
+        vars(self).update(self._from_format_1(state) if version == 1 else _unpacked(state["fields"]))
+
+    def _fields_to_store(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @staticmethod
+    def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+        return fields
+
+
+def published(module: str) -> Callable[[Class], Class]:
+    """Give a class its public module, which is the one that a pickle names."""
+
+    def rename(public_class: Class) -> Class:
+        public_class.__module__ = module
+        return public_class
+
+    return rename
+
+
+def _packed(value: Any) -> Any:
+    """Containers, records and arithmetic operations become (kind, contents). Anything else pickles as itself."""
+    kind = type(value)
+    if kind in (tuple, list):
+        return kind.__name__, [_packed(item) for item in value]
+    if kind is dict:
+        return "dict", {key: _packed(item) for key, item in value.items()}
+    if kind.__name__ in _HOMES and kind.__module__.startswith("trigops."):
+        fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
+        return kind.__name__, {name: _packed(field) for name, field in fields.items()}
+    if callable(value) and (name := _operation_names().get(id(value))):
+        return "operation", name
+    return value
+
+
+def _unpacked(value: Any) -> Any:
+    if type(value) is not tuple:
+        return value
+    kind, contents = value
+    if kind == "operation":
+        return _operations()[contents]
+    if kind in _SEQUENCES:
+        return _SEQUENCES[kind](map(_unpacked, contents))
+    fields = {name: _unpacked(field) for name, field in contents.items()}
+    if kind == "dict":
+        return fields
+    record_class = getattr(import_module(f"trigops.{_HOMES[kind]}"), kind)
+    if issubclass(record_class, tuple):
+        return record_class(**fields)
+    record = object.__new__(record_class)
+    vars(record).update(fields)
+    return record
+
+
+def _operations() -> dict[str, Any]:
+    return dict(import_module("trigops.coefficients.arithmetic").FLOATS.functions)
+
+
+@cache
+def _operation_names() -> dict[int, str]:
+    return {id(function): name for name, function in _operations().items()}
