@@ -57,7 +57,7 @@ def compile_problem(posed: Posed) -> Compiled:
 @lru_cache(maxsize=64)
 def _compile(source: Source, shape: Shape) -> Compiled:
     with _stage("parse"):
-        statements = parse_statements(source)
+        statements = parse_statements(source, dict(shape))
     with _stage("read"):
         model = build_model(source, statements, given_names(shape))
         check_names(model, dict(shape))
@@ -112,7 +112,9 @@ def typed_substitution(posed: Posed, text: str) -> TypedSubstitution:
     statements = parse_statements(Source(text, "substitution"))
     if len(statements) != 1:
         raise ProblemError("write one substitution, as in y = x*(1 - x)*v.")
-    _, new, right = read_substitution(parse_statements(posed.source), given_names(posed.shape()), statements[0])
+    _, new, right = read_substitution(
+        parse_statements(posed.source, posed.values), given_names(posed.shape()), statements[0]
+    )
     return TypedSubstitution.of(right, new, statements[0].span)
 
 

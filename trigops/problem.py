@@ -127,7 +127,7 @@ class Problem(Stored):
         return plot_convergence(N, results, ax, label)
 
     def __str__(self) -> str:
-        return "; ".join(map(spell, parse_statements(self._posed.source)))
+        return "; ".join(map(spell, parse_statements(self._posed.source, self._posed.values)))
 
     def __repr__(self) -> str:
         return f"Problem({str(self)!r})"

@@ -155,9 +155,11 @@ class Inward:
     def __init__(self) -> None:
         self.interval = (-np.inf, np.inf)
 
-    def evaluate(self, order: int, point: Any) -> Any:
+    def evaluate(self, side: int, point: Any) -> Any:
         start, end = self.interval
         offset = beside(point, end - start if end - start < np.inf else abs(point) or 1.0)
+        if side:
+            return point + side * offset
         return point + offset if point - start < end - point else point - offset
 
 

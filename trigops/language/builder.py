@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy import Expr, S, Symbol
 
 from trigops.errors import ParseError, ProblemError, Source, Span, nearest
+from trigops.language.bounds import Bounds
 from trigops.language.expressions import Reader, blame
-from trigops.language.roles import Given, Roles, assign_roles
+from trigops.language.roles import USUAL_VARIABLES, Given, Roles, assign_roles
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import Delta
 from trigops.symbolic.calculus import check_size
-from trigops.symbolic.model import Model, Regularity, Relation
+from trigops.symbolic.model import Model, Range, Regularity, Relation
 
-OPTIONS = ("k", "near", "tol", "N", "period", "substitution", "timeout", "memory")
+OPTIONS = ("k", "near", "which", "index", "within", "tol", "N", "period", "substitution", "timeout", "memory")
+WHICH = ("LR", "SR", "LI", "SI", "SM")
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """A relation as it was read, before it is known to be an equation or a condition."""
+
+    relation: Relation
+    doubtful: Sequence[Node]  # as in `Reader.doubtful`
+    fresh_probes: Sequence[Symbol]  # the values at points that it is the first to use
 
 
 def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, Given]) -> Model:
@@ -25,11 +36,10 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
         raise ParseError(
             "there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0.", Span(source, 0, 0)
         )
-    roles = assign_roles(statements, given)
-    reader = Reader(roles)
-    for name, definition in roles.definitions.items():
-        if not (name in given and given[name].is_callable):
-            reader.definition(name, definition.span)
+    reader, readings = _read_relations(assign_roles(statements, given))
+    if algebraic := _algebraic_unknowns(reader, readings):
+        reader, readings = _read_relations(assign_roles(statements, given, algebraic))
+    roles = reader.roles
     if not roles.unknowns:
         raise ProblemError("no function carries a derivative. Write an equation, such as y'' = -y.", statements[0].span)
 
@@ -38,17 +48,20 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
     regularity: list[Regularity] = []
     guesses: dict[str, Expr] = {}
     options: dict[str, Expr | None] = {}
+    for reading in readings:
+        with blame(reading.relation.span):
+            _add_relation(reader, reading, equations, conditions, regularity)
     for statement in roles.statements:
         with blame(statement.span):
-            if statement.kind == "relation":
-                _add_relation(reader, statement, equations, conditions, regularity)
-            elif statement.kind == "bounded":
-                regularity += _bounded(reader, reader.read(statement.children[0]), statement.span)
+            if statement.kind in ("bounded", "outgoing"):
+                regularity += _bounded(reader, reader.read(statement.children[0]), statement.span, statement.kind)
             elif statement.kind == "guess":
                 guesses.update(_guess(reader, statement))
             elif statement.kind == "option":
                 options.update(_option(reader, statement))
-    interval = _interval(reader, roles)
+    regularity.sort(key=lambda rule: rule.span.start)
+    interval = _interval(reader, roles.interval) if roles.interval else None
+    ranges = _ranges(reader)
     stand_ins: dict[Symbol, Symbol] = {}
     equations = [_localise(reader, equation, stand_ins, conditions) for equation in equations]
     used = set().union(*(relation.residual.free_symbols for relation in conditions))
@@ -76,6 +89,8 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
         spellings={
             name: span.text for name, span in mentions.items() if span.text.isidentifier() and "_" not in span.text
         },
+        ranges=ranges,
+        reports={name: formula.span for name, formula in roles.reports.items()},
     )
 
 
@@ -96,39 +111,86 @@ def read_substitution(statements: Sequence[Node], given: Mapping[str, Given], ty
     return str(left), Symbol(name), reader.regular(reader.read(typed.children[1]))
 
 
-def _add_relation(
-    reader: Reader, statement: Node, equations: list[Relation], conditions: list[Relation], regularity: list[Regularity]
-) -> None:
+def _read_relations(roles: Roles) -> tuple[Reader, list[_Reading]]:
+    reader, given = Reader(roles), roles.given
+    for name, definition in roles.definitions.items():
+        if not (name in given and given[name].is_callable):
+            reader.definition(name, definition.span)
+    return reader, [_read_relation(reader, statement) for statement in roles.statements if statement.kind == "relation"]
+
+
+def _read_relation(reader: Reader, statement: Node) -> _Reading:
     reader.doubtful.clear()
     probes_before = len(reader.probes)
-    left, right = (reader.read(side) for side in statement.children)
-    residual = check_size(reader.regular(left - right))
-    if (left - right).has(S.NaN, S.ComplexInfinity) or residual.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity):
+    with blame(statement.span):
+        left, right = (reader.read(side) for side in statement.children)
+        residual = check_size(reader.regular(left - right))
+        undefined = (left - right).has(S.NaN, S.ComplexInfinity)
+    if undefined or residual.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity):
         raise ProblemError("this is infinite or undefined. At a singular end, write y(0) bounded.", statement.span)
     relation = Relation(left, right, residual, statement.span)
+    return _Reading(relation, [*reader.doubtful], [*reader.probes][probes_before:])
+
+
+def _algebraic_unknowns(reader: Reader, readings: Sequence[_Reading]) -> list[str]:
+    """The names without a value, if the equations outnumber the unknown functions by as many."""
+    roles = reader.roles
+    valueless = [symbol for symbol, value in reader.parameters.items() if value is None] + [*reader.callables]
+    if roles.interval and roles.interval.name not in ("", *USUAL_VARIABLES):  # u > 0 may be a range after all
+        valueless.append(reader.variable)
+    valueless = [symbol for symbol in valueless if symbol.name not in roles.given]
+    if not valueless:
+        return []
+    numbers = {*reader.probes, *reader.integrals, *map(Symbol, roles.constants)}
+    residuals = [reading.relation.residual for reading in readings]
+    equations = [residual for residual in residuals if reader.varies(residual) or not residual.free_symbols & numbers]
+    equations = [residual for residual in equations if reader.jets(residual) or residual.has(*valueless)]
+    surplus = len(equations) - len(roles.unknowns)
+    names = [symbol.name for symbol in valueless if any(residual.has(symbol) for residual in equations)]
+    # Among more, as when parameters get their values later, those count that are written as functions are.
+    guessed = [statement.children[0].text for statement in roles.statements if statement.kind == "guess"]
+    marked = {*guessed, *(symbol.name for symbol in reader.callables), *(bounds.name for bounds in roles.ranges)}
+    others = [name for name in names if name != roles.variable]
+    for chosen in (others, names, [name for name in names if name in marked]):
+        if len(chosen) == surplus:
+            return chosen
+    return []
+
+
+def _add_relation(
+    reader: Reader,
+    reading: _Reading,
+    equations: list[Relation],
+    conditions: list[Relation],
+    regularity: list[Regularity],
+) -> None:
+    relation = reading.relation
+    left, right, residual, span = relation.left, relation.right, relation.residual, relation.span
     numbers = {*reader.probes, *reader.integrals, *map(Symbol, reader.roles.constants)}
     if reader.jets(residual):
-        if reader.doubtful:
-            head, group = map(spell, reader.doubtful[0].children)
-            raise two_readings(reader.doubtful[0], f"the product {head}*{group}", "a value at a point (name it first)")
+        for node in reading.doubtful:
+            head, group = map(spell, node.children)
+            raise two_readings(node, f"the product {head}*{group}", "a value at a point (name it first)")
         equations.append(relation)
     elif reader.variable in residual.free_symbols or (left - right).has(Delta):
         raise ProblemError(
             f"this holds {reader.variable} but no unknown function. A condition is taken at a point, as in y(0) = 1.",
-            statement.span,
+            span,
         )
     elif residual.free_symbols & numbers:
         conditions.append(relation)
-    elif residual == 0 and left == 0 and (fresh := list(reader.probes)[probes_before:]):
-        regularity += _bounded(reader, fresh[0], statement.span)  # (x*y')(0) = 0 says no more than that
+    elif residual == 0 and left == 0 and reading.fresh_probes:
+        regularity += _bounded(reader, reading.fresh_probes[0], span)  # (x*y')(0) = 0 says no more than that
     else:
-        raise ProblemError("this says nothing about the unknown functions. Check its names.", statement.span)
+        raise ProblemError("this says nothing about the unknown functions. Check its names.", span)
 
 
-def _bounded(reader: Reader, value: Expr, span: Span) -> list[Regularity]:
+def _bounded(reader: Reader, value: Expr, span: Span, kind: str = "bounded") -> list[Regularity]:
     if value not in reader.probes:
-        raise ProblemError("write the unknown at the singular end: y(0) bounded.", span)
-    return [Regularity(reader.probes[value].unknown, reader.probes[value].point, span)]
+        example = "y(inf) outgoing" if kind == "outgoing" else "y(0) bounded"
+        raise ProblemError(f"write the unknown at the singular end: {example}.", span)
+    probe = reader.probes[value]
+    return [Regularity(probe.unknown, probe.point, span, "outgoing" if kind == "outgoing" else "bounded")]
 
 
 def _guess(reader: Reader, statement: Node) -> dict[str, Expr]:
@@ -152,6 +214,14 @@ def _option(reader: Reader, statement: Node) -> dict[str, Expr | None]:
         if value.text.lower() not in ("auto", "none"):
             raise ProblemError("in the text, substitution is auto or none. Pass your own with the call.", value.span)
         return {} if value.text.lower() == "auto" else {name.text: None}
+    if name.text == "which":
+        if value.text.upper() not in WHICH:
+            raise ProblemError(f"which is one of {', '.join(WHICH)}.", value.span)
+        return {name.text: Symbol(value.text.upper())}
+    if name.text == "within":
+        if value.kind != "group" or len(value.children) != 2:
+            raise ProblemError("within is two numbers in brackets, as in within = (0, 100).", value.span)
+        return {name.text: sp.Tuple(*(_constant(reader, corner, "an option") for corner in value.children))}
     return {name.text: _constant(reader, value, "an option")}
 
 
@@ -162,11 +232,41 @@ def _constant(reader: Reader, node: Node, what: str) -> Expr:
     return value
 
 
-def _interval(reader: Reader, roles: Roles) -> tuple[Expr, Expr] | None:
-    if roles.interval is None:
-        return None
-    start, end = (node and _constant(reader, node, "an end of the interval") for node in roles.interval)
-    return -S.Infinity if start is None else start, S.Infinity if end is None else end
+def _interval(reader: Reader, bounds: Bounds) -> tuple[Expr, Expr]:
+    def end(node: Node | None, otherwise: Expr) -> Expr:
+        if node is None:
+            return otherwise
+        value = reader.regular(reader.read(node))
+        if not value.free_symbols <= reader.numbers:
+            raise ProblemError("an end of the interval must be a known number or an unknown constant.", node.span)
+        return value
+
+    return end(bounds.low, -S.Infinity), end(bounds.high, S.Infinity)
+
+
+def _ranges(reader: Reader) -> tuple[Range, ...]:
+    """One for each name: a > 0 and a < 1 are put together."""
+    roles = reader.roles
+    ranges: dict[str, Range] = {}
+    for bounds in roles.ranges:
+        name = bounds.name
+        if name in roles.given:  # the call has settled what the text left open
+            continue
+        if name not in (*roles.unknowns, *roles.constants, roles.eigenvalue):
+            raise ProblemError(
+                f"the variable is {roles.variable}, and a range is for the eigenvalue or an unknown. Remove this, or "
+                f"write 'unknown {name}'.",
+                bounds.span,
+            )
+        known = ranges.get(name, Range(name, -S.Infinity, S.Infinity, bounds.span))
+        if (bounds.low and known.low != -S.Infinity) or (bounds.high and known.high != S.Infinity):
+            raise ProblemError(f"the range of {name} is given twice. Keep one.", bounds.span)
+        low = _constant(reader, bounds.low, "a bound of a range") if bounds.low else known.low
+        high = _constant(reader, bounds.high, "a bound of a range") if bounds.high else known.high
+        if any(bound.is_extended_real is False for bound in (low, high)) or (high - low).is_extended_nonpositive:
+            raise ProblemError("this range is empty. Its bounds must be real, with the smaller first.", bounds.span)
+        ranges[name] = Range(name, low, high, known.span)
+    return tuple(ranges.values())
 
 
 def _localise(reader: Reader, equation: Relation, known: dict[Symbol, Symbol], conditions: list[Relation]) -> Relation:

@@ -26,6 +26,7 @@ Scope = Mapping[str, Expr]
 # A case such as 0 < x < 1 holds the later cases twice. Past this many, it becomes one test, at the price of a
 # needless breakpoint in its middle.
 _FEW_CASES = 5
+_SIDE_MARKS = {-1: "-", 0: "", 1: "+"}
 
 
 @contextmanager
@@ -68,6 +69,11 @@ class Reader:
     def read(self, node: Node, scope: Scope | None = None) -> Expr:
         with blame(node.span):
             return self._product(self._factors(node, scope or {}))
+
+    @property
+    def numbers(self) -> set[Symbol]:
+        """What a point may be made of: the parameters so far, and the unknown constants."""
+        return {*self.parameters, *map(Symbol, self.roles.constants)}
 
     def jets(self, expression: Expr) -> set[Symbol]:
         return {symbol for symbol in expression.free_symbols if split_jet(symbol)[0] in self.roles.unknowns}
@@ -112,6 +118,8 @@ class Reader:
                 return [*others, self._derivative(last, node.order, node, scope)]
             case "leibniz":
                 raise ParseError(f"'{node.span.text}' needs something to act on, as in {spell(node)}(p*y').", node.span)
+            case "sided":
+                raise ParseError(f"a term is missing after the '{node.text}'. Add it, or remove the sign.", node.span)
             case "group":
                 raise ParseError("a comma in a plain bracket. For a decimal, write a point: 0.5, not 0,5.", node.span)
         raise ParseError("a comparison can only stand in piecewise(value, x < 0, otherwise).", node.span)
@@ -211,7 +219,9 @@ class Reader:
             return False
         definition = self.roles.definitions.get(head.text)
         if head.text in self.roles.unknowns and (item := group.sole_item()):
-            return item.kind != "sum" and (item.text == self.roles.variable or self._is_point(item, scope))
+            return item.kind != "sum" and (
+                item.text == self.roles.variable or item.kind == "sided" or self._is_point(item, scope)
+            )
         return bool(self._builtin(head, scope) or (definition and definition.arguments))
 
     def _is_point(self, node: Node, scope: Scope) -> bool:
@@ -232,6 +242,9 @@ class Reader:
         operator = head.sole_item() or head
         if operator.kind == "leibniz" and not operator.children:
             return [self._derivative(self.read(group, scope), operator.order, node, scope)]
+
+        if group.children[0].kind == "sided":
+            return self._one_sided(node, scope)
 
         core, order = head, 0
         while core.kind in ("primes", "leibniz") and core.children:
@@ -258,6 +271,18 @@ class Reader:
                 node.span,
             )
         return [*before, last, argument]
+
+    def _one_sided(self, node: Node, scope: Scope) -> list[Expr]:
+        head, group = node.children
+        sided = group.children[0]
+        if head.kind != "group":
+            variable = Node("name", group.span, text=self.roles.variable)
+            head = Node("application", node.span, (head, Node("group", group.span, (variable,))))
+        *before, last = self._factors(head, scope)
+        point = self.read(sided.children[0], scope)
+        if self.varies(point) or ((last == self.variable or not self.varies(last)) and head.kind == "group"):
+            return [self.read(sided, scope)]
+        return [*before, self._at_point(last, point, 1 if sided.text == "+" else -1)]
 
     def _function(self, name: Node, group: Node, order: int) -> tuple[tuple[Symbol, ...], Expr] | None:
         """The arguments and body of a name that is a function of the user's."""
@@ -378,20 +403,20 @@ class Reader:
             return jet(name, present + order)
         return _primed(expression, order)
 
-    def _at_point(self, expression: Expr, point: Expr) -> Expr:
+    def _at_point(self, expression: Expr, point: Expr, side: int = 0) -> Expr:
         if expression.has(Delta):
             raise ProblemError("a delta has no value at a point. Move it into the equation.")
         expression = self.regular(expression)
         jets = self.jets(expression)
-        if jets and not point.free_symbols <= self.parameters.keys():
-            raise ProblemError("the point of a condition must be a known number. Rescale a free end to a fixed one.")
+        if jets and not point.free_symbols <= self.numbers:
+            raise ProblemError("the point of a condition must be a number, or a constant declared with 'unknown'.")
         if jets and point.has(S.Infinity, -S.Infinity) and self.variable in expression.free_symbols:
             raise ProblemError("at infinity, a condition can hold only the unknowns and their derivatives: y(inf) = 0.")
-        values = {self.variable: Known(INWARD, 0, point) if may_jump(expression) else point}
+        values = {self.variable: Known(INWARD, side, point) if may_jump(expression) else point}
         for symbol in jets:
             name, order = split_jet(symbol)
-            values[symbol] = Symbol(f"{symbol}({point})")
-            self.probes[values[symbol]] = Probe(self.roles.unknowns.index(name), order, point)
+            values[symbol] = Symbol(f"{symbol}({point}{_SIDE_MARKS[side]})")
+            self.probes[values[symbol]] = Probe(self.roles.unknowns.index(name), order, point, side)
         return substitute(expression, values, self._budget)
 
     def _call(self, name: str, node: Node, scope: Scope) -> Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -15,6 +16,7 @@ from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
 from trigops.language.syntax import Kind, Node
 from trigops.language.tokens import canonical_name, plain_characters, span_of, statement_tokens, too_deep
+from trigops.language.words import with_keywords
 
 _PRIME_COUNTS = {"'": 1, '"': 2, "‴": 3, "⁗": 4}
 _RELATIONS = {"==": "=", "≤": "<=", "≥": ">="}
@@ -49,7 +51,8 @@ def _lark() -> Lark:
     return Lark(grammar, parser="lalr", lexer="basic", postlex=keep_bars, maybe_placeholders=False)
 
 
-def parse_statements(source: Source) -> tuple[Node, ...]:
+def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node, ...]:
+    """`given` are the names that have values in the call, and so are never taken for words such as `on`."""
     if len(source.text) > limits.TEXT_LENGTH:
         raise ProblemError(
             f"the text is longer than the limit of {limits.TEXT_LENGTH:,} characters. Pass tabulated data as a "
@@ -60,7 +63,7 @@ def parse_statements(source: Source) -> tuple[Node, ...]:
     parser = _lark().parse_interactive(text)
     last = None
     try:
-        for last in statement_tokens(parser.lexer_thread.lex(None), source):
+        for last in with_keywords([*statement_tokens(parser.lexer_thread.lex(None), source)], given):
             parser.feed_token(last)
         tree = parser.feed_eof(last)
     except UnexpectedCharacters as error:
@@ -86,7 +89,7 @@ def _unexpected(token: Token, source: Source) -> ParseError:
     span = span_of(token, source)
     if token.type == "$END":
         return ParseError("the text ends in the middle of a statement. Complete it.", span)
-    if token.type in ("_NEWLINE", "_SEMICOLON", "_COMMA"):
+    if token.type in ("_NEWLINE", "_SEMICOLON", "_COMMA", "_JOIN"):
         return ParseError("the statement stops too early. Complete it.", span)
     if token.type in _KEYWORDS:
         return ParseError(
@@ -128,6 +131,8 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         return Node("relation", body.span, (body,))
 
     def interval(self, parts: list[Any]) -> Node:
+        if parts[0].type == "ON":
+            return self._node("interval", parts)
         return self._node("interval", [self.name(parts[:1]), *parts[1:]])
 
     def periodic(self, parts: list[Any]) -> Node:
@@ -135,6 +140,12 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def bounded(self, parts: list[Any]) -> Node:
         return self._node("bounded", parts)
+
+    def outgoing(self, parts: list[Any]) -> Node:
+        return self._node("outgoing", parts)
+
+    def sided(self, parts: list[Any]) -> Node:
+        return self._node("sided", parts, text="+" if parts[1][-1] in "+⁺" else "-")
 
     def declaration(self, parts: list[Any]) -> Node:
         return self._node(parts[0].value, [parts[0], *(self.name([part]) for part in parts[1:])])

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Span
+from trigops.language.bounds import Bounds, bounds_of, is_bounding
 from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.spellings import bracketed_orders_to_primes, subscripts_to_leibniz
 from trigops.language.syntax import Node
 
 USUAL_VARIABLES = ("x", "t", "r", "s", "z", "theta")
 USUAL_EIGENVALUES = ("lam", "lambda")
+_CONDITION_KINDS = ("relation", "bounded", "outgoing")
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,35 @@ class Definition:
 @dataclass(frozen=True)
 class Roles:
     variable: str
-    interval: tuple[Node | None, Node | None] | None  # None at an end is infinity
+    interval: Bounds | None
     unknowns: tuple[str, ...]
     constants: tuple[str, ...]
     eigenvalue: str | None
     definitions: Mapping[str, Definition]
     given: Mapping[str, Given]
-    statements: tuple[Node, ...]  # those that are neither a definition nor the interval
+    statements: tuple[Node, ...]  # those that are not a definition, the interval, a range or a report
+    ranges: tuple[Bounds, ...] = ()
+    reports: Mapping[str, Node] = field(default_factory=dict)
 
 
-def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Roles:
-    statements = [pair for statement in statements for pair in _pairs(statement)]
-    declared, interval = _interval(statements)
-    statements = [statement for statement in statements if not _is_interval(statement)]
+def assign_roles(statements: Sequence[Node], given: Mapping[str, Given], algebraic: Sequence[str] = ()) -> Roles:
+    """`algebraic` are the unknown functions that carry no derivative or condition; only reading can find those."""
+    reports = _reports(statements)
+    bounding = [statement for statement in statements if is_bounding(statement)]
+    proper = [statement for statement in statements if statement.kind != "report" and not is_bounding(statement)]
+    proper = [pair for statement in proper for pair in _pairs(statement)]
+    valued = {shape[0] for shape in map(_signature, proper) if shape and not shape[1]} - {*_differentiated(proper)}
+    bounds = [bounds_of(statement, {*valued, *given, *CONSTANTS}) for statement in bounding]
+    interval = _interval(bounds, proper, algebraic)
+    roles = _roles(proper, interval, given, algebraic)
+    ranges = tuple(bound for bound in bounds if bound is not interval)
+    return replace(roles, ranges=ranges, reports=reports)
+
+
+def _roles(
+    statements: Sequence[Node], interval: Bounds | None, given: Mapping[str, Given], algebraic: Sequence[str]
+) -> Roles:
+    declared = interval.name if interval else ""
     variables = [declared] if declared else USUAL_VARIABLES
     statements = subscripts_to_leibniz(statements, {*_not_derivatives(statements, variables), *given}, variables)
     differentiated = [name for name in _differentiated(statements) if name not in given]
@@ -64,6 +82,7 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Role
     taken = {*definitions, *given, variable}
     unknowns = [name for name in dict.fromkeys(marked) if name not in taken]
     unknowns = unknowns or _inside_derivatives(rest, {*taken, *constants, *eigenvalues, *USUAL_EIGENVALUES})
+    unknowns += [name for name in algebraic if name not in unknowns]
     if len(unknowns) > limits.UNKNOWNS:
         raise ProblemError(f"more unknown functions than the limit of {limits.UNKNOWNS}.", rest[0].span)
     for statement in statements:
@@ -79,7 +98,7 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Role
         raise ProblemError(
             f"'{eigenvalues[0]}' and '{eigenvalues[1]}' both name the eigenvalue. Use one, or give the other a value."
         )
-    conditions = sum(statement.kind in ("relation", "bounded") for statement in rest) - len(unknowns)
+    conditions = sum(statement.kind in _CONDITION_KINDS for statement in rest) - len(unknowns)
     rest = bracketed_orders_to_primes(rest, unknowns, conditions - len(constants))
     eigenvalue = eigenvalues[0] if eigenvalues else None
     return Roles(variable, interval, tuple(unknowns), tuple(constants), eigenvalue, definitions, given, tuple(rest))
@@ -87,12 +106,12 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given]) -> Role
 
 def _pairs(statement: Node) -> Iterator[Node]:
     """a = b = c is a = c and b = c."""
-    if statement.kind != "relation" or _is_interval(statement):
+    if statement.kind != "relation":
         yield statement
     elif not statement.operators:
         raise ParseError("this statement has no '='. Write an equation, a condition or a definition.", statement.span)
     elif set(statement.operators) != {"="}:
-        raise ParseError("an inequality can only give the interval, as in 0 < x < 1.", statement.span)
+        raise ParseError("an inequality can only give the interval or a range, as in 0 < x < 1.", statement.span)
     else:
         for left in statement.children[:-1]:
             yield Node("relation", statement.span, (left, statement.children[-1]), operators=("=",))
@@ -126,27 +145,61 @@ def _not_derivatives(statements: Sequence[Node], variables: Sequence[str]) -> se
     return found
 
 
-def _is_interval(statement: Node) -> bool:
-    directions = {sign[0] for sign in statement.operators}
-    return statement.kind == "interval" or (statement.kind == "relation" and directions in ({"<"}, {">"}))
+def _reports(statements: Sequence[Node]) -> dict[str, Node]:
+    reports = {}
+    for name, formula in (statement.children for statement in statements if statement.kind == "report"):
+        if name.text in reports:
+            raise ProblemError(f"'{name.span.text}' is reported twice. Give each its own name.", name.span)
+        reports[name.text] = formula
+    return reports
 
 
-def _interval(statements: Sequence[Node]) -> tuple[str, tuple[Node | None, Node | None] | None]:
-    found = [statement for statement in statements if _is_interval(statement)]
-    if not found:
-        return "", None
+def _interval(bounds: Sequence[Bounds], statements: Sequence[Node], algebraic: Sequence[str]) -> Bounds | None:
+    """The bounds of the variable. All others are ranges."""
+    if not bounds:
+        return None
+    sought = {*_declared(statements), *algebraic, *_surely_functions(statements)}
+    found = [bound for bound in bounds if bound.name not in sought]
+    if len(found) > 1 or _can_be_eigenproblem(statements):
+        found = [bound for bound in found if bound.name not in USUAL_EIGENVALUES]
+    if len(found) > 1:
+        usual = [bound for bound in found if bound.name in ("", *USUAL_VARIABLES)]
+        closed = [bound for bound in found if bound.low and bound.high]
+        found = usual or closed or found
     if len(found) > 1:
         raise ProblemError("the interval is given twice. Keep one, such as 0 < x < 1.", found[1].span)
-    parts: list[Node | None] = [*found[0].children]
-    if found[0].kind == "interval":
-        parts[:2] = parts[1::-1]
-    else:
-        if len(parts) == 2:
-            parts = [None, *parts] if found[0].children[0].kind == "name" else [*parts, None]
-        parts = parts if found[0].operators[0][0] == "<" else parts[::-1]
-    if len(parts) != 3 or not parts[1] or parts[1].kind != "name":
-        raise ParseError("write the interval as 0 < x < 1 or x in [0, 1].", found[0].span)
-    return parts[1].text, (parts[0], parts[2])
+    return found[0] if found else None
+
+
+def _surely_functions(statements: Sequence[Node]) -> set[str]:
+    """The names with a derivative or a value at a point, but for a variable that merely carries a prime."""
+    differentiated = set(_differentiated(statements))
+    conditioned = set(_conditioned(statements, "", set()))
+    equations = sum(
+        any(_differentiated([statement])) and not any(_conditioned([statement], "", set())) for statement in statements
+    )
+    doubtful = {*USUAL_VARIABLES} if equations < len(differentiated) else set()
+    return (differentiated - doubtful) | (conditioned & differentiated) | (conditioned - {*USUAL_VARIABLES})
+
+
+def _can_be_eigenproblem(statements: Sequence[Node]) -> bool:
+    """False if lam is written as the variable, or a term holds no unknown: then 0 < lam < 1 is the interval."""
+    functions = set(_differentiated(statements))
+    for statement in statements:
+        for node in statement.walk():
+            argument = node.children[1].sole_item() if node.kind == "application" and _head(node) in functions else None
+            if (node.kind == "leibniz" and node.text in USUAL_EIGENVALUES) or (
+                argument and argument.text in USUAL_EIGENVALUES
+            ):
+                return False
+    defined = {shape[0] for shape in map(_signature, statements) if shape} - functions
+    for statement in statements:
+        if statement.kind == "relation" and _head(statement.children[0]) not in defined:
+            terms = [term for side in statement.children for term in (side.children if side.kind == "sum" else [side])]
+            for term in terms:
+                if term.text != "0" and not {name.text for name in term.names()} & (functions | defined):
+                    return False
+    return True
 
 
 def _declared(statements: Sequence[Node], *kinds: str) -> list[str]:
@@ -187,7 +240,7 @@ def _is_operator(node: Node) -> bool:
 
 def _conditioned(statements: Sequence[Node], variable: str, valued: set[str]) -> Iterator[str]:
     for statement in statements:
-        if statement.kind in ("relation", "bounded") and all(name.text != variable for name in statement.names()):
+        if statement.kind in _CONDITION_KINDS and all(name.text != variable for name in statement.names()):
             for side in statement.children:
                 name = _head(side) if side.kind == "application" else ""
                 if name and name not in valued and name not in CONSTANTS and not function_name(name):
@@ -270,6 +323,8 @@ def _definitions(
         if not (shape := _signature(statement)) or shape[0] in constants:
             continue
         name, arguments = shape
+        if arguments and {*arguments} <= {*constants} and name in differentiated:  # y(T) = T at a free end
+            continue
         body = {used.text for used in statement.children[1].names()}
         uses = body - {*arguments}
         free = all(a == variable or a not in {*valued, *CONSTANTS} for a in arguments)

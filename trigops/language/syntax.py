@@ -16,6 +16,7 @@ Kind = Literal[
     "application",  # head, group
     "primes",  # one child; order is set
     "power",  # base, exponent; text is "raised" for a superscript
+    "sided",  # the point in u(a+): one child; text is the sign
     "negation",
     "juxtaposition",
     "product",  # operators stand between the children, as in a sum and a comparison
@@ -23,13 +24,15 @@ Kind = Literal[
     "comparison",
     # Statements
     "relation",  # a comparison, or one bare expression
-    "interval",  # variable, start, end
+    "interval",  # the name if there is one, start, end
     "periodic",
     "bounded",
+    "outgoing",
     "unknown",
     "eigenvalue",
     "guess",  # target, value
     "option",  # name, value
+    "report",  # name, value
 ]
 
 
@@ -75,6 +78,8 @@ def spell(node: Node) -> str:
             return parts[0] + "'" * node.order
         case "power":
             return parts[0] + (parts[1].translate(_RAISE) if node.text else f"^{parts[1]}")
+        case "sided":
+            return parts[0] + node.text
         case "negation":
             return f"-{parts[0]}"
         case "juxtaposition":
@@ -83,10 +88,10 @@ def spell(node: Node) -> str:
             gap = "" if node.kind == "product" else " "
             return parts[0] + "".join(f"{gap}{sign}{gap}{part}" for sign, part in zip(node.operators, parts[1:]))
         case "interval":
-            return f"{parts[0]} in [{parts[1]}, {parts[2]}]"
-        case "bounded":
-            return f"{parts[0]} bounded"
-        case "guess" | "option":
+            return f"{f'{parts[0]} in' if len(parts) == 3 else 'on'} [{parts[-2]}, {parts[-1]}]"
+        case "bounded" | "outgoing":
+            return f"{parts[0]} {node.kind}"
+        case "guess" | "option" | "report":
             return f"{node.kind} {parts[0]} = {parts[1]}"
     return " ".join([node.kind, *parts])
 

@@ -29,10 +29,10 @@ _LOOK_ALIKES = {
     "ħ": "ℏ",
 }
 _PLAIN = {ord(alike): plain for plain, alikes in _LOOK_ALIKES.items() for alike in alikes}
-_KEPT_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁽⁾₀₁₂₃₄₅₆₇₈₉"
+_KEPT_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾₀₁₂₃₄₅₆₇₈₉"
 _GREEK = re.compile(r"[Α-ΡΣ-Ωα-ω]")
 _SYMBOL_NAMES = {"∞": "inf", "√": "sqrt", "ħ": "hbar"}
-_CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB", "LBRACE": "RBRACE", "OPEN_BAR": "CLOSE_BAR"}
+CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB", "LBRACE": "RBRACE", "OPEN_BAR": "CLOSE_BAR"}
 _OPERATORS = {"SIGN", "TIMES", "_POWER", "RELATION", "IN"}
 
 
@@ -81,11 +81,11 @@ def statement_tokens(tokens: Iterable[Token], source: Source) -> Iterator[Token]
         if token.type == "BAR":
             closes = opened and opened[-1][0].type == "OPEN_BAR" and previous not in {*_OPERATORS, "OPEN_BAR"}
             token.type = "CLOSE_BAR" if closes else "OPEN_BAR"
-        if token.type in _CLOSERS:
-            opened.append((token, previous == "IN"))
+        if token.type in CLOSERS:
+            opened.append((token, previous == "IN" or (previous == "NAME" and recent[-1] == "on")))
             if len(opened) > limits.NESTING:
                 raise too_deep(span_of(token, source))
-        elif token.type in _CLOSERS.values():
+        elif token.type in CLOSERS.values():
             _close(opened, token, source)
         elif token.type == "_SEMICOLON" and opened:
             break
@@ -109,7 +109,7 @@ def _close(opened: list[tuple[Token, bool]], token: Token, source: Source) -> No
     if not opened:
         raise ParseError(f"this '{token}' closes nothing. Remove it, or add its partner.", span_of(token, source))
     opener, is_interval = opened.pop()
-    if _CLOSERS[opener.type] != token.type and not is_interval:
+    if CLOSERS[opener.type] != token.type and not is_interval:
         raise ParseError(f"this '{token}' closes a '{opener}'. Make the two match.", span_of(token, source))
 
 

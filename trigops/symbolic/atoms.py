@@ -48,6 +48,7 @@ class Magnitude(sp.Function):
 SWITCHES = (Branch, Step, Sign, Magnitude, Delta)
 
 # A callable that moves a point just inside the interval, so that a coefficient that jumps there has one value.
+# In Known(INWARD, side, point), a side of -1 or +1 moves it to the left or the right instead.
 INWARD = Symbol("(inward)")
 
 

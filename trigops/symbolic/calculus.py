@@ -9,7 +9,7 @@ from sympy import Expr, S, Symbol
 
 from trigops import limits
 from trigops.errors import ProblemError
-from trigops.symbolic.atoms import Branch, Delta, Known, Magnitude, Prime, Sign, Step, jet, split_jet
+from trigops.symbolic.atoms import INWARD, Branch, Delta, Known, Magnitude, Prime, Sign, Step, jet, split_jet
 
 _EXACT_DEGREE = 30  # SymPy writes special functions out for whole arguments, at a cost that grows with them
 _LARGEST_ROOT = 10**20  # a denominator of an exponent: past any decimal that a float can hold
@@ -54,6 +54,8 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         return S.Zero
     if isinstance(node, Magnitude):
         return Sign(parts[0]) * slopes[0]
+    if isinstance(node, Known) and parts[0] == INWARD:
+        return slopes[2]
     if isinstance(node, Known):
         return Known(parts[0], parts[1] + 1, parts[2]) * slopes[2]
     if len(parts) > 1 and slopes[0] is not S.Zero:

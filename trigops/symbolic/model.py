@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sympy import Expr, Symbol
@@ -75,6 +75,7 @@ class Model:
     mentions: Mapping[str, Span]  # where each name is first used
     spellings: Mapping[str, str]  # each name as the user wrote it
     ranges: tuple[Range, ...] = ()
+    reports: Mapping[str, Span] = field(default_factory=dict)  # each name's formula; `Roles.reports` has its syntax
 
     @property
     def declared_constants(self) -> tuple[Symbol, ...]:
