@@ -10,7 +10,8 @@ from sympy import Expr, S, Symbol
 
 from trigops.errors import ParseError, ProblemError, Source, Span, nearest
 from trigops.language.bounds import Bounds
-from trigops.language.expressions import Reader, blame
+from trigops.language.context import blame
+from trigops.language.expressions import Reader
 from trigops.language.roles import USUAL_VARIABLES, Given, Roles, assign_roles
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib import resources
-from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
-from lark.visitors import Transformer_NonRecursive
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+from lark.exceptions import VisitError
+from lark.lark import PostLex
+from lark.visitors import Transformer_NonRecursive, v_args
 
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
@@ -35,20 +37,22 @@ _CHARACTER_CURES = {
 _LEVELS_PER_BRACKET = 3  # a bracket usually adds a group, a sum and a product to the tree
 
 
-class _KeepBars:
+Part = Node | Token
+
+
+class _KeepBars(PostLex):
     """Lark keeps a terminal that no rule uses only if a post-lexer asks for it."""
 
     always_accept = ("BAR",)
 
-    def process(self, stream: Any) -> Any:
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
         return stream
 
 
 @cache
 def _lark() -> Lark:
     grammar = resources.files("trigops.grammars").joinpath("problem.lark").read_text(encoding="utf-8")
-    keep_bars: Any = _KeepBars()
-    return Lark(grammar, parser="lalr", lexer="basic", postlex=keep_bars, maybe_placeholders=False)
+    return Lark(grammar, parser="lalr", lexer="basic", postlex=_KeepBars(), maybe_placeholders=False)
 
 
 def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node, ...]:
@@ -74,8 +78,10 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
         raise ParseError(f"{shown} is not part of the language. {cure}", Span(source, start, start + 1)) from None
     except UnexpectedToken as error:
         raise _unexpected(error.token, source) from None
-    statements: tuple[Node, ...] = _Builder(source).transform(tree)
-    return statements
+    try:
+        return _Builder(source).transform(tree)
+    except VisitError as error:
+        raise error.orig_exc from None
 
 
 def parse_expression(source: Source) -> Node:
@@ -98,111 +104,106 @@ def _unexpected(token: Token, source: Source) -> ParseError:
     return ParseError(f"unexpected '{span.text}'. Look for a missing term, operator or ';' before it.", span)
 
 
-class _Builder(Transformer_NonRecursive[Token, Any]):
+@v_args(inline=True)
+class _Builder(Transformer_NonRecursive[Token, tuple[Node, ...]]):
+    """One method for each rule of the grammar."""
+
     def __init__(self, source: Source) -> None:
         super().__init__(visit_tokens=False)
         self._source = source
 
-    def _call_userfunc(self, tree: Tree[Token], new_children: Any = None) -> Any:
-        # Lark's own version wraps our errors in a VisitError.
-        return getattr(self, tree.data)(new_children)
-
-    def _span(self, part: Node | Token) -> Span:
+    def _span(self, part: Part) -> Span:
         return part.span if isinstance(part, Node) else span_of(part, self._source)
 
-    def _node(self, kind: Kind, parts: list[Any], **fields: Any) -> Node:
+    def _node(self, kind: Kind, parts: Sequence[Part], text: str = "", order: int = 0) -> Node:
         children = tuple(part for part in parts if isinstance(part, Node))
         span = self._span(parts[0]).to(self._span(parts[-1]))
         depth = 1 + max((child.depth for child in children), default=0)
         if depth > _LEVELS_PER_BRACKET * limits.NESTING:
             raise too_deep(span)
-        return Node(kind, span, children, depth=depth, **fields)
+        return Node(kind, span, children, text, order, depth=depth)
 
-    def _chain(self, kind: Kind, parts: list[Any]) -> Node:
-        return self._node(kind, parts, operators=tuple(_RELATIONS.get(sign, str(sign)) for sign in parts[1::2]))
+    def _chain(self, kind: Kind, parts: Sequence[Part]) -> Node:
+        signs = tuple(_RELATIONS.get(sign.value, sign.value) for sign in parts if isinstance(sign, Token))
+        return replace(self._node(kind, parts), operators=signs)
 
-    def start(self, parts: list[Node]) -> tuple[Node, ...]:
-        return tuple(parts)
+    def start(self, *statements: Node) -> tuple[Node, ...]:
+        return statements
 
-    def relation(self, parts: list[Node]) -> Node:
-        (body,) = parts
+    def relation(self, body: Node) -> Node:
         if body.kind == "comparison":
             return Node("relation", body.span, body.children, operators=body.operators)
         return Node("relation", body.span, (body,))
 
-    def interval(self, parts: list[Any]) -> Node:
-        if parts[0].type == "ON":
-            return self._node("interval", parts)
-        return self._node("interval", [self.name(parts[:1]), *parts[1:]])
+    def interval(self, first: Token, *rest: Part) -> Node:
+        return self._node("interval", [first if first.type == "ON" else self.name(first), *rest])
 
-    def periodic(self, parts: list[Any]) -> Node:
-        return self._node("periodic", parts)
+    def periodic(self, word: Token) -> Node:
+        return self._node("periodic", [word])
 
-    def bounded(self, parts: list[Any]) -> Node:
+    def bounded(self, *parts: Part) -> Node:
         return self._node("bounded", parts)
 
-    def outgoing(self, parts: list[Any]) -> Node:
+    def outgoing(self, *parts: Part) -> Node:
         return self._node("outgoing", parts)
 
-    def sided(self, parts: list[Any]) -> Node:
-        return self._node("sided", parts, text="+" if parts[1][-1] in "+⁺" else "-")
+    def declaration(self, word: Token, *names: Token) -> Node:
+        return self._node(word.value, [word, *map(self.name, names)])
 
-    def declaration(self, parts: list[Any]) -> Node:
-        return self._node(parts[0].value, [parts[0], *(self.name([part]) for part in parts[1:])])
+    def setting(self, word: Token, target: Node, sign: Token, value: Node) -> Node:
+        if sign not in ("=", "=="):
+            raise ParseError(f"write '{word} name = value'.", self._span(sign))
+        return self._node(word.value, [word, target, value])
 
-    def setting(self, parts: list[Any]) -> Node:
-        if parts[2] not in ("=", "=="):
-            raise ParseError(f"write '{parts[0]} name = value'.", self._span(parts[2]))
-        return self._node(parts[0].value, parts)
-
-    def comparison(self, parts: list[Any]) -> Node:
+    def comparison(self, *parts: Part) -> Node:
         return self._chain("comparison", parts)
 
-    def sum(self, parts: list[Any]) -> Node:
+    def sum(self, *parts: Part) -> Node:
         return self._chain("sum", parts)
 
-    def product(self, parts: list[Any]) -> Node:
+    def product(self, *parts: Part) -> Node:
         return self._chain("product", parts)
 
-    def negation(self, parts: list[Any]) -> Node:
-        return self._node("negation", parts) if parts[0] == "-" else parts[1]
+    def negation(self, sign: Token, operand: Node) -> Node:
+        return self._node("negation", [sign, operand]) if sign == "-" else operand
 
-    def juxtaposition(self, parts: list[Any]) -> Node:
+    def juxtaposition(self, *parts: Part) -> Node:
         return self._node("juxtaposition", parts)
 
-    def power(self, parts: list[Any]) -> Node:
+    def power(self, *parts: Part) -> Node:
         return self._node("power", parts)
 
-    def application(self, parts: list[Any]) -> Node:
+    def application(self, *parts: Part) -> Node:
         return self._node("application", parts)
 
-    def group(self, parts: list[Any]) -> Node:
+    def group(self, *parts: Part) -> Node:
         return self._node("group", parts)
 
-    def magnitude(self, parts: list[Any]) -> Node:
-        return self._node("application", [self._node("name", parts[:1], text="abs"), self.group(parts)])
+    def sided(self, point: Node, side: Token) -> Node:
+        return self._node("sided", [point, side], "+" if side[-1] in "+⁺" else "-")
 
-    def primes(self, parts: list[Any]) -> Node:
-        marks = parts[1]
+    def magnitude(self, *parts: Part) -> Node:
+        return self._node("application", [self._node("name", parts[:1], "abs"), self._node("group", parts)])
+
+    def primes(self, operand: Node, marks: Token) -> Node:
         order = unicodedata.digit(marks[1]) if marks[0] == "⁽" else sum(_PRIME_COUNTS[mark] for mark in marks)
-        return self._node("primes", parts, order=order)
+        return self._node("primes", [operand, marks], order=order)
 
-    def superscript(self, parts: list[Any]) -> Node:
-        digits = unicodedata.normalize("NFKC", parts[1].lstrip("⁻"))
-        exponent = self._node("number", parts[1:], text=digits)
-        if parts[1].startswith("⁻"):
+    def superscript(self, base: Node, raised: Token) -> Node:
+        exponent = self._node("number", [raised], unicodedata.normalize("NFKC", raised.lstrip("⁻")))
+        if raised.startswith("⁻"):
             exponent = self._node("negation", [exponent])
-        return self._node("power", [parts[0], exponent], text="raised")
+        return self._node("power", [base, exponent], "raised")
 
-    def number(self, parts: list[Any]) -> Node:
-        return self._node("number", parts, text=str(parts[0]))
+    def number(self, digits: Token) -> Node:
+        return self._node("number", [digits], str(digits))
 
-    def name(self, parts: list[Any]) -> Node:
-        return self._node("name", parts, text=canonical_name(str(parts[0])))
+    def name(self, typed: Token) -> Node:
+        return self._node("name", [typed], canonical_name(str(typed)))
 
-    def leibniz(self, parts: list[Any]) -> Node:
-        span = self._span(parts[0])
-        match = _LEIBNIZ.fullmatch(unicodedata.normalize("NFKC", parts[0]))
+    def leibniz(self, typed: Token) -> Node:
+        span = self._span(typed)
+        match = _LEIBNIZ.fullmatch(unicodedata.normalize("NFKC", typed))
         assert match, "the grammar's LEIBNIZ matches nothing else"
         above, name, variable, below = match.groups()
         if (above or "1") != (below or "1") or len(above) > len(str(limits.POWER)) or above.startswith("0"):

@@ -129,9 +129,11 @@ def _not_derivatives(statements: Sequence[Node], variables: Sequence[str]) -> se
     """
     if not any("_" in name.text for statement in statements for name in statement.names()):
         return set()
-    heads = {id(node.children[0]) for own in statements for node in own.walk() if node.kind == "application"}
+    heads = {
+        id(node.children[0]) for statement in statements for node in statement.walk() if node.kind == "application"
+    }
     values = [{name.text for name in statement.names() if id(name) not in heads} for statement in statements]
-    uses = Counter(name for own in values for name in own)
+    uses = Counter(name for names in values for name in names)
     conditioned = set(_conditioned(statements, "", set())) - {
         shape[0] for shape in map(_signature, statements) if shape and {*shape[1]} <= {*variables}
     }
