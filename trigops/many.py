@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 from trigops import pipeline
 from trigops.batch.attempts import attempt
@@ -15,21 +15,22 @@ from trigops.batch.shared import check_all_used, used_options, used_values
 from trigops.batch.workers import ordered_map
 from trigops.errors import AccuracyWarning, ProblemError, Source, TrigopsError
 from trigops.language.files import read_source
+from trigops.options import Keywords, Params, spelt_out
 from trigops.problem import Problem
 from trigops.request import Posed, checked_values
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 
 
+@spelt_out
 def solve_many(
     problems: Iterable[str | os.PathLike[str] | Problem],
-    params: Mapping[str, Any] | None = None,
+    params: Params | None = None,
     *,
     jobs: int = 1,
     executor: Executor | None = None,
-    timeout: float | None = None,
-    **options: Any,
-) -> list[Any]:
+    **options: Unpack[Keywords],
+) -> list[Solution | Spectrum | TrigopsError]:
     """Solve each problem: a `str` is its text, and a `Path` is its file.
 
     The results are in input order. Where a problem fails, its `TrigopsError` stands in its place and is not raised.
@@ -37,15 +38,16 @@ def solve_many(
     params, options: as for `solve`. Each problem takes the params that it uses, and `near` if it has eigenvalues.
     jobs: the number of processes, each with one BLAS thread.
     executor: any `concurrent.futures.Executor`, or a Dask `Client`, to use instead. Its workers read no files.
-    timeout: seconds for each problem. On an executor, the solver looks at the clock between its steps.
+    timeout: seconds for each problem, in place of the default 10. A worker process that passes it is killed.
     """
     if isinstance(problems, str | bytes | os.PathLike) or not isinstance(problems, Iterable):
         raise ProblemError("solve_many takes a list of problems. For a folder, pass sorted(folder.glob('*.ode')).")
     values = checked_values(params)
     items = [attempt(_loaded, None, problem) for problem in problems]
     check_all_used((_source(item) for item in items if not isinstance(item, TrigopsError)), values)
-    results = [*ordered_map(partial(_solve, values, options), items, jobs=jobs, executor=executor, timeout=timeout)]
-    missed = [index for index, own in enumerate(results) if not isinstance(own, TrigopsError) and not own.converged]
+    work = partial(_solve, values, options)
+    results = [*ordered_map(work, items, jobs=jobs, executor=executor, timeout=options.get("timeout"))]
+    missed = [i for i, result in enumerate(results) if not isinstance(result, TrigopsError) and not result.converged]
     if missed:
         message = f"{len(missed)} of {len(results)} results missed the tolerance; the first is at index {missed[0]}."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -66,11 +68,9 @@ def _source(item: Source | Problem) -> Source:
     return item._posed.source if isinstance(item, Problem) else item
 
 
-def _solve(
-    values: Mapping[str, Any], options: Mapping[str, Any], item: Source | Problem | TrigopsError
-) -> Solution | Spectrum:
+def _solve(values: Params, options: Keywords, item: Source | Problem | TrigopsError) -> Solution | Spectrum:
     if isinstance(item, TrigopsError):
         raise item
-    own = used_values(_source(item), values)
-    posed = item._posed.with_values(own) if isinstance(item, Problem) else Posed(item, own)
+    used = used_values(_source(item), values)
+    posed = item._posed.with_values(used) if isinstance(item, Problem) else Posed(item, checked_values(used))
     return pipeline.solve(pipeline.settle(posed, used_options(pipeline.compile_problem(posed).kind, options)))

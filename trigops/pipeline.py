@@ -11,14 +11,14 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from trigops.budget import allowance
+from trigops.budget import DEFAULT_SECONDS, allowance
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance, check_equations, check_names, known_values
 from trigops.coefficients.survey import survey_coefficients
@@ -27,6 +27,7 @@ from trigops.ends.plan import plan_conditions
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Source
 from trigops.language.builder import build_model, read_substitution
 from trigops.language.parser import parse_statements
+from trigops.language.tokens import canonical_name
 from trigops.lowering.assembly import NotFinite
 from trigops.lowering.change import Change
 from trigops.lowering.junctions import check_jumps
@@ -101,6 +102,25 @@ def solve(job: Job) -> Solution | Spectrum:
     if isinstance(answer, Functions):
         return Solution(answer, names)
     return Spectrum(answer.values, answer.errors, answer.converged, answer.notes, answer.modes, names)
+
+
+def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spectrum | None]:
+    """The symmetric route at many values of the job's parameters at once. None where a point needs `solve`."""
+    compiled, options, ritz = job.compiled, job.options, None
+    options_vary = any(value.free_symbols for value in compiled.model.options.values() if value)
+    if compiled.kind == "eigen" and not compiled.model.structural and not options_vary:
+        columns = {canonical_name(name): np.array([[point[name]] for point in points]) for name in points[0]}
+        seconds = (options.timeout or DEFAULT_SECONDS) * len(points)
+        with suppress(ConvergenceError), allowance(seconds, options.memory), np.errstate(all="ignore"):
+            known = known_values(compiled, job.posed.numbers_and_callables | columns)
+            ritz = ritz_values(compiled, known, options, len(points))
+    if ritz is None:
+        return [None] * len(points)
+    names, keywords = Names(*compiled.spelt_names), LateModes.of(job).keywords
+    return [
+        Spectrum(values, errors, True, (), LateModes(job.posed.with_values(point), keywords), names) if nodes else None
+        for point, values, errors, nodes in zip(points, ritz.values, ritz.errors, ritz.nodes.tolist())
+    ]
 
 
 def lower(job: Job) -> Matrices:

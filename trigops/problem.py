@@ -120,11 +120,12 @@ class Problem(Stored):
         from trigops.results.plots import plot_convergence
 
         nodes_for, posed = options.pop("nodes", None), self._posed.with_values(options.pop("params", None))
-        results = []
+        errors = []
         for count in N:
             keywords: Any = {**options, "N": count, "nodes": nodes_for and nodes_for(count)}
-            results.append(pipeline.solve(pipeline.settle(posed, keywords)))
-        return plot_convergence(N, results, ax, label)
+            errors.append(_largest_error(pipeline.solve(pipeline.settle(posed, keywords))))
+        name = self._compiled.spelt_names[3] if self.kind == "eigen" else ", ".join(self.unknowns)
+        return plot_convergence(N, errors, name, ax, label)
 
     def __str__(self) -> str:
         return "; ".join(map(spell, parse_statements(self._posed.source, self._posed.values)))
@@ -176,9 +177,13 @@ def solve(text: str | Problem, params: Params | None = None, **options: Unpack[K
     return _warned(pipeline.solve(pipeline.settle(posed, options)))
 
 
+def _largest_error(result: Solution | Spectrum) -> float:
+    return result.errors.max(initial=0) if isinstance(result, Spectrum) else result.error
+
+
 def _warned(result: Solution | Spectrum) -> Solution | Spectrum:
     if not result.converged:
-        error = result.errors.max(initial=0) if isinstance(result, Spectrum) else result.error
+        error = _largest_error(result)
         message = f"the tolerance was not reached; the estimated error is {error:.1e}. {' '.join(result.notes)}"
         warnings.warn(message.strip(), AccuracyWarning, stacklevel=3)
     return result

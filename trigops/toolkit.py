@@ -11,7 +11,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -50,7 +49,7 @@ _SYMPY_FLOATS = Arithmetic(
 
 
 def lower(
-    operator: Operator, grid: Grid, params: Mapping[str | Symbol, Any] | None = None, *, hat: bool = True
+    operator: Operator, grid: Grid, params: Mapping[str | Symbol, complex | Expr] | None = None, *, hat: bool = True
 ) -> Array:
     """The matrix Σ aₖ(X) D̂ᵏ of the operator Σ aₖ(x) ∂ᵏ, which acts on Ψ⁻¹ times the nodal values.
 
@@ -67,22 +66,22 @@ def lower(
     return matrix
 
 
-def _with_values(operator: Operator, params: Mapping[str | Symbol, Any]) -> tuple[Expr, ...]:
+def _with_values(operator: Operator, params: Mapping[str | Symbol, complex | Expr]) -> tuple[Expr, ...]:
     values = {str(name): sp.sympify(value, strict=True) for name, value in params.items()}
     if operator.variable.name in values:
         raise ValueError(f"{operator.variable} is the variable, and takes its values from the grid")
     for _ in range(len(values) + 1):  # a value may be written in terms of others
-        symbols = {own for coefficient in operator.coefficients for own in coefficient.free_symbols}
+        symbols = {symbol for coefficient in operator.coefficients for symbol in coefficient.free_symbols}
         if symbols <= {operator.variable}:
             return operator.coefficients
-        known = {own: values[own.name] for own in symbols if own.name in values}
-        operator = Operator([own.xreplace(known) for own in operator.coefficients], operator.variable)
-    names = sorted({own.name for own in symbols} - {operator.variable.name})
+        known = {symbol: values[symbol.name] for symbol in symbols if symbol.name in values}
+        operator = Operator([term.xreplace(known) for term in operator.coefficients], operator.variable)
+    names = sorted({symbol.name for symbol in symbols} - {operator.variable.name})
     raise ValueError(f"no value is given for {', '.join(names)}; pass params={{'{names[0]}': ...}}")
 
 
 def _at_nodes(coefficient: Expr, variable: Symbol, nodes: Array) -> Array:
-    if unknown := sorted({type(own).__name__ for own in coefficient.atoms(sp.Function)} - {*_SYMPY_FLOATS.functions}):
+    if unknown := sorted({type(call).__name__ for call in coefficient.atoms(sp.Function)} - {*_SYMPY_FLOATS.functions}):
         raise ValueError(f"the function {unknown[0]} cannot be evaluated; multiply by np.diag of its values instead")
     with np.errstate(all="ignore"):
         values = np.broadcast_to(Program([variable], [coefficient], _SYMPY_FLOATS)(nodes)[0], nodes.shape)

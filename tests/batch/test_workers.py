@@ -1,13 +1,14 @@
 """Order, isolation and cleaning up, whatever does the work."""
 
 import itertools
-import multiprocessing
 import os
 import pickle
 import signal
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import psutil
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -30,7 +31,7 @@ def act(item):
         case "fault":
             raise ZeroDivisionError("by zero")
         case "unpicklable":
-            return lambda: None
+            return threading.Lock()
         case "pid":
             return os.getpid()
         case "threads":
@@ -57,29 +58,29 @@ def test_a_worker_that_dies_between_items_costs_nothing():
 
     def items():
         yield "pid"
-        (worker,) = set(multiprocessing.active_children()) - before
+        (worker,) = set(psutil.Process().children()) - before
         workers.append(worker.pid)
         os.kill(worker.pid, signal.SIGTERM)
-        worker.join()
+        os.waitid(os.P_PID, worker.pid, os.WEXITED | os.WNOWAIT)
         yield "next"
 
-    before = set(multiprocessing.active_children())
+    before = set(psutil.Process().children())
     assert [*ordered_map(act, items(), timeout=600)] == [*workers, "next"]
 
 
 def test_what_cannot_be_pickled_costs_only_itself():
-    item, result, fine = ordered_map(act, [lambda: None, "unpicklable", 1], jobs=2)
+    item, result, fine = ordered_map(act, [threading.Lock(), "unpicklable", 1], jobs=2)
     assert "pickled" in str(item) and "pickled" in str(result) and fine == 1
 
 
 def test_endless_input_is_streamed_and_closing_ends_the_workers():
-    before = set(multiprocessing.active_children())
+    before = set(psutil.Process().children())
     numbers = itertools.count()
     results = ordered_map(act, itertools.chain(["slow"], numbers), jobs=2)
     assert [*itertools.islice(results, 3)] == ["slow", 0, 1]
     results.close()
     assert next(numbers) < 300
-    assert set(multiprocessing.active_children()) == before
+    assert set(psutil.Process().children()) == before
 
 
 def test_workers_use_one_blas_thread():

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any
+from typing import TypeVar
 
 from trigops.budget import allowance
 from trigops.errors import ConvergenceError, TrigopsError
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-def attempt(function: Callable[[Any], Any], timeout: float | None, item: Any) -> Any:
+
+def attempt(function: Callable[[Item], Result], timeout: float | None, item: Item) -> Result | TrigopsError:
     try:
         with allowance(timeout) if timeout else nullcontext():
             return function(item)

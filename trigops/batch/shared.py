@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from trigops.errors import ProblemError, Source, TrigopsError, nearest
 from trigops.language.parser import parse_statements
 from trigops.language.tokens import given_name
+from trigops.options import Keywords, Params
 
 
-def used_values(source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
+def used_values(source: Source, values: Params) -> dict[str, object]:
     """Those that the text names, or that the text of another used value names."""
-    used: dict[str, Any] = {}
+    used: dict[str, object] = {}
     names = _names(source) if values else set()
     while fresh := {name: values[name] for name in values if name not in used and given_name(name) in names}:
         used |= fresh
@@ -20,11 +20,11 @@ def used_values(source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
     return used
 
 
-def used_options(kind: str, options: Mapping[str, object]) -> Any:
-    return {name: value for name, value in options.items() if name != "near" or kind == "eigen"}
+def used_options(kind: str, options: Keywords) -> Keywords:
+    return options if kind == "eigen" else {**options, "near": None}
 
 
-def check_all_used(sources: Iterable[Source], values: Mapping[str, Any]) -> None:
+def check_all_used(sources: Iterable[Source], values: Params) -> None:
     """A name that no problem uses is a slip. Reading stops as soon as every name is found."""
     unused, seen = [*values], set()
     for source in sources if unused else ():

@@ -9,8 +9,8 @@ import signal
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any, NoReturn
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import NoReturn
 
 import click
 
@@ -57,7 +57,7 @@ class Console:
     """Results to standard output and diagnostics to standard error, around a bar that only a terminal gets."""
 
     def __init__(self, total: int = 1) -> None:
-        self._bar: Any = None
+        self._bar = None
         self._bar_shown = False
         if total > 1 and sys.stderr.isatty():
             from tqdm import tqdm
@@ -85,8 +85,8 @@ class Console:
         if self._bar is not None:
             self._bar.close()
 
-    def _clear_of_bar(self) -> Any:
-        return self._bar.external_write_mode() if self._bar_shown else nullcontext()
+    def _clear_of_bar(self) -> AbstractContextManager[None]:
+        return self._bar.external_write_mode() if self._bar is not None and self._bar_shown else nullcontext()
 
 
 def _give_up_output(error: OSError) -> NoReturn:

@@ -15,7 +15,7 @@ class ResultFolder:
         self._path = path.resolve()
         # Case is ignored, as some file systems ignore it.
         clashing = (Path(name).resolve() for name in inputs if name.lower().endswith(suffixes))
-        self._last_number = {str(own.with_suffix("")).casefold(): 1 for own in clashing}
+        self._last_number = {str(file.with_suffix("")).casefold(): 1 for file in clashing}
 
     def write(self, stem: str, contents: Mapping[str, bytes]) -> None:
         """`contents` is by suffix."""

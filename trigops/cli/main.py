@@ -11,7 +11,7 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import click
 
@@ -20,6 +20,9 @@ from trigops.cli import values
 from trigops.cli.console import accept_any_encoding, quiet_endings
 from trigops.cli.inputs import Input, gather
 from trigops.cli.values import Read
+
+if TYPE_CHECKING:
+    from trigops.options import Keywords
 
 Command = Callable[..., None]
 
@@ -123,22 +126,30 @@ def main() -> None:
 )
 @click.option("--plot", is_flag=True, help="With --out, write a PNG picture beside each result.")
 @_jobs_option
-@click.option("--timeout", type=Read("SECONDS", values.seconds), help="Give up on a problem after this long.")
+@click.option(
+    "--timeout",
+    type=Read("SECONDS", values.seconds),
+    help="The time that a problem may take, with all its sweep.  [default: 10 for each solve]",
+)
+@click.option(
+    "--memory",
+    type=Read("GB", partial(values.option, "memory")),
+    help="The memory that a solve may take.  [default: 2]",
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 def solve(
     paths: Sequence[str],
     texts: Sequence[str],
-    settings: Sequence[tuple[str, Any]],
+    settings: Sequence[tuple[str, float | str]],
     axes: Sequence[tuple[str, Sequence[complex]]],
     points: int | None,
-    at: Sequence[float] | None,
+    at: tuple[float, ...] | None,
     form: str,
     out: Path | None,
     plot: bool,
     jobs: int,
-    timeout: float | None,
     scheduler: str | None,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> None:
     """Solve problems and print the results, in input order.
 
@@ -167,8 +178,8 @@ def solve(
     from trigops.cli.reports import Request
     from trigops.cli.runs import solve_all
 
-    request = Request(dict(settings), len(inputs) > 1, _chosen(options), dict(axes), points or at, form, plot)
-    sys.exit(0 if solve_all(inputs, request, out, jobs, timeout, scheduler) else 1)
+    request = Request(dict(settings), len(inputs) > 1, options, dict(axes), points or at, form, plot)
+    sys.exit(0 if solve_all(inputs, request, out, jobs, scheduler) else 1)
 
 
 @main.command()
@@ -177,7 +188,11 @@ def solve(
 @_solver_options
 @click.option("--latex", is_flag=True, help="Print a LaTeX document.")
 def explain(
-    paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[str, Any]], latex: bool, **options: Any
+    paths: Sequence[str],
+    texts: Sequence[str],
+    settings: Sequence[tuple[str, float | str]],
+    latex: bool,
+    **options: Unpack[Keywords],
 ) -> None:
     """Show the derivation, from one problem's text to its matrices.
 
@@ -192,14 +207,14 @@ def explain(
     from trigops.cli.reports import Request
     from trigops.cli.runs import explain_one
 
-    sys.exit(0 if explain_one(inputs[0], Request(dict(settings), options=_chosen(options)), latex) else 1)
+    sys.exit(0 if explain_one(inputs[0], Request(dict(settings), options=options), latex) else 1)
 
 
 @main.command()
 @click.argument("paths", nargs=-1, metavar="[PATH]...")
 @_problem_options
 @_jobs_option
-def check(paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[str, Any]], jobs: int) -> None:
+def check(paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[str, float | str]], jobs: int) -> None:
     """Read and classify problems, without solving them.
 
     \b
@@ -220,7 +235,3 @@ def _inputs(paths: Sequence[str], texts: Sequence[str]) -> list[Input]:
     inputs = gather(paths, texts)
     _load()
     return inputs
-
-
-def _chosen(options: dict[str, Any]) -> Any:
-    return {name: value for name, value in options.items() if value is not None}

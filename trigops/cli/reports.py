@@ -6,18 +6,26 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 from trigops import pipeline
 from trigops.batch.attempts import attempt
 from trigops.batch.shared import used_options, used_values
-from trigops.cli.formats import csv_lines, json_lines
+from trigops.cli.formats import json_lines
 from trigops.cli.inputs import Input
-from trigops.cli.records import Record, Where, record_of
 from trigops.cli.tables import failure_text, result_text, sweep_text
 from trigops.errors import AccuracyWarning, TrigopsError, counted
-from trigops.options import Keywords
+from trigops.options import Keywords, Params
 from trigops.problem import Problem
+from trigops.results.records import Record, Where, record_of
+from trigops.results.spreadsheet import Sheet
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from trigops.results.solution import Solution
+    from trigops.results.spectrum import Spectrum
+    from trigops.results.sweep import Sweep
 
 STATUSES = ("ok", "inaccurate", "error")  # from best to worst
 _PICTURE_DPI = 120
@@ -27,13 +35,17 @@ _PICTURE_DPI = 120
 class Request:
     """What the command line asks of every input. Among `several`, each takes only the values that apply to it."""
 
-    values: Mapping[str, Any]
+    values: Params
     several: bool = False
     options: Keywords = field(default_factory=Keywords)
     axes: Mapping[str, Sequence[complex]] = field(default_factory=dict)
     where: Where = None
     format: str = "text"
     plot: bool = False
+
+    @property
+    def sheet(self) -> Sheet:
+        return Sheet(["source"], [*self.axes], ["index", "x"])
 
 
 @dataclass(frozen=True)
@@ -44,18 +56,17 @@ class Report:
     picture: bytes | None = None
 
 
-def solved(request: Request, given: Input, progress: bool | None = False, **sharing: Any) -> Report:
-    """`sharing` is how a sweep shares out its points."""
+def solved(
+    request: Request, given: Input, progress: bool | None = False, jobs: int = 1, executor: Executor | None = None
+) -> Report:
+    """The last three are for the points of a sweep."""
     problem, axes = _problem(request, given)
     options = used_options(problem.kind, request.options) if request.several else request.options
-    result: Any
+    result: Solution | Spectrum | Sweep
     if axes:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # each point has its status
-            result = problem.sweep(axes, progress=progress, **sharing, **options)
-        records = []
-        for index, outcome in enumerate(result):
-            point = {name: own[index].item() for name, own in zip(axes, result.values.values())}
-            records.append(record_of(given.name, result.failures.get(index, outcome), request.where, params=point))
+            result = problem.sweep(axes, progress=progress, jobs=jobs, executor=executor, **options)
+        records = [*result._records(given.name, request.where)]
     else:
         result = pipeline.solve(pipeline.settle(problem._posed, options))
         records = [record_of(given.name, result, request.where)]
@@ -75,7 +86,7 @@ def failed(request: Request, given: Input, error: TrigopsError) -> Report:
     return _report(request, [record_of(given.name, error, None)], None)
 
 
-def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Any]]:
+def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequence[complex]]]:
     source = given.source()
     used = {**request.values, **request.axes}
     used = used_values(source, used) if request.several else used
@@ -89,7 +100,7 @@ def _report(request: Request, records: Sequence[Record], picture: bytes | Trigop
     if request.format == "json":
         output = json_lines(records)
     elif request.format == "csv":
-        output = csv_lines(records, [*request.axes])
+        output = request.sheet.lines(records)
     else:
         diagnostics = [failure_text(record) for record in records if record["status"] == "error"]
         if "params" in records[0]:
@@ -101,7 +112,7 @@ def _report(request: Request, records: Sequence[Record], picture: bytes | Trigop
     return Report(status, output, tuple(diagnostics), picture)
 
 
-def _picture(result: Any) -> bytes:
+def _picture(result: Solution | Spectrum | Sweep) -> bytes:
     from matplotlib.figure import Figure  # not pyplot, which looks for a display
 
     figure = Figure(layout="constrained")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,23 +15,23 @@ from trigops.batch.attempts import attempt
 from trigops.batch.shared import check_all_used
 from trigops.cli.console import Console
 from trigops.cli.folder import ResultFolder
-from trigops.cli.formats import csv_header
 from trigops.cli.inputs import Input
 from trigops.cli.reports import Report, Request, checked, failed, solved, summary
 from trigops.errors import Source, TrigopsError
 from trigops.problem import Problem
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
 _SUFFIXES = {"text": ".txt", "json": ".json", "csv": ".csv"}
 _PICTURE_SUFFIX = ".png"
 
 
-def solve_all(
-    inputs: Sequence[Input], request: Request, out: Path | None, jobs: int, timeout: float | None, scheduler: str | None
-) -> bool:
+def solve_all(inputs: Sequence[Input], request: Request, out: Path | None, jobs: int, scheduler: str | None) -> bool:
     """Whether every result is ok."""
     _check_names(inputs, request)
     with ExitStack() as stack:
-        executor = None
+        executor, timeout = None, request.options.get("timeout")
         if scheduler is not None:
             executor, jobs = _connect(stack, scheduler)
         if request.axes and len(inputs) == 1 and timeout is None:  # the workers take the points, not the problem
@@ -68,7 +68,7 @@ def _check_names(inputs: Sequence[Input], request: Request) -> None:
         raise click.UsageError(str(error)) from None
 
 
-def _connect(stack: ExitStack, address: str) -> tuple[Any, int]:
+def _connect(stack: ExitStack, address: str) -> tuple[Executor, int]:
     from trigops.batch.cluster import cluster_executor
 
     try:
@@ -85,22 +85,21 @@ def _mapped(
     work: Callable[[Input], Report],
     inputs: Sequence[Input],
     jobs: int,
-    executor: Any = None,
+    executor: Executor | None = None,
     timeout: float | None = None,
 ) -> Iterable[Report | TrigopsError]:
     if len(inputs) == 1 and executor is None and timeout is None:  # spares the import of multiprocessing
         return (attempt(work, None, given) for given in inputs)
     from trigops.batch.workers import ordered_map
 
-    reports: Any = ordered_map(work, map(Input.loaded, inputs), jobs=jobs, executor=executor, timeout=timeout)
-    stack.callback(reports.close)
-    return iter(reports)
+    reports = ordered_map(work, map(Input.loaded, inputs), jobs=jobs, executor=executor, timeout=timeout)
+    return stack.enter_context(closing(reports))
 
 
 def _deliver(
     inputs: Sequence[Input], request: Request, reports: Iterable[Report | TrigopsError], out: Path | None, gap: str
 ) -> bool:
-    header = csv_header([*request.axes]) if request.format == "csv" else ""
+    header = request.sheet.header() if request.format == "csv" else ""
     suffix = ".jsonl" if request.axes and request.format == "json" else _SUFFIXES[request.format]
     try:
         folder = out and ResultFolder(out, (suffix, _PICTURE_SUFFIX), (given.name for given in inputs))

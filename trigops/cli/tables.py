@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from tabulate import tabulate
 
-from trigops.cli.records import Record
 from trigops.errors import counted
-from trigops.results.digits import supported
+from trigops.results.digits import by_mode, by_name, supported
+from trigops.results.records import Record
 
 Columns = dict[str, list[str]]
 
@@ -37,8 +37,9 @@ def sweep_text(records: Sequence[Record]) -> str:
     rows = []
     for record in records:
         point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
-        pairs = enumerate(zip(record.get("eigenvalues", ()), record.get("errors", ())))
-        point |= {f"{record['name']}[{j}]": supported(*pair) for j, pair in pairs} | _constants(record)
+        if "eigenvalues" in record:
+            point |= by_mode(record["name"], record["eigenvalues"], record["errors"])
+        point |= _constants(record)
         columns = _functions(record)
         places = [{record["variable"]: f"{x:.10g}"} for x in record.get("x", ())] or [{}]
         for index, place in enumerate(places):
@@ -66,7 +67,7 @@ def _functions(record: Record) -> Columns:
 
 
 def _constants(record: Record) -> dict[str, str]:
-    return {name: supported(own, record["constant_errors"][name]) for name, own in record.get("constants", {}).items()}
+    return by_name(record.get("constants", {}), record.get("constant_errors", {}))
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

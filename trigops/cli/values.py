@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import click
 
@@ -15,10 +14,10 @@ from trigops.errors import ProblemError, Source, TrigopsError
 class Read(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     """A type whose errors are usage errors."""
 
-    def __init__(self, name: str, read: Callable[[str], Any]) -> None:
+    def __init__(self, name: str, read: Callable[[str], object]) -> None:
         self.name, self._read = name, read
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> object:
         try:
             return self._read(value)
         except TrigopsError as error:
@@ -31,7 +30,7 @@ def number(text: str) -> complex:
     return read_number(text)
 
 
-def option(name: str, text: str) -> Any:
+def option(name: str, text: str) -> complex:
     from trigops.options import checked_options
 
     return getattr(checked_options({name: number(text)}), name)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,7 +100,7 @@ class Grid(Stored):
         terms[hit] = on_node[hit]
         return np.asarray(terms / terms.sum(axis=1, keepdims=True))
 
-    def interpolate(self, values: ArrayLike, x: ArrayLike) -> Any:
+    def interpolate(self, values: ArrayLike, x: ArrayLike) -> Array | float | complex:
         """The interpolant of nodal `values`, at a point or an array of points."""
         return (self.cardinals(x) @ np.asarray(values)).reshape(np.shape(x))[()]
 

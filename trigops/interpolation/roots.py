@@ -36,10 +36,10 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
     visible = np.flatnonzero(np.abs(values) > noise)
     if not len(visible):
         return np.zeros(0)
-    roots = []
+    roots, width = [], np.ptp(function.window())
     for end, at, value in zip(function.interval, x[[0, -1]], values[[0, -1]]):
         # A function that has only decayed below its error does not rise from the end as it does from a zero.
-        near = np.abs(x - at) < _BESIDE_END * np.ptp(function.window())
+        near = np.abs(x - at) < _BESIDE_END * width
         if at == end and abs(value) <= noise and np.abs(values[near]).max() > _NOISE**2 * noise:
             roots.append(end)
     real = not np.iscomplexobj(values)

@@ -3,9 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 
 _FLOAT_DIGITS = 15
 _PLAIN = range(-6, 10)  # powers of ten that are written without an exponent
+
+
+def by_name(values: Mapping[str, complex], errors: Mapping[str, float]) -> dict[str, str]:
+    return {name: supported(value, errors[name]) for name, value in values.items()}
+
+
+def by_mode(name: str, values: Sequence[complex], errors: Sequence[float]) -> dict[str, str]:
+    return {f"{name}[{mode}]": text for mode, text in enumerate(map(supported, values, errors))}
 
 
 def supported(value: complex, error: float) -> str:

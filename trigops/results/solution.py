@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
@@ -17,10 +17,16 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
 from trigops.language.tokens import canonical_name
 from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
-from trigops.results.text import solution_html, solution_text
+from trigops.results.digits import by_name, supported
+from trigops.results.text import Table, verdict
 from trigops.solvers.answers import Functions
 from trigops.stored import Stored, published
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
+
+_SHOWN_POINTS = 6  # fifths of the interval are seldom all zeros, as quarters are
 _END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
 _SLOW_TAIL = 20  # two resolutions of a slowly decaying tail differ by about this fraction of what both miss
 
@@ -66,13 +72,13 @@ class Solution(Stored):
         return self._answer.notes
 
     @property
-    def constants(self) -> Mapping[str, Any]:
+    def constants(self) -> dict[str, complex]:
         """The values of the constants declared with `unknown`."""
-        return self._by_constant(self._answer.constants)
+        return dict(zip(self._names.constants, self._answer.constants))
 
     @property
-    def constant_errors(self) -> Mapping[str, float]:
-        return self._by_constant(self._answer.errors[len(self._answer.functions) :])
+    def constant_errors(self) -> dict[str, float]:
+        return dict(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
 
     @property
     def error(self) -> float:
@@ -89,27 +95,33 @@ class Solution(Stored):
         return self._answer.functions[0].nodes
 
     def __getitem__(self, name: str) -> Solution:
-        known = [canonical_name(own) for own in self._names.unknowns]
+        known = [canonical_name(unknown) for unknown in self._names.unknowns]
         if not isinstance(name, str) or (key := canonical_name(name.rstrip("'"))) not in known:
             hint = nearest(str(name), self._names.unknowns)
             raise UnknownName(f"{name!r} is not an unknown function; they are {', '.join(self._names.unknowns)}.{hint}")
-        answer, own = self._answer, slice(known.index(key), known.index(key) + 1)
-        errors = answer.errors[own] + answer.errors[len(known) :]
-        answer = replace(answer, functions=answer.functions[own], errors=errors, rivals=answer.rivals[own])
+        answer, chosen = self._answer, slice(known.index(key), known.index(key) + 1)
+        errors = answer.errors[chosen] + answer.errors[len(known) :]
+        answer = replace(answer, functions=answer.functions[chosen], errors=errors, rivals=answer.rivals[chosen])
         return Solution(
-            answer, self._names._replace(unknowns=self._names.unknowns[own]), max(self._order, name.count("'"))
+            answer, self._names._replace(unknowns=self._names.unknowns[chosen]), max(self._order, name.count("'"))
         )
 
     __iter__ = None  # a Solution is indexed by name, not by number
 
-    def __call__(self, x: Any) -> Any:
+    @overload
+    def __call__(self, x: float) -> float | complex: ...
+    @overload
+    def __call__(self, x: Array | Sequence[float]) -> Array: ...
+    @overload
+    def __call__(self, x: ArrayLike) -> float | complex | Array: ...
+    def __call__(self, x: ArrayLike) -> float | complex | Array:
         """The value at a number, or at every entry of an array."""
         function, (start, end) = self._only(), self.interval
         try:
             points = np.asarray(x).astype(float, casting="unsafe" if np.isrealobj(x) else "safe")
         except (TypeError, ValueError):
             raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
-        slack = _END_ROUNDING * max((abs(own) for own in (start, end) if abs(own) < math.inf), default=0)
+        slack = _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
         outside = ~((points >= start - slack) & (points <= end + slack))
         if outside.any():
             raise OutsideInterval(
@@ -125,18 +137,15 @@ class Solution(Stored):
             raise ProblemError(f"the order of a derivative must be a whole number from 0 to {DERIVATIVE_ORDER}.")
         return Solution(self._answer, self._names, self._order + int(order))
 
-    def integral(self) -> Any:
+    def integral(self) -> float | complex:
         """The integral over the interval. Warns where a slowly decaying tail makes it less accurate than `error`."""
         function = self._only()
         with np.errstate(all="ignore"):
             if not self._order and not function.is_integrable(self.error):
                 raise ProblemError(f"the integral diverges: {self.unknowns[0]} does not decay fast enough at infinity.")
             value, rivals = function.integral(self._order).item(), self._answer.rivals
-            doubt = (
-                _SLOW_TAIL * abs(value - rivals[0].integral(self._order))
-                if rivals and math.isinf(np.ptp(self.interval))
-                else 0
-            )
+            has_tail = math.isinf(np.ptp(self.interval))
+            doubt = _SLOW_TAIL * abs(value - rivals[0].integral(self._order)) if rivals and has_tail else 0
         if doubt > _SLOW_TAIL**3 * self.error * np.ptp(self.sample(2)):
             message = f"{self.unknowns[0]} decays slowly, so its integral may be off by about {doubt:.0e}."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -162,17 +171,17 @@ class Solution(Stored):
         x = np.union1d(self._answer.functions[0].detail(4), np.linspace(start.min(), end.max(), 401))
         return x[(start.min() <= x) & (x <= end.max())]
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw every unknown, and return the matplotlib axes."""
         from trigops.results.plots import plot_solution
 
         return plot_solution(self, ax, **style)
 
     def __repr__(self) -> str:
-        return solution_text(self)
+        return self._table().text()
 
     def _repr_html_(self) -> str:
-        return solution_html(self)
+        return self._table().html()
 
     @staticmethod
     def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
@@ -180,8 +189,18 @@ class Solution(Stored):
         declared = tuple(name for name in names.constants if not name.startswith("["))
         return {**fields, "_names": names._replace(constants=declared)}
 
-    def _by_constant(self, values: tuple[Any, ...]) -> dict[str, Any]:
-        return dict(zip(self._names.constants, values))
+    def _table(self) -> Table:
+        start, end = self.interval
+        names = ", ".join(f"{name}({self.variable})" for name in self.unknowns)
+        title = f"Solution {names} on [{start:.6g}, {end:.6g}], error {self.error:.1e}"
+        if not (self._order and self.converged):  # a derivative was not held to the tolerance
+            title += f", {verdict(self.converged)}"
+        x = self.sample(_SHOWN_POINTS)
+        columns = [[f"{point:.6g}" for point in x]]
+        for part in map(self.__getitem__, self.unknowns):
+            columns.append([*map(supported, part(x).tolist(), [part.error] * len(x))])
+        constants = [f"{name} = {text}" for name, text in by_name(self.constants, self.constant_errors).items()]
+        return Table(title, [(self.variable, *self.unknowns), *zip(*columns)], [*constants, *self.notes])
 
     def _only(self) -> PiecewiseFunction:
         if len(self._answer.functions) > 1:

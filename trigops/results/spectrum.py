@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trigops.errors import counted
 from trigops.interpolation.nodes import Array
+from trigops.results.copies import Copied
+from trigops.results.digits import supported
 from trigops.results.solution import Names, Solution
-from trigops.results.text import spectrum_html, spectrum_text
+from trigops.results.text import Table, shortened, verdict
 from trigops.solvers.answers import Functions
 from trigops.stored import Stored, published
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Deferred = partial  # its name in pickles of format 1
 
@@ -24,6 +30,9 @@ class Spectrum(Stored):
     `notes` holds what the numbers do not show: a changed order, fewer eigenvalues than asked for, or no proof that
     none was skipped.
     """
+
+    eigenvalues = Copied[Array]()
+    errors = Copied[Array]()
 
     def __init__(
         self,
@@ -60,20 +69,27 @@ class Spectrum(Stored):
         unsolved = getattr(self._modes, "pickles_small", False)
         return self.__dict__ | {"_modes": self._modes if unsolved else self.eigenfunctions}
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the eigenfunctions, and return the matplotlib axes."""
         from trigops.results.plots import plot_eigenfunctions
 
-        return plot_eigenfunctions(self, ax, **style)
+        return plot_eigenfunctions(self.name, self.eigenvalues, self.errors, self.eigenfunctions, ax, style)
 
-    def plot_eigenvalues(self, ax: Any = None, **style: Any) -> Any:
+    def plot_eigenvalues(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the eigenvalues in the complex plane, and return the matplotlib axes."""
         from trigops.results.plots import plot_eigenvalues
 
-        return plot_eigenvalues(self, ax, **style)
+        return plot_eigenvalues(self.name, self.eigenvalues, self.errors if self.converged else 0, ax, style)
 
     def __repr__(self) -> str:
-        return spectrum_text(self)
+        return self._table().text()
 
     def _repr_html_(self) -> str:
-        return spectrum_html(self)
+        return self._table().html()
+
+    def _table(self) -> Table:
+        values, errors = self.eigenvalues.tolist(), self.errors.tolist()
+        rows = [["index", self.name, "error"]]
+        for i in shortened(len(values)):
+            rows.append(["...", "", ""] if i is None else [str(i), supported(values[i], errors[i]), f"{errors[i]:.0e}"])
+        return Table(f"Spectrum of {counted(len(values), 'eigenvalue')}, {verdict(self.converged)}", rows, self.notes)

@@ -12,21 +12,26 @@ from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 
 Record = dict[str, Any]  # the keys are those of the JSON format
-Where = int | Sequence[float] | None  # a number of points, the points, or neither
+Outcome = Solution | Spectrum | TrigopsError
+Where = int | tuple[float, ...] | None  # a number of points, the points, or neither
 
 SCHEMA = 1
 DEFAULT_POINTS = 11
 
 
-def record_of(name: str, outcome: Solution | Spectrum | TrigopsError, where: Where, **extra: Any) -> Record:
+def record_of(name: str, outcome: Outcome, where: Where, **extra: object) -> Record:
     head = {"schema": SCHEMA, "source": name, **extra}
     if not isinstance(outcome, TrigopsError):
         try:
             body = _spectrum(outcome, where) if isinstance(outcome, Spectrum) else _solution(outcome, where)
-            return head | {"status": "ok" if outcome.converged else "inaccurate", **body, "notes": [*outcome.notes]}
+            return head | {"status": status_of(outcome), **body, "notes": [*outcome.notes]}
         except TrigopsError as error:  # a point outside the interval
             outcome = error
     return head | _failure(outcome)
+
+
+def status_of(result: Solution | Spectrum) -> str:
+    return "ok" if result.converged else "inaccurate"
 
 
 def _failure(error: TrigopsError) -> Record:
@@ -37,7 +42,7 @@ def _failure(error: TrigopsError) -> Record:
 
 
 def _solution(solution: Solution, where: Where) -> Record:
-    x = _points([solution], where or DEFAULT_POINTS)
+    x = _points([solution], DEFAULT_POINTS if where is None else where)
     return {
         "kind": "bvp",
         "variable": solution.variable,
@@ -70,8 +75,10 @@ def _function(solution: Solution, x: np.ndarray) -> Record:
     }
 
 
-def _points(solutions: Sequence[Solution], where: int | Sequence[float]) -> np.ndarray:
-    if not isinstance(where, int):
+def _points(solutions: Sequence[Solution], where: int | tuple[float, ...]) -> np.ndarray:
+    if isinstance(where, tuple):
         return np.array(where)
+    if len(solutions) == 1:
+        return solutions[0].sample(where)
     ends = np.array([solution.sample(2) for solution in solutions])
     return np.linspace(ends.min(), ends.max(), where)
