@@ -10,6 +10,7 @@ EXPRESSION_DEPTH = 150  # the same, after definitions are put in and derivatives
 EXPRESSION_SIZE = 50_000  # operations in one expression, after definitions are put in and derivatives taken
 SYMBOLIC_STEPS = 10_000  # operations rebuilt in putting in the definitions, or in taking one derivative
 DECIMAL_EXPONENT = 300  # numbers must fit a float
+LOGARITHM = 1e9  # of a value in the middle of an expression, such as the cosh in log(cosh(x))
 EXACT_BITS = 4_000  # numerator or denominator of an exact number: about 1,200 digits
 POWER = 10_000  # a numerical exponent, or the degree or order of a special function
 DERIVATIVE_ORDER = 12

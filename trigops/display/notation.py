@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from trigops.symbolic.atoms import INWARD, Branch, Delta, Known, Magnitude, Prime, Sign, Step, split_jet
+from trigops.symbolic.atoms import INWARD, Branch, Ceiling, Delta, Floor, Known, Magnitude, Prime, Sign, Step, split_jet
 from trigops.symbolic.model import Model
 
 _MOST_PRIMES = 4
@@ -31,7 +31,14 @@ _OWN = {
     "~I": ("I", r"\mathbf{I}"),
     "(Psi)": ("Ψ⁻¹", r"\boldsymbol{\Psi}^{-1}"),
 }
-_RENAMED = {Step: sp.Heaviside, Sign: sp.sign, Magnitude: sp.Abs, Delta: sp.DiracDelta}
+_RENAMED = {
+    Step: sp.Heaviside,
+    Sign: sp.sign,
+    Magnitude: sp.Abs,
+    Delta: sp.DiracDelta,
+    Floor: sp.floor,
+    Ceiling: sp.ceiling,
+}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sympy import Expr, S
 
 from trigops import limits
 from trigops.errors import ProblemError
-from trigops.symbolic.atoms import Branch, Delta, Magnitude, Sign, Step
+from trigops.symbolic.atoms import Branch, Ceiling, Delta, Floor, Magnitude, Sign, Step
 from trigops.symbolic.calculus import build, check_size
 
 CONSTANTS = {"pi": S.Pi, "Pi": S.Pi, "e": S.Exp1, "i": S.ImaginaryUnit} | dict.fromkeys(
@@ -40,6 +40,13 @@ def _extreme(largest: bool, *values: Expr) -> Expr:
     return check_size(Branch(a - b, a, b) if largest else Branch(a - b, b, a))
 
 
+def _remainder(value: Expr, divisor: Expr) -> Expr:
+    """mod(a, b) = a − b·floor(a/b), which has the sign of b."""
+    if divisor == 0:
+        raise ProblemError("this divides by zero.")
+    return check_size(value - divisor * Floor(build(sp.Mul, value, build(sp.Pow, divisor, S.NegativeOne))))
+
+
 # Each with its number of arguments; None is two or more.
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     **{name: (1, partial(build, getattr(sp, name))) for name in (*_TRIGONOMETRIC, *_INVERSE, *_OTHER)},
@@ -51,11 +58,16 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "sign": (1, Sign),
     "heaviside": (1, Step),
     "delta": (1, Delta),
+    "floor": (1, Floor),
+    "ceil": (1, Ceiling),
+    "mod": (2, _remainder),
     "min": (None, partial(_extreme, False)),
     "max": (None, partial(_extreme, True)),
 }
 FORMS = ("piecewise", "diff", "integral")  # their arguments are not plain expressions
-_ALIASES = {"ln": "log", "sgn": "sign", "diracdelta": "delta"} | {f"arc{name[1:]}": name for name in _INVERSE}
+_ALIASES = {"ln": "log", "sgn": "sign", "ceiling": "ceil", "diracdelta": "delta"} | {
+    f"arc{name[1:]}": name for name in _INVERSE
+}
 _OTHER_MEANING = ("Delta",)  # a common name for a constant, never Dirac's delta
 
 

@@ -44,8 +44,44 @@ class Magnitude(sp.Function):
         return abs(argument) if argument.is_Rational else None
 
 
-# Each of these is smooth except where its first argument changes sign.
-SWITCHES = (Branch, Step, Sign, Magnitude, Delta)
+class Stair(sp.Function):
+    """Rounds to a whole number. A whole offset is taken out, so that its rounding does not move the steps."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr | None:
+        if argument.is_Rational:
+            return sp.floor(argument) if cls is Floor else sp.ceiling(argument)
+        offset = argument.as_coeff_Add()[0]
+        whole = int(offset) if offset.is_Rational else 0
+        return cls(argument - whole) + whole if whole else None
+
+
+class Floor(Stair):
+    """The largest whole number that is not above the argument."""
+
+
+class Ceiling(Stair):
+    """The smallest whole number that is not below the argument."""
+
+
+class legendre(sp.legendre):
+    """Never written out in powers, which cancel badly. It keeps SymPy's name, by which it is printed and evaluated."""
+
+    @classmethod
+    def eval(cls, degree: Expr, argument: Expr) -> None:
+        return None
+
+
+class gegenbauer(sp.gegenbauer):
+    """The same for the derivatives of `legendre`."""
+
+    @classmethod
+    def eval(cls, degree: Expr, weight: Expr, argument: Expr) -> None:
+        return None
+
+
+# Each of these is smooth except where its first argument changes sign or, for a stair, passes a whole number.
+SWITCHES = (Branch, Step, Sign, Magnitude, Delta, Stair)
 
 # A callable that moves a point just inside the interval, so that a coefficient that jumps there has one value.
 # In Known(INWARD, side, point), a side of -1 or +1 moves it to the left or the right instead.

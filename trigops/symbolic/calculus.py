@@ -9,12 +9,27 @@ from sympy import Expr, S, Symbol
 
 from trigops import limits
 from trigops.errors import ProblemError
-from trigops.symbolic.atoms import INWARD, Branch, Delta, Known, Magnitude, Prime, Sign, Step, jet, split_jet
+from trigops.symbolic.atoms import (
+    INWARD,
+    Branch,
+    Delta,
+    Known,
+    Magnitude,
+    Prime,
+    Sign,
+    Stair,
+    Step,
+    gegenbauer,
+    jet,
+    legendre,
+    split_jet,
+)
 
 _EXACT_DEGREE = 30  # SymPy writes special functions out for whole arguments, at a cost that grows with them
 _LARGEST_ROOT = 10**20  # a denominator of an exponent: past any decimal that a float can hold
-_WRITTEN_OUT = (sp.gamma, sp.legendre, sp.polygamma)
+_WRITTEN_OUT = (sp.gamma, sp.polygamma)
 _LARGEST_ARGUMENT = sp.Integer(10) ** limits.DECIMAL_EXPONENT
+_LARGEST_VALUE = sp.exp(sp.Float(limits.LOGARITHM))
 
 
 def derive(expression: Expr, rule: Callable[[Symbol], Expr]) -> Expr:
@@ -50,7 +65,7 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         return by_base if slopes[1] is S.Zero else by_base + node * sp.log(base) * slopes[1]
     if isinstance(node, Branch):
         return Branch(parts[0], slopes[1], slopes[2])
-    if isinstance(node, Step | Sign | Delta):
+    if isinstance(node, Step | Sign | Delta | Stair):
         return S.Zero
     if isinstance(node, Magnitude):
         return Sign(parts[0]) * slopes[0]
@@ -61,7 +76,9 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
     if len(parts) > 1 and slopes[0] is not S.Zero:
         raise ProblemError(f"the order of {node.func} must be a constant.")
     if isinstance(node, sp.legendre):  # SymPy's rule divides by zero at the ends of [-1, 1]
-        return sp.gegenbauer(parts[0] - 1, S(3) / 2, parts[1], evaluate=False) * slopes[1]
+        return gegenbauer(parts[0] - 1, S(3) / 2, parts[1]) * slopes[1]
+    if isinstance(node, sp.gegenbauer):
+        return 2 * parts[1] * gegenbauer(parts[0] - 1, parts[1] + 1, parts[2]) * slopes[2]
     return sp.Add(*(node.fdiff(index + 1) * slope for index, slope in moving))
 
 
@@ -124,6 +141,8 @@ def substitute(expression: Expr, replacements: Mapping[Expr, Expr], budget: Budg
 
 def build(function: type, *parts: Expr) -> Expr:
     """Apply a SymPy operation, unless it would make an exact number that is past the limits."""
+    if function not in (sp.Add, sp.Mul, sp.log, sp.asinh, sp.acosh, Magnitude):  # these take a number of any size
+        _check_constant(parts[-1], _LARGEST_ARGUMENT)
     if function is sp.Pow:
         _check_power(*parts)
     elif function is sp.exp and parts[0].has(sp.log):  # SymPy turns exp(n*log(a)) into a^n
@@ -133,21 +152,22 @@ def build(function: type, *parts: Expr) -> Expr:
     elif issubclass(function, _WRITTEN_OUT) and parts[0].is_Rational and abs(parts[0]) > _EXACT_DEGREE:
         _check_degree(parts[0])
         return function(*parts, evaluate=False)
-    elif function is sp.legendre:
-        return function(*parts, evaluate=False)  # written out in powers, it cancels badly
+    elif issubclass(function, sp.legendre):
+        return legendre(*parts)
     result = function(*parts)
     if result.is_Rational:
         _check_bits(_bits(result))
-    if result.args and not (result.is_Add or result.is_Mul) and _is_huge_constant(result):
-        raise ProblemError(f"a number here is past the limit of 1e{limits.DECIMAL_EXPONENT}. Rescale the problem.")
+    if result.args and not (result.is_Add or result.is_Mul):
+        _check_constant(result, _LARGEST_VALUE)
     return result
 
 
-def _is_huge_constant(node: Expr) -> bool:
+def _check_constant(node: Expr, largest: Expr) -> None:
     # SymPy evaluates constants to decide their signs, which for exp(exp(exp(9))) never ends.
-    if not all(part.is_number for part in node.args) or not node.is_number:
-        return False
-    return any(abs(part) > _LARGEST_ARGUMENT for part in node.evalf(3).atoms(sp.Float))
+    if not node.args or not node.is_number or node.has(sp.legendre, sp.gegenbauer):
+        return
+    if any(abs(part) > largest for part in node.evalf(3).atoms(sp.Float)):
+        raise ProblemError(f"a number here is past the limit of 1e{limits.DECIMAL_EXPONENT}. Rescale the problem.")
 
 
 def _check_power(base: Expr, exponent: Expr) -> None:

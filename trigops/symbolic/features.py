@@ -11,12 +11,15 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr, Symbol
 
-from trigops.symbolic.atoms import SWITCHES, Known, Prime
+from trigops.symbolic.atoms import SWITCHES, Known, Magnitude, Prime, Stair, Step
+from trigops.symbolic.calculus import partial, regular_part
 
 _WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.besselj, sp.bessely)
 _POLYNOMIALS = (sp.legendre, sp.gegenbauer)
 _SINGULAR_AT_ZERO = (sp.log, sp.coth, sp.csch, sp.bessely, sp.besselk)
 _SINGULAR_AT_ONE = (sp.asin, sp.acos, sp.acosh, sp.atanh)
+_SHALLOWEST_DIP = sp.Rational(1, 10**12)  # nearer than this to a whole number, an argument shows only its rounding
+_FLAT_TOP = sp.Rational(1, 10**13)  # of its size: a few hundred roundings from its extreme, an argument is at it
 
 
 class Feature(NamedTuple):
@@ -41,12 +44,12 @@ def find_features(expressions: Iterable[Expr], variable: Symbol, known: Collecti
         if node.args and node not in seen:
             seen.add(node)
             pending += node.args
-            found.update(dict.fromkeys(_features_of(node)))
+            found.update(dict.fromkeys(_features_of(node, variable)))
     allowed = {variable, *known}
-    return [feature for feature in found if variable in (own := feature.expression.free_symbols) and own <= allowed]
+    return [feature for feature in found if {variable} <= feature.expression.free_symbols <= allowed]
 
 
-def _features_of(node: Expr) -> list[Feature]:
+def _features_of(node: Expr, variable: Symbol) -> list[Feature]:
     if isinstance(node, Prime) or not (node.is_Pow or node.is_Function):
         return []
     inner = node.args[-1]
@@ -55,6 +58,8 @@ def _features_of(node: Expr) -> list[Feature]:
         features = [Feature("base" if whole else "pole", node.base)]
         mild = inner.is_Rational and abs(inner) <= 8  # a higher power is a bump, like an exponential
         return features if mild else [*features, Feature("argument", inner * sp.log(node.base**2) / 2)]
+    if isinstance(node, Stair):
+        return [Feature("switch", _stair_test(node, variable)), Feature("phase", sp.pi * inner)]
     if isinstance(node, SWITCHES):
         return [Feature("switch", node.args[0])]
     if isinstance(node, Known):
@@ -71,3 +76,15 @@ def _features_of(node: Expr) -> list[Feature]:
     if isinstance(node, sp.tan | sp.sec | sp.cot | sp.csc):
         features.append(Feature("pole", (sp.cos if isinstance(node, sp.tan | sp.sec) else sp.sin)(inner)))
     return features
+
+
+def _stair_test(stair: Expr, variable: Symbol) -> Expr:
+    """An expression that changes sign exactly where floor(g) or ceil(g) steps, and dips where g nears a whole number.
+
+    It is undefined at the very extremes of g: floor(sin(x)) is 1 on a stretch of 1e-8 by rounding alone.
+    """
+    inner = regular_part(stair.args[0], variable, ())
+    slope = partial(inner, variable)
+    off_extreme = Step(sp.sqrt(slope**2 - _FLAT_TOP * Magnitude(inner * partial(slope, variable)), evaluate=False))
+    dip = Magnitude(sp.sin(sp.pi * inner)) + _SHALLOWEST_DIP
+    return sp.cos(sp.pi * stair) * dip * off_extreme

@@ -14,14 +14,20 @@ from trigops.errors import ProblemError
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """How to make a constant, and the function for each SymPy class name."""
+    """How to make a constant, and the function for each SymPy class name.
+
+    A program whose outputs `needs_guard` picks is run by the function "guard", given the program and its inputs.
+    """
 
     constant: Callable[[Expr], Any]
     functions: Mapping[str, Callable[..., Any]]
+    needs_guard: Callable[[Sequence[Expr]], bool] | None = None
 
 
 class Program:
     """Evaluates `outputs` from values for `inputs`, computing each repeated part once."""
+
+    _guard: Callable[[Program, Sequence[Any]], list[Any]] | None = None
 
     def __init__(self, inputs: Sequence[Symbol], outputs: Sequence[Expr], arithmetic: Arithmetic) -> None:
         self._arithmetic = arithmetic
@@ -30,12 +36,24 @@ class Program:
         self._registers: list[Any] = []
         self._steps: list[tuple[Callable[..., Any], Callable[[list[Any]], Any], bool, int]] = []
         self._outputs = [self._emit(output) for output in outputs]
+        if arithmetic.needs_guard and arithmetic.needs_guard(outputs):
+            self._guard = arithmetic.functions["guard"]
         del self._arithmetic, self._slots  # what is left pickles without SymPy
 
     def __call__(self, *inputs: Any) -> list[Any]:
+        return self._guard(self, inputs) if self._guard else self.run(inputs)
+
+    def run(self, inputs: Sequence[Any]) -> list[Any]:
         values = [*inputs, *self._registers]
         for function, pick, several, target in self._steps:
             values[target] = function(*pick(values)) if several else function(pick(values))
+        return [values[slot] for slot in self._outputs]
+
+    def run_through(self, apply: Callable[..., Any], inputs: Sequence[Any]) -> list[Any]:
+        """As `run`, with each step left to `apply(function, *arguments)`."""
+        values = [*inputs, *self._registers]
+        for function, pick, several, target in self._steps:
+            values[target] = apply(function, *pick(values)) if several else apply(function, pick(values))
         return [values[slot] for slot in self._outputs]
 
     def _register(self, value: Any = None) -> int:
