@@ -20,6 +20,8 @@ EIGENVALUES = 2_000  # k
 NODES = 3_001  # N
 SWEEP_POINTS = 1_000_000
 OUTPUT_POINTS = 1_000_000
+TABLE_ROWS = 1_000_000
+TABLE_KNOTS = 2_000  # a longer table is followed by a spline through this many of its rows, at most
 
 # Where refinement stops and reports that it has not converged.
 PIECES = 4_000

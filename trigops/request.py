@@ -12,6 +12,7 @@ import numpy as np
 
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance, Value
+from trigops.coefficients.tables import is_table, table_of
 from trigops.errors import ProblemError, Source, nearest
 from trigops.interpolation.nodes import Array
 from trigops.language.parser import parse_expression
@@ -84,12 +85,14 @@ def _checked_value(name: str, value: Any) -> Value | str:
         return np.float64(value)
     if isinstance(value, str) or (callable(value) and not getattr(value, "is_number", False)):
         return value
+    if is_table(value):
+        return table_of(f"the table {name}", *value)
     try:
         number = complex(value)
     except (TypeError, ValueError, OverflowError):
         raise ProblemError(
-            f"the value of {name} must be one number, text or a callable, not a {type(value).__name__}. "
-            "For many values, use sweep."
+            f"the value of {name} must be one number, text, a callable or a table (xs, ys), "
+            f"not a {type(value).__name__}. For many values, use sweep."
         ) from None
     if cmath.isnan(number) or math.isinf(number.imag):
         raise ProblemError(f"the value of {name} is {value}. Give a number.")

@@ -25,6 +25,8 @@ _HOMES = {
     "Program": "symbolic.program",
     "Inward": "coefficients.callables",
     "KnownFunction": "coefficients.callables",
+    "Table": "coefficients.tables",
+    "EarlierSolution": "coefficients.approximations",
     "Surrogate": "interpolation.surrogate",
     "Change": "lowering.change",
     "Mesh": "lowering.frame",

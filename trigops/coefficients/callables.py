@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from trigops.coefficients.approximations import Approximation, EarlierSolution, is_solution
+from trigops.coefficients.splines import knots_of, over_periods
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.surrogate import Surrogate, fit
@@ -16,16 +18,19 @@ _DECADES = 1.0371 * 10.0 ** np.arange(-9, 20)  # not round, since jumps are: one
 _OUTWARD = 2.0 ** np.arange(-30, 61)  # doubling, so that the last good point is at least halfway to the overflow
 _SHORTEST_FIT = 1e-3  # of its distance from 0: a shorter range does not show a slope
 _JUMP = 1e-7  # of the largest value: more than a fitted slope is off by
+_COVERED = 1e-9  # of a table's range: an end this far outside it was rounded, in the file or by the solver
 _END_OFFSET = 8 * np.finfo(float).eps  # far enough for the rounding of a comparison, near enough for every value
 
 
 class KnownFunction:
     """Evaluates a callable and its derivatives on arrays. `noise` is the relative error of what it has returned."""
 
-    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+    may_stray = False  # whether its arguments are on their way to an answer, and may leave a table's range
+
+    def __init__(self, name: str, function: Any) -> None:
         self.name = name
         self.noise = 0.0
-        self._derivatives = [function]
+        self._derivatives: list[Callable[..., Any]] = [EarlierSolution(function) if is_solution(function) else function]
         self._takes_arrays = True
         self._surrogate: Surrogate | None = None
         self._held = (-np.inf, np.inf)
@@ -33,26 +38,43 @@ class KnownFunction:
         self.seen = (np.inf, -np.inf)  # the range of the arguments so far
 
     @property
-    def knots(self) -> Array | None:
-        """The knots of a SciPy spline or interpolator."""
-        function: Any = self._derivatives[0]
-        if not type(function).__module__.startswith("scipy.interpolate"):
-            return None
-        knots = function.get_knots() if hasattr(function, "get_knots") else getattr(function, "t", None)
-        if knots is None and getattr(function, "_kind", "linear") == "linear":
-            knots = getattr(function, "x", None)
-        return None if knots is None else np.unique(knots)
+    def approximation(self) -> Approximation | None:
+        """The function, if it is a table or an earlier solution."""
+        function = self._derivatives[0]
+        return function if isinstance(function, Approximation) else None
 
-    def evaluate(self, order: int, argument: Any) -> Any:
+    @property
+    def knots(self) -> Array | None:
+        """Where the function is not smooth, if it says so itself."""
+        return self.approximation.knots if self.approximation else knots_of(self._derivatives[0])
+
+    def evaluate(self, order: int, argument: Array) -> Array:
+        """A derivative, in the shape of the argument; NaN where that is not finite."""
         x = np.ravel(argument).astype(float)
         finite = np.isfinite(x)
-        own = self._derivative(order, x[finite]) if finite.any() else x[finite]
-        values = np.full(x.shape, np.nan, own.dtype)
-        values[finite] = own
+        found = self._derivative(order, x[finite]) if finite.any() else x[finite]
+        values = np.full(x.shape, np.nan, found.dtype)
+        values[finite] = found
         return values.reshape(np.shape(argument))[()]
+
+    def check_covers(self, low: float, high: float) -> None:
+        """Nothing is extrapolated from a table or an earlier solution."""
+        if not (function := self.approximation):
+            return
+        start, end = function.interval
+        slack = _COVERED * (np.ptp(function.knots) or 1) if len(function.knots) else 0
+        if low < start - slack or high > end + slack:
+            point = low if low < start - slack else high
+            needed = f"at {point:.10g}" if abs(point) < _WIDE_RANGE * (1 + slack / _COVERED) else "far beyond"
+            raise ProblemError(
+                f"{function.what} {self.name} runs from {start:.10g} to {end:.10g}, and the problem needs it "
+                f"{needed}. Extend it, or shorten the interval."
+            )
 
     def hold_beyond_overflow(self, anchor: float, direction: int) -> None:
         """Towards infinity, cosh(x) overflows. The function keeps its value from the last point where nothing did."""
+        if self.approximation:
+            return
         last = None
         for point in (anchor + direction * _OUTWARD).tolist():
             try:
@@ -68,7 +90,8 @@ class KnownFunction:
 
     def detail(self, low: float, high: float) -> tuple[Array, Array]:
         """Between two arguments: where the function is not smooth, and where else it needs a new piece."""
-        if (knots := self.knots) is not None:
+        self.check_covers(low, high)
+        if (knots := self._knots_between(low, high)) is not None:
             return knots, np.zeros(0)
         surrogate = self._fitted(low, high)
         self.noise = max(self.noise, surrogate.noise(0, low, high))
@@ -79,12 +102,19 @@ class KnownFunction:
         low, high = self.seen
         points = self.detail(low, high)[0]
         points = points[(low < points) & (points < high)]
-        step, size = beside(points, high - low), np.abs(self.evaluate(order, np.linspace(low, high, 65))).max()
-        return bool(
-            np.any(np.abs(self.evaluate(order, points + step) - self.evaluate(order, points - step)) > _JUMP * size)
-        )
+        step = beside(points, high - low)
+        size = np.abs(self.evaluate(order, np.linspace(low, high, 65))).max()
+        gaps = np.abs(self.evaluate(order, points + step) - self.evaluate(order, points - step))
+        return bool(np.any(gaps > _JUMP * size))
+
+    def _knots_between(self, low: float, high: float) -> Array | None:
+        knots = self.knots
+        if knots is not None and getattr(self._derivatives[0], "extrapolate", None) == "periodic":
+            return over_periods(self.name, knots, low, high)
+        return knots
 
     def _derivative(self, order: int, x: Array) -> Array:
+        """By the function's `derivative` method as far as that goes, and from a fitted series beyond."""
         x = np.clip(x, *self._held)
         low, high = x.min(), x.max()
         self.seen = min(self.seen[0], low), max(self.seen[1], high)
@@ -94,12 +124,19 @@ class KnownFunction:
             except (ValueError, TypeError):  # past a spline's degree, or not a spline's method
                 break
         if order < len(self._derivatives):
-            return self._call(self._derivatives[order], x)
+            function = self._derivatives[order]
+            if isinstance(function, Approximation):
+                if not self.may_stray:
+                    self.check_covers(low, high)
+                self.noise = max(self.noise, function.relative_error)
+                x = np.clip(x, *function.interval)
+            return self._call(function, x)
         surrogate = self._fitted(low, high)
         self.noise = max(self.noise, surrogate.noise(order, low, high))
         return surrogate(x, order)
 
     def _fitted(self, low: float, high: float) -> Surrogate:
+        """A series that covers this range and every earlier one."""
         low, high = max(low, self._held[0]), min(high, self._held[1])
         if known := self._surrogate:
             if known.edges[0] <= low and high <= known.edges[-1]:
@@ -109,13 +146,15 @@ class KnownFunction:
             margin = _SHORTEST_FIT * (abs(high) or 1)
             inside = self.interval[0] <= low <= high <= self.interval[1] > self.interval[0]
             low, high = self.interval if inside else (low - margin, high + margin)
-        inner = [] if self.knots is None else self.knots.tolist()
+        knots = self._knots_between(low, high)
+        inner = [] if knots is None else knots.tolist()
         inner += [*_DECADES, *-_DECADES] if high - low > _WIDE_RANGE or self._held != (-np.inf, np.inf) else []
         edges = [low, *sorted({point for point in inner if low < point < high}), high]
         self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), edges)
         return self._surrogate
 
     def _call(self, function: Callable[..., Any], x: Array) -> Array:
+        """Finite values at a flat array of points, one at a time if the function takes no arrays."""
         values = self._on_array(function, x) if self._takes_arrays else None
         if values is None:
             self._takes_arrays = False
@@ -155,7 +194,7 @@ class Inward:
     def __init__(self) -> None:
         self.interval = (-np.inf, np.inf)
 
-    def evaluate(self, side: int, point: Any) -> Any:
+    def evaluate(self, side: int, point: Array) -> Array:
         start, end = self.interval
         offset = beside(point, end - start if end - start < np.inf else abs(point) or 1.0)
         if side:
@@ -163,6 +202,6 @@ class Inward:
         return point + offset if point - start < end - point else point - offset
 
 
-def beside(point: Any, width: Any) -> Any:
-    """How far to step from a jump to be surely on one side of it."""
+def beside(point: Array | float, width: Array | float) -> Any:
+    """How far to step from a jump to be surely on one side of it: a number, or an array of them."""
     return _END_OFFSET * np.maximum(np.abs(point), width)

@@ -43,6 +43,7 @@ class Instance:
         self.start, self.end = inward.interval = self._interval(points)
         self.length = self.end - self.start
         for function in self.functions:
+            function.may_stray = compiled.kind == "nonlinear"
             function.interval = (self.start, self.end) if self.length < math.inf else (0.0, 0.0)
             for direction, end in ((-1, self.start), (1, self.end)):
                 if math.isinf(end):

@@ -34,19 +34,26 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_T, _POINTS - 1))
 
 @dataclass(frozen=True)
 class Surrogate:
+    """A Chebyshev series between each two `edges`. `rough_points` are the jumps and kinks that were found."""
+
     edges: Array
     series: Array  # a column of Chebyshev coefficients for each piece
     misfits: Array  # absolute, for each piece
     rough_points: tuple[float, ...] = ()
 
     def __call__(self, x: Array, order: int) -> Array:
+        """A derivative at a flat array of points."""
         owner = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.edges) - 2)
         half = np.diff(self.edges)[owner] / 2
         slopes = chebyshev.chebder(self.series, order)[:, owner]
         return np.asarray(chebyshev.chebval((x - self.edges[owner]) / half - 1, slopes, tensor=False) / half**order)
 
     def noise(self, order: int, low: float, high: float) -> float:
-        """The mean error of a derivative between two points, against its size there."""
+        """The mean error of a derivative between two points, against its size there.
+
+        By Markov's inequality, the k-th derivative of a misfit of degree n is at most Π (n² − j²)/(2j + 1), over
+        j < k, times the misfit.
+        """
         used = (self.edges[1:] >= low) & (self.edges[:-1] <= high)
         half, series = np.diff(self.edges)[used] / 2, self.series[:, used]
         degrees = np.count_nonzero(series, axis=0).clip(1) - 1
@@ -63,9 +70,9 @@ def fit(function: Function, first_edges: Sequence[float]) -> Surrogate:
     count = max(_CHECKS // (len(edges) - 1), _FEWEST_CHECKS if len(edges) < 100 else 3)
     checks = np.array([np.linspace(low, high, count + 2)[1:-1] for low, high in pairwise(edges)])
     checked = function(checks.ravel())
-    own, reach = np.abs(checked).reshape(checks.shape).max(axis=1), np.abs(checks).min(axis=1)
+    largest, reach = np.abs(checked).reshape(checks.shape).max(axis=1), np.abs(checks).min(axis=1)
     decades = reach.max() > _NEAR_ORIGIN / _ROUGH and reach.min() < _NEAR_ORIGIN
-    sizes = np.array([own[reach <= max(out, _NEAR_ORIGIN)].max() if decades else own.max() for out in reach])
+    sizes = np.array([largest[reach <= max(out, _NEAR_ORIGIN)].max() if decades else largest.max() for out in reach])
 
     def size_at(x: Array) -> Array:
         return np.asarray(sizes[np.searchsorted(edges, x, side="right") - 1])
@@ -102,15 +109,17 @@ def _located(function: Function, low: float, high: float, span: float) -> float:
     (_, left_slope, left), (_, right_slope, right) = (
         np.polyfit(side * np.arange(1.0, 4.0), function(middle + side * stencil), 2) for side in (-1, 1)
     )
-    crossing = (
-        middle + stencil[0] * ((left - right) / (right_slope - left_slope)).real
-        if left_slope != right_slope
-        else middle
-    )
+    if left_slope == right_slope:
+        return float(middle)
+    crossing = middle + stencil[0] * ((left - right) / (right_slope - left_slope)).real
     return float(crossing if low <= crossing <= high else middle)
 
 
 def _bisect(function: Function, edges: Array, checks: Array, checked: Array, size_at: Function, most: int) -> Surrogate:
+    """Split pieces until the series on each has died out and meets the values `checked` at `checks`, to rounding.
+
+    `size_at` gives the size that rounding is measured against. Splitting stops at `most` pieces.
+    """
     starts, ends, before = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
     done: list[tuple[float, Array, float]] = []
     while len(starts):
@@ -127,21 +136,16 @@ def _bisect(function: Function, edges: Array, checks: Array, checked: Array, siz
         t = 2 * (checks[mine] - starts[owner]) / (ends - starts)[owner] - 1
         misfit = np.abs(series[-4:]).max(axis=0)
         np.maximum.at(misfit, owner, np.abs(chebyshev.chebval(t, series[:, owner], tensor=False) - checked[mine]))
-        rounding = _ACCURACY * size + floor * np.ptp(np.abs(values), axis=0) / (ends - starts) * (
-            ends - starts > 1e3 * floor / _ROUGH
-        )
+        widths = ends - starts
+        is_wide = widths > 1e3 * floor / _ROUGH  # in a narrow piece, a steep slope is the jump being sought
+        rounding = _ACCURACY * size + floor * np.ptp(np.abs(values), axis=0) / widths * is_wide
         stuck = (misfit < _PLATEAU * size) & (misfit > before / 4)
         # Noise stays in both halves of a piece; a kink stays in one.
-        noise = (
-            np.repeat(stuck[::2] & stuck[1::2] & (misfit > rounding)[::2] & (misfit > rounding)[1::2], 2)
-            if np.isfinite(before[0])
-            else stuck
-        )
-        good = (misfit <= rounding) | noise | (ends - starts <= floor) | (len(done) + 2 * len(starts) > most)
-        series[
-            np.maximum.accumulate(np.abs(series[::-1]))[::-1]
-            < np.maximum(4 * _EPS * size, np.abs(series[-4:]).max(axis=0))
-        ] = 0
+        missed = stuck & (misfit > rounding)
+        noise = np.repeat(missed[::2] & missed[1::2], 2) if np.isfinite(before[0]) else stuck
+        good = (misfit <= rounding) | noise | (widths <= floor) | (len(done) + 2 * len(starts) > most)
+        envelope = np.maximum.accumulate(np.abs(series[::-1]))[::-1]
+        series[envelope < np.maximum(4 * _EPS * size, envelope[-4])] = 0
         done += zip(starts[good], series.T[good], np.maximum(misfit, _EPS * size)[good])
         middles = (starts + _SPLIT * (ends - starts))[~good]
         starts, ends = (

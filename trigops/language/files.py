@@ -30,7 +30,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
 def decode(data: bytes, name: str) -> Source:
     if len(data) > MAX_BYTES:
         raise ProblemError(f"{name}: longer than the limit of {limits.TEXT_LENGTH:,} characters. Is it a problem file?")
-    for encoding in _encodings(data):
+    for encoding in encodings(data):
         try:
             return Source(data.decode(encoding), name)
         except UnicodeDecodeError:
@@ -38,7 +38,7 @@ def decode(data: bytes, name: str) -> Source:
     raise ProblemError(f"{name}: not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)

@@ -63,6 +63,11 @@ class Solution(Stored):
         return self._answer.functions[0].interval
 
     @property
+    def _edges(self) -> Array:
+        """Of the pieces. They are its breakpoints where it is the coefficient of another problem."""
+        return np.array([self.interval[0], *(piece.end for piece in self._only().pieces)])
+
+    @property
     def converged(self) -> bool:
         """Whether the solution met the tolerance. A derivative keeps this flag, and has only its `error` to itself."""
         return self._answer.converged

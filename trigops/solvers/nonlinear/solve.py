@@ -56,6 +56,7 @@ def solve_nonlinear(
         except NotFinite as error:
             failure = f"At the start, {error.message[0].lower()}{error.message[1:]}"
             continue
+        _check_coverage(verdict.fine)
         _refuse_moving_jumps(verdict.fine)
         if not guesses and max(verdict.fine.sizes) == 0:
             return replace(answer, notes=("This is the zero solution. To look for another, give a guess.",))
@@ -69,6 +70,19 @@ def solve_nonlinear(
         + f" Try another 'guess {name} = ...', or sweep a parameter from a value where the problem is easy.",
         instance.compiled.equations[0].span,
     )
+
+
+def _check_coverage(level: Solved) -> None:
+    """Newton's steps may leave the range of a table, but the answer may not."""
+    if bounded := [function for function in level.space.instance.functions if function.approximation]:
+        for function in bounded:
+            function.seen = math.inf, -math.inf
+        System(level.space, level.vectors[:, 0], jacobian=False)
+        for form in level.space.instance.compiled.conditions:
+            if form.is_linear:  # the system has these from before
+                form(level.space.instance.known)
+        for function in bounded:
+            function.check_covers(*function.seen)
 
 
 def _refuse_moving_jumps(level: Solved) -> None:
