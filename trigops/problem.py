@@ -161,7 +161,7 @@ def load(path: str | os.PathLike[str], params: Params | None = None) -> Problem:
 def solve(text: str | Problem, params: Params | None = None, **options: Unpack[Keywords]) -> Solution | Spectrum:
     """Solve a problem: a `Spectrum` for an eigenproblem, and a `Solution` for any other.
 
-    params: values for names, overriding the text: numbers, text, or for a known function a callable.
+    params: values for names, overriding the text: numbers, text, or for a known function a callable or (xs, ys).
     k, near: the k lowest eigenvalues (default 6), or the k nearest to `near`.
     tol: the relative error to reach (default 1e-10): against max|u| for each unknown, or |λ| for each eigenvalue.
     guess: where Newton's method starts: an earlier Solution, a callable, a number, or a dictionary of them by name.

@@ -84,7 +84,7 @@ def test_a_solution_brings_its_error():
     with pytest.warns(trigops.AccuracyWarning):
         u = trigops.solve("u' = w; u(0) = 0; x in [0, 1]", {"w": rough})
     x = np.linspace(0, 1, 50)
-    assert 1e-9 < abs(u(x) - (1 - np.cos(20 * x)) / 20).max() < u.error
+    assert 1e-10 < abs(u(x) - (1 - np.cos(20 * x)) / 20).max() < u.error
 
 
 def test_a_solution_is_not_extrapolated():

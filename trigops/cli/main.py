@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from trigops.options import Keywords
 
 Command = Callable[..., None]
+Named = Sequence[tuple[str, object]]
 
 
 class _Command(click.Command):
@@ -66,6 +67,13 @@ def _problem_options(command: Command) -> Command:
         type=Read("NAME=VALUE", values.setting),
         multiple=True,
         help="Give a name a value, such as a=pi/2 or V=x^2. Repeatable.",
+    )(command)
+    command = click.option(
+        "--data",
+        "tables",
+        type=Read("NAME=FILE", values.table),
+        multiple=True,
+        help="Give a known function as a table of two columns, such as V=table.csv. Repeatable.",
     )(command)
     return click.option("-e", "texts", metavar="TEXT", multiple=True, help="A problem as inline text.")(command)
 
@@ -140,7 +148,8 @@ def main() -> None:
 def solve(
     paths: Sequence[str],
     texts: Sequence[str],
-    settings: Sequence[tuple[str, float | str]],
+    settings: Named,
+    tables: Named,
     axes: Sequence[tuple[str, Sequence[complex]]],
     points: int | None,
     at: tuple[float, ...] | None,
@@ -172,13 +181,13 @@ def solve(
     if math.prod(len(axis) for _, axis in axes) > limits.SWEEP_POINTS:
         raise click.UsageError(f"the sweep is past the limit of {limits.SWEEP_POINTS:,} points. Use fewer.")
     swept = [name for name, _ in axes]
-    if twice := [name for name in swept if swept.count(name) > 1 or name in dict(settings)]:
+    if twice := [name for name in swept if swept.count(name) > 1 or name in _params(settings, tables)]:
         raise click.UsageError(f"'{twice[0]}' is given twice. Keep one --sweep or --set for it.")
     inputs = _inputs(paths, texts)
     from trigops.cli.reports import Request
     from trigops.cli.runs import solve_all
 
-    request = Request(dict(settings), len(inputs) > 1, options, dict(axes), points or at, form, plot)
+    request = Request(_params(settings, tables), len(inputs) > 1, options, dict(axes), points or at, form, plot)
     sys.exit(0 if solve_all(inputs, request, out, jobs, scheduler) else 1)
 
 
@@ -190,7 +199,8 @@ def solve(
 def explain(
     paths: Sequence[str],
     texts: Sequence[str],
-    settings: Sequence[tuple[str, float | str]],
+    settings: Named,
+    tables: Named,
     latex: bool,
     **options: Unpack[Keywords],
 ) -> None:
@@ -207,14 +217,14 @@ def explain(
     from trigops.cli.reports import Request
     from trigops.cli.runs import explain_one
 
-    sys.exit(0 if explain_one(inputs[0], Request(dict(settings), options=options), latex) else 1)
+    sys.exit(0 if explain_one(inputs[0], Request(_params(settings, tables), options=options), latex) else 1)
 
 
 @main.command()
 @click.argument("paths", nargs=-1, metavar="[PATH]...")
 @_problem_options
 @_jobs_option
-def check(paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[str, float | str]], jobs: int) -> None:
+def check(paths: Sequence[str], texts: Sequence[str], settings: Named, tables: Named, jobs: int) -> None:
     """Read and classify problems, without solving them.
 
     \b
@@ -226,7 +236,14 @@ def check(paths: Sequence[str], texts: Sequence[str], settings: Sequence[tuple[s
     from trigops.cli.reports import Request
     from trigops.cli.runs import check_all
 
-    sys.exit(0 if check_all(inputs, Request(dict(settings), len(inputs) > 1), jobs) else 1)
+    sys.exit(0 if check_all(inputs, Request(_params(settings, tables), len(inputs) > 1), jobs) else 1)
+
+
+def _params(settings: Named, tables: Named) -> dict[str, object]:
+    names = [name for name, _ in (*settings, *tables)]
+    if twice := [name for name, _ in tables if names.count(name) > 1]:
+        raise click.UsageError(f"'{twice[0]}' is given twice. Keep one --data or --set for it.")
+    return dict([*settings, *tables])
 
 
 def _inputs(paths: Sequence[str], texts: Sequence[str]) -> list[Input]:

@@ -59,6 +59,13 @@ def setting(text: str) -> tuple[str, float | str]:
     return name, value
 
 
+def table(text: str) -> tuple[str, object]:
+    from trigops.coefficients.table_files import read_table
+
+    name, path = _named(text, "V=table.csv")
+    return name, read_table(path)
+
+
 def axis(text: str) -> tuple[str, tuple[complex, ...]]:
     import numpy as np
 
