@@ -9,6 +9,7 @@ from trigops.errors import ParseError, ProblemError, counted
 from trigops.language.context import Context, Function, Scope, multiplied, primed, shown
 from trigops.language.forms import READ_FORM
 from trigops.language.functions import CONSTANTS, FUNCTIONS
+from trigops.language.shapes import head_name, is_operator, signature
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import Prime
@@ -23,6 +24,7 @@ def read_power(reader: Context, node: Node, scope: Scope) -> list[Expr]:
         raised = Node("power", node.span, (base, exponent.children[0]))
         if exponent.children[0].kind in ("number", "group") or reader.builtin(base, scope):
             return read_application(reader, Node("application", node.span, (raised, exponent.children[1])), scope)
+    _refuse_doubtful_power(reader, node)
     *before, last = reader.factors(base, scope)
     power, *after = reader.factors(exponent, scope)
     if after and last is S.Exp1:
@@ -45,35 +47,74 @@ def read_application(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     operator = head.sole_item() or head
     if operator.kind == "leibniz" and not operator.children:
         return [reader.derivative(reader.read(group, scope), operator.order, node, scope)]
-
     if group.children[0].kind == "sided":
         return _one_sided(reader, node, scope)
 
     core, order = head, 0
     while core.kind in ("primes", "leibniz") and core.children:
         core, order = core.children[0], order + core.order
-    if core.kind == "name" and core.text not in scope and (function := _function(reader, core, group, order)):
+    name = core.text if core.kind == "name" and core.text not in scope else ""
+    if name and (function := _function(reader, core, group, order)):
         return [_apply(reader, function, order, node, scope)]
     *before, last = reader.factors(head, scope)
     argument = reader.read(group, scope)
-    is_unknown = core.kind == "name" and core.text in reader.roles.unknowns and core.text not in scope
-    if argument == reader.variable and (is_unknown or (order and reader.varies(last))):
+    if name in reader.roles.unknowns:
+        return [*before, *_after_unknown(reader, node, last, argument)]
+    if core.kind == "name" and not reader.varies(last):
+        return [*before, *_after_constant(reader, node, last, argument)]
+    is_derivative = order and reader.varies(last)
+    if is_derivative and argument == reader.variable:
         return [*before, last]
-    if core.kind == "name" and argument == reader.variable and not reader.varies(last):
-        if core.text in reader.roles.given:
-            return [last]
-        raise two_readings(node, f"the product {core.text}*{argument}", f"the constant {core.text}")
-    if (reader.jets(last) or (order and reader.varies(last))) and not reader.varies(argument):
-        if not is_unknown or group.children[0].kind == "sum":
-            reader.doubtful.append(node)
+    if (is_derivative or reader.jets(last)) and not reader.varies(argument):
+        reader.doubtful.append(node)
         return [*before, reader.value_at_point(last, argument)]
-    if is_unknown and not reader.jets(argument):
+    return [*before, last, argument]
+
+
+def _after_unknown(reader: Context, node: Node, unknown: Expr, argument: Expr) -> list[Expr]:
+    """y(x) is y, y(0) is a value, and y(1 - y) is a product."""
+    head, group = node.children
+    if argument == reader.variable:
+        return [unknown]
+    if not reader.varies(argument):
+        if group.children[0].kind == "sum":
+            reader.doubtful.append(node)
+        return [reader.value_at_point(unknown, argument)]
+    product = f"the product {spell(head)}*{spell(group)}"
+    if not reader.jets(argument):
         raise ParseError(
-            f"'{node.span.text}' has two readings: the product {spell(head)}*{spell(group)}, or {spell(head)} at a "
-            "moving point, which is not supported. For the product, write the *.",
+            f"'{node.span.text}' has two readings: {product}, or {spell(head)} at a moving point, which is not "
+            "supported. For the product, write the *.",
             node.span,
         )
-    return [*before, last, argument]
+    name = head_name(head)
+    if str(argument) in reader.roles.unknowns and (name, ()) in map(signature, reader.roles.statements):
+        raise two_readings(node, product, f"a function {name}({argument}) = ...")
+    return [unknown, argument]
+
+
+def _after_constant(reader: Context, node: Node, constant: Expr, argument: Expr) -> list[Expr]:
+    """A product, unless it looks like a coefficient k(x) or k(0) that happens to be constant."""
+    roles, name, item = reader.roles, head_name(node), node.children[1].children[0]
+    is_given = name in roles.given
+    if is_given and (argument == reader.variable or reader.variable.name in reader.arguments_of([name])):
+        return [constant]
+    at_a_condition = item.kind != "sum" and argument != 1 and spell(item) in reader.arguments_of(roles.unknowns)
+    of_an_unknown = is_given and name not in roles.definitions and str(argument) in roles.unknowns
+    if argument == reader.variable or of_an_unknown or (at_a_condition and not reader.varies(argument)):
+        raise two_readings(node, f"the product {name}*{shown(argument)}", f"the constant {name}")
+    return [constant, argument]
+
+
+def _refuse_doubtful_power(reader: Context, node: Node) -> None:
+    base, exponent = node.children
+    if base.kind == "application" and is_operator(base.children[0]):
+        operator, group = map(spell, base.children)
+        raise two_readings(node, f"{operator}({group}^{spell(exponent)})", f"({spell(base)})^{spell(exponent)}")
+    if exponent.kind == "primes":
+        inner, primes = exponent.children[0], "'" * exponent.order
+        if inner.kind == "number" or inner.text == reader.roles.variable:
+            raise two_readings(node, f"({spell(base)}^{spell(inner)}){primes}", f"{spell(base)}^({spell(exponent)})")
 
 
 def _takes_argument(reader: Context, head: Node, group: Node, scope: Scope) -> bool:
@@ -111,7 +152,8 @@ def _function(reader: Context, name: Node, group: Node, order: int) -> Function 
         arguments, body = reader.definition(name.text, name.span)
         if not arguments and reader.varies(body):
             item = group.sole_item()
-            if item and item.kind == "sum" and not order:
+            of_an_unknown = not given and any(used.text in roles.unknowns for used in group.names())
+            if item and (item.kind == "sum" or of_an_unknown) and not order:
                 raise two_readings(name, f"the product {name.text}*{spell(group)}", f"a function {name.text}(x) = ...")
             return Function((reader.variable,), body)
         return Function(arguments, body) if arguments else None

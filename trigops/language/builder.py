@@ -12,7 +12,7 @@ from trigops.errors import ParseError, ProblemError, Source, Span, nearest
 from trigops.language.bounds import Bounds
 from trigops.language.context import blame
 from trigops.language.expressions import Reader
-from trigops.language.roles import USUAL_VARIABLES, Given, Roles, assign_roles
+from trigops.language.roles import Given, Roles, assign_roles
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import Delta
@@ -137,7 +137,7 @@ def _algebraic_unknowns(reader: Reader, readings: Sequence[_Reading]) -> list[st
     """The names without a value, if the equations outnumber the unknown functions by as many."""
     roles = reader.roles
     valueless = [symbol for symbol, value in reader.parameters.items() if value is None] + [*reader.callables]
-    if roles.interval and roles.interval.name not in ("", *USUAL_VARIABLES):  # u > 0 may be a range after all
+    if roles.variable not in ("x", "t"):  # the z of y'' = z; z + y = 1 only looked like the variable
         valueless.append(reader.variable)
     valueless = [symbol for symbol in valueless if symbol.name not in roles.given]
     if not valueless:

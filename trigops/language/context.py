@@ -14,7 +14,8 @@ from sympy import Expr, S, Symbol
 from trigops.errors import ParseError, ProblemError, Span
 from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.roles import Roles
-from trigops.language.syntax import Node
+from trigops.language.shapes import applications
+from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import INWARD, Delta, Known, Prime, jet, may_jump, split_jet
 from trigops.symbolic.calculus import Budget, build, check_order, check_size, regular_part, substitute
 from trigops.symbolic.model import Probe
@@ -66,6 +67,7 @@ class Context(ABC):
         self._defined: dict[str, Function] = {}
         self._reading: list[str] = []
         self._points: dict[Span, bool] = {}
+        self._arguments: dict[tuple[str, ...], set[str]] = {}
         self._budget = Budget()
 
     @abstractmethod
@@ -109,6 +111,13 @@ class Context(ABC):
         name = self.builtin(node.children[0] if node.kind == "power" else node, scope)
         applied = node.kind == "power" and node.children[1].kind == "application"
         return name not in (None, "gamma", "delta", "floor", "ceil", "mod") and not applied  # often constants
+
+    def arguments_of(self, names: Sequence[str]) -> set[str]:
+        """As they are spelt in the statements and the definitions."""
+        if tuple(names) not in self._arguments:
+            texts = [*self.roles.statements, *(definition.body for definition in self.roles.definitions.values())]
+            self._arguments[tuple(names)] = {spell(call.children[1].children[0]) for call in applications(texts, names)}
+        return self._arguments[tuple(names)]
 
     def is_point(self, node: Node, scope: Scope) -> bool:
         """Remembered, as the node is read once more afterwards, and nesting would double that at each level."""

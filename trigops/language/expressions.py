@@ -12,6 +12,7 @@ from trigops.errors import ParseError, ProblemError
 from trigops.language.applications import read_application, read_power
 from trigops.language.context import Context, Scope
 from trigops.language.products import read_quotient, read_side_by_side
+from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.calculus import build
 
@@ -44,6 +45,7 @@ class Reader(Context):
             case "application":
                 return read_application(self, node, scope)
             case "primes" | "leibniz" if parts:
+                self._refuse_bare_prime(node, scope)
                 *others, last = self.factors(parts[0], scope)
                 return [*others, self.derivative(last, node.order, node, scope)]
             case "leibniz":
@@ -53,6 +55,14 @@ class Reader(Context):
             case "group":
                 raise ParseError("a comma in a plain bracket. For a decimal, write a point: 0.5, not 0,5.", node.span)
         raise ParseError("a comparison can only stand in piecewise(value, x < 0, otherwise).", node.span)
+
+    def _refuse_bare_prime(self, node: Node, scope: Scope) -> None:
+        """Where U(y) is defined and y is an unknown, U' alone may be by y or by the variable."""
+        name = node.children[0].text
+        definition = self.roles.definitions.get(name) if node.kind == "primes" and name not in scope else None
+        if definition and len(definition.arguments) == 1 and definition.arguments[0] in self.roles.unknowns:
+            argument, primes = definition.arguments[0], "'" * node.order
+            raise two_readings(node, f"{name}{primes}({argument})", f"({name}({argument})){primes}")
 
 
 def _number(node: Node) -> Expr:

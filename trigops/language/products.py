@@ -9,6 +9,7 @@ from sympy import Expr, S
 
 from trigops.errors import ParseError, ProblemError
 from trigops.language.context import Context, Scope, multiplied, shown
+from trigops.language.shapes import is_operator
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.calculus import build
@@ -42,6 +43,9 @@ def read_side_by_side(reader: Context, node: Node, scope: Scope) -> list[Expr]:
         leftmost = part.children[0] if part.kind in ("power", "application") else part
         if leftmost.kind == "number" and not reader.acts_without_bracket(before, scope):
             raise ParseError("a number follows with no operator before it. Add *, + or ';'.", leftmost.span)
+        if _may_act_further(reader, before, part):
+            operator, bracket = map(spell, before.children)
+            raise two_readings(node, f"{operator}({bracket}*{spell(part)})", f"{spell(before)}*{spell(part)}")
         if before.kind == "power" and before.span.end == part.span.start and not before.text:
             base, exponent = before.children
             if base.text == "e" and spell(exponent).lstrip("-").replace(".", "").isdigit():
@@ -59,6 +63,15 @@ def read_side_by_side(reader: Context, node: Node, scope: Scope) -> list[Expr]:
             head = Node("application", head.span.to(argument.span), (head, group))
         factors += reader.factors(head, scope)
     return factors
+
+
+def _may_act_further(reader: Context, before: Node, part: Node) -> bool:
+    """In d/dx (1 - x^2) y', the operator acts on y' too for a physicist."""
+    if before.kind != "application" or not is_operator(before.children[0]):
+        return False
+    unknowns = {*reader.roles.unknowns}
+    on_coefficient = unknowns.isdisjoint(name.text for name in before.names())
+    return on_coefficient and not unknowns.isdisjoint(name.text for name in part.names())
 
 
 def _ends_in_bare_call(reader: Context, node: Node, scope: Scope) -> bool:

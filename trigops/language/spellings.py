@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from trigops.errors import ParseError
+from trigops.language.shapes import differentiated_names, signature
 from trigops.language.syntax import Node, spell
 
 
@@ -41,6 +42,23 @@ def subscripts_to_leibniz(
     return (
         [rewrite(statement, rule) for statement in statements] if any("_" in name for name in names) else [*statements]
     )
+
+
+def by_arguments_to_primes(statements: Sequence[Node]) -> list[Node]:
+    """dU/dy is U'(y), where the text defines U(y) and y is an unknown function."""
+    shapes = {shape for shape in map(signature, statements) if shape and shape[1]}
+    functions = set(differentiated_names(statements)) if shapes else set()
+    pairs = {(name, arguments[0]) for name, arguments in shapes if len(arguments) == 1 and arguments[0] in functions}
+
+    def rule(node: Node) -> Node | None:
+        head = node.children[0] if node.kind == "application" else node
+        if head.kind != "leibniz" or not head.children or (head.children[0].text, head.text) not in pairs:
+            return None
+        bare = Node("group", node.span, (Node("name", node.span, text=head.text),))
+        primes = Node("primes", head.span, head.children, order=head.order)
+        return Node("application", node.span, (primes, bare if head is node else node.children[1]))
+
+    return [rewrite(statement, rule) for statement in statements] if pairs else [*statements]
 
 
 def bracketed_orders_to_primes(statements: Sequence[Node], unknowns: Collection[str], conditions: int) -> list[Node]:
