@@ -4,7 +4,7 @@ compile_problem   text ─parse→ syntax ─read→ model ─expand→ polynomi
 settle            a value for each name and option
 prepare           what the ends admit ─substitute→ the rule for w; where the coefficients change
 collocate         a mesh ─lower→ matrices ─solve, refine→ an answer with its error
-solve             the answer as a Solution or a Spectrum
+solve             the answer as a Solution or a Spectrum, with its reports
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +25,7 @@ from trigops.coefficients.survey import survey_coefficients
 from trigops.ends.far_field import check_infinite_ends
 from trigops.ends.plan import plan_conditions
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Source
+from trigops.evaluation import with_reports
 from trigops.language.builder import build_model, read_substitution
 from trigops.language.parser import parse_statements
 from trigops.language.tokens import canonical_name
@@ -97,18 +98,19 @@ def solve(job: Job) -> Solution | Spectrum:
     with working(job):
         ritz = ritz_values(job.compiled, job.known, job.options)
         if ritz and ritz.nodes[0]:
-            return Spectrum(ritz.values[0], ritz.errors[0], True, (), LateModes.of(job), names)
+            return with_reports(Spectrum(ritz.values[0], ritz.errors[0], True, (), LateModes.of(job), names), job)
         answer = collocate(prepare(job))
-    if isinstance(answer, Functions):
-        return Solution(answer, names)
-    return Spectrum(answer.values, answer.errors, answer.converged, answer.notes, answer.modes, names)
+        if isinstance(answer, Functions):
+            return with_reports(Solution(answer, names), job)
+        spectrum = Spectrum(answer.values, answer.errors, answer.converged, answer.notes, answer.modes, names)
+        return with_reports(spectrum, job)
 
 
 def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spectrum | None]:
     """The symmetric route at many values of the job's parameters at once. None where a point needs `solve`."""
     compiled, options, ritz = job.compiled, job.options, None
     options_vary = any(value.free_symbols for value in compiled.model.options.values() if value)
-    if compiled.kind == "eigen" and not compiled.model.structural and not options_vary:
+    if compiled.kind == "eigen" and not (compiled.model.structural or compiled.model.reports or options_vary):
         columns = {canonical_name(name): np.array([[point[name]] for point in points]) for name in points[0]}
         seconds = (options.timeout or DEFAULT_SECONDS) * len(points)
         with suppress(ConvergenceError), allowance(seconds, options.memory), np.errstate(all="ignore"):
@@ -117,10 +119,12 @@ def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spe
     if ritz is None:
         return [None] * len(points)
     names, keywords = Names(*compiled.spelt_names), LateModes.of(job).keywords
-    return [
-        Spectrum(values, errors, True, (), LateModes(job.posed.with_values(point), keywords), names) if nodes else None
-        for point, values, errors, nodes in zip(points, ritz.values, ritz.errors, ritz.nodes.tolist())
-    ]
+    spectra: list[Spectrum | None] = [None] * len(points)
+    for index in np.flatnonzero(ritz.nodes).tolist():
+        posed = job.posed.with_values(points[index])
+        spectrum = Spectrum(ritz.values[index], ritz.errors[index], True, (), LateModes(posed, keywords), names)
+        spectra[index] = with_reports(spectrum, replace(job, posed=posed))
+    return spectra
 
 
 def lower(job: Job) -> Matrices:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from trigops import pipeline
 from trigops.coefficients.compiled import Compiled
 from trigops.errors import AccuracyWarning, ProblemError, Source
+from trigops.evaluation import Origin
 from trigops.language.files import read_source
 from trigops.language.parser import parse_statements
 from trigops.language.syntax import spell
@@ -99,6 +100,7 @@ class Problem(Stored):
         job = pipeline.settle(self._posed.with_values(params), {})
         with pipeline.working(job):
             instance = pipeline.prepare(job).instance
+        Origin.of(job).reports()
         return instance.start, instance.end
 
     @spelt_out

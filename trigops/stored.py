@@ -36,6 +36,11 @@ _HOMES = {
     "Formula": "display.notation",
     "Posed": "request",
     "LateModes": "pipeline",
+    "Origin": "evaluation",
+    "Estimate": "derived.estimates",
+    "Recipe": "derived.recipes",
+    "Leaf": "derived.recipes",
+    "Operation": "derived.recipes",
 }
 _SEQUENCES = {"tuple": tuple, "list": list}
 

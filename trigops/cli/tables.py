@@ -17,8 +17,11 @@ def result_text(record: Record) -> str:
     if record["kind"] == "eigen":
         values, errors = record["eigenvalues"], record["errors"]
         title = counted(len(values), "eigenvalue")
-        rows = [(str(j), supported(*pair), f"{pair[1]:.0e}") for j, pair in enumerate(zip(values, errors))]
-        parts = [_table(["index", record["name"], "error"], rows)] if rows else []
+        rows = [[str(j), supported(*pair), f"{pair[1]:.0e}"] for j, pair in enumerate(zip(values, errors))]
+        for name, numbers in record["reported"].items():
+            cells = map(supported, numbers, record["reported_errors"][name])
+            rows = [[*row, cell] for row, cell in zip(rows, cells)]
+        parts = [_table(["index", record["name"], "error", *record["reported"]], rows)] if rows else []
     else:
         title = f"{', '.join(record['values'])}, with estimated error {record['error']:.0e}"
         parts = []
@@ -39,6 +42,8 @@ def sweep_text(records: Sequence[Record]) -> str:
         point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
         if "eigenvalues" in record:
             point |= by_mode(record["name"], record["eigenvalues"], record["errors"])
+            for name, numbers in record["reported"].items():
+                point |= by_mode(name, numbers, record["reported_errors"][name])
         point |= _constants(record)
         columns = _functions(record)
         places = [{record["variable"]: f"{x:.10g}"} for x in record.get("x", ())] or [{}]
@@ -67,7 +72,12 @@ def _functions(record: Record) -> Columns:
 
 
 def _constants(record: Record) -> dict[str, str]:
-    return by_name(record.get("constants", {}), record.get("constant_errors", {}))
+    """A solution's unknown constants, and its reports."""
+    if "constants" not in record:
+        return {}
+    return by_name(record["constants"], record["constant_errors"]) | by_name(
+        record["reported"], record["reported_errors"]
+    )
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from trigops.interpolation.nodes import Array
-from trigops.interpolation.piecewise import PiecewiseFunction
 
 _SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
 _BISECTIONS = 60  # down to the last bit
@@ -16,7 +16,15 @@ _BESIDE_END = 0.05  # of the interval
 _NOISE = 10  # errors: a value smaller than this has no sign
 
 
-def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
+class Function(Protocol):
+    @property
+    def interval(self) -> tuple[float, float]: ...
+    def __call__(self, x: Array, order: int) -> Array: ...
+    def detail(self, density: int) -> Array: ...
+    def window(self) -> tuple[float, float]: ...
+
+
+def roots_of(function: Function, order: int, error: float) -> Array:
     """Where a derivative changes sign or touches zero. The turning points are sampled too, so close pairs are found."""
     ends = [end for end in function.interval if abs(end) < math.inf]
     x = np.union1d(function.detail(_SAMPLES_PER_NODE), ends)
@@ -26,9 +34,9 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
 
     values = function(x, order)
     if np.iscomplexobj(values):
-        turns = _sign_changes(slope, x, slope(x))
+        turns = crossings(slope, x, slope(x))
     else:
-        turns = _sign_changes(lambda points: function(points, order + 1), x, function(x, order + 1))
+        turns = crossings(lambda points: function(points, order + 1), x, function(x, order + 1))
     x = np.union1d(x, turns)
     values = function(x, order)
     x, values = x[np.isfinite(values)], values[np.isfinite(values)]
@@ -44,7 +52,7 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
             roots.append(end)
     real = not np.iscomplexobj(values)
     if real:
-        found = _sign_changes(lambda points: function(points, order), x[visible], values[visible])
+        found = crossings(lambda points: function(points, order), x[visible], values[visible])
         steep = np.abs(function(found, order)) <= noise + 1e-6 * np.abs(values).max()  # else it jumps over zero
         roots += found[steep].tolist()
     for before, after in zip(visible[:-1][np.diff(visible) > 1], visible[1:][np.diff(visible) > 1]):
@@ -54,7 +62,8 @@ def roots_of(function: PiecewiseFunction, order: int, error: float) -> Array:
     return np.array(sorted(roots))
 
 
-def _sign_changes(function: Callable[[Array], Array], x: Array, values: Array) -> Array:
+def crossings(function: Callable[[Array], Array], x: Array, values: Array) -> Array:
+    """Where the function, which has these values at `x`, changes sign between them."""
     changes = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
     low, high = bisect(lambda points: function(points) < 0, x[changes], x[changes + 1], values[changes] < 0)
     return np.asarray((low + high) / 2)

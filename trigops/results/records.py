@@ -24,7 +24,7 @@ def record_of(name: str, outcome: Outcome, where: Where, **extra: object) -> Rec
     if not isinstance(outcome, TrigopsError):
         try:
             body = _spectrum(outcome, where) if isinstance(outcome, Spectrum) else _solution(outcome, where)
-            return head | {"status": status_of(outcome), **body, "notes": [*outcome.notes]}
+            return head | {"status": status_of(outcome), **body, **_reported(outcome), "notes": [*outcome.notes]}
         except TrigopsError as error:  # a point outside the interval
             outcome = error
     return head | _failure(outcome)
@@ -32,6 +32,13 @@ def record_of(name: str, outcome: Outcome, where: Where, **extra: object) -> Rec
 
 def status_of(result: Solution | Spectrum) -> str:
     return "ok" if result.converged else "inaccurate"
+
+
+def _reported(result: Solution | Spectrum) -> Record:
+    return {
+        key: {name: np.asarray(value).tolist() for name, value in numbers.items()}
+        for key, numbers in (("reported", result.reported), ("reported_errors", result.reported_errors))
+    }
 
 
 def _failure(error: TrigopsError) -> Record:

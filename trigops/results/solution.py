@@ -5,12 +5,18 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, overload
 
 import numpy as np
 
+from trigops.derived.curve import Curve
+from trigops.derived.estimates import Estimate
+from trigops.derived.recipes import Leaf, Recipe, apply, leaf, number
+from trigops.derived.ufuncs import UFUNCS
 from trigops.errors import AccuracyWarning, ProblemError, nearest
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
@@ -40,12 +46,30 @@ class Names(NamedTuple):
     eigenvalue: str
 
 
+class Origin(Protocol):
+    """The problem that a result answers. `trigops.evaluation` supplies it."""
+
+    def evaluate(self, text: str, solution: Solution, eigenvalue: Estimate | None) -> Recipe | Estimate: ...
+    def storable(self) -> Origin: ...
+
+
+def _operators(name: str) -> tuple[Callable[[Solution, Solution | complex], Solution], ...]:
+    """The methods for a solution on the left of an operator, and on its right."""
+    return (lambda self, other: _combined(name, self, other)), (lambda self, other: _combined(name, other, self))
+
+
 @published("trigops")
 class Solution(Stored):
     """A function, or those of a system, to evaluate anywhere in the interval.
 
-    `error` is the estimated largest absolute error, and `converged` says whether it met the tolerance.
+    `error` is the estimated largest absolute error, and `converged` says whether it met the tolerance. Arithmetic and
+    NumPy's functions give new Solutions, each with its error.
     """
+
+    _recipe: Recipe | None = None  # of one that was computed from others; `_answer` is then that of the first
+    _origin: Origin | None = None
+    _eigenvalue: Estimate | None = None
+    _reported: Mapping[str, Estimate] = MappingProxyType({})
 
     def __init__(self, answer: Functions, names: Names, order: int = 0) -> None:
         self._answer, self._names, self._order = answer, names, order
@@ -65,12 +89,16 @@ class Solution(Stored):
     @property
     def _edges(self) -> Array:
         """Of the pieces. They are its breakpoints where it is the coefficient of another problem."""
-        return np.array([self.interval[0], *(piece.end for piece in self._only().pieces)])
+        if isinstance(function := self._only(), Curve):
+            with np.errstate(all="ignore"):
+                return np.union1d(self.interval, function.breaks)
+        return np.array([self.interval[0], *(piece.end for piece in function.pieces)])
 
     @property
     def converged(self) -> bool:
         """Whether the solution met the tolerance. A derivative keeps this flag, and has only its `error` to itself."""
-        return self._answer.converged
+        with np.errstate(all="ignore"):
+            return self._answer.converged and (not self._recipe or self._whole_curve.is_accurate)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -86,30 +114,41 @@ class Solution(Stored):
         return dict(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
 
     @property
+    def reported(self) -> dict[str, complex]:
+        """The values of the problem's `report` statements."""
+        return {name: estimate.value.item() for name, estimate in self._reported.items()}
+
+    @property
+    def reported_errors(self) -> dict[str, float]:
+        return {name: float(estimate.error) for name, estimate in self._reported.items()}
+
+    @property
     def error(self) -> float:
         """For a system, the largest over its unknowns; `solution["u"].error` is that of one."""
-        answer = self._answer
-        errors = answer.errors[: len(answer.functions)]
-        if not self._order:
-            return max(errors)
-        return max(map(self._derivative_error, answer.functions, answer.rivals or answer.functions, errors))
+        count = len(self._answer.functions)
+        if not (self._order or self._recipe):
+            return max(self._answer.errors[:count])
+        with np.errstate(all="ignore"):
+            if self._recipe:
+                return self._curve.error
+            parts = [self._leaf(unknown, self._order).leaves[0] for unknown in range(count)]
+        return max(part.error if part.is_bounded else math.inf for part in parts)
 
     @property
     def nodes(self) -> Array:
         """The nodes of every piece, ascending."""
-        return self._answer.functions[0].nodes
+        with np.errstate(all="ignore"):
+            return self._whole_curve.detail() if self._recipe else self._answer.functions[0].nodes
 
     def __getitem__(self, name: str) -> Solution:
         known = [canonical_name(unknown) for unknown in self._names.unknowns]
         if not isinstance(name, str) or (key := canonical_name(name.rstrip("'"))) not in known:
             hint = nearest(str(name), self._names.unknowns)
             raise UnknownName(f"{name!r} is not an unknown function; they are {', '.join(self._names.unknowns)}.{hint}")
-        answer, chosen = self._answer, slice(known.index(key), known.index(key) + 1)
-        errors = answer.errors[chosen] + answer.errors[len(known) :]
-        answer = replace(answer, functions=answer.functions[chosen], errors=errors, rivals=answer.rivals[chosen])
-        return Solution(
-            answer, self._names._replace(unknowns=self._names.unknowns[chosen]), max(self._order, name.count("'"))
-        )
+        order, chosen = max(self._order, name.count("'")), known.index(key)
+        if len(known) == 1 and order == self._order:
+            return self
+        return self._picked(chosen, order) if len(known) > 1 else self._differentiated(order)
 
     __iter__ = None  # a Solution is indexed by name, not by number
 
@@ -121,30 +160,27 @@ class Solution(Stored):
     def __call__(self, x: ArrayLike) -> float | complex | Array: ...
     def __call__(self, x: ArrayLike) -> float | complex | Array:
         """The value at a number, or at every entry of an array."""
-        function, (start, end) = self._only(), self.interval
-        try:
-            points = np.asarray(x).astype(float, casting="unsafe" if np.isrealobj(x) else "safe")
-        except (TypeError, ValueError):
-            raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
-        slack = _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
-        outside = ~((points >= start - slack) & (points <= end + slack))
-        if outside.any():
-            raise OutsideInterval(
-                f"{self.variable} = {points[outside].flat[0]:g} is outside the interval [{start:g}, {end:g}]."
-            )
+        function, points = self._only(), self._inside(x)
         with np.errstate(all="ignore"):
-            values = function(np.clip(points, start, end).ravel(), self._order).reshape(points.shape)
+            values = function(points.ravel(), self._order).reshape(points.shape)
         return values.item() if values.ndim == 0 else values
 
     def diff(self, order: int = 1) -> Solution:
         """A derivative, as a Solution with an error of its own."""
         if not isinstance(order, numbers.Integral) or not 0 <= order <= DERIVATIVE_ORDER - self._order:
             raise ProblemError(f"the order of a derivative must be a whole number from 0 to {DERIVATIVE_ORDER}.")
-        return Solution(self._answer, self._names, self._order + int(order))
+        return self._differentiated(self._order + int(order))
 
-    def integral(self) -> float | complex:
-        """The integral over the interval. Warns where a slowly decaying tail makes it less accurate than `error`."""
+    def integral(self, a: float | None = None, b: float | None = None) -> float | complex:
+        """From a to b, which by default are the ends. Warns where it is much less accurate than the solution."""
         function = self._only()
+        if isinstance(function, Curve) or a is not None or b is not None:
+            bounds = (end if bound is None else bound for bound, end in zip((a, b), self.interval))
+            start, end = map(self._inside, bounds)
+            if start.ndim or end.ndim:
+                raise ProblemError("each bound of an integral is one number.")
+            with np.errstate(all="ignore"):
+                return _trusted(self._curve.integral(start.item(), end.item()), "the integral")
         with np.errstate(all="ignore"):
             if not self._order and not function.is_integrable(self.error):
                 raise ProblemError(f"the integral diverges: {self.unknowns[0]} does not decay fast enough at infinity.")
@@ -155,6 +191,72 @@ class Solution(Stored):
             message = f"{self.unknowns[0]} decays slowly, so its integral may be off by about {doubt:.0e}."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return value
+
+    def norm(self) -> float:
+        """The L2 norm; for a system, of all its unknowns together."""
+        with np.errstate(all="ignore"):
+            parts = [self[name]._curve.recipe for name in self._names.unknowns]
+            square = sum((apply("re", apply("conj", part) * part) for part in parts), number(0))
+            integral = self._curve_of(square, f"the square of {self.unknowns[0]}").integral(*self.interval)
+        return math.sqrt(max(0, _trusted(integral, "the square of the norm").real))
+
+    def max(self) -> float:
+        """The largest value, with the limits at the ends and on both sides of each jump."""
+        return _trusted(self._extreme(1)[1], "the largest value").real
+
+    def min(self) -> float:
+        return _trusted(self._extreme(-1)[1], "the least value").real
+
+    def argmax(self) -> float:
+        """Where the largest value is. Of places that are equal within the error, an end or else the first."""
+        return self._extreme(1)[0]
+
+    def argmin(self) -> float:
+        return self._extreme(-1)[0]
+
+    @property
+    def real(self) -> Solution:
+        return self._derived(apply("re", self._curve.recipe))
+
+    @property
+    def imag(self) -> Solution:
+        return self._derived(apply("im", self._curve.recipe))
+
+    def evaluate(self, text: str) -> float | complex | Solution:
+        """An expression in the problem's language and names, such as "integral(x*u'^2)" or "u(0) + max(u)".
+
+        It gives a number, or a Solution if it depends on the variable.
+        """
+        if not isinstance(text, str):
+            raise ProblemError(f"evaluate takes text, not a {type(text).__name__}. For values, call the solution.")
+        if self._origin is None:
+            raise ProblemError(
+                "this function does not know its problem. Call evaluate on a whole solution or eigenfunction, as solve "
+                "returns it."
+            )
+        with np.errstate(all="ignore"):
+            found = self._origin.evaluate(text, self, self._eigenvalue)
+        return self._derived(found) if isinstance(found, Recipe) else _trusted(found, text)
+
+    __add__, __radd__ = _operators("add")
+    __sub__, __rsub__ = _operators("subtract")
+    __mul__, __rmul__ = _operators("multiply")
+    __truediv__, __rtruediv__ = _operators("divide")
+    __pow__, __rpow__ = _operators("power")
+
+    def __neg__(self) -> Solution:
+        return _combined("negative", self)
+
+    def __pos__(self) -> Solution:
+        return self
+
+    def __abs__(self) -> Solution:
+        return _combined("absolute", self)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: object, **keywords: object) -> Solution:
+        if method != "__call__" or keywords or ufunc.__name__ not in UFUNCS:
+            return NotImplemented
+        return _combined(ufunc.__name__, *operands)
 
     def roots(self) -> Array:
         """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
@@ -168,12 +270,14 @@ class Solution(Stored):
         On an infinite interval they cover the part where it still changes.
         """
         with np.errstate(all="ignore"):
-            start, end = np.array([function.window() for function in self._answer.functions]).T
+            functions = [self._only()] if self._recipe else self._answer.functions
+            start, end = np.array([function.window() for function in functions]).T
         if points is not None:
             if not isinstance(points, numbers.Integral) or not 0 <= points <= OUTPUT_POINTS:
                 raise ProblemError("sample takes a number of points. For values at given points, call the solution.")
             return np.linspace(start.min(), end.max(), points)
-        x = np.union1d(self._answer.functions[0].detail(4), np.linspace(start.min(), end.max(), 401))
+        with np.errstate(all="ignore"):
+            x = np.union1d(functions[0].detail(4), np.linspace(start.min(), end.max(), 401))
         return x[(start.min() <= x) & (x <= end.max())]
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
@@ -187,6 +291,10 @@ class Solution(Stored):
 
     def _repr_html_(self) -> str:
         return self._table().html()
+
+    def _fields_to_store(self) -> dict[str, Any]:
+        fields = {name: field for name, field in vars(self).items() if name not in ("_whole_curve", "_leaves")}
+        return fields | {"_origin": self._origin and self._origin.storable()}
 
     @staticmethod
     def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
@@ -204,10 +312,13 @@ class Solution(Stored):
         columns = [[f"{point:.6g}" for point in x]]
         for part in map(self.__getitem__, self.unknowns):
             columns.append([*map(supported, part(x).tolist(), [part.error] * len(x))])
-        constants = [f"{name} = {text}" for name, text in by_name(self.constants, self.constant_errors).items()]
+        named = by_name(self.constants, self.constant_errors) | by_name(self.reported, self.reported_errors)
+        constants = [f"{name} = {text}" for name, text in named.items()]
         return Table(title, [(self.variable, *self.unknowns), *zip(*columns)], [*constants, *self.notes])
 
-    def _only(self) -> PiecewiseFunction:
+    def _only(self) -> PiecewiseFunction | Curve:
+        if self._recipe:
+            return self._whole_curve
         if len(self._answer.functions) > 1:
             names = self._names.unknowns
             raise ProblemError(
@@ -215,14 +326,97 @@ class Solution(Stored):
             )
         return self._answer.functions[0]
 
-    def _derivative_error(self, function: PiecewiseFunction, rival: PiecewiseFunction, error: float) -> float:
+    def _inside(self, x: ArrayLike, error: float = 0) -> Array:
+        """Points of the interval. Those that miss it by rounding, or by their `error`, are moved to its end."""
+        start, end = self.interval
+        try:
+            points = np.asarray(x).astype(float, casting="unsafe" if np.isrealobj(x) else "safe")
+        except (TypeError, ValueError):
+            raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
+        slack = error + _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
+        outside = ~((points >= start - slack) & (points <= end + slack))
+        if outside.any():
+            raise OutsideInterval(
+                f"{self.variable} = {points[outside].flat[0]:g} is outside the interval [{start:g}, {end:g}]."
+            )
+        return np.clip(points, start, end)
+
+    def _picked(self, unknown: int, order: int) -> Solution:
+        answer, chosen = self._answer, slice(unknown, unknown + 1)
+        errors = answer.errors[chosen] + answer.errors[len(answer.functions) :]
+        answer = replace(answer, functions=answer.functions[chosen], errors=errors, rivals=answer.rivals[chosen])
+        return Solution(answer, self._names._replace(unknowns=self._names.unknowns[chosen]), order)
+
+    def _differentiated(self, order: int) -> Solution:
+        derivative = Solution(self._answer, self._names, order)
+        derivative._recipe = self._recipe
+        return derivative
+
+    def _derived(self, recipe: Recipe, others: Sequence[Solution] = ()) -> Solution:
+        answers = [solution._answer for solution in (self, *others)]
+        notes = tuple({note: None for answer in answers for note in answer.notes})
+        converged = all(answer.converged for answer in answers)
+        answer = replace(self._picked(0, 0)._answer, converged=converged, notes=notes)
+        derived = Solution(answer, self._names._replace(unknowns=("f",), constants=()))
+        derived._recipe = recipe
+        return derived
+
+    @cached_property
+    def _leaves(self) -> dict[tuple[int, int], Recipe]:
+        return {}
+
+    def _leaf(self, unknown: int, order: int) -> Recipe:
+        if (unknown, order) not in self._leaves:
+            function, rivals = self._answer.functions[unknown], self._answer.rivals
+            with np.errstate(all="ignore"):
+                step = Leaf.of(function, rivals[unknown] if rivals else function, self._answer.errors[unknown], order)
+            self._leaves[unknown, order] = leaf(step)
+        return self._leaves[unknown, order]
+
+    def _curve_of(self, recipe: Recipe, name: str) -> Curve:
+        return Curve(recipe, self._answer.functions[0], name)
+
+    @cached_property
+    def _whole_curve(self) -> Curve:
+        """The function itself, of which this Solution may be a derivative."""
+        if not self._recipe:
+            self._only()
+        return self._curve_of(self._recipe or self._leaf(0, 0), self._names.unknowns[0])
+
+    @property
+    def _curve(self) -> Curve:
         with np.errstate(all="ignore"):
-            if not np.isfinite(function(np.array(function.window()), self._order)).all():
-                return math.inf  # the derivative is unbounded at a singular end
-            x, values = function.sample(2, self._order)
-            difference = np.abs(values - rival(x, self._order)).max()
-            size = np.abs(function.sample()[1]).max()
-        return float(difference + error / (size or 1) * np.abs(values).max())
+            return self._whole_curve.derivative(self._order)
+
+    def _extreme(self, sign: int) -> tuple[float, Estimate]:
+        with np.errstate(all="ignore"):
+            return self._curve.extreme(sign)
+
+
+def _combined(name: str, *operands: object) -> Solution:
+    """NumPy's function of this name, of solutions and numbers."""
+    first, *others = (operand for operand in operands if isinstance(operand, Solution))
+    slack = _END_ROUNDING * max((abs(end) for end in first.interval if abs(end) < math.inf), default=0)
+    for other in others:
+        if not np.allclose(first.interval, other.interval, rtol=0, atol=slack):
+            intervals = " and ".join("[{:.15g}, {:.15g}]".format(*solution.interval) for solution in (first, other))
+            raise ProblemError(f"these solutions lie on different intervals, {intervals}. Combine their values.")
+    recipes = []
+    for operand in operands:
+        if isinstance(operand, Solution):
+            recipes.append(operand._curve.recipe)
+        elif isinstance(operand, numbers.Number) or (isinstance(operand, np.ndarray) and not operand.ndim):
+            value = complex(operand)  # type: ignore[arg-type]
+            recipes.append(number(value if value.imag else value.real))
+        else:
+            return NotImplemented
+    return first._derived(UFUNCS[name](*recipes), others)
+
+
+def _trusted(estimate: Estimate, what: str) -> float | complex:
+    if estimate.doubtful or math.isinf(estimate.error):
+        warnings.warn(f"{what} may be off by about {estimate.error:.0e}.", AccuracyWarning, stacklevel=3)
+    return estimate.value.item()
 
 
 class UnknownName(ProblemError, KeyError):

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trigops.derived.estimates import Estimate
 from trigops.errors import counted
 from trigops.interpolation.nodes import Array
 from trigops.results.copies import Copied
 from trigops.results.digits import supported
-from trigops.results.solution import Names, Solution
+from trigops.results.solution import Names, Origin, Solution
 from trigops.results.text import Table, shortened, verdict
 from trigops.solvers.answers import Functions
 from trigops.stored import Stored, published
@@ -33,6 +35,8 @@ class Spectrum(Stored):
 
     eigenvalues = Copied[Array]()
     errors = Copied[Array]()
+    _origin: Origin | None = None
+    _reported: Mapping[str, Sequence[Estimate]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -59,7 +63,27 @@ class Spectrum(Stored):
         if callable(modes):
             with np.errstate(all="ignore"):
                 modes = self._modes = tuple(Solution(mode, self._names) for mode in modes())
+            self._inform(modes)
         return modes
+
+    @property
+    def reported(self) -> dict[str, Array]:
+        """The values of the problem's `report` statements, by mode."""
+        return {name: np.array([mode.value for mode in modes]) for name, modes in self._reported.items()}
+
+    @property
+    def reported_errors(self) -> dict[str, Array]:
+        return {name: np.array([mode.error for mode in modes], float) for name, modes in self._reported.items()}
+
+    def _report(self, reported: Mapping[str, Sequence[Estimate]]) -> None:
+        self._reported = reported
+        self._inform(() if callable(self._modes) else self._modes)
+
+    def _inform(self, modes: Sequence[Solution]) -> None:
+        """Tell each eigenfunction its problem, its eigenvalue and its reports."""
+        for index, (mode, value, error) in enumerate(zip(modes, self.eigenvalues, self.errors)):
+            mode._origin, mode._eigenvalue = self._origin, Estimate(value, error)
+            mode._reported = {name: estimates[index] for name, estimates in self._reported.items()}
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
@@ -67,7 +91,8 @@ class Spectrum(Stored):
     def _fields_to_store(self) -> dict[str, Any]:
         # Eigenfunctions that need a solve of their own stay unsolved; the others would carry a whole solver along.
         unsolved = getattr(self._modes, "pickles_small", False)
-        return self.__dict__ | {"_modes": self._modes if unsolved else self.eigenfunctions}
+        modes = self._modes if unsolved else self.eigenfunctions
+        return vars(self) | {"_modes": modes, "_origin": self._origin and self._origin.storable()}
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the eigenfunctions, and return the matplotlib axes."""
@@ -89,7 +114,11 @@ class Spectrum(Stored):
 
     def _table(self) -> Table:
         values, errors = self.eigenvalues.tolist(), self.errors.tolist()
-        rows = [["index", self.name, "error"]]
+        rows = [["index", self.name, "error", *self._reported]]
         for i in shortened(len(values)):
-            rows.append(["...", "", ""] if i is None else [str(i), supported(values[i], errors[i]), f"{errors[i]:.0e}"])
+            if i is None:
+                rows.append(["...", *[""] * (len(rows[0]) - 1)])
+                continue
+            reported = [supported(modes[i].value.item(), modes[i].error) for modes in self._reported.values()]
+            rows.append([str(i), supported(values[i], errors[i]), f"{errors[i]:.0e}", *reported])
         return Table(f"Spectrum of {counted(len(values), 'eigenvalue')}, {verdict(self.converged)}", rows, self.notes)

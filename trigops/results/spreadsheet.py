@@ -57,6 +57,12 @@ def _numbers(record: Record) -> Iterator[Cells]:
             yield from (_number(name, value, error, index=mode, x=x) for x, value in zip(record["x"], values))
     for name, value in record.get("constants", {}).items():
         yield _number(name, value, record["constant_errors"][name])
+    for name, value in record.get("reported", {}).items():
+        error = record["reported_errors"][name]
+        if isinstance(value, list):
+            yield from (_number(name, *pair, index=mode) for mode, pair in enumerate(zip(value, error)))
+        else:
+            yield _number(name, value, error)
 
 
 def _number(name: str, value: complex, error: float, **place: object) -> Cells:

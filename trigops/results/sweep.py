@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -88,8 +88,16 @@ class Sweep(Stored):
     @property
     def constants(self) -> dict[str, Array]:
         """The values of each `unknown` constant."""
-        rows = [solution.constants if solution else {} for solution in self._each(Solution)]
-        return {name: np.array([row.get(name, np.nan) for row in rows]) for name in max(rows, key=len)}
+        return self._by_point(lambda result: result.constants if isinstance(result, Solution) else {})
+
+    @Copied
+    def reported(self) -> dict[str, Array]:
+        """The values of the problem's `report` statements: [point], or [point, index] for an eigenproblem."""
+        return self._by_point(lambda result: result.reported)
+
+    @Copied
+    def reported_errors(self) -> dict[str, Array]:
+        return self._by_point(lambda result: result.reported_errors)
 
     def __call__(self, x: ArrayLike, unknown: str | None = None) -> Array:
         """[point, *x.shape]: each solution's values."""
@@ -139,6 +147,11 @@ class Sweep(Stored):
         for index, outcome in enumerate(self._outcomes):
             yield record_of(source, outcome, where, params={name: values[name][index].item() for name in values})
 
+    def _by_point(self, numbers: Callable[[Solution | Spectrum], Mapping[str, complex | Array]]) -> dict[str, Array]:
+        rows = [{} if result is None else numbers(result) for result in self]
+        stacked = self._padded if self._k else np.array
+        return {name: stacked([row.get(name, np.nan) for row in rows]) for name in max(rows, key=len)}
+
     def _padded(self, rows: Sequence[object]) -> Array:
         """[point, index]. A point that has no array, or a short one, is filled with NaN."""
         arrays = {index: row for index, row in enumerate(rows) if isinstance(row, np.ndarray)}
@@ -170,7 +183,11 @@ def _cells(outcome: Outcome) -> dict[str, str]:
     if isinstance(outcome, TrigopsError):
         return {}
     if isinstance(outcome, Spectrum):
-        return by_mode(outcome.name, outcome.eigenvalues[:_SHOWN_EIGENVALUES].tolist(), outcome.errors.tolist())
+        cells = by_mode(outcome.name, outcome.eigenvalues[:_SHOWN_EIGENVALUES].tolist(), outcome.errors.tolist())
+        for name, values in outcome.reported.items():
+            cells |= by_mode(name, values[:_SHOWN_EIGENVALUES].tolist(), outcome.reported_errors[name].tolist())
+        return cells
     x = outcome.sample()
     sizes = {f"max|{name}|": f"{np.abs(outcome[name](x)).max():.4g}" for name in outcome.unknowns}
-    return sizes | by_name(outcome.constants, outcome.constant_errors)
+    constants = by_name(outcome.constants, outcome.constant_errors)
+    return sizes | constants | by_name(outcome.reported, outcome.reported_errors)

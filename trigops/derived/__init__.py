@@ -1,0 +1,1 @@
+"""Functions and numbers that are computed from solutions, each with its error."""

@@ -1,0 +1,254 @@
+"""A function as a list of operations on solved functions. It is plain data, and can be differentiated exactly."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from trigops.coefficients.arithmetic import FLOATS
+from trigops.coefficients.callables import KnownFunction
+from trigops.derived.estimates import EPS, Estimate, operate, perturbed
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.symbolic import atoms, calculus
+from trigops.symbolic.program import Arithmetic, Program
+
+_GROWN = 2  # times its size in the window: more than a function gains on its way to a limit
+_SWITCHES = {switch.__name__ for switch in atoms.SWITCHES}
+
+
+class Leaf(NamedTuple):
+    """A derivative of a solved function. Its error is `error` up to the size `scale`, and in proportion above it."""
+
+    function: PiecewiseFunction
+    rival: PiecewiseFunction  # the same at another resolution
+    solved_error: float
+    order: int
+    error: float
+    scale: float
+    is_bounded: bool
+
+    @classmethod
+    def of(cls, function: PiecewiseFunction, rival: PiecewiseFunction, solved_error: float, order: int) -> Leaf:
+        """A derivative's error is its distance from the rival's, plus the function's relative error."""
+        start, end = function.window()
+        x, values = function.sample(2, order)
+        at_ends, sizes = np.abs(function(np.array([start, end]), order)), np.abs(values)
+        is_bounded = bool(np.isfinite(at_ends).all())
+        scale = sizes[(start <= x) & (x <= end)].max(initial=at_ends.max()) if is_bounded else np.median(sizes)
+        error = solved_error
+        if order:
+            distances = np.abs(values - rival(x, order))
+            if not is_bounded:
+                distances *= scale / np.maximum(scale, sizes)
+            size = np.abs(function.sample()[1]).max()
+            error = distances.max() + solved_error / (size or 1) * (sizes.max() if is_bounded else scale)
+        return cls(function, rival, solved_error, order, float(error), float(scale) or math.inf, is_bounded)
+
+    def at(self, x: Array) -> Estimate:
+        values = self.function(x, self.order)
+        errors = self.error * np.maximum(1, np.abs(values) / self.scale)
+        if reaches := [piece.scale for piece in self.function.pieces if math.isinf(piece.end - piece.start)]:
+            # Far out, the mapped coordinate holds x to fewer digits, which counts where the function grows.
+            growth = np.abs(values) - _GROWN * self.scale
+            errors = errors + np.where(growth > 0, growth * 8 * EPS * np.abs(x) / min(reaches), 0)
+        return Estimate(values, np.where(np.isfinite(values), errors, np.inf))
+
+
+class Operation(NamedTuple):
+    """`operands` are the keys of earlier steps. With `known`, it is that callable's derivative of this `order`."""
+
+    name: str
+    operands: tuple[str, ...] = ()
+    known: KnownFunction | None = None
+    order: int = 0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Each step stands after those that it uses, under a key that is the same wherever the step is the same."""
+
+    steps: dict[str, Leaf | Estimate | Operation]
+    key: str  # of the result
+
+    def __add__(self, other: Recipe) -> Recipe:
+        if _ZERO.key in (self.key, other.key):
+            return other if self.key == _ZERO.key else self
+        return apply("add", self, other)
+
+    def __mul__(self, other: Recipe) -> Recipe:
+        if _ZERO.key in (self.key, other.key):
+            return _ZERO
+        if _ONE.key in (self.key, other.key):
+            return other if self.key == _ONE.key else self
+        return apply("mul", self, other)
+
+    def __neg__(self) -> Recipe:
+        return number(-1.0) * self
+
+    def __sub__(self, other: Recipe) -> Recipe:
+        return self + -other
+
+    def __truediv__(self, other: Recipe) -> Recipe:
+        return self * apply("reciprocal", other)
+
+    def __pow__(self, other: Recipe) -> Recipe:
+        return apply("Pow", self, other)
+
+    @property
+    def constant(self) -> Estimate | None:
+        step = self.steps[self.key]
+        return step if isinstance(step, Estimate) else None
+
+    @property
+    def leaves(self) -> list[Leaf]:
+        return [step for step in self.steps.values() if isinstance(step, Leaf)]
+
+    @property
+    def is_real(self) -> bool:
+        functions = [leaf.function for leaf in self.leaves]
+        point = functions[0].detail(1)[:1] if functions else np.zeros(1)
+        return np.isrealobj(self._part(self.key).at(point).value)
+
+    def switches(self) -> Iterator[Recipe]:
+        """The functions at whose zeros this one may have a kink or a jump."""
+        for step in self.steps.values():
+            if isinstance(step, Operation) and step.name in _SWITCHES:
+                yield self._part(step.operands[0])
+
+    def at(self, x: Array) -> Estimate:
+        """At a flat array of points. Callers hold NumPy's floating-point warnings off."""
+        operations = {key: step for key, step in self.steps.items() if isinstance(step, Operation)}
+        last_use = {operand: key for key, step in operations.items() for operand in step.operands}
+        found: dict[str, Estimate] = {}
+        for key, step in self.steps.items():
+            if isinstance(step, Operation):
+                found[key] = _carried_out(step, [found[operand] for operand in step.operands], x)
+                for operand in {*step.operands}:
+                    if last_use[operand] == key:
+                        del found[operand]
+            else:
+                found[key] = step.at(x) if isinstance(step, Leaf) else step
+        value, error, doubtful = found[self.key]
+        return Estimate(np.full(x.shape, value), np.full(x.shape, error), doubtful)
+
+    def derivative(self) -> Recipe:
+        """By the chain rule, between the jumps."""
+        slopes: dict[str, Recipe] = {}
+        for key, step in self.steps.items():
+            if isinstance(step, Leaf):
+                slopes[key] = leaf(Leaf.of(step.function, step.rival, step.solved_error, step.order + 1))
+            elif isinstance(step, Operation):
+                operands = [Recipe(self.steps, operand) for operand in step.operands]
+                slopes[key] = _chain_rule(step, operands, [slopes[operand] for operand in step.operands])
+            else:
+                slopes[key] = _ZERO
+        return slopes[self.key]._part(slopes[self.key].key)
+
+    def _part(self, result: str) -> Recipe:
+        """With only the steps that lead to this result."""
+        needed = {result}
+        for key, step in reversed(self.steps.items()):
+            if key in needed and isinstance(step, Operation):
+                needed.update(step.operands)
+        return Recipe({key: step for key, step in self.steps.items() if key in needed}, result)
+
+
+def number(value: complex | Estimate) -> Recipe:
+    estimate = value if isinstance(value, Estimate) else Estimate(np.asarray(value)[()] + 0.0)
+    key = f"{estimate.value + 0.0}±{estimate.error}" + "?" * estimate.doubtful
+    return Recipe({key: estimate}, key)
+
+
+def leaf(step: Leaf) -> Recipe:
+    key = uuid.uuid4().hex
+    return Recipe({key: step}, key)
+
+
+def apply(name: str, *operands: Recipe) -> Recipe:
+    return _extended(Operation(name, tuple(operand.key for operand in operands)), operands)
+
+
+def _call(function: KnownFunction, order: int, argument: Recipe) -> Recipe:
+    return _extended(Operation("Known", (argument.key,), function, order), (argument,))
+
+
+def _extended(step: Operation, operands: tuple[Recipe, ...]) -> Recipe:
+    constants = [operand.constant for operand in operands if operand.constant]
+    if operands and len(constants) == len(operands):
+        with np.errstate(all="ignore"):
+            return number(_carried_out(step, constants, np.zeros(0)))
+    key = (uuid.uuid4() if step.known else uuid.uuid5(uuid.NAMESPACE_OID, repr(step))).hex
+    steps: dict[str, Leaf | Estimate | Operation] = {}
+    for operand in operands:
+        steps |= operand.steps
+    return Recipe(steps | {key: step}, key)
+
+
+def _carried_out(step: Operation, operands: list[Estimate], x: Array) -> Estimate:
+    if step.name == "variable":
+        return Estimate(x, np.where(np.isinf(x), 0, EPS * np.abs(x)))
+    if not (function := step.known):
+        return operate(step.name, operands)
+    evaluate = partial(FLOATS.functions["Known"], function, step.order)
+    (argument,) = operands
+    value = evaluate(argument.value)
+    if function.interval[0] < function.interval[1]:  # a step outside, to probe the error, might leave its domain
+        is_at_end = np.abs(np.subtract.outer(argument.value, function.interval)).min(axis=-1) <= argument.error
+        argument = argument._replace(error=np.where(is_at_end, 0, argument.error))
+    error = perturbed(evaluate, [argument]).error
+    return Estimate(value, error + function.noise * np.abs(value[np.isfinite(value)]).max(initial=0), argument.doubtful)
+
+
+def _chain_rule(step: Operation, operands: list[Recipe], slopes: list[Recipe]) -> Recipe:
+    if step.known:
+        return _call(step.known, step.order + 1, operands[0]) * slopes[0]
+    match step.name:
+        case "variable":
+            return _ONE
+        case "add":
+            return slopes[0] + slopes[1]
+        case "re" | "im" | "conj":
+            return apply(step.name, *slopes)
+        case "mul":
+            return slopes[0] * operands[1] + operands[0] * slopes[1]
+        case "Branch":
+            return apply("Branch", operands[0], *slopes[1:])
+        case "Magnitude" if operands[0].is_real:
+            return apply("Sign", *operands) * slopes[0]
+        case "Magnitude":
+            return apply("re", apply("conj", *operands) * slopes[0]) / apply("Magnitude", *operands)
+    total = _ZERO
+    for index, slope in enumerate(slopes):
+        if slope.key != _ZERO.key:
+            total += _partial_derivative(step.name, len(slopes), index)(*operands)[0] * slope
+    return total
+
+
+@cache
+def _partial_derivative(name: str, count: int, index: int) -> Program:
+    """SymPy knows the rule for each function."""
+    symbols = sp.symbols(f"a:{count}")
+    call = 1 / symbols[0] if name == "reciprocal" else (getattr(atoms, name, None) or getattr(sp, name))(*symbols)
+    return Program(symbols, [calculus.partial(call, symbols[index])], RECIPES)
+
+
+def _known(function: KnownFunction, order: Recipe, argument: Recipe) -> Recipe:
+    assert order.constant
+    return _call(function, int(order.constant.value), argument)
+
+
+_ZERO, _ONE = number(0.0), number(1.0)
+VARIABLE = apply("variable")
+# With this, a Program that is run on recipes gives the recipe of its expression.
+RECIPES = Arithmetic(
+    lambda node: number(FLOATS.constant(node)),
+    {**{name: partial(apply, name) for name in FLOATS.functions}, "Known": _known},
+)

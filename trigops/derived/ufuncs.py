@@ -1,0 +1,44 @@
+"""NumPy's and SciPy's functions as recipes, by their names."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial
+
+from trigops.derived.recipes import Recipe, apply, number
+
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_OPERATIONS = {
+    **{name: name for name in (*_TRIGONOMETRIC, "exp", "log", "erf", "erfc", "gamma", "reciprocal")},
+    **{f"arc{name}": f"a{name}" for name in _TRIGONOMETRIC},
+    **{f"{kind}v": f"bessel{kind}" for kind in "jyik"},
+    **{"absolute": "Magnitude", "fabs": "Magnitude", "sign": "Sign", "conjugate": "conj"},
+    **{"power": "Pow", "float_power": "Pow", "floor": "Floor", "ceil": "Ceiling"},
+}
+
+UFUNCS: dict[str, Callable[..., Recipe]] = {
+    **{name: partial(apply, operation) for name, operation in _OPERATIONS.items()},
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "positive": lambda a: a,
+    "square": lambda a: a * a,
+    "sqrt": lambda a: a ** number(0.5),
+    "cbrt": lambda a: apply("Sign", a) * apply("Magnitude", a) ** number(1 / 3),
+    "exp2": lambda a: number(2) ** a,
+    "expm1": lambda a: apply("exp", a) - number(1),
+    "log1p": lambda a: apply("log", a + number(1)),
+    "log2": lambda a: apply("log", a) / number(math.log(2)),
+    "log10": lambda a: apply("log", a) / number(math.log(10)),
+    "hypot": lambda a, b: (a * a + b * b) ** number(0.5),
+    "arctan2": lambda y, x: apply("im", apply("log", x + number(1j) * y)),
+    "maximum": lambda a, b: apply("Branch", a - b, a, b),
+    "minimum": lambda a, b: apply("Branch", a - b, b, a),
+    "heaviside": lambda a, _at_zero: apply("Step", a),
+    "deg2rad": lambda a: a * number(math.pi / 180),
+    "rad2deg": lambda a: a * number(180 / math.pi),
+}
