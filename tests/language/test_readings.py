@@ -19,6 +19,7 @@ SINH = np.sinh(0.5) / np.sinh(1)
         ("U(y) = y^2/2; d^2y/dt^2 = U'(y)" + ENDS, SINH),
         ("U(y) = a*y^2; F(y) = -U'(y); a = 1/2; y'' + F(y) = 0" + ENDS, SINH),
         ("U(y) = y^2/2; y'' = U'(y); y(0) = 0; y(1) = U'(1)", SINH),
+        ("unknown c; y'' = c(y + 0*y'); y'(0) = 2/(e - 1/e); guess c = 1" + ENDS, SINH),
         ("V(q) = q^2; y'' = 3*V'(x)" + ENDS, 1 / 8),
         ("U(y) = y^2/2; (U(y))'' = 0; y(0) = 1; y(1) = 2", 2.5**0.5),
         ("y'(eta) = v(eta); v' = 2; y(0) = 0; y(1) = 1", 1 / 4),

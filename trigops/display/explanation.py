@@ -15,7 +15,7 @@ from trigops.coefficients.compiled import Compiled
 from trigops.display.algebra_steps import Algebra, equals, fresh_name, in_lines, problem_step, written
 from trigops.display.derivation import Derivation, Step, stacked
 from trigops.display.mesh_steps import discretisation_step, number, pieces_step, singular_step, tail_step
-from trigops.display.notation import Formula, formula, in_order, joined, listed
+from trigops.display.notation import Formula, declarations, formula, in_order, joined, listed
 from trigops.errors import ConvergenceError, IllPosedError
 from trigops.lowering.space import Space
 from trigops.options import AUTO, Keywords
@@ -30,7 +30,7 @@ def problem_latex(compiled: Compiled) -> str:
     model = compiled.model
     values = {symbol: value for symbol, value in model.parameters.items() if value is not None}
     parts = problem_step(compiled.formulation, model.interval, values).parts
-    return stacked([part for part in parts if isinstance(part, Formula)])
+    return stacked([*(part for part in parts if isinstance(part, Formula)), *declarations(model)])
 
 
 def explain(posed: Posed, keywords: Keywords) -> Derivation:

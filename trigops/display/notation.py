@@ -17,6 +17,7 @@ from trigops.symbolic.atoms import INWARD, Branch, Ceiling, Delta, Floor, Known,
 from trigops.symbolic.model import Model
 
 _MOST_PRIMES = 4
+_BARE = "\0"  # while printing, it follows a function that is written without its argument
 _LARGEST_DENOMINATOR = 99  # a fraction with a larger one was most likely typed as a decimal
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
 _GREEK = {
@@ -125,6 +126,9 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         if isinstance(node, Prime):
             return sp.Derivative(parts[0], x)
         if isinstance(node, Branch):
+            margin, above, below = node.args
+            if margin in (above - below, below - above) and not node.has(sp.I):
+                return (sp.Max if margin == above - below else sp.Min)(*parts[1:], evaluate=False)
             test = parts[0] > 0 if parts[0].is_extended_real is not False else sp.re(parts[0]) > 0
             if parts[0].coeff(x) in (1, -1) and not (parts[0] - parts[0].coeff(x) * x).has(x):
                 test = (x > x - parts[0]) if parts[0].coeff(x) == 1 else (x < x + parts[0])
@@ -136,6 +140,23 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         return node.func(*parts) if any(new is not old for new, old in zip(parts, node.args)) else node
 
     return visit(expression)
+
+
+def declarations(model: Model) -> list[Formula]:
+    """What a reader is told in words, and the LaTeX of a problem needs in order to read back."""
+
+    def stated(word: str, value: Expr) -> Formula:
+        return joined(value, (f"{word} ", rf"\text{{{word} }}"), formula(value, model.variable))
+
+    rows = [stated("unknown", constant) for constant in model.declared_constants]
+    if model.eigenvalue and model.eigenvalue.name not in ("lam", "lambda"):
+        rows.append(stated("eigenvalue", model.eigenvalue))
+    for bounds in model.ranges:
+        chain = [formula(end) for end in (bounds.low, Symbol(bounds.name), bounds.high) if not end.is_infinite]
+        rows.append(joined(bounds, chain[0], *(part for end in chain[1:] for part in (" < ", end))))
+    for name, guess in model.guesses.items():
+        rows.append(stated("guess", sp.Eq(Symbol(name), ordinary(guess, model), evaluate=False)))
+    return rows
 
 
 def latex_name(name: str) -> str:
@@ -248,19 +269,24 @@ class _Text(_AsOnPaper, StrPrinter):
 
 
 class _Latex(_AsOnPaper, LatexPrinter):
+    def doprint(self, node: Expr) -> str:
+        """A bracket after y would be its argument, so a dot goes between them."""
+        written: str = super().doprint(node)
+        return written.replace(_BARE + r" \left(", r" \cdot \left(").replace(_BARE, "")
+
     def _print_Symbol(self, node: Symbol, style: str = "plain") -> str:
         return latex_name(node.name)
 
     def _print_AppliedUndef(self, node: Expr, exp: str | None = None) -> str:
         bare = self._is_bare(node)
-        written = latex_name(node.name) + ("" if bare else f"({self._print(node.args[0])})")
+        written = latex_name(node.name) + (_BARE if bare else f"({self._print(node.args[0])})")
         return f"{{{written}}}^{{{exp}}}" if exp else written
 
     def _print_Derivative(self, node: Expr) -> str:
         is_name = isinstance(node.expr, AppliedUndef)
         inner = latex_name(node.expr.name) if is_name else rf"\left({self._print(node.expr)}\right)"
         order = node.derivative_count
-        return inner + ("'" * order if order <= _MOST_PRIMES else f"^{{({order})}}")
+        return inner + ("'" * order if order <= _MOST_PRIMES else f"^{{({order})}}") + _BARE
 
     def _print_Subs(self, node: Expr) -> str:
         return f"{self._print(node.expr)}({self._print(node.point[0])})"
@@ -272,6 +298,20 @@ class _Latex(_AsOnPaper, LatexPrinter):
 
     def _print_Heaviside(self, node: Expr, exp: str | None = None) -> str:
         return rf"\operatorname{{H}}{f'^{{{exp}}}' if exp else ''}\left({self._print(node.args[0])}\right)"
+
+    def _with_order(self, letter: str, node: Expr, exp: str | None) -> str:
+        """Upright, which tells it from a name of the user's."""
+        order, argument = map(self._print, node.args)
+        return rf"\operatorname{{{letter}}}_{{{order}}}{f'^{{{exp}}}' if exp else ''}\left({argument}\right)"
+
+    def _hprint_BesselBase(self, node: Expr, exp: str | None, letter: str) -> str:
+        return self._with_order(letter, node, exp)
+
+    def _print_legendre(self, node: Expr, exp: str | None = None) -> str:
+        return self._with_order("P", node, exp)
+
+    def _hprint_airy(self, node: Expr, exp: str | None = None, notation: str = "") -> str:
+        return rf"\operatorname{{{notation}}}{f'^{{{exp}}}' if exp else ''}\left({self._print(node.args[0])}\right)"
 
     def _print_Float(self, node: Expr) -> str:
         digits, _, exponent = f"{float(str(node)):.12g}".partition("e")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from trigops.errors import ParseError, Span
-from trigops.language.syntax import Node
+from trigops.language.syntax import Node, spell
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,20 @@ def bounds_of(statement: Node, valued: Collection[str]) -> Bounds:
     if len(parts) != 3 or not parts[1] or not _bounded_name(parts[1]):
         raise ParseError("an inequality bounds one name: the interval 0 < x < 1, or a range a > 0.", statement.span)
     return Bounds(_bounded_name(parts[1]), parts[0], parts[2], statement.span)
+
+
+def distinct(bounds: Sequence[Bounds]) -> list[Bounds]:
+    """Without those that repeat another, as the limits of an integral in LaTeX repeat the interval."""
+    named = {_ends(each) for each in bounds if each.name}
+    found: dict[tuple[str, tuple[str, str]], Bounds] = {}
+    for each in bounds:
+        if each.name or _ends(each) not in named:
+            found.setdefault((each.name, _ends(each)), each)
+    return [*found.values()]
+
+
+def _ends(bounds: Bounds) -> tuple[str, str]:
+    return spell(bounds.low) if bounds.low else "-inf", spell(bounds.high) if bounds.high else "inf"
 
 
 def _bounded_name(node: Node) -> str:

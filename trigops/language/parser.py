@@ -6,53 +6,28 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
-from importlib import resources
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+from lark import Token, UnexpectedToken
 from lark.exceptions import VisitError
-from lark.lark import PostLex
 from lark.visitors import Transformer_NonRecursive, v_args
 
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
+from trigops.language.grammar import grammar, plain_tokens
 from trigops.language.syntax import Kind, Node
 from trigops.language.tokens import canonical_name, plain_characters, span_of, statement_tokens, too_deep
-from trigops.language.words import with_keywords
+from trigops.language.words import WORDS, with_keywords
 
-_PRIME_COUNTS = {"'": 1, '"': 2, "‴": 3, "⁗": 4}
+_PRIME_COUNTS = {"'": 1, '"': 2, "‴": 3, "⁗": 4, "\u0307": 1, "\u0308": 2}
 _RELATIONS = {"==": "=", "≤": "<=", "≥": ">="}
 _LEIBNIZ = re.compile(r".(?:\^|\*\*)?(\d*) ?(\S*?) */ *.([^\W\d]+)(?:\^|\*\*)?(\d*)")
 _KEYWORDS = {"IN", "PERIODIC", "BOUNDED", "UNKNOWN", "EIGENVALUE", "GUESS", "OPTION"}
-_CHARACTER_CURES = {
-    "\\": "LaTeX commands are not read: write lambda, pi or sin without the backslash.",
-    "!": "For a factorial write gamma(n + 1).",
-    "%": "A comment starts with #.",
-    ":": "Define a name with a plain '='.",
-    ".": "A point belongs in a number, such as 0.5. Multiply with *.",
-    "_": "A name starts with a letter.",
-    "°": "Angles are in radians: write 30*pi/180.",
-    "∫": "Write integral(...).",
-}
+_LATEX = re.compile(r"[\\$]|_\{|\^\{\(")
+_COMMENT = re.compile(r"#[^\r\n]*")
 _LEVELS_PER_BRACKET = 3  # a bracket usually adds a group, a sum and a product to the tree
 
 
 Part = Node | Token
-
-
-class _KeepBars(PostLex):
-    """Lark keeps a terminal that no rule uses only if a post-lexer asks for it."""
-
-    always_accept = ("BAR",)
-
-    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
-        return stream
-
-
-@cache
-def _lark() -> Lark:
-    grammar = resources.files("trigops.grammars").joinpath("problem.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", postlex=_KeepBars(), maybe_placeholders=False)
 
 
 def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node, ...]:
@@ -64,18 +39,12 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
             Span(source, limits.TEXT_LENGTH, limits.TEXT_LENGTH + 1),
         )
     text = plain_characters(source.text)
-    parser = _lark().parse_interactive(text)
+    parser = grammar("problem").parse_interactive(text)
     last = None
     try:
-        for last in with_keywords([*statement_tokens(parser.lexer_thread.lex(None), source)], given):
+        for last in with_keywords([*statement_tokens(_tokens(text, source, given), source)], given):
             parser.feed_token(last)
         tree = parser.feed_eof(last)
-    except UnexpectedCharacters as error:
-        character = source.text[error.pos_in_stream or 0]
-        shown = f"'{character}'" if character.isprintable() else f"the character U+{ord(character):04X}"
-        cure = _CHARACTER_CURES.get(character, "Remove it, or start a comment with #.")
-        start = error.pos_in_stream or 0
-        raise ParseError(f"{shown} is not part of the language. {cure}", Span(source, start, start + 1)) from None
     except UnexpectedToken as error:
         raise _unexpected(error.token, source) from None
     try:
@@ -84,8 +53,16 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
         raise error.orig_exc from None
 
 
+def _tokens(text: str, source: Source, given: Collection[str]) -> Iterator[Token]:
+    if not _LATEX.search(_COMMENT.sub("", text)):
+        return plain_tokens(text, Span(source, 0, len(text)))
+    from trigops.language.latex import latex_tokens  # plain text does not wait for it
+
+    return latex_tokens(text, source, given)
+
+
 def parse_expression(source: Source) -> Node:
-    statements = parse_statements(source)
+    statements = parse_statements(source, WORDS)
     if len(statements) != 1 or statements[0].kind != "relation" or statements[0].operators:
         raise ParseError("expected one expression, such as 2*pi or x^2.", Span(source, 0, len(source.text)))
     return statements[0].children[0]
@@ -201,10 +178,14 @@ class _Builder(Transformer_NonRecursive[Token, tuple[Node, ...]]):
     def name(self, typed: Token) -> Node:
         return self._node("name", [typed], canonical_name(str(typed)))
 
+    def dotted(self, typed: Token) -> Node:
+        letter, dots = [*unicodedata.normalize("NFD", typed)]
+        return self._node("primes", [self._node("name", [typed], letter)], order=_PRIME_COUNTS[dots])
+
     def leibniz(self, typed: Token) -> Node:
         span = self._span(typed)
         match = _LEIBNIZ.fullmatch(unicodedata.normalize("NFKC", typed))
-        assert match, "the grammar's LEIBNIZ matches nothing else"
+        assert match, "a LEIBNIZ token matches nothing else"
         above, name, variable, below = match.groups()
         if (above or "1") != (below or "1") or len(above) > len(str(limits.POWER)) or above.startswith("0"):
             raise ParseError("the orders above and below must be one small number, as in d^2y/dx^2.", span)

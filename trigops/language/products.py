@@ -9,7 +9,7 @@ from sympy import Expr, S
 
 from trigops.errors import ParseError, ProblemError
 from trigops.language.context import Context, Scope, multiplied, shown
-from trigops.language.shapes import is_operator
+from trigops.language.shapes import head_name, is_operator
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.calculus import build
@@ -55,7 +55,10 @@ def read_side_by_side(reader: Context, node: Node, scope: Scope) -> list[Expr]:
         if parts and reader.acts_without_bracket(head, scope):
             argument = parts.pop(0)
             follows = parts and not (argument.kind == "name" and reader.acts_without_bracket(parts[0], scope))
-            if follows or argument.kind not in ("name", "number", "primes"):
+            is_plain = argument.kind in ("name", "number", "primes") or (
+                head.kind == "leibniz" and spell(argument) == f"{head_name(argument)}({reader.variable})"
+            )
+            if follows or not is_plain:
                 whole = " ".join(map(spell, [argument, *parts]))
                 first = spell(argument if parts else argument.children[0]) if parts or argument.children else ""
                 raise two_readings(node, f"{spell(head)}({whole})", f"{spell(head)}({first}){whole[len(first) :]}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Span
-from trigops.language.bounds import Bounds, bounds_of, is_bounding
+from trigops.language.bounds import Bounds, bounds_of, distinct, is_bounding
 from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.shapes import (
     CONDITION_KINDS,
@@ -24,7 +24,12 @@ from trigops.language.shapes import (
     left_side,
     signature,
 )
-from trigops.language.spellings import bracketed_orders_to_primes, by_arguments_to_primes, subscripts_to_leibniz
+from trigops.language.spellings import (
+    bracketed_orders_to_primes,
+    by_arguments_to_primes,
+    double_dots_to_primes,
+    subscripts_to_leibniz,
+)
 from trigops.language.syntax import Node
 from trigops.language.variable import find_interval, find_variable
 
@@ -64,8 +69,9 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given], algebra
     bounding = [statement for statement in statements if is_bounding(statement)]
     proper = [statement for statement in statements if statement.kind != "report" and not is_bounding(statement)]
     proper = [pair for statement in proper for pair in _pairs(statement)]
+    proper = double_dots_to_primes(proper, given)
     valued = {shape[0] for shape in map(signature, proper) if shape and not shape[1]} - {*differentiated_names(proper)}
-    bounds = [bounds_of(statement, {*valued, *given, *CONSTANTS}) for statement in bounding]
+    bounds = distinct([bounds_of(statement, {*valued, *given, *CONSTANTS}) for statement in bounding])
     proper = by_arguments_to_primes(proper)
     interval = find_interval(bounds, proper, algebraic)
     roles = _roles(proper, interval, given, algebraic)

@@ -8,7 +8,7 @@ from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.syntax import Node
 
 USUAL_VARIABLES = ("x", "t", "r", "s", "z", "theta")
-USUAL_EIGENVALUES = ("lam", "lambda")
+USUAL_EIGENVALUES = ("lam", "lambda", "lamda")  # the last as SymPy spells it
 CONDITION_KINDS = ("relation", "bounded", "outgoing")
 
 
@@ -65,12 +65,18 @@ def differentiated_names(statements: Sequence[Node]) -> Iterator[str]:
 
 
 def conditioned_names(statements: Sequence[Node], variable: str, valued: set[str]) -> Iterator[str]:
+    """The y of y(0) = 1, but not the lam of y'' = lam(y + y')."""
+    constants = declared_names(statements)
+    functions = set(differentiated_names(statements))
     for statement in statements:
-        if statement.kind in CONDITION_KINDS and all(name.text != variable for name in statement.names()):
-            for side in statement.children:
-                name = head_name(side) if side.kind == "application" else ""
-                if name and name not in valued and name not in CONSTANTS and not function_name(name):
-                    yield name
+        if statement.kind not in CONDITION_KINDS or any(name.text == variable for name in statement.names()):
+            continue
+        for side in statement.children:
+            name = head_name(side) if side.kind == "application" else ""
+            if not name or name in valued or name in constants or name in CONSTANTS or function_name(name):
+                continue
+            if functions.isdisjoint(used.text for used in side.children[1].names()):
+                yield name
 
 
 def applications(statements: Sequence[Node], names: Collection[str]) -> list[Node]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from trigops.errors import ParseError
-from trigops.language.shapes import differentiated_names, signature
+from trigops.language.shapes import declared_names, differentiated_names, signature
 from trigops.language.syntax import Node, spell
 
 
@@ -42,6 +43,24 @@ def subscripts_to_leibniz(
     return (
         [rewrite(statement, rule) for statement in statements] if any("_" in name for name in names) else [*statements]
     )
+
+
+def double_dots_to_primes(statements: Sequence[Node], given: Collection[str]) -> list[Node]:
+    """ÿ is y'', unless no y appears beside it, or it is a name: given, differentiated, or defined and used."""
+    names = [name.text for statement in statements for name in statement.names()]
+    letters = {name: unicodedata.normalize("NFD", name)[0] for name in names if name in ("ä", "ë", "ï", "ö", "ü", "ÿ")}
+    if not letters:
+        return [*statements]
+    defined = {shape[0] for shape in map(signature, statements) if shape and names.count(shape[0]) > 1}
+    declared = declared_names(statements)
+    kept = {*given, *defined, *declared, *differentiated_names(statements)}
+
+    def rule(node: Node) -> Node | None:
+        if node.kind != "name" or node.text in kept or letters.get(node.text) not in names:
+            return None
+        return Node("primes", node.span, (replace(node, text=letters[node.text]),), order=2)
+
+    return [rewrite(statement, rule) for statement in statements]
 
 
 def by_arguments_to_primes(statements: Sequence[Node]) -> list[Node]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -69,7 +70,7 @@ def spell(node: Node) -> str:
             return node.text
         case "leibniz":
             order = f"^{node.order}" if node.order > 1 else ""
-            return f"d{order}{''.join(parts)}/d{node.text}{order}"
+            return f"d{order}{''.join(parts)}/d{_letter(node.text)}{order}"
         case "group":
             return f"({', '.join(parts)})"
         case "application":
@@ -77,7 +78,7 @@ def spell(node: Node) -> str:
         case "primes":
             return parts[0] + "'" * node.order
         case "power":
-            return parts[0] + (parts[1].translate(_RAISE) if node.text else f"^{parts[1]}")
+            return parts[0] + (parts[1].translate(RAISE) if node.text else f"^{parts[1]}")
         case "sided":
             return parts[0] + node.text
         case "negation":
@@ -96,4 +97,11 @@ def spell(node: Node) -> str:
     return " ".join([node.kind, *parts])
 
 
-_RAISE = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+def _letter(name: str) -> str:
+    """After /d, only a few Greek letters can be spelt out, so that depth/density stays a quotient."""
+    if len(name) == 1 or name in ("theta", "zeta", "eta", "xi", "rho", "tau", "phi"):
+        return name
+    return unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}")
+
+
+RAISE = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -33,6 +33,8 @@ _KEPT_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾₀₁₂₃₄₅₆₇�
 _GREEK = re.compile(r"[Α-ΡΣ-Ωα-ω]")
 _SYMBOL_NAMES = {"∞": "inf", "√": "sqrt", "ħ": "hbar"}
 CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB", "LBRACE": "RBRACE", "OPEN_BAR": "CLOSE_BAR"}
+OPERAND_ENDS = {"NAME", "NUMBER", "DOTTED", "LEIBNIZ", "PRIMES", "SUPERSCRIPT", *CLOSERS.values()}
+SEPARATORS = {"_SEMICOLON", "_NEWLINE", "_COMMA"}
 _OPERATORS = {"SIGN", "TIMES", "_POWER", "RELATION", "IN"}
 
 
@@ -95,6 +97,10 @@ def statement_tokens(tokens: Iterable[Token], source: Source) -> Iterator[Token]
         yield token
     if opened:
         raise ParseError("this bracket is never closed. Add its partner.", span_of(opened[-1][0], source))
+
+
+def depth_change(token: Token) -> int:
+    return (token.type in CLOSERS) - (token.type in CLOSERS.values())
 
 
 def span_of(token: Token, source: Source) -> Span:

@@ -37,7 +37,9 @@ def find_interval(bounds: Sequence[Bounds], statements: Sequence[Node], algebrai
         closed = [bound for bound in found if bound.low and bound.high]
         found = usual or closed or found
     if len(found) > 1:
-        raise ProblemError("the interval is given twice. Keep one, such as 0 < x < 1.", found[1].span)
+        is_integral = any(bounds.span.text.startswith(("\\int", "integral")) for bounds in found)
+        cure = "An integral runs over all of it." if is_integral else "Keep one, such as 0 < x < 1."
+        raise ProblemError(f"the interval is given twice. {cure}", found[1].span)
     return found[0] if found else None
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from lark import Token
 
-from trigops.language.tokens import CLOSERS
+from trigops.language.tokens import CLOSERS, OPERAND_ENDS, SEPARATORS, depth_change
 
 _JOINING = (
     "subject to the boundary conditions",
@@ -28,11 +28,11 @@ _JOINING = (
 )
 _PHRASES = [phrase.split() for phrase in (*_JOINING, "report", "outgoing")]  # a longer one before its beginning
 _FIRST_WORDS = {phrase[0] for phrase in _PHRASES}
-_SEPARATORS = {"_SEMICOLON", "_NEWLINE", "_COMMA"}
+WORDS = {word for phrase in _PHRASES for word in phrase}
 _DECLARING = {"UNKNOWN", "EIGENVALUE"}
 _VERBS = {"RELATION", "IN", "PERIODIC", "BOUNDED", *_DECLARING}
-_FIRST = {"NAME", "NUMBER", "LEIBNIZ", "SIGN", "PERIODIC", "GUESS", "OPTION", *_DECLARING, *CLOSERS}
-_LAST = {"NAME", "NUMBER", "LEIBNIZ", "PRIMES", "SUPERSCRIPT", "PERIODIC", "BOUNDED", *CLOSERS.values()}
+_FIRST = {"NAME", "DOTTED", "NUMBER", "LEIBNIZ", "SIGN", "PERIODIC", "GUESS", "OPTION", *_DECLARING, *CLOSERS}
+_LAST = {*OPERAND_ENDS, "PERIODIC", "BOUNDED"}
 
 
 @dataclass
@@ -73,8 +73,8 @@ def _clauses(tokens: Sequence[Token], words: Collection[str]) -> list[_Clause]:
     depth = index = 0
     while index < len(tokens):
         token, length = tokens[index], 0
-        depth += (token.type in CLOSERS) - (token.type in CLOSERS.values())
-        if not depth and token.type in _SEPARATORS:
+        depth += depth_change(token)
+        if not depth and token.type in SEPARATORS:
             length = 1
         elif not depth and token.value in words:
             ahead = [word.value for word in tokens[index : index + len(_PHRASES[0])]]

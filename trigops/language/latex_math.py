@@ -1,0 +1,127 @@
+"""The LaTeX commands that build an expression: fractions, roots, dots, limits and integrals."""
+
+from __future__ import annotations
+
+import re
+
+from lark import Token, Tree
+
+from trigops import limits
+from trigops.errors import ParseError
+from trigops.language.latex_cursor import Cursor, place_of, spanning
+from trigops.language.latex_forms import (
+    above_line,
+    below_line,
+    derivative,
+)
+from trigops.language.latex_statements import shown
+from trigops.language.tokens import SEPARATORS, depth_change, too_deep
+
+DOTS = {r"\dot": 1, r"\ddot": 2, r"\dddot": 3, r"\ddddot": 4}
+FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac")
+
+
+def read_dots(cursor: Cursor, command: Token) -> None:
+    tokens, place = cursor.argument(command)
+    if len(tokens) > 1:
+        tokens = cursor.plain(place, [place.update("IMPLIED")], "(", tokens, ")")
+    cursor.emit(place, tokens, "'" * DOTS[command])
+
+
+def read_fraction(cursor: Cursor, command: Token) -> None:
+    pair = cursor.rest[0] if cursor.rest else None
+    if isinstance(pair, Token) and re.fullmatch("[A-Za-z0-9][0-9]", pair):  # \frac12
+        cursor.rest.popleft()
+        cursor.rest.extendleft(pair.update(value=character) for character in pair[::-1])
+    numerator, _ = cursor.argument(command)
+    denominator, place = cursor.argument(command)
+    above, below = above_line([token for token in numerator if token.type != "THIN"]), below_line(shown(denominator))
+    if above and below:
+        cursor.out += derivative(above, below, place, cursor.source)
+        return
+    if above and shown(denominator)[0] == "d" and "d" not in cursor.names.users:
+        raise ParseError("write a derivative by one variable as \\frac{d^2y}{dx^2}.", cursor.span(place))
+    if cursor.after_function() and _next_is_factor(
+        cursor,
+    ):
+        message = "it is not clear how far this function reaches. Put its argument in brackets."
+        raise ParseError(message, cursor.span(place))
+    quotient = cursor.plain(place, _held(cursor, numerator, place), "/", _held(cursor, denominator, place))
+    starts_term = any(token.type in ("SIGN", "RELATION", "LPAR", "LSQB", "_COMMA") for token in cursor.out[-1:])
+    in_exponent = any(token.type in ("_POWER", "TIMES") for token in cursor.out[-2:])
+    if starts_term and not in_exponent and cursor.next_is("+", "-", "=", "<", ")", "]", ",", r"\right"):
+        cursor.out += quotient
+    else:
+        cursor.emit(place, [place.update("IMPLIED")], "(", quotient, ")")
+
+
+def _next_is_factor(cursor: Cursor) -> bool:
+    item = place_of(cursor.rest[0]) if cursor.rest else Token("", "")
+    name = cursor.names.of_command(item[1:]) if item.type == "COMMAND" else item if item.type == "WORD" else ""
+    return item in FRACTIONS or (bool(name) and not cursor.names.is_function(name))
+
+
+def _held(cursor: Cursor, tokens: list[Token], place: Token) -> list[Token]:
+    return tokens if len(tokens) == 1 else cursor.plain(place, "(", tokens, ")")
+
+
+def read_root(cursor: Cursor, command: Token) -> None:
+    degree = []
+    if cursor.next_is("["):
+        cursor.rest.popleft()
+        while not cursor.next_is("]"):
+            degree.append(cursor.take(command))
+        cursor.rest.popleft()
+    radicand, place = cursor.argument(command)
+    if degree:
+        cursor.emit(place, [place.update("IMPLIED")], "((", radicand, ")^(1/(", cursor.translate(degree), ")))")
+    else:
+        cursor.emit(place, "sqrt(", radicand, ")")
+
+
+def read_limit(cursor: Cursor, command: Token) -> None:
+    r"""\lim_{x \to a} f = ... is (f)(a) = ..."""
+    below = cursor.rest[1] if cursor.next_is("_") and len(cursor.rest) > 1 else None
+    items = below.children[1:-1] if isinstance(below, Tree) else []
+    if len(items) < 3 or items[1] not in (r"\to", r"\rightarrow", "→"):
+        raise ParseError("write a limit as \\lim_{x \\to \\infty} y = 0.", cursor.span(command))
+    cursor.rest.popleft()
+    cursor.rest.popleft()
+    body = []
+    while not cursor.next_is("=", "&"):
+        body.append(cursor.take(command))
+    cursor.emit(
+        command, [command.update("IMPLIED")], "(", cursor.translate(body), ")(", cursor.translate(items[2:]), ")"
+    )
+
+
+def read_integral(cursor: Cursor, command: Token) -> None:
+    """It runs over the whole interval, so its limits state the interval."""
+    low = cursor.script_or_nothing("_")
+    high = cursor.script_or_nothing("^")
+    low = low or cursor.script_or_nothing("_")
+    outer, cursor.out = cursor.out, []
+    cursor.depth += 1
+    while not ((below := below_line(cursor.out[-2:])) and len(cursor.out) > 2):
+        ended = (
+            cursor.out and cursor.out[-1].type in {"RELATION", *SEPARATORS} and not sum(map(depth_change, cursor.out))
+        )
+        if cursor.depth > limits.NESTING:
+            raise too_deep(cursor.span(command))
+        if not cursor.rest or ended or bool(low) != bool(high):
+            raise ParseError("write an integral as \\int_0^1 y \\, dx.", cursor.span(command))
+        cursor.item(cursor.rest.popleft())
+    cursor.depth -= 1
+    body, place, cursor.out = cursor.out[:-2], spanning(command, cursor.out[-1]), outer
+    cursor.emit(place, "integral(", body, ")")
+    if low:
+        cursor.intervals += cursor.plain(
+            place, ";", [place.update("NAME", below.operand[0].value)], "in [", low, ",", high, "]"
+        )
+
+
+def read_reals(cursor: Cursor, command: Token) -> None:
+    tokens, place = cursor.argument(command)
+    if tokens != ["R"] or cursor.next_is("^", "_"):
+        raise ParseError("write the interval with its ends, as in (0, \\infty).", cursor.span(place))
+    cursor.emit(place, "(-inf, inf)")
