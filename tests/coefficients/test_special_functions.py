@@ -46,6 +46,7 @@ def evaluated(text, x):
         *[(f"x^2*log(abs(bessel{kind}(17, x/10^20)))", 2) for kind in "jyik"],
         *[(f"x^2*log(abs(bessel{kind}(19, x/10^20)))", 2) for kind in "jyik"],
         *[(f"bessel{kind}(1000, x)", 1100) for kind in "jy"],
+        ("log(-besselj(301, x)) + log(besseli(300, x))", -2),
         ("x^2*airyai(x)*airybi(x)", 150),
         ("airyai(x) + airybi(x)", -500),
         *[(f"legendre({degree}, x)", 0.83) for degree in (0, 1, 25, 171, -172, 2000, 0.5, -0.3, 300.5)],

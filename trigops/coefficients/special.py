@@ -12,6 +12,7 @@ from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 
 _NEAR_UNDERFLOW = 1e-280  # SciPy's Bessel functions return 0 from about 1e-290 down
+_FAR_ARGUMENT = 1e8  # no float this large is an exact zero of Y
 _TINY = np.finfo(float).tiny
 
 
@@ -40,7 +41,11 @@ def real_order(order: Array) -> Array:
 
 def bessel(kind: str, order: Array, x: Array) -> Array:
     """J, Y, I or K, for the `kind` "j", "y", "i" or "k"."""
-    return signalled(getattr(scipy_special(), f"{kind}v")(real_order(order), x))
+    order = real_order(order)
+    values = getattr(scipy_special(), f"{kind}v")(order, x)
+    if kind == "y":  # at a high order and an argument near 1e9, SciPy gives up and returns 0
+        values = np.where((values == 0) & (np.abs(x) > _FAR_ARGUMENT), np.nan, values)[()]
+    return signalled(values)
 
 
 def airy(index: int, x: Array) -> Array:

@@ -95,7 +95,11 @@ def _lines(data: bytes, name: str) -> list[tuple[int, str]]:
 def _rows(lines: Sequence[tuple[int, str]], separator: str) -> Iterator[_Row]:
     for number, line in lines:
         line = line.replace("\t", " ").strip() if separator == " " else line
-        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        if '"' in line:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:  # the same, several times faster
+            cells = [cell for cell in line.split(" ") if cell] if separator == " " else line.split(separator)
+        cells = [cell.strip() for cell in cells]
         if any(cells):
             yield _Row(number, cells)
 

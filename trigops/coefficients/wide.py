@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from trigops.coefficients.special import out_of_range, real_order, scipy_special
+from trigops.coefficients.special import bessel, out_of_range, real_order, scipy_special
 from trigops.interpolation.nodes import Array
 from trigops.limits import LOGARITHM
 
@@ -135,14 +135,15 @@ def _airy(index: int, value: Wide) -> Wide:
 def _bessel(kind: str, order: Wide, argument: Wide) -> Wide:
     """A large argument is taken out by SciPy's scaled functions, and a large order by `_bessel_of_large_order`."""
     nu, x, special = real_order(narrowed(order)), narrowed(argument), scipy_special()
-    direct = getattr(special, f"{kind}v")(nu, x)
+    direct = bessel(kind, nu, x)
     scaled = getattr(special, f"{kind}ve")(nu, x)
     growth = {"i": np.abs(x.real), "k": -x}.get(kind, np.abs(x.imag))
     result = _where(out_of_range(direct) & np.isfinite(scaled), _times_exp(scaled, growth), widened(direct))
-    lost = (out_of_range(scaled) | np.isnan(scaled)) & (x.real > 0) & (nu > 0) & ((kind in "ik") | (x.real < nu))
+    lost = (out_of_range(scaled) | np.isnan(scaled)) & (x != 0) & (nu > 0) & ((kind in "ik") | (np.abs(x) < nu))
     if np.iscomplexobj(x) or not lost.any():
         return result
-    return _where(lost, _bessel_of_large_order(kind, nu, x), result)
+    mirrored = np.where(x > 0, 1, (-1.0) ** nu if kind in "ij" else np.nan)
+    return _where(lost, _multiply(widened(mirrored), _bessel_of_large_order(kind, nu, np.abs(x))), result)
 
 
 def _bessel_of_large_order(kind: str, nu: Array, x: Array) -> Wide:

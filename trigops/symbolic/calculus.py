@@ -53,6 +53,7 @@ def derive(expression: Expr, rule: Callable[[Symbol], Expr]) -> Expr:
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
+    """The derivative of a node, from the derivative of each of its arguments."""
     parts = node.args
     moving = [(index, slope) for index, slope in enumerate(slopes) if slope is not S.Zero]
     if node.is_Add:
@@ -83,10 +84,13 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
 
 
 def partial(expression: Expr, symbol: Symbol) -> Expr:
+    """The derivative by one symbol, with all others held fixed."""
     return derive(expression, lambda other: S.One if other == symbol else S.Zero)
 
 
 def total_derivative(expression: Expr, variable: Symbol, unknowns: Collection[str]) -> Expr:
+    """d/dx, under which each derivative of an unknown becomes the next."""
+
     def rule(symbol: Symbol) -> Expr:
         name, order = split_jet(symbol)
         if name in unknowns:
@@ -171,6 +175,7 @@ def _check_constant(node: Expr, largest: Expr) -> None:
 
 
 def _check_power(base: Expr, exponent: Expr) -> None:
+    """SymPy carries out a rational power of a number exactly, so the digits of the result are counted first."""
     rational, _ = exponent.as_coeff_Add()
     if rational.is_Rational and rational:
         _check_degree(rational)
@@ -203,6 +208,7 @@ def check_order(order: int) -> None:
 
 
 def check_size(expression: Expr) -> Expr:
+    """The expression, if it is within the limits on operations and depth when its shared parts are written out."""
     measured: dict[int, tuple[int, int]] = {}
 
     def measure(node: Expr) -> tuple[int, int]:
