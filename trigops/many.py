@@ -14,6 +14,7 @@ from trigops.batch.attempts import attempt
 from trigops.batch.shared import check_all_used, used_options, used_values
 from trigops.batch.workers import ordered_map
 from trigops.errors import AccuracyWarning, ProblemError, Source, TrigopsError
+from trigops.language.composing import source_of
 from trigops.language.files import read_source
 from trigops.options import Keywords, Params, spelt_out
 from trigops.problem import Problem
@@ -43,7 +44,7 @@ def solve_many(
     if isinstance(problems, str | bytes | os.PathLike) or not isinstance(problems, Iterable):
         raise ProblemError("solve_many takes a list of problems. For a folder, pass sorted(folder.glob('*.ode')).")
     values = checked_values(params)
-    items = [attempt(_loaded, None, problem) for problem in problems]
+    items = [attempt(partial(_loaded, values), None, problem) for problem in problems]
     check_all_used((_source(item) for item in items if not isinstance(item, TrigopsError)), values)
     work = partial(_solve, values, options)
     results = [*ordered_map(work, items, jobs=jobs, executor=executor, timeout=options.get("timeout"))]
@@ -54,14 +55,16 @@ def solve_many(
     return results
 
 
-def _loaded(problem: object) -> Source | Problem:
+def _loaded(values: Params, problem: object) -> Source | Problem:
     if isinstance(problem, str):
         return Source(problem)
     if isinstance(problem, os.PathLike):
         return read_source(problem)
     if isinstance(problem, Problem):
         return problem
-    raise ProblemError(f"a problem is text, a Path or a Problem, but this is of type {type(problem).__name__}.")
+    if isinstance(problem, list | tuple):
+        return source_of(problem, values)
+    raise ProblemError(f"a problem is text, a list, a Path or a Problem, but this is of type {type(problem).__name__}.")
 
 
 def _source(item: Source | Problem) -> Source:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from trigops import pipeline
 from trigops.coefficients.compiled import Compiled
-from trigops.errors import AccuracyWarning, ProblemError, Source
+from trigops.errors import AccuracyWarning, Source
 from trigops.evaluation import Origin
+from trigops.language.composing import Statements, source_of
 from trigops.language.files import read_source
 from trigops.language.parser import parse_statements
 from trigops.language.syntax import spell
@@ -147,11 +148,10 @@ class Problem(Stored):
         return problem_latex(self._compiled)
 
 
-def parse(text: str, params: Params | None = None) -> Problem:
-    """Read a problem. `params` become its own values, which a later call can override."""
-    if not isinstance(text, str):
-        raise ProblemError(f"a problem is text, not a {type(text).__name__}. To read a file, use trigops.load.")
-    return Problem(Source(text), params)
+def parse(text: Statements, params: Params | None = None) -> Problem:
+    """Read text, or a list of texts and SymPy objects. `params` become its values, which a later call can override."""
+    values = checked_values(params)
+    return Problem(source_of(text, values), values)
 
 
 def load(path: str | os.PathLike[str], params: Params | None = None) -> Problem:
@@ -160,7 +160,7 @@ def load(path: str | os.PathLike[str], params: Params | None = None) -> Problem:
 
 
 @spelt_out
-def solve(text: str | Problem, params: Params | None = None, **options: Unpack[Keywords]) -> Solution | Spectrum:
+def solve(text: Statements | Problem, params: Params | None = None, **options: Unpack[Keywords]) -> Solution | Spectrum:
     """Solve a problem: a `Spectrum` for an eigenproblem, and a `Solution` for any other.
 
     params: values for names, overriding the text: numbers, text, or for a known function a callable or (xs, ys).

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sympy import Expr, Lambda
 
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance, Value
 from trigops.coefficients.tables import is_table, table_of
 from trigops.errors import ProblemError, Source, nearest
 from trigops.interpolation.nodes import Array
+from trigops.language.composing import Written, written_value
 from trigops.language.parser import parse_expression
 from trigops.language.roles import Given
 from trigops.language.tokens import canonical_name, given_name
@@ -66,7 +68,9 @@ class Job:
 
 def given_names(shape: Shape) -> dict[str, Given]:
     return {
-        name: Given(parse_expression(Source(kind, f"the value of {name}")))
+        name: Given(
+            parse_expression(kind.source if isinstance(kind, Written) else Source(kind, f"the value of {name}"))
+        )
         if isinstance(kind, str)
         else Given(None, kind == CALLABLE)
         for name, kind in shape
@@ -83,6 +87,8 @@ def checked_values(params: Params | None) -> dict[str, Value | str]:
 def _checked_value(name: str, value: Any) -> Value | str:
     if isinstance(value, float) and math.isfinite(value):
         return np.float64(value)
+    if isinstance(value, Expr) and value.free_symbols and not isinstance(value, Lambda):
+        return written_value(name, value)
     if isinstance(value, str) or (callable(value) and not getattr(value, "is_number", False)):
         return value
     if is_table(value):

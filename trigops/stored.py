@@ -78,6 +78,8 @@ def published(module: str) -> Callable[[Class], Class]:
 def _packed(value: Any) -> Any:
     """Containers, records and arithmetic operations become (kind, contents). Anything else pickles as itself."""
     kind = type(value)
+    if kind.__name__ == "Composed" and kind.__module__.startswith("trigops."):  # its text reads back as its trees
+        return "Source", {"text": value.text, "name": value.name}
     if kind in (tuple, list):
         return kind.__name__, [_packed(item) for item in value]
     if kind is dict:

@@ -59,3 +59,21 @@ def meaning(problem):
     expressions += [bound for bounds in model.ranges for bound in (bounds.low, bounds.high)]
     roles = [sorted(map(printed, names)) for names in (model.unknowns, model.declared_constants, [model.eigenvalue])]
     return Meaning([*roles, bool(model.periodic)], [complex(value(each)) for each in expressions])
+
+
+def random_expression(rng, depth):
+    x = sp.Symbol("x")
+    if not depth:
+        return rng.choice([x, x, sp.Integer(-2), sp.Rational(-3, 7), sp.Rational(5, 2), sp.Float(1.25e-3), sp.pi, sp.E])
+    first, second = (random_expression(rng, rng.randrange(depth)) for _ in range(2))
+    forms = [
+        lambda: first + second,
+        lambda: first - second,
+        lambda: -first * second,
+        lambda: first / (1 + second**2),
+        lambda: (1 + first**2) ** rng.choice([-x, sp.Rational(-1, 2), sp.Rational(2, 3), -2, sp.cos(second)]),
+        lambda: rng.choice([sp.sin, sp.atan, sp.erf, sp.tanh])(first),
+        lambda: sp.Abs(first, evaluate=False) * sp.exp(-x),
+        lambda: sp.Piecewise((first, (x > 0.1) & (x < 0.6)), (second, (x < 0.05) | (x > 0.9)), (1, True)),
+    ]
+    return rng.choice(forms)()

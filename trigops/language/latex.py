@@ -29,7 +29,7 @@ from trigops.language.latex_names import KEYWORDS, Names
 from trigops.language.latex_scripts import read_subscript, read_superscript
 from trigops.language.latex_statements import finished, has_verb, outermost, shown
 from trigops.language.syntax import RAISE
-from trigops.language.tokens import depth_change, span_of
+from trigops.language.tokens import span_of
 
 
 def _each(spellings: str, meaning: str) -> dict[str, str]:
@@ -179,12 +179,11 @@ class _Translator(Cursor):
             following = [item for _, item in zip(range(2), ahead)][-1]
             if isinstance(following, Tree) and following.data == "environment":
                 self.rest.popleft()
-        elif command == r"\right" and self.next_is(r"\}", r"\rbrace") and self._in_unseen_bracket():
-            self.unseen_brackets.pop()
+        elif command == r"\right" and self.next_is(r"\}", r"\rbrace") and self._is_after_rows():
             self.rest.popleft()
 
-    def _in_unseen_bracket(self) -> bool:
-        return bool(self.unseen_brackets) and not sum(map(depth_change, self.out[self.unseen_brackets[-1] :]))
+    def _is_after_rows(self) -> bool:
+        return any(token.startswith(r"\end") for token in self.out[-2:])
 
     def _text(self, command: Token) -> None:
         group = place_of(self.rest[0]) if self.rest else command

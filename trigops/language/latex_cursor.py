@@ -34,6 +34,7 @@ class Cursor(ABC):
         self.depth = 0
         self.unseen_brackets: list[int] = []  # where each \left. stands in `out`
         self.intervals: list[Token] = []  # the statements that the limits of integrals stand for
+        self._lexed: dict[str, list[Token]] = {}
 
     @abstractmethod
     def item(self, item: Item) -> None:
@@ -72,10 +73,11 @@ class Cursor(ABC):
             if not isinstance(part, str):
                 result += part
                 continue
-            for token in plain_tokens(str(part), self.span(place)):
-                result.append(
-                    place.update(token.type, canonical_name(token.value) if token.type == "NAME" else token.value)
-                )
+            if part not in self._lexed:
+                self._lexed[str(part)] = [*plain_tokens(str(part), self.span(place))]
+            for token in self._lexed[part]:
+                value = canonical_name(token.value) if token.type == "NAME" else token.value
+                result.append(place.update(token.type, value))
         return result
 
     def emit(self, place: Token, *parts: str | Sequence[Token]) -> None:

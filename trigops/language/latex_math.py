@@ -15,7 +15,7 @@ from trigops.language.latex_forms import (
     derivative,
 )
 from trigops.language.latex_statements import shown
-from trigops.language.tokens import SEPARATORS, depth_change, too_deep
+from trigops.language.tokens import too_deep
 
 DOTS = {r"\dot": 1, r"\ddot": 2, r"\dddot": 3, r"\ddddot": 4}
 FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac")
@@ -102,13 +102,10 @@ def read_integral(cursor: Cursor, command: Token) -> None:
     low = low or cursor.script_or_nothing("_")
     outer, cursor.out = cursor.out, []
     cursor.depth += 1
+    if cursor.depth > limits.NESTING:
+        raise too_deep(cursor.span(command))
     while not ((below := below_line(cursor.out[-2:])) and len(cursor.out) > 2):
-        ended = (
-            cursor.out and cursor.out[-1].type in {"RELATION", *SEPARATORS} and not sum(map(depth_change, cursor.out))
-        )
-        if cursor.depth > limits.NESTING:
-            raise too_deep(cursor.span(command))
-        if not cursor.rest or ended or bool(low) != bool(high):
+        if not cursor.rest or cursor.next_is("=", ";") or bool(low) != bool(high):
             raise ParseError("write an integral as \\int_0^1 y \\, dx.", cursor.span(command))
         cursor.item(cursor.rest.popleft())
     cursor.depth -= 1

@@ -7,6 +7,7 @@ import unicodedata
 
 from lark import Token
 
+from trigops import limits
 from trigops.errors import ParseError
 from trigops.language.latex_cursor import SIZES, Cursor, spanning
 from trigops.language.latex_forms import (
@@ -59,7 +60,8 @@ def read_subscript(cursor: Cursor, mark: Token) -> None:
         _at_point(cursor, mark)
         return
     at = len(cursor.out) - 1
-    while at > 0 and cursor.out[at].type in ("PRIMES", "SUPERSCRIPT"):
+    farthest = max(0, at - limits.DERIVATIVE_ORDER)
+    while at > farthest and cursor.out[at].type in ("PRIMES", "SUPERSCRIPT"):
         at -= 1
     if at < 0 or cursor.out[at].type != "NAME":
         raise ParseError("a subscript belongs to a name, as in y_1.", cursor.span(mark))
@@ -72,7 +74,7 @@ def read_subscript(cursor: Cursor, mark: Token) -> None:
     else:
         tokens, place = cursor.argument(mark, whole_words=True)
     subscript = "".join(shown(tokens))
-    if not re.fullmatch(r"\w+", subscript):
+    if not re.fullmatch(r"[A-Za-z0-9_]+", subscript):
         raise ParseError("a subscript is made of letters and digits, as in T_{max}.", cursor.span(place))
     place = spanning(base, place)
     if cursor.span(base).text in (r"\partial", "∂"):

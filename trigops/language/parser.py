@@ -14,7 +14,7 @@ from lark.visitors import Transformer_NonRecursive, v_args
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
 from trigops.language.grammar import grammar, plain_tokens
-from trigops.language.syntax import Kind, Node
+from trigops.language.syntax import Composed, Kind, Node
 from trigops.language.tokens import canonical_name, plain_characters, span_of, statement_tokens, too_deep
 from trigops.language.words import WORDS, with_keywords
 
@@ -39,6 +39,21 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
             Span(source, limits.TEXT_LENGTH, limits.TEXT_LENGTH + 1),
         )
     text = plain_characters(source.text)
+    if not isinstance(source, Composed):
+        return _parsed(text, source, given)
+    typed = [*text]
+    for statement in source.built:
+        typed[statement.span.start : statement.span.end] = " " * (statement.span.end - statement.span.start)
+    names = {name.text for statement in source.built for name in statement.names()}
+    statements = [*source.built, *_parsed("".join(typed), source, {*given, *names})]
+    return tuple(sorted(statements, key=lambda statement: statement.span.start))
+
+
+def is_latex(text: str) -> bool:
+    return bool(_LATEX.search(_COMMENT.sub("", text)))
+
+
+def _parsed(text: str, source: Source, given: Collection[str]) -> tuple[Node, ...]:
     parser = grammar("problem").parse_interactive(text)
     last = None
     try:
@@ -54,7 +69,7 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
 
 
 def _tokens(text: str, source: Source, given: Collection[str]) -> Iterator[Token]:
-    if not _LATEX.search(_COMMENT.sub("", text)):
+    if not is_latex(text):
         return plain_tokens(text, Span(source, 0, len(text)))
     from trigops.language.latex import latex_tokens  # plain text does not wait for it
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
-from trigops.errors import Span
+from trigops.errors import Source, Span
 
 Kind = Literal[
     "number",  # text
@@ -60,6 +60,13 @@ class Node:
     def sole_item(self) -> Node | None:
         """What a bracket holds, if it holds one thing."""
         return self.children[0] if self.kind == "group" and len(self.children) == 1 else None
+
+
+@dataclass(frozen=True)
+class Composed(Source):
+    """A text, some of whose statements were built from SymPy objects. Those are spelt in it, and are not parsed."""
+
+    built: list[Node] = field(default_factory=list, compare=False, repr=False)
 
 
 def spell(node: Node) -> str:

@@ -63,8 +63,12 @@ def canonical_name(typed: str) -> str:
 
 @lru_cache(maxsize=256)
 def given_name(name: Hashable) -> str:
-    """The canonical name of a value given with the call, which has not been through the tokenizer."""
-    return canonical_name(plain_characters(str(name)))
+    """The canonical name of a value given with the call, which has not been through the tokenizer.
+
+    It may be a SymPy symbol or function, whose own name may be LaTeX, as in \\omega_{0}.
+    """
+    typed = str(getattr(name, "name", name))
+    return canonical_name(plain_characters(re.sub(r"[\\{}]", "", typed)))
 
 
 def _greek_name(letter: str) -> str:
