@@ -67,6 +67,7 @@ EXPRESSIONS = {
         r"\phi\varphi x; \phi = 2; \varphi = 3",
         r"\varepsilon x; eps = 6",
     ],
+    "sqrt(x)*exp(x/2)": [r"x^\frac12 e^\frac{x}{2}"],
     "log10(1 + x)": [r"\log_{10}(1 + x)"],
     "piecewise(1, x < 0.1, x, 0.1 < x < 1/2, 3)": [
         r"\begin{cases} 1 & x < 0.1 \\ x, & \text{if } x \in [0.1, \frac12) \\ 3 & \text{otherwise.} \end{cases}",
@@ -112,6 +113,7 @@ def test_a_name_that_is_given_is_whole():
 
 def test_a_name_with_two_dots_stays_a_name():
     assert trigops.solve("ÿ = 2; y'' = ÿ" + ENDS)(0.5) == pytest.approx(1 / 4)
+    assert trigops.solve("y'' = 6ÿ; 0 < ÿ < 1" + ENDS)(0.5) == pytest.approx(1 / 8)
 
 
 @pytest.mark.parametrize(

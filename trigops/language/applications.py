@@ -9,7 +9,7 @@ from trigops.errors import ParseError, ProblemError, counted
 from trigops.language.context import Context, Function, Scope, multiplied, primed, shown
 from trigops.language.forms import READ_FORM
 from trigops.language.functions import CONSTANTS, FUNCTIONS
-from trigops.language.shapes import head_name, is_operator, signature
+from trigops.language.shapes import head_name, is_operator
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import Prime
@@ -88,7 +88,7 @@ def _after_unknown(reader: Context, node: Node, unknown: Expr, argument: Expr) -
             node.span,
         )
     name = head_name(head)
-    if str(argument) in reader.roles.unknowns and (name, ()) in map(signature, reader.roles.statements):
+    if str(argument) in reader.roles.unknowns and name in reader.solved_for:
         raise two_readings(node, product, f"a function {name}({argument}) = ...")
     return [unknown, argument]
 

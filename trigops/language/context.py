@@ -6,6 +6,7 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
@@ -14,7 +15,7 @@ from sympy import Expr, S, Symbol
 from trigops.errors import ParseError, ProblemError, Span
 from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.roles import Roles
-from trigops.language.shapes import applications
+from trigops.language.shapes import applications, signature
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import INWARD, Delta, Known, Prime, jet, may_jump, split_jet
 from trigops.symbolic.calculus import Budget, build, check_order, check_size, regular_part, substitute
@@ -111,6 +112,11 @@ class Context(ABC):
         name = self.builtin(node.children[0] if node.kind == "power" else node, scope)
         applied = node.kind == "power" and node.children[1].kind == "application"
         return name not in (None, "gamma", "delta", "floor", "ceil", "mod") and not applied  # often constants
+
+    @cached_property
+    def solved_for(self) -> set[str]:
+        """The unknown functions that stand alone on the left of an equation."""
+        return {shape[0] for shape in map(signature, self.roles.statements) if shape and not shape[1]}
 
     def arguments_of(self, names: Sequence[str]) -> set[str]:
         """As they are spelt in the statements and the definitions."""

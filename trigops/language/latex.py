@@ -10,14 +10,13 @@ from lark import Token, Tree, UnexpectedToken
 
 from trigops.errors import ParseError, Source
 from trigops.language.grammar import grammar
-from trigops.language.latex_cursor import SILENT, TEXT, UPRIGHT, Cursor, Item, place_of, spanning
+from trigops.language.latex_cursor import FRACTIONS, SILENT, TEXT, UPRIGHT, Cursor, Item, place_of, spanning
 from trigops.language.latex_forms import (
     as_piecewise,
     with_inline_derivatives,
 )
 from trigops.language.latex_math import (
     DOTS,
-    FRACTIONS,
     read_dots,
     read_fraction,
     read_integral,

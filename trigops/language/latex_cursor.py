@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ Item = Token | Tree[Token]
 SIZES = {rf"\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r", "m")}
 SILENT = {*SIZES, r"\!", r"\displaystyle", r"\textstyle", r"\nonumber", r"\notag", r"\limits", r"\allowbreak"}
 TEXT = (r"\text", r"\textrm", r"\textit", r"\textnormal", r"\mbox")
+FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac")
 UPRIGHT = (r"\mathrm", r"\mathit", r"\operatorname")
 
 
@@ -97,8 +99,9 @@ class Cursor(ABC):
         """A group or one item, and the place from the command to its end."""
         item = self.take(command)
         items = item.children[1:-1] if isinstance(item, Tree) and item.data == "group" else [item]
-        if isinstance(item, Token) and item in (*TEXT, *UPRIGHT):
-            items.append(self.take(item))
+        if isinstance(item, Token):  # TeX reads T_\text{max} and x^\frac12 without further braces
+            items += [self.take(item)] if item in (*TEXT, *UPRIGHT, *FRACTIONS, r"\sqrt") else []
+            items += [self.take(item)] if item in FRACTIONS and not is_pair(items[-1]) else []
         tokens = [token for token in self.translate(items, whole_words) if token.type not in GAPS]
         if not shown(tokens):
             raise ParseError(f"the argument of {command} is empty. Fill it in.", self.span(command))
@@ -121,6 +124,11 @@ class Cursor(ABC):
     def after_function(self) -> bool:
         before = [token for token in shown(self.out[-3:]) if token.type != "SUPERSCRIPT"]
         return any(map(self.names.is_function, before[-1:]))
+
+
+def is_pair(item: Item) -> bool:
+    r"""Whether this is both arguments of \frac12."""
+    return isinstance(item, Token) and bool(re.fullmatch("[A-Za-z0-9][0-9]", item))
 
 
 def place_of(item: Item) -> Token:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
-
 from lark import Token, Tree
 
 from trigops import limits
 from trigops.errors import ParseError
-from trigops.language.latex_cursor import Cursor, place_of, spanning
+from trigops.language.latex_cursor import FRACTIONS, Cursor, is_pair, place_of, spanning
 from trigops.language.latex_forms import (
     above_line,
     below_line,
@@ -18,7 +16,6 @@ from trigops.language.latex_statements import shown
 from trigops.language.tokens import too_deep
 
 DOTS = {r"\dot": 1, r"\ddot": 2, r"\dddot": 3, r"\ddddot": 4}
-FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac")
 
 
 def read_dots(cursor: Cursor, command: Token) -> None:
@@ -30,7 +27,7 @@ def read_dots(cursor: Cursor, command: Token) -> None:
 
 def read_fraction(cursor: Cursor, command: Token) -> None:
     pair = cursor.rest[0] if cursor.rest else None
-    if isinstance(pair, Token) and re.fullmatch("[A-Za-z0-9][0-9]", pair):  # \frac12
+    if isinstance(pair, Token) and is_pair(pair):
         cursor.rest.popleft()
         cursor.rest.extendleft(pair.update(value=character) for character in pair[::-1])
     numerator, _ = cursor.argument(command)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 
 from lark import Token, UnexpectedToken
 from lark.exceptions import VisitError
@@ -107,17 +106,21 @@ class _Builder(Transformer_NonRecursive[Token, tuple[Node, ...]]):
     def _span(self, part: Part) -> Span:
         return part.span if isinstance(part, Node) else span_of(part, self._source)
 
-    def _node(self, kind: Kind, parts: Sequence[Part], text: str = "", order: int = 0) -> Node:
-        children = tuple(part for part in parts if isinstance(part, Node))
-        span = self._span(parts[0]).to(self._span(parts[-1]))
-        depth = 1 + max((child.depth for child in children), default=0)
+    def _node(
+        self, kind: Kind, parts: Sequence[Part], text: str = "", order: int = 0, operators: tuple[str, ...] = ()
+    ) -> Node:
+        children = tuple([part for part in parts if isinstance(part, Node)])
+        span = self._span(parts[0])
+        if len(parts) > 1:
+            span = span.to(self._span(parts[-1]))
+        depth = 1 + max([child.depth for child in children]) if children else 1
         if depth > _LEVELS_PER_BRACKET * limits.NESTING:
             raise too_deep(span)
-        return Node(kind, span, children, text, order, depth=depth)
+        return Node(kind, span, children, text, order, operators, depth)
 
     def _chain(self, kind: Kind, parts: Sequence[Part]) -> Node:
-        signs = tuple(_RELATIONS.get(sign.value, sign.value) for sign in parts if isinstance(sign, Token))
-        return replace(self._node(kind, parts), operators=signs)
+        signs = [_RELATIONS.get(sign.value, sign.value) for sign in parts if isinstance(sign, Token)]
+        return self._node(kind, parts, operators=tuple(signs))
 
     def start(self, *statements: Node) -> tuple[Node, ...]:
         return statements

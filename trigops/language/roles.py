@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from trigops import limits
@@ -69,14 +69,19 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given], algebra
     bounding = [statement for statement in statements if is_bounding(statement)]
     proper = [statement for statement in statements if statement.kind != "report" and not is_bounding(statement)]
     proper = [pair for statement in proper for pair in _pairs(statement)]
-    proper = double_dots_to_primes(proper, given)
-    valued = {shape[0] for shape in map(signature, proper) if shape and not shape[1]} - {*differentiated_names(proper)}
-    bounds = distinct([bounds_of(statement, {*valued, *given, *CONSTANTS}) for statement in bounding])
+    proper = double_dots_to_primes(proper, {*given, *(name.text for bounds in bounding for name in bounds.names())})
+    bounds = _bounds(bounding, proper, given) if bounding else []
     proper = by_arguments_to_primes(proper)
     interval = find_interval(bounds, proper, algebraic)
     roles = _roles(proper, interval, given, algebraic)
     ranges = tuple(bound for bound in bounds if bound is not interval)
     return replace(roles, ranges=ranges, reports=reports)
+
+
+def _bounds(bounding: Sequence[Node], statements: Sequence[Node], given: Collection[str]) -> list[Bounds]:
+    alone = {shape[0] for shape in map(signature, statements) if shape and not shape[1]}
+    valued = {*alone.difference(differentiated_names(statements)), *given, *CONSTANTS}
+    return distinct([bounds_of(statement, valued) for statement in bounding])
 
 
 def _roles(
@@ -185,12 +190,16 @@ def _definitions(
 ) -> tuple[dict[str, Definition], list[Node]]:
     constants = declared_names(statements, "unknown")
     differentiated = set(differentiated_names(statements))
+    mentioning: defaultdict[str, list[Node]] = defaultdict(list)
+    for statement in statements:
+        for name in {used.text for used in statement.names()}:
+            mentioning[name].append(statement)
     candidates: dict[int, tuple[str, tuple[str, ...], set[str]]] = {}
     for index, statement in enumerate(statements):
         if not (shape := signature(statement)) or shape[0] in constants:
             continue
         name, arguments = shape
-        if name in differentiated and _defines_by_argument(statement, statements, differentiated):
+        if name in differentiated and _defines_by_argument(statement, mentioning, differentiated):
             candidates[index] = name, arguments, set()
             continue
         if arguments and {*arguments} <= {*constants} and name in differentiated:  # y(T) = T at a free end
@@ -224,24 +233,24 @@ def _definitions(
     return definitions, rest
 
 
-def _defines_by_argument(statement: Node, statements: Sequence[Node], differentiated: set[str]) -> bool:
+def _defines_by_argument(statement: Node, mentioning: Mapping[str, list[Node]], differentiated: set[str]) -> bool:
     """Whether U(q) = ... defines U, though U carries a prime and q is not the variable, as beside y'' = U'(y)."""
     name, arguments = signature(statement) or ("", ())
     body = {used.text for used in statement.children[1].names()}
-    others = [other for other in statements if other is not statement]
+    if not arguments or name in body:
+        return False
+    others = [other for other in mentioning[name] if other is not statement]
     functions = differentiated - {name}
-    if not arguments or name in body or any(_is_condition_on(name, other, functions) for other in others):
+    if any(_is_condition_on(name, other, functions) for other in others):
         return False
     calls = applications(others, [name])
     inside = {used.text for call in calls for used in call.children[1].names()}
     if functions & {*arguments} or (functions & inside and body & {*arguments}):
         return True
-    mentions = [used.text for other in others for used in other.names()]
-    always_called = mentions.count(name) == len(calls)
+    always_called = sum(used.text == name for other in others for used in other.names()) == len(calls)
     leads = any(head_name(left) == name for left in map(left_side, others) if left)
-    return (
-        always_called and not leads and bool(functions) and {*arguments} <= body and {*arguments}.isdisjoint(mentions)
-    )
+    are_dummies = all(argument in body and len(mentioning[argument]) == 1 for argument in arguments)
+    return always_called and are_dummies and bool(functions) and not leads
 
 
 def _is_condition_on(name: str, statement: Node, other_functions: set[str]) -> bool:

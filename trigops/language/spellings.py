@@ -45,15 +45,15 @@ def subscripts_to_leibniz(
     )
 
 
-def double_dots_to_primes(statements: Sequence[Node], given: Collection[str]) -> list[Node]:
-    """ÿ is y'', unless no y appears beside it, or it is a name: given, differentiated, or defined and used."""
+def double_dots_to_primes(statements: Sequence[Node], taken: Collection[str]) -> list[Node]:
+    """ÿ is y'', unless no y appears beside it, or it is a name: taken, differentiated, or defined and used."""
     names = [name.text for statement in statements for name in statement.names()]
     letters = {name: unicodedata.normalize("NFD", name)[0] for name in names if name in ("ä", "ë", "ï", "ö", "ü", "ÿ")}
     if not letters:
         return [*statements]
     defined = {shape[0] for shape in map(signature, statements) if shape and names.count(shape[0]) > 1}
     declared = declared_names(statements)
-    kept = {*given, *defined, *declared, *differentiated_names(statements)}
+    kept = {*taken, *defined, *declared, *differentiated_names(statements)}
 
     def rule(node: Node) -> Node | None:
         if node.kind != "name" or node.text in kept or letters.get(node.text) not in names:

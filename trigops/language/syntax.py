@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from trigops.errors import Source, Span
@@ -37,7 +37,7 @@ Kind = Literal[
 ]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Node:
     kind: Kind
     span: Span
@@ -47,12 +47,18 @@ class Node:
     operators: tuple[str, ...] = ()
     depth: int = 1
 
-    def walk(self) -> Iterator[Node]:
-        pending = [self]
+    def walk(self) -> tuple[Node, ...]:
+        """This node and all below it, in the order of the text."""
+        return (self, *self._below)
+
+    @cached_property
+    def _below(self) -> tuple[Node, ...]:
+        """Remembered, since finding the roles of the names asks many questions of each statement."""
+        found, pending = [], [*reversed(self.children)]
         while pending:
-            node = pending.pop()
-            yield node
-            pending.extend(reversed(node.children))
+            found.append(pending.pop())
+            pending.extend(reversed(found[-1].children))
+        return tuple(found)
 
     def names(self) -> list[Node]:
         return [node for node in self.walk() if node.kind == "name"]

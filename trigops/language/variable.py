@@ -47,12 +47,16 @@ def _surely_functions(statements: Sequence[Node]) -> set[str]:
     """The names with a derivative or a value at a point, but for a variable that merely carries a prime."""
     differentiated = set(differentiated_names(statements))
     conditioned = set(conditioned_names(statements, "", set()))
-    equations = sum(
-        any(differentiated_names([statement])) and not any(conditioned_names([statement], "", set()))
-        for statement in statements
-    )
+    equations = sum(map(_is_differential_equation, statements))
     doubtful = {*USUAL_VARIABLES} if equations < len(differentiated) else set()
     return (differentiated - doubtful) | (conditioned & differentiated) | (conditioned - {*USUAL_VARIABLES})
+
+
+def _is_differential_equation(statement: Node) -> bool:
+    is_condition = any(conditioned_names([statement], "", set())) or any(
+        is_call(side, "integral") for side in statement.children
+    )
+    return any(differentiated_names([statement])) and not is_condition
 
 
 def _can_be_eigenproblem(statements: Sequence[Node]) -> bool:
@@ -119,14 +123,15 @@ def find_variable(statements: Sequence[Node], declared: str, taken: set[str], te
 def _argument_in_equation(equations: Sequence[Node], unknowns: set[str], taken: set[str]) -> str:
     """The q of u'(q) = v(q); v' = 1. Were it a point, no equation would be left for the highest derivative of u."""
     uses = [use for statement in equations for use in _uses(statement, statement, unknowns)]
+    bare = [use for use in uses if use.argument is None]
+    highest = {use.name: use.order for use in sorted(bare, key=lambda use: use.order)}
+    with_bare = {id(use.statement) for use in bare}
     for use in uses:
-        if not use.argument or use.argument.kind != "name" or use.argument.text in {*taken, *CONSTANTS}:
+        name = use.argument.text if use.argument and use.argument.kind == "name" else ""
+        if not name or name in taken or name in CONSTANTS or use.order <= highest.get(use.name, 0):
             continue
-        bare = [other for other in uses if other.argument is None]
-        highest = max((other.order for other in bare if other.name == use.name), default=0)
-        beside_bare = any(other.statement is use.statement for other in bare)
-        if use.order > highest and (beside_bare or not highest):
-            return use.argument.text
+        if id(use.statement) in with_bare or not highest.get(use.name):
+            return name
     return ""
 
 

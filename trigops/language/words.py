@@ -28,6 +28,7 @@ _JOINING = (
 )
 _PHRASES = [phrase.split() for phrase in (*_JOINING, "report", "outgoing")]  # a longer one before its beginning
 _FIRST_WORDS = {phrase[0] for phrase in _PHRASES}
+_WATCHED = {*_FIRST_WORDS, "in", "∈", "unknown", "eigenvalue"}  # a text with none of these needs no work
 WORDS = {word for phrase in _PHRASES for word in phrase}
 _DECLARING = {"UNKNOWN", "EIGENVALUE"}
 _VERBS = {"RELATION", "IN", "PERIODIC", "BOUNDED", *_DECLARING}
@@ -53,6 +54,9 @@ class _Clause:
 
 def with_keywords(tokens: Sequence[Token], given: Collection[str]) -> Iterator[Token]:
     """The tokens, with the types that the grammar declares for these words. `given` names have values in the call."""
+    if _WATCHED.isdisjoint(tokens):
+        yield from tokens
+        return
     clauses = _clauses(tokens, _FIRST_WORDS - {*given})
     if names := _used_as_names(clauses):
         clauses = _clauses(tokens, _FIRST_WORDS - {*given, *names})
