@@ -135,3 +135,7 @@ def test_a_word_that_the_user_defines_is_a_name(word):
 def test_refusals(statement, message):
     with pytest.raises(trigops.TrigopsError, match=message):
         model_of(f"{STRING}; {statement}")
+
+
+def test_an_interval_without_a_name_reads_back_beside_a_name_on():
+    assert model_of("on = 2; y' = on in (0, 3); y(0) = 0").interval == (0, 3)

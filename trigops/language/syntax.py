@@ -102,7 +102,7 @@ def spell(node: Node) -> str:
             gap = "" if node.kind == "product" else " "
             return parts[0] + "".join(f"{gap}{sign}{gap}{part}" for sign, part in zip(node.operators, parts[1:]))
         case "interval":
-            return f"{f'{parts[0]} in' if len(parts) == 3 else 'on'} [{parts[-2]}, {parts[-1]}]"
+            return " ".join([*parts[:-2], f"in [{parts[-2]}, {parts[-1]}]"])  # `on` might be a name of the user's
         case "bounded" | "outgoing":
             return f"{parts[0]} {node.kind}"
         case "guess" | "option" | "report":
