@@ -10,11 +10,13 @@ import trigops
 
 FILES = sorted((Path(__file__).parent / "cases").glob("*.json"))
 CASES = [case for file in FILES for case in json.loads(file.read_text(encoding="utf-8"))]
+REFUSED = ("complex-airy-line", "absorbing-end-no-modes", "pryce-59-embedded")  # two are empty; one is in the continuum
+SENSITIVE = "qnm-schwarzschild-compact"
 SLACK = 10  # how far a true error may exceed its estimate
 
 
 def having(*keys):
-    chosen = [case for case in CASES if any(key in case for key in keys)]
+    chosen = [case for case in CASES if any(key in case for key in keys) and case["name"] not in (*REFUSED, SENSITIVE)]
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case["name"])
 
 
@@ -23,7 +25,10 @@ def number(value):
 
 
 def solve(case):
-    options = {key: number(value) for key, value in case.get("options", {}).items()}
+    options = {
+        key: tuple(map(number, value)) if key == "within" else number(value)
+        for key, value in case.get("options", {}).items()
+    }
     return trigops.solve(case["text"], tol=case.get("tol"), **options)
 
 
@@ -62,6 +67,19 @@ def test_verdicts(case):
         assert "was tried" in caught.value.message
     else:
         assert caught.value.reason in [case["verdict"], *case.get("also", [])]
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_cannot_be_established_is_refused(name):
+    with pytest.raises(trigops.ConvergenceError):
+        solve(next(case for case in CASES if case["name"] == name))
+
+
+def test_a_sensitive_spectrum_says_so():
+    case = next(case for case in CASES if case["name"] == SENSITIVE)
+    with pytest.warns(trigops.AccuracyWarning, match="sensitivity"):
+        spectrum = solve(case)
+    assert np.all(abs(spectrum.eigenvalues - [*map(number, case["eigenvalues"].values())]) < SLACK * spectrum.errors)
 
 
 @having("refusal")

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import cmath
 import inspect
+import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_COUNT = 6
 AUTO = "auto"
+DIRECTIONS: dict[str, complex] = {"SR": 1, "LR": -1, "SI": 1j, "LI": -1j}  # in which each order moves through the plane
 
 Params = Mapping[str, Any]  # for each name a number of any type, text, or a callable
 Start = complex | Callable[..., Any]  # a Solution is callable too
@@ -31,6 +33,9 @@ class Keywords(TypedDict, total=False):
 
     k: int | None
     near: complex | None
+    which: Literal["LR", "SR", "LI", "SI", "SM"] | None
+    index: int | None
+    within: tuple[complex, complex] | None
     tol: float | None
     guess: Start | Mapping[str, Start] | None
     N: int | None
@@ -55,8 +60,11 @@ def spelt_out(function: Function) -> Function:
 
 @dataclass(frozen=True)
 class Options:
-    k: int = DEFAULT_COUNT
+    k: int | None = None
     near: complex | None = None
+    which: str | None = None
+    index: int = 0
+    within: tuple[complex, complex] | None = None  # its corners; those of a strip have infinite imaginary parts
     tol: float = DEFAULT_TOLERANCE
     N: int | None = None
     nodes: tuple[float, ...] | None = None
@@ -65,6 +73,10 @@ class Options:
     timeout: float | None = None
     memory: float | None = None
     persistent: bool = True  # whether Newton's method, when it fails from the guess, tries its other ways
+
+    @property
+    def count(self) -> int:
+        return self.k or DEFAULT_COUNT
 
     @property
     def typed_substitution(self) -> str | None:
@@ -79,6 +91,9 @@ def checked_options(chosen: Mapping[str, object]) -> Options:
     values = {name: _CHECKS[name](value) for name, value in chosen.items()}
     if "nodes" in values and values.setdefault("N", len(values["nodes"])) != len(values["nodes"]):
         raise ProblemError(f"N is {values['N']}, but {len(values['nodes'])} nodes are given. Leave N out.")
+    for first, second in (("near", "which"), ("index", "near"), ("index", "which"), ("index", "within")):
+        if values.get(first) is not None and values.get(second) is not None and values.get("index", 1):
+            raise ProblemError(f"{first} and {second} each say where to start. Keep one of them.")
     return Options(**values)
 
 
@@ -143,6 +158,24 @@ def _near(value: Any) -> complex:
     return number if number.imag else number.real
 
 
+def _which(value: Any) -> str:
+    if not isinstance(value, str) or value.upper() not in (*DIRECTIONS, "SM"):
+        cure = " No eigenvalue has the largest modulus." * (value == "LM")
+        raise ProblemError(f'which must be "LR", "SR", "LI", "SI" or "SM", not {_shown(value)}.{cure}')
+    return value.upper()
+
+
+def _within(value: Any) -> tuple[complex, complex]:
+    if isinstance(value, str) or not isinstance(value, Sized) or len(value) != 2:
+        raise ProblemError("within takes two numbers: the ends of a range of real parts, or two complex corners.")
+    first, second = (_number("within", corner) for corner in value)  # type: ignore[attr-defined]
+    reals = sorted((first.real, second.real))
+    imaginaries = sorted((first.imag, second.imag)) if first.imag or second.imag else (-math.inf, math.inf)
+    if reals[0] == reals[1] or imaginaries[0] == imaginaries[1]:
+        raise ProblemError("within needs a region with some width and height. Move one of its two numbers.")
+    return complex(reals[0], imaginaries[0]), complex(reals[1], imaginaries[1])
+
+
 def _substitution(value: Any) -> str | None:
     if value is not None and not isinstance(value, str):
         raise ProblemError('substitution must be "auto", None or text such as "y = x*(1 - x)*v".')
@@ -152,6 +185,9 @@ def _substitution(value: Any) -> str | None:
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "k": lambda value: _whole("k", value, 1, limits.EIGENVALUES),
     "near": _near,
+    "which": _which,
+    "index": lambda value: _whole("index", value, 0, limits.INDEX),
+    "within": _within,
     "tol": _tolerance,
     "N": _node_count,
     "nodes": _nodes,

@@ -20,9 +20,11 @@ import numpy as np
 
 from trigops.budget import DEFAULT_SECONDS, allowance
 from trigops.coefficients.compiled import Compiled
-from trigops.coefficients.instance import Instance, check_equations, check_names, known_values
+from trigops.coefficients.instance import check_equations, check_names, known_values
+from trigops.coefficients.knots import compile_model, instance_of
 from trigops.coefficients.survey import survey_coefficients
-from trigops.ends.far_field import check_infinite_ends
+from trigops.ends.drift import drift_free
+from trigops.ends.inside import pass_singular_points
 from trigops.ends.plan import plan_conditions
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Source
 from trigops.evaluation import with_reports
@@ -34,16 +36,16 @@ from trigops.lowering.change import Change
 from trigops.lowering.junctions import check_jumps
 from trigops.lowering.matrices import Matrices
 from trigops.options import Keywords
-from trigops.request import Job, Posed, Shape, given_guesses, given_names, settled_options
+from trigops.request import Job, Posed, Shape, given_guesses, given_names, given_starts, settled_options
 from trigops.results.solution import Names, Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.adaptive import solve_adaptively
-from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.answers import Census, Eigenpairs, Functions
 from trigops.solvers.eigen.symmetric import ritz_values
 from trigops.solvers.fixed import matrices_of, solve_fixed
 from trigops.solvers.setting import Setting
-from trigops.symbolic.formulation import formulate
 from trigops.symbolic.substitution import TypedSubstitution
+from trigops.wanted import wanted_by
 
 _log = logging.getLogger("trigops")
 
@@ -64,7 +66,7 @@ def _compile(source: Source, shape: Shape) -> Compiled:
         model = build_model(source, statements, given_names(shape))
         check_names(model, dict(shape))
     with _stage("expand"):
-        return Compiled(formulate(model))
+        return compile_model(model)
 
 
 def settle(posed: Posed, keywords: Keywords) -> Job:
@@ -77,20 +79,28 @@ def settle(posed: Posed, keywords: Keywords) -> Job:
 def prepare(job: Job) -> Setting:
     """All that is known before any matrix exists. Callers are `working` on the job."""
     with _stage("prepare"):
-        instance = Instance(job.compiled, job.posed.numbers_and_callables, job.known)
+        instance = instance_of(job.compiled, job.posed.numbers_and_callables, job.known, given_starts(job))
         check_equations(instance)
-        plan = plan_conditions(instance)
-        survey = survey_coefficients(instance, {end.point for end in plan.singular})
-        check_jumps(instance, survey.breaks)
-        text = job.options.typed_substitution
+        options, eigenvalue = job.options, str(instance.model.eigenvalue)
+        wanted = wanted_by(options, instance.ranges.get(eigenvalue))
+        if job.compiled.is_analytic and wanted.near:
+            instance = instance.with_value(eigenvalue, np.complex128(wanted.near))
+        plan, as_typed = plan_conditions(instance, wanted.near), None
+        if not options.fixes_discretisation and (transformed := drift_free(plan)):
+            plan, as_typed = plan_conditions(transformed[0], wanted.near), plan
+        survey = survey_coefficients(plan.instance, plan.singular_points)
+        pass_singular_points(plan.instance, survey)
+        check_jumps(plan.instance, survey.breaks)
+        text = options.typed_substitution
         change = None if text is None else Change(instance, typed_substitution(job.posed, text))
-        strict_end = check_infinite_ends(instance, plan, survey)
-        return Setting(instance, plan, survey, job.options, given_guesses(instance, job.guess), change, strict_end)
+        return Setting(plan, survey, options, wanted, given_guesses(instance, job.guess), change, as_typed)
 
 
-def collocate(setting: Setting) -> Functions | Eigenpairs:
+def collocate(setting: Setting, as_solved: bool = False) -> Functions | Eigenpairs:
+    """`as_solved` leaves unknown points at the fixed ones that stand for them."""
     with _stage("lower and solve"):
-        return solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
+        answer = solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
+    return setting.restored(answer) if isinstance(answer, Functions) and not as_solved else answer
 
 
 def solve(job: Job) -> Solution | Spectrum:
@@ -98,11 +108,15 @@ def solve(job: Job) -> Solution | Spectrum:
     with working(job):
         ritz = ritz_values(job.compiled, job.known, job.options)
         if ritz and ritz.nodes[0]:
-            return with_reports(Spectrum(ritz.values[0], ritz.errors[0], True, (), LateModes.of(job), names), job)
+            return with_reports(
+                Spectrum(ritz.values[0], ritz.errors[0], True, (), LateModes.of(job), names, _first(job)), job
+            )
         answer = collocate(prepare(job))
         if isinstance(answer, Functions):
             return with_reports(Solution(answer, names), job)
-        spectrum = Spectrum(answer.values, answer.errors, answer.converged, answer.notes, answer.modes, names)
+        spectrum = Spectrum(
+            answer.values, answer.errors, answer.converged, answer.notes, answer.modes, names, answer.census
+        )
         return with_reports(spectrum, job)
 
 
@@ -122,9 +136,15 @@ def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spe
     spectra: list[Spectrum | None] = [None] * len(points)
     for index in np.flatnonzero(ritz.nodes).tolist():
         posed = job.posed.with_values(points[index])
-        spectrum = Spectrum(ritz.values[index], ritz.errors[index], True, (), LateModes(posed, keywords), names)
+        spectrum = Spectrum(
+            ritz.values[index], ritz.errors[index], True, (), LateModes(posed, keywords), names, _first(job)
+        )
         spectra[index] = with_reports(spectrum, replace(job, posed=posed))
     return spectra
+
+
+def _first(job: Job) -> Census:
+    return Census(True, np.arange(job.options.count))
 
 
 def lower(job: Job) -> Matrices:
@@ -153,7 +173,9 @@ class LateModes:
     @classmethod
     def of(cls, job: Job) -> LateModes:
         options = job.options
-        return cls(job.posed, Keywords(k=options.k, tol=options.tol, timeout=options.timeout, memory=options.memory))
+        return cls(
+            job.posed, Keywords(k=options.count, tol=options.tol, timeout=options.timeout, memory=options.memory)
+        )
 
     def __call__(self) -> Sequence[Functions]:
         job = settle(self.posed, self.keywords)

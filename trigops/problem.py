@@ -70,7 +70,8 @@ class Problem(Stored):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The constants that `params` can set."""
-        return tuple(map(self._compiled.spelt, self._compiled.definitions))
+        compiled = self._compiled
+        return tuple(compiled.spelt(name) for name in compiled.definitions if name != str(compiled.model.eigenvalue))
 
     @spelt_out
     def solve(self, params: Params | None = None, **options: Unpack[Keywords]) -> Solution | Spectrum:

@@ -24,6 +24,7 @@ from trigops.options import Keywords, Options, Params, Start, checked_options
 from trigops.results.solution import Solution
 
 NUMBER, CALLABLE = 0, 1
+_STARTS = ("near", "which", "index", "within")
 Shape = tuple[tuple[str, int | str], ...]  # for each name that is given: NUMBER, CALLABLE, or its text
 
 
@@ -109,9 +110,9 @@ def _checked_value(name: str, value: Any) -> Value | str:
 
 def settled_options(compiled: Compiled, known: list[Value], keywords: Keywords) -> Options:
     """The options in the text, overridden by the keywords of the call."""
-    chosen: dict[str, object] = {
-        name: program and program(*known)[0].item() for name, program in compiled.options.items()
-    }
+    chosen = compiled.options(known)
+    if any(keywords.get(name) is not None for name in _STARTS):  # the call's way to choose replaces the text's
+        chosen = {name: value for name, value in chosen.items() if name not in _STARTS}
     for name, value in keywords.items():
         if name not in Keywords.__annotations__:
             hint = nearest(name, Keywords.__annotations__)
@@ -136,6 +137,16 @@ def given_guesses(instance: Instance, guess: Start | Mapping[str, Start] | None)
                 f"a guess is a Solution, a callable or a number. For text, add 'guess {name} = ...' to the problem."
             )
     return {canonical_name(name): _on_interval(instance, start) for name, start in starts.items()}
+
+
+def given_starts(job: Job) -> dict[str, complex]:
+    """The numbers in the keyword `guess`."""
+    starts = _by_name(job.guess, job.compiled.model.unknowns) if job.compiled.has_free_points else {}
+    return {
+        canonical_name(name): start
+        for name, start in starts.items()
+        if isinstance(start, int | float | complex | np.number)
+    }
 
 
 def _by_name(guess: Start | Mapping[str, Start] | None, unknowns: tuple[str, ...]) -> Mapping[str, Start]:

@@ -132,10 +132,10 @@ def test_inputs_come_in_order_and_a_bad_one_costs_nothing(files):
 
 
 def test_text_errors_go_to_standard_error_with_a_caret(files):
-    files({"bad.ode": "y'' = 1\ny(0) = y(1) = $", "good.ode": STRING})
+    files({"bad.ode": "y'' = 1\ny(0) = y(1) = ?", "good.ode": STRING})
     result = run("solve", ".", code=1)
     assert "good.ode" in result.stdout and "bad.ode" not in result.stdout
-    assert result.stderr.splitlines()[1:] == ["    y(0) = y(1) = $", " " * 18 + "^", "2 problems: 1 ok, 1 failed"]
+    assert result.stderr.splitlines()[1:] == ["    y(0) = y(1) = ?", " " * 18 + "^", "2 problems: 1 ok, 1 failed"]
     assert result.stderr.startswith("./bad.ode:2:15: ")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from trigops.display.notation import latex_name
-from trigops.symbolic.atoms import INWARD, Branch, Ceiling, Floor, Known, Magnitude, Sign, Step, split_jet
+from trigops.symbolic.atoms import INWARD, Approach, Branch, Ceiling, Floor, Known, Magnitude, Sign, Step, split_jet
 
 
 @dataclass
@@ -46,6 +46,8 @@ def meaning(problem):
         if node.is_Symbol:
             name, order = split_jet(node)
             return arbitrary("x" if node == model.variable else printed(name), order)
+        if isinstance(node, Approach):
+            return value(node.args[0])
         if isinstance(node, Known):
             return value(node.args[2]) + (0 if node.args[0] == INWARD else arbitrary(*node.args[:2]))
         parts = [value(part) for part in node.args]

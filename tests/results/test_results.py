@@ -71,9 +71,8 @@ def test_roots(text, exact):
     np.testing.assert_allclose(trigops.solve(text).roots(), exact, atol=1e-9)
 
 
-def test_a_slow_tail_makes_the_integral_warn():
-    with pytest.warns(trigops.AccuracyWarning, match="decays slowly"):
-        trigops.solve("u' = -1.5*u/(1 + x); u(0) = 1; x in [0, inf)").integral()
+def test_the_integral_of_a_slow_tail():
+    assert trigops.solve("u' = -1.5*u/(1 + x); u(0) = 1; x in [0, inf)").integral() == pytest.approx(2, rel=1e-10)
 
 
 def test_an_unbounded_derivative_has_no_finite_error():
@@ -121,7 +120,6 @@ def test_hermitian_problems_have_real_eigenvalues():
     ("text", "note"),
     [
         ("-y'' = lam*x*y; y(-1) = y(1) = 0", "no lowest end"),
-        ("y'''' = lam*y; y(0) = y'(0) = y(1) = y'(1) = 0", "not proved"),
         ("y'' = y; y(0) = 0; y'(1) = lam*y(1)", "only 1 eigenvalue"),
         ("-y'' - 0.2/x^2*y = lam*y; y(0) = y(1) = 0", "Friedrichs"),
     ],

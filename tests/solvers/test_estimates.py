@@ -52,9 +52,8 @@ def test_an_unreachable_tolerance_is_reported():
 
 def test_a_defective_eigenvalue_shows_its_sensitivity():
     spectrum = trigops.solve("-y'' = lam*y; y(0) = 0; y'(pi) = y'(0)", k=3)
-    assert not spectrum.converged
     assert np.all(abs(spectrum.eigenvalues - [0, 4, 4]) <= SLACK * spectrum.errors)
-    assert spectrum.errors[0] < 1e-11 < 1e-9 < spectrum.errors[1]
+    assert "4 is a defective multiple eigenvalue" in spectrum.notes[0]
 
 
 @pytest.mark.parametrize("N", [5, 9, 13])

@@ -50,7 +50,7 @@ def run_sweep(
     size = shape[-1] if job.compiled.kind == "nonlinear" else _share_size(len(points), jobs, executor)
     shares = [points[start : start + size] for start in range(0, len(points), size)]
     outcomes = _with_bar(_shared_out(family, shares, jobs, executor), len(points), progress)
-    sweep = Sweep(grids, shape, [*outcomes], job.options.k if job.compiled.kind == "eigen" else None)
+    sweep = Sweep(grids, shape, [*outcomes], job.options.count if job.compiled.kind == "eigen" else None)
 
     failures = [*sweep.failures.values()]
     if len(failures) == len(sweep) and len({*map(str, failures)}) == 1 and isinstance(failures[0], ProblemError):

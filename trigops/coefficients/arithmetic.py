@@ -16,6 +16,7 @@ from trigops.interpolation.nodes import Array
 from trigops.symbolic.program import Arithmetic, Program
 
 _IMAGINARY_ROUNDING = 1e-13  # a real quantity that was computed through complex ones keeps this share of them
+_ROUNDINGS = 3 * np.finfo(float).eps  # of a constant's terms: what a few operations leave of an exact 0
 _MILD_POWER = 8  # up to here a power of any length, from nuclei to galaxies, fits a float
 _MILD_BITS = 300  # and so does a product of three numbers this long
 
@@ -89,6 +90,14 @@ def _whole(rounding: Callable[[Array], Array], value: Array) -> Array:
     return np.where(np.abs(value - nearest) <= np.abs(np.spacing(value)), nearest, rounding(value))[()]
 
 
+def _cancelling(value: Array, size: Array) -> Array:
+    return (
+        value * (abs(value) > _ROUNDINGS * size)
+        if np.ndim(value) or abs(value) <= _ROUNDINGS * size < np.inf
+        else value
+    )
+
+
 def _known(function: _Evaluable, order: Array, argument: Array) -> Array:
     return function.evaluate(int(order), real(argument))
 
@@ -154,8 +163,29 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{"polygamma": _polygamma, "legendre": special.legendre, "gegenbauer": special.gegenbauer},
     **{"Pow": _power, "reciprocal": _reciprocal, "Branch": _branch, "Step": _step, "Sign": _sign},
     **{"Floor": partial(_whole, np.floor), "Ceiling": partial(_whole, np.ceil)},
-    **{"Magnitude": np.abs, "Abs": np.abs, "Known": _known, "Delta": np.zeros_like, "guard": _guarded},
+    **{
+        "Magnitude": np.abs,
+        "Abs": np.abs,
+        "Known": _known,
+        "Delta": np.zeros_like,
+        "Approach": np.positive,
+        "Cancelling": _cancelling,
+        "guard": _guarded,
+    },
 }
 _WIDE = wide_operations(_OPERATIONS)
 
 FLOATS = Arithmetic(_constant, _OPERATIONS, _may_leave_range)
+
+
+def _on_real_part(operation: Callable[..., Array], test: Array, *others: Array) -> Array:
+    return operation(np.real(test), *others)
+
+
+def _continued_magnitude(value: Array) -> Array:
+    return value * np.sign(value.real) if np.ndim(value) else np.abs(value)
+
+
+# Off the real axis, each switch stays on the side that its real part picks, and so is analytic.
+_SWITCHES = {name: partial(_on_real_part, _OPERATIONS[name]) for name in ("Branch", "Step", "Sign")}
+CONTINUED = Arithmetic(_constant, {**_OPERATIONS, **_SWITCHES, "Magnitude": _continued_magnitude}, _may_leave_range)

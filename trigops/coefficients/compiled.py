@@ -4,21 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, Tuple
 
-from trigops.coefficients.arithmetic import FLOATS
+from trigops.coefficients.arithmetic import CONTINUED, FLOATS
 from trigops.errors import Span
-from trigops.symbolic.atoms import INWARD, Known, Prime
+from trigops.symbolic.atoms import INWARD, Approach, Known, Prime
 from trigops.symbolic.calculus import partial, regular_part
+from trigops.symbolic.eigenvalue import singular_arguments
 from trigops.symbolic.features import find_features
 from trigops.symbolic.forms import Form, Slot
 from trigops.symbolic.formulation import Formulation
+from trigops.symbolic.free_points import has_free_points, moving_tests
 from trigops.symbolic.interfaces import on_the_right
 from trigops.symbolic.program import Arithmetic, Program
+from trigops.symbolic.rounding import with_exact_zeros
 
-State = Callable[[Slot], Any]
+Value = Any  # of whatever arithmetic a program runs in: an array, a NumPy scalar, a series, or a callable
+State = Callable[[Slot], Value]
+
+
+class Definition(NamedTuple):
+    """Of a parameter, from the values of the others that it `uses`."""
+
+    uses: list[str]
+    program: Program
 
 
 class LoweredForm:
@@ -29,6 +40,7 @@ class LoweredForm:
         self.slots = tuple(form.slots.values())
         self.is_linear = form.is_linear
         self.has_source = bool(form.residual != 0)
+        self.holds_limit = any(term.coefficient.has(Approach, INWARD) for term in form.terms)
         self.span = form.span
         state = [] if form.is_linear else [*form.slots]
         self._program = Program(
@@ -39,7 +51,7 @@ class LoweredForm:
             if slot.kind in ("jet", "right"):
                 self.highest[slot.number] = max(slot.order, self.highest.get(slot.number, 0))
 
-    def __call__(self, inputs: Sequence[Any], state: State | None = None) -> tuple[Any, list[Any]]:
+    def __call__(self, inputs: Sequence[Value], state: State | None = None) -> tuple[Value, list[Value]]:
         """Without a `state`, which only a linear form allows, the unknowns are zero."""
         if not self.is_linear:
             assert state, "a nonlinear form has no value without a state"
@@ -57,47 +69,49 @@ class Compiled:
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
+        self.has_free_points = has_free_points(formulation.model)
         self.model = model = formulation.model
         self.orders = formulation.orders
         self.leading_slots = [Slot("jet", unknown, order) for unknown, order in enumerate(self.orders)]
         self.kind = formulation.kind
+        self.is_analytic = formulation.is_analytic
         self.degree = formulation.degree
         self.known = [*model.parameters, *model.callables, INWARD]
         self.inputs = [model.variable, *self.known]
-        self.equations = [LoweredForm(form, self.inputs) for form in formulation.equations]
-        self.conditions = [LoweredForm(form, self.known) for form in formulation.conditions]
+        self.equations = [LoweredForm(form.rewritten(self._exact), self.inputs) for form in formulation.equations]
         self.integrands = [LoweredForm(form, self.inputs) for form in formulation.integrands]
         sides = [on_the_right(model.variable), *formulation.strengths.values(), *self.inputs]
         self.interfaces = [LoweredForm(form, sides) for form in formulation.interfaces]
         self.mirrored = [LoweredForm(form, sides) for form in formulation.mirrored]
+        self.interface_order = max((k for form in self.interfaces for k in form.highest.values()), default=0)
         self.probes = tuple(model.probes.values())
         self.highest_order = max(term.slot.order for form in formulation.forms for term in form.terms)
-        self.definitions = self.parameter_programs(FLOATS)
+        self.definitions = {symbol.name: self._definition(body) for symbol, body in model.parameters.items()}
         self.places = [*(probe.point for probe in self.probes), *(rule.point for rule in model.regularity)]
-        self.points = Program(self.known, [*self.places, *(model.interval or ())], FLOATS)
         self.feature_kinds = [feature.kind for feature in formulation.features]
-        tests = [own.expression for own in formulation.features if own.kind == "switch"]
+        tests = [feature.expression for feature in formulation.features if feature.kind == "switch"]
         self.has_waves_in_switches = any(
-            own.kind == "phase" for own in find_features(tests, model.variable, self.known)
+            kind == "phase" for kind, _ in find_features(tests, model.variable, self.known)
         )
         self.features = self.of_x([feature.expression for feature in formulation.features])
         arguments = [self._regular(delta.args[0]) for delta in formulation.strengths]
-        self.deltas = self.of_x([part for own in arguments for part in (own, partial(own, model.variable))])
+        arguments = arguments * (not self.has_free_points)
+        self.deltas = self.of_x([part for inner in arguments for part in (inner, partial(inner, model.variable))])
 
     def _regular(self, expression: Expr) -> Expr:
         return regular_part(expression, self.model.variable, self.model.unknowns)
 
+    def _exact(self, expression: Expr) -> Expr:
+        return with_exact_zeros(expression, self.model.parameters)
+
     def of_x(self, expressions: Sequence[Expr]) -> Program:
         return Program(self.inputs, [self._regular(expression) for expression in expressions], FLOATS)
 
-    def parameter_programs(self, arithmetic: Arithmetic) -> dict[str, tuple[list[str], Program] | None]:
-        """For each parameter, the names that its definition uses and the definition; None where it has none."""
-        programs: dict[str, tuple[list[str], Program] | None] = {}
-        for symbol, body in self.model.parameters.items():
-            used = [] if body is None else [*body.free_symbols]
-            program = None if body is None else Program(used, [self._regular(body)], arithmetic)
-            programs[symbol.name] = ([other.name for other in used], program) if program else None
-        return programs
+    def _definition(self, body: Expr | None) -> Definition | None:
+        if body is None:
+            return None
+        used = [*body.free_symbols]
+        return Definition([symbol.name for symbol in used], Program(used, [self._exact(self._regular(body))], FLOATS))
 
     def spelt(self, name: str) -> str:
         """A name as the user wrote it."""
@@ -111,14 +125,71 @@ class Compiled:
         return spelt(model.variable.name), tuple(map(spelt, model.unknowns)), constants, spelt(str(model.eigenvalue))
 
     @cached_property
+    def conditions(self) -> list[LoweredForm]:
+        return [LoweredForm(form.rewritten(self._exact), self.known) for form in self.formulation.conditions]
+
+    @cached_property
+    def points(self) -> Program:
+        """The `places`, and then the ends of the interval if the text gives them."""
+        return Program(self.known, [*map(self._exact, (*self.places, *(self.model.interval or ())))], FLOATS)
+
+    @cached_property
+    def knots(self) -> Program:
+        """Of (*known, *constants): each fixed knot, then each moving one."""
+        parts = [*(knot.fixed for knot in self.model.knots), *(knot.moving for knot in self.model.knots)]
+        return Program([*self.known, *self.model.constants], parts, FLOATS)
+
+    @cached_property
+    def moving_tests(self) -> list[Expr]:
+        return moving_tests(self.model)
+
+    @cached_property
+    def continued_equations(self) -> list[LoweredForm]:
+        """For complex x."""
+        return [LoweredForm(form, self.inputs, CONTINUED) for form in self.formulation.equations]
+
+    @cached_property
+    def poles(self) -> Program:
+        """Of the eigenvalue and then *known: the denominators that were cleared."""
+        return self._of_eigenvalue(self.formulation.poles)
+
+    @cached_property
+    def singular_arguments(self) -> Program:
+        """Of the eigenvalue and then (x, *known)."""
+        parts = [term.coefficient for form in self.formulation.forms for term in form.terms]
+        return self._of_eigenvalue(singular_arguments(parts, self.model.eigenvalue), self.model.variable)
+
+    def _of_eigenvalue(self, expressions: Sequence[Expr], *others: Symbol) -> Program:
+        stand_in = Symbol("(eigenvalue)")
+        parts = [part.xreplace({self.model.eigenvalue: stand_in}) for part in expressions]
+        return Program([stand_in, *others, *self.known], parts, FLOATS)
+
+    @cached_property
+    def ranges(self) -> Program:
+        """The lower and the upper bound of each."""
+        return Program(self.known, [bound for span in self.model.ranges for bound in (span.low, span.high)], FLOATS)
+
+    @cached_property
     def guesses(self) -> dict[str, Program]:
         return {name: self.of_x([guess]) for name, guess in self.model.guesses.items()}
 
+    def options(self, known: Sequence[Value]) -> dict[str, object]:
+        """The values of those in the text: a number, a word, a pair of numbers or None."""
+        values: dict[str, object] = {}
+        for name, value in self.model.options.items():
+            if program := self._option_programs.get(name):
+                numbers = [number.item() for number in program(*known)]
+                values[name] = tuple(numbers) if isinstance(value, Tuple) else numbers[0]
+            else:
+                values[name] = value and str(value)
+        return values
+
     @cached_property
-    def options(self) -> dict[str, Program | None]:
+    def _option_programs(self) -> dict[str, Program]:
         return {
-            name: None if value is None else Program(self.known, [value], FLOATS)
+            name: Program(self.known, [*value] if isinstance(value, Tuple) else [value], FLOATS)
             for name, value in self.model.options.items()
+            if value is not None and name != "which"
         }
 
     @cached_property

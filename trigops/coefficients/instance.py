@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import cmath
+import copy
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from sympy import Expr
 
+from trigops.coefficients.arithmetic import FLOATS
 from trigops.coefficients.callables import Inward, KnownFunction
-from trigops.coefficients.compiled import Compiled
+from trigops.coefficients.compiled import Compiled, Value
 from trigops.errors import ProblemError, Span, nearest
 from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.symbolic.atoms import split_jet
+from trigops.symbolic.forms import Slot
 from trigops.symbolic.formulation import check_condition_count
 from trigops.symbolic.model import Model
-
-Value = Any  # of a name: a NumPy scalar, a column of them in a sweep, or a callable
+from trigops.symbolic.program import Program
 
 _SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
 _SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
 _EXTREME_LENGTH = 1e200  # the length to the power of the order must stay well within the range of floats
 _FARTHEST_POINT = 1e12  # limits at infinity are judged from here outward
-_INSIDE, _OUTWARD = np.linspace(0.0031, 0.9957, 61), np.geomspace(1e-9, 1e2, 61)  # points that are nothing special
+_INSIDE = np.linspace(0.0031, 0.9957, 61)  # shares that are nothing special
+_E_FOLDINGS = 12  # of distance, each way from 1, that `spread` covers on an infinite interval
 _NOT_NAMES = dict.fromkeys(("and", "with", "where", "for", "on"), " Separate statements with ';'.")
 _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
 
@@ -32,11 +37,12 @@ _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "co
 class Instance:
     """Callers hold NumPy's floating-point warnings off: values are checked for being finite instead."""
 
-    def __init__(self, compiled: Compiled, given: Mapping[str, Any], known: list[Any]) -> None:
+    def __init__(self, compiled: Compiled, given: Mapping[str, Value], known: list[Value]) -> None:
         self.compiled = compiled
         self.model = compiled.model
         self.given = given
         self.known = known
+        self.starts: dict[str, Value] = {}  # for the unknown constants that are points
         self.values = dict(zip(compiled.definitions, self.known))
         *self.functions, inward = self.known[len(self.values) :]
         points = [self._point(point) for point in compiled.points(*self.known)]
@@ -60,6 +66,118 @@ class Instance:
         """A finite point to measure from."""
         return next((end for end in (self.start, self.end) if abs(end) < math.inf), 0.0)
 
+    @property
+    def is_initial_value_problem(self) -> bool:
+        model = self.model
+        return len({*self.places}) <= 1 and not (
+            model.integrals or model.constants or model.periodic or model.regularity
+        )
+
+    @property
+    def one_sided_places(self) -> set[float]:
+        places = {place for probe, place in zip(self.compiled.probes, self.places) if probe.side}
+        return places - {self.start, self.end}
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return ranges_of(self.compiled, self.known)
+
+    def knots(self, constants: Sequence[complex] | Array) -> tuple[list[float], list[float]]:
+        """The fixed ones, and where they lie in the user's variable."""
+        places = [float(place.real) for place in self.compiled.knots(*self.known, *np.asarray(constants))]
+        return places[: len(places) // 2], places[len(places) // 2 :]
+
+    def admits(self, constants: Array) -> bool:
+        """Whether these values of the unknown constants lie in their ranges, and keep the knots in order."""
+        if self.model.knots and not np.all(np.diff(self.knots(constants)[1]) > 0):
+            return False
+        pairs = zip(self.model.constants, constants.real) if self.model.ranges else ()
+        return all(inside(self.ranges.get(constant.name), value) == value for constant, value in pairs)
+
+    def on_functions(
+        self,
+        expressions: Sequence[Expr],
+        x: Array,
+        functions: Sequence[PiecewiseFunction],
+        constants: Sequence[complex] | Array,
+    ) -> list[Array]:
+        """The values of expressions in the variable and the unknowns."""
+        symbols = sorted(
+            {s for part in expressions for s in part.free_symbols if split_jet(s)[0] in self.model.unknowns}, key=str
+        )
+        jets = [functions[self.model.unknowns.index(name)](x, order) for name, order in map(split_jet, symbols)]
+        program = Program([*self.compiled.inputs, *symbols, *self.model.constants], expressions, FLOATS)
+        return [np.broadcast_to(values, x.shape) for values in program(x, *self.known, *jets, *np.asarray(constants))]
+
+    def spread(self, shares: Array) -> Array:
+        """Ascending points, from shares of the interval between 0 and 1; on an infinite one, over many decades."""
+        if self.length < math.inf:
+            return self.start + self.length * shares
+        exponents = _E_FOLDINGS * (2 * shares - 1)
+        if math.isinf(self.start) and math.isinf(self.end):
+            return np.sinh(exponents)
+        return self.start + np.exp(exponents) if math.isfinite(self.start) else self.end - np.exp(-exponents)
+
+    def with_value(self, name: str, value: Value) -> Instance:
+        """For a parameter that neither the points nor other parameters depend on."""
+        other = copy.copy(self)
+        other.values = {**self.values, name: value}
+        other.known = [*other.values.values(), *self.known[len(self.values) :]]
+        vars(other).pop("linear_conditions", None)
+        return other
+
+    @cached_property
+    def is_real(self) -> bool:
+        x = self.spread(_INSIDE)
+        parts = [part for i in range(len(self.compiled.orders)) for part in self.coefficients(i, x)[1]]
+        parts += [np.asarray(row[1]) for row in self.linear_conditions if row]
+        return not any(np.iscomplexobj(part) for part in parts)
+
+    def mirror_point(self) -> float | None:
+        """The middle of the interval, if one equation and its plain conditions are the same when reflected in it."""
+        middle = 0.0 if (self.start, self.end) == (-math.inf, math.inf) else (self.start + self.end) / 2
+        if (
+            math.isinf(middle)
+            or self.compiled.interfaces
+            or any(len(form.terms) > 1 for form in self.compiled.conditions)
+        ):
+            return None
+        at_ends = [
+            {p.order for p, place in zip(self.compiled.probes, self.places) if place == end}
+            for end in (self.start, self.end)
+        ]
+        offsets = np.ldexp(
+            np.round(np.ldexp(self.spread(np.linspace(0.5, 1, 400)[1:-1]) - middle, 30)), -30
+        )  # reflect exactly
+        right, left = self.symbol(0, middle + offsets), self.symbol(0, middle - offsets)
+        signs = (-1.0) ** (self.compiled.orders[0] - np.arange(right.shape[1]))[:, None]
+        is_mirrored = np.all((np.abs(right - signs * left) <= _SAME_POINT * np.abs(right)) | ~np.isfinite(right))
+        return middle if is_mirrored and at_ends[0] == at_ends[1] else None
+
+    def is_pole(self, eigenvalues: Array, share: float) -> Array:
+        """Whether each is a root of a cleared denominator, but for this share of their size."""
+        step = share * (np.abs(eigenvalues) + np.abs(eigenvalues).max(initial=0) / 100)
+        here, beside = (self.compiled.poles(eigenvalues + offset + 0j, *self.known) for offset in (0, step))
+        return np.any([np.zeros(len(eigenvalues)), *(np.abs(a) <= np.abs(b - a) for a, b in zip(here, beside))], axis=0)
+
+    def is_singular_within(self, contour: Array) -> bool:
+        """Whether an argument of a root, logarithm or quotient circles 0, or crosses its cut, along a path of λ."""
+        arguments = self.compiled.singular_arguments(contour[:, None], self.spread(_INSIDE[::6]), *self.known)
+        return any(not np.all(np.abs(np.diff(np.angle(argument), axis=0)) < math.pi / 2) for argument in arguments)
+
+    def has_infinite_coefficient(self, condition: int) -> bool:
+        linear = self.compiled.conditions[condition].holds_limit and self.linear_conditions[condition]
+        return bool(linear) and not cmath.isfinite(sum(linear[1]))  # type: ignore[index]
+
+    def residuals_at_rest(self, x: float, values: Sequence[complex]) -> list[complex]:
+        """Of each equation, for constant unknown functions, and then the unknown constants, of these values."""
+
+        def state(slot: Slot) -> Array:
+            place = slot.number + len(self.model.unknowns) * (slot.kind == "constant")
+            return np.array([values[place] * (slot.order == 0)])
+
+        return [np.ravel(form([np.array([x]), *self.known], state)[0])[0] for form in self.compiled.equations]
+
     def name(self, canonical: str) -> str:
         return self.compiled.spelt(canonical)
 
@@ -67,7 +185,7 @@ class Instance:
         return f"{self.name(self.model.variable.name)} = {point:.10g}"
 
     @cached_property
-    def linear_conditions(self) -> list[tuple[Any, list[Any]] | None]:
+    def linear_conditions(self) -> list[tuple[complex, list[complex]] | None]:
         """The constant term and the coefficients of each condition that is linear."""
         return [form(self.known) if form.is_linear else None for form in self.compiled.conditions]
 
@@ -75,7 +193,7 @@ class Instance:
         """The guess that the text gives."""
         return self.compiled.guesses[name](x, *self.known)[0]
 
-    def coefficients(self, equation: int, x: Array) -> tuple[Any, list[Any]]:
+    def coefficients(self, equation: int, x: Array) -> tuple[Array, list[Array]]:
         """Of a linear equation; of a nonlinear one, at a state that is nothing special."""
         form = self.compiled.equations[equation]
         return form(
@@ -92,7 +210,7 @@ class Instance:
                 result[power, slot.order] = coefficient
         return result
 
-    def _point(self, point: Any) -> float:
+    def _point(self, point: np.number) -> float:
         if point.imag or math.isnan(point.real):
             raise ProblemError(f"{point} is not a real number, so it cannot be a point of the interval.")
         return float(point.real)
@@ -101,7 +219,7 @@ class Instance:
         variable, order = self.model.variable.name, max(1, *self.compiled.orders)
         start, end = points[-2:] if self.model.interval else (min(points, default=0), max(points, default=0))
         if not self.model.interval and start == end:
-            if not self.model.regularity:
+            if not self.model.regularity and start not in (-math.inf, math.inf):
                 check_condition_count(self.compiled.formulation, 0)
             message = f"the conditions do not span an interval. Give one, as in {variable} in [0, 1]."
             raise ProblemError(message, self.model.periodic or self.model.equations[0].span)
@@ -137,6 +255,27 @@ class Instance:
         )
 
 
+def ranges_of(compiled: Compiled, known: list[Value]) -> dict[str, tuple[float, float]]:
+    """By name, what all the ranges in the text leave."""
+    bounds, ranges = compiled.ranges(*known) if compiled.model.ranges else [], dict[str, tuple[float, float]]()
+    for stated, low, high in zip(compiled.model.ranges, bounds[::2], bounds[1::2]):
+        before = ranges.get(stated.name, (-math.inf, math.inf))
+        ranges[stated.name] = max(before[0], float(low.real)), min(before[1], float(high.real))
+        if low.imag or high.imag or not ranges[stated.name][0] < ranges[stated.name][1]:
+            raise ProblemError("no number lies in this range. Give real bounds, the smaller first.", stated.span)
+    return ranges
+
+
+def inside(bounds: tuple[float, float] | None, value: Value) -> Value:
+    """The value if it lies between the bounds, and else one that does."""
+    if bounds is None or bounds[0] < value.real < bounds[1]:
+        return value
+    low, high = bounds
+    if math.isinf(high - low):
+        return low + (abs(low) / 2 or 1.0) if math.isinf(high) else high - (abs(high) / 2 or 1.0)
+    return (low + high) / 2
+
+
 def check_names(model: Model, given: Iterable[str]) -> None:
     for name in given:
         if name not in model.mentions:
@@ -144,7 +283,7 @@ def check_names(model: Model, given: Iterable[str]) -> None:
             raise ProblemError(f"'{name}' is given a value, but the problem does not use it.{hint}")
 
 
-def known_values(compiled: Compiled, given: Mapping[str, Any]) -> list[Any]:
+def known_values(compiled: Compiled, given: Mapping[str, Value]) -> list[Value]:
     """A value for each of `compiled.known`; a column of them, where a column is given."""
     model, values = compiled.model, {}
     for name, definition in compiled.definitions.items():
@@ -153,7 +292,7 @@ def known_values(compiled: Compiled, given: Mapping[str, Any]) -> list[Any]:
         elif definition is None:
             raise _no_value(compiled, given, name, "'{}' has no value.", "{} = 1")
         else:
-            (values[name],) = definition[1](*(values[used] for used in definition[0]))
+            (values[name],) = definition.program(*(values[used] for used in definition.uses))
             if not values[name].ndim and not cmath.isfinite(values[name]):
                 raise ProblemError(
                     f"'{name}' is infinite or undefined. Check its definition.", model.mentions.get(name)
@@ -166,12 +305,12 @@ def known_values(compiled: Compiled, given: Mapping[str, Any]) -> list[Any]:
     return [*values.values(), *(KnownFunction(symbol.name, given[symbol.name]) for symbol in model.callables), Inward()]
 
 
-def _no_value(compiled: Compiled, given: Mapping[str, Any], name: str, message: str, example: str) -> ProblemError:
+def _no_value(compiled: Compiled, given: Mapping[str, Value], name: str, message: str, example: str) -> ProblemError:
     model, spelt = compiled.model, compiled.model.spellings.get(name, name)
     unvalued = {other for other, definition in compiled.definitions.items() if definition is None}
     known = [*(model.mentions.keys() - unvalued), *given, model.variable.name, "lam", *_BUILT_IN]
     hint = _NOT_NAMES.get(name) or nearest(name, sorted(known), products=True)
-    for function in (own for own in _BUILT_IN[2:] if name.removeprefix(own) in set(known) - {name}):
+    for function in (prefix for prefix in _BUILT_IN[2:] if name.removeprefix(prefix) in set(known) - {name}):
         hint = f" Did you mean {function}({name.removeprefix(function)})?"
     if not hint:
         homogeneous = not model.eigenvalue and not any(
@@ -188,16 +327,11 @@ def _no_value(compiled: Compiled, given: Mapping[str, Any], name: str, message: 
 def check_equations(instance: Instance) -> None:
     """What only the values of the parameters can show."""
     compiled = instance.compiled
-    finite = [end for end in (instance.start, instance.end) if abs(end) < np.inf]
-    x = (
-        instance.start + instance.length * _INSIDE
-        if len(finite) == 2
-        else sum(finite) + (1 if instance.end == np.inf else -1) * _OUTWARD
-    )
+    x = instance.spread(_INSIDE)
     for equation, form in enumerate(compiled.equations):
         source, coefficients = instance.coefficients(equation, x)
         top = ("jet", equation, compiled.orders[equation])
-        if not any(np.count_nonzero(own) for (slot, _), own in zip(form.terms, coefficients) if slot == top):
+        if not any(np.count_nonzero(values) for (slot, _), values in zip(form.terms, coefficients) if slot == top):
             raise ProblemError(
                 "with these values the highest derivative has the coefficient 0, so the equation is of lower order. "
                 "Remove that term, and the conditions that it needed.",

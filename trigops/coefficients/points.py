@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,15 @@ _DELTA_REACH = 8  # in steps `beside` a point: how far rounding may leave a brea
 _CROSSING = 1e6  # in the same steps: a simple zero changes sign over this distance
 
 
-def growth_towards(instance: Instance, equation: int, point: float, direction: int) -> tuple[float, float, float]:
-    """The inverse power of the distance at which terms outgrow the highest derivative: its own, others', the source."""
+class Growth(NamedTuple):
+    """The inverse power of the distance at which terms of an equation outgrow its highest derivative."""
+
+    of_coefficients: float
+    of_source: float
+
+
+def growth_towards(instance: Instance, equation: int, point: float, direction: int) -> Growth:
+    """From two points beside this one, in the given direction."""
     form, order = instance.compiled.equations[equation], instance.compiled.orders[equation]
     size = instance.length if instance.length < math.inf else abs(point) or 1.0
     distances = _NEAR * max(size, 16 * beside(point, 0) / _NEAR[-1])
@@ -27,8 +34,7 @@ def growth_towards(instance: Instance, equation: int, point: float, direction: i
     leading = next(size for (slot, _), size in zip(form.terms, sizes[1:]) if slot == ("jet", equation, order))
     powers = np.log((sizes[:, 1] / leading[1]) / (sizes[:, 0] / leading[0])) / math.log(_NEAR[0] / _NEAR[1])
     powers = np.where(np.isinf(sizes[:, 1] / leading[1]), np.inf, np.nan_to_num(powers, nan=0, posinf=0))
-    own = np.array([slot[:2] == ("jet", equation) for slot, _ in form.terms])
-    return powers[1:][own].max(), powers[1:][~own].max(initial=0), powers[0]
+    return Growth(powers[1:].max(), powers[0])
 
 
 def delta_strengths(instance: Instance, points: Array) -> list[Array]:
@@ -47,5 +53,5 @@ def delta_strengths(instance: Instance, points: Array) -> list[Array]:
     return strengths
 
 
-def typical_width(instance: Instance, points: Array) -> Any:
+def typical_width(instance: Instance, points: Array) -> Array | float:
     return instance.length if instance.length < np.inf else np.where(points == 0, 1e-6, 0)

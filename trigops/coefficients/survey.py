@@ -16,7 +16,7 @@ from trigops.budget import check_time
 from trigops.coefficients.arithmetic import real
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.points import delta_strengths, growth_towards
+from trigops.coefficients.points import delta_strengths
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.roots import bisect
@@ -34,7 +34,6 @@ _ARGUMENT_RANGE = 60.0  # and those of arguments where e^60 makes any function f
 _FLAT = 45.0  # exp(-45) is below rounding: past this, an argument or a logarithm has no more effect
 _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the end is not followed further
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
-_NOT_INTEGRABLE = 0.9  # an inverse power from about 1 up
 _NICE_DIGITS = 12  # a jump within rounding of so short a decimal was typed as it
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
@@ -46,23 +45,26 @@ class Survey:
     waves: Array  # between neighbours: the largest wavenumber
     breaks: set[float] = field(default_factory=set)
     rough: set[float] = field(default_factory=set)
+    apparent: set[float] = field(default_factory=set)  # singular points that every solution passes smoothly
     cuts: set[float] = field(default_factory=set)  # where a callable needed a new piece
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval: the extent of each feature
     horizon: tuple[float, float] | None = None
 
 
 def survey_coefficients(instance: Instance, singular: set[float]) -> Survey:
+    """`singular` are the ends that are known to be."""
     x = _first_sample(instance)
     kinds = instance.compiled.feature_kinds
     survey = Survey(x, np.zeros(len(x) - 1), np.zeros(len(x) - 1), rough=set(singular))
+    survey.breaks = instance.one_sided_places
     if kinds:
         _sample_callables(instance, survey)
         x, values, steps = _zoom(
             instance, np.union1d(x, [*survey.breaks, *survey.cuts]) if survey.cuts or survey.breaks else x
         )
         survey.x, survey.sharpness, survey.waves = x, np.zeros(len(x) - 1), np.zeros(len(x) - 1)
-        for kind, own, step in zip(kinds, values, steps):
-            _record(instance, survey, kind, own, step)
+        for kind, feature, step in zip(kinds, values, steps):
+            _record(instance, survey, kind, feature, step)
         _check_points(instance, survey)
     if instance.length == math.inf:
         survey.horizon = _horizon(instance, survey.x)
@@ -75,7 +77,7 @@ def _horizon(instance: Instance, x: Array) -> tuple[float, float]:
     for equation in range(len(instance.compiled.orders)):
         source, coefficients = instance.coefficients(equation, x)
         good &= np.abs(sum(coefficients, source)) < _LARGEST_COEFFICIENT
-        good &= sum(np.abs(own) for own in coefficients) > 1 / _LARGEST_COEFFICIENT
+        good &= sum(map(np.abs, coefficients)) > 1 / _LARGEST_COEFFICIENT
     horizon = [-math.inf, math.inf]
     for side in (0, -1) if good.any() else ():
         if math.isinf((instance.start, instance.end)[side]) and not good[side] and _out_of_range(instance, x[[side]]):
@@ -110,20 +112,19 @@ def _resolution(instance: Instance, x: Array) -> Array:
 
 
 def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array | None]]:
+    """The sample, subdivided until no feature changes much between neighbours; each feature on it, and its steps."""
     kinds, seeks_zeros = instance.compiled.feature_kinds, instance.compiled.has_waves_in_switches
     for rounds_left in reversed(range(_ZOOM_ROUNDS)):
-        values = [
-            own if np.ndim(own) else np.full(x.shape, own) for own in instance.compiled.features(x, *instance.known)
-        ]
-        steps = [_steps(instance, kind, x, own) for kind, own in zip(kinds, values)]
+        values = [np.broadcast_to(feature, x.shape) for feature in instance.compiled.features(x, *instance.known)]
+        steps = [_steps(instance, kind, x, feature) for kind, feature in zip(kinds, values)]
         coarse = np.zeros(len(x) - 1, bool)
-        for kind, own, step in zip(kinds, values, steps):
+        for kind, feature, step in zip(kinds, values, steps):
             if step is not None and (marked := step > LARGEST_STEP).any():
                 coarse |= marked
                 if kind != "switch":  # a zero midway between two points leaves their values equal
                     coarse[1:] |= marked[:-1]
             elif kind == "phase" and seeks_zeros:  # or whole waves of a comparison would lie between samples
-                coarse |= (np.abs(own[1:] - own[:-1]) > LARGEST_STEP) & (np.abs(own[1:]) < _MOST_PHASE)
+                coarse |= (np.abs(np.diff(feature)) > LARGEST_STEP) & (np.abs(feature[1:]) < _MOST_PHASE)
         if not coarse.any():
             break
         widths = np.diff(x)
@@ -176,6 +177,7 @@ def _vanishes_at_end(instance: Instance, x: Array, values: Array, side: int) -> 
 
 
 def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps: Array | None) -> None:
+    """Enter what one feature shows: waves, jumps, singular points, narrow detail, and on the line its extent."""
     x = survey.x
     widths = x[1:] - x[:-1]
     if kind == "phase" or (kind == "argument" and np.iscomplexobj(values)):
@@ -231,18 +233,19 @@ def _zeros(instance: Instance, x: Array, values: Array, stuck: Array, kind: str)
             continue  # an underflow
         point = float(least[0] + least[-1]) / 2
         reach = max(2 * _resolution(instance, np.array(point)), (least[-1] - least[0]) / 2)
-        nice = [own for own in (0.0, float(f"{point:.{_NICE_DIGITS}g}")) if abs(own - point) <= reach]
+        nice = [short for short in (0.0, float(f"{point:.{_NICE_DIGITS}g}")) if abs(short - point) <= reach]
         points.append(nice[0] if nice else point)
     return points
 
 
 def _sample_callables(instance: Instance, survey: Survey) -> None:
+    """Enter the jumps and kinks of each callable as breaks, and the other edges of its fit as cuts."""
     x = survey.x
     for number, argument in instance.compiled.sampled:
         function, inner = instance.known[number], real(argument(x, *instance.known)[0])
         breaks, cuts = (
-            _where_equal(argument, instance, x, inner, own)
-            for own in function.detail(np.nanmin(inner), np.nanmax(inner))
+            _where_equal(argument, instance, x, inner, levels)
+            for levels in function.detail(np.nanmin(inner), np.nanmax(inner))
         )
         survey.breaks.update(breaks)
         survey.rough.update(breaks if function.knots is None else ())
@@ -276,6 +279,7 @@ def _where_equal(argument: Program, instance: Instance, x: Array, inner: Array, 
 
 
 def _check_points(instance: Instance, survey: Survey) -> None:
+    """Merge the points that only rounding tells apart, and refuse a delta at an end."""
     compiled = instance.compiled
     if survey.breaks:
         points = np.array(sorted({*survey.breaks, survey.x[0], survey.x[-1]}))
@@ -288,17 +292,6 @@ def _check_points(instance: Instance, survey: Survey) -> None:
             )
         edges = np.concatenate([points[:1], kept, points[-1:]])
         survey.rough = set(edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, [*survey.rough])].tolist())
-    for point in survey.rough & survey.breaks if compiled.kind != "nonlinear" else ():
-        for equation, form in enumerate(compiled.equations):
-            if (
-                max(max(growth_towards(instance, equation, point, direction)) for direction in (-1, 1))
-                > _NOT_INTEGRABLE
-            ):
-                raise ProblemError(
-                    f"the equation is singular at {instance.at(point)}, inside the interval, and no solution can be "
-                    "carried across it. Solve each side apart, with that point as an end.",
-                    form.span,
-                )
     if compiled.formulation.strengths and not instance.model.periodic:
         ends = np.array([end for end in (instance.start, instance.end) if abs(end) < math.inf])
         if len(ends) and np.any(delta_strengths(instance, ends)):

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from trigops.display.derivation import Step
+from trigops.display.derivation import Part, Step
 from trigops.display.notation import Formula, bracketed, formula, grouped, in_order, joined, listed, ordinary, summed
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.model import Model, Relation
@@ -42,7 +42,7 @@ def written(relation: Relation, model: Model) -> Formula:
 
 
 def in_lines(formulas: Sequence[Formula]) -> list[Formula]:
-    size = _PER_LINE if max((len(own.text) for own in formulas), default=0) < 24 else 1
+    size = _PER_LINE if max((len(item.text) for item in formulas), default=0) < 24 else 1
     return [
         listed(formulas[start : start + size]) if size > 1 else formulas[start]
         for start in range(0, len(formulas), size)
@@ -53,7 +53,8 @@ def statements(model: Model) -> list[Formula]:
     conditions = [written(condition, model) for condition in model.typed_conditions]
     for rule in model.regularity:
         value = sp.Function(model.unknowns[rule.unknown])(rule.point)
-        conditions.append(joined(sp.Abs(value) < S.Infinity, formula(value), (" bounded", r"\text{ bounded}")))
+        meaning = sp.Abs(value) < S.Infinity if rule.kind == "bounded" else sp.Function(rule.kind)(value)
+        conditions.append(joined(meaning, formula(value), (f" {rule.kind}", rf"\text{{ {rule.kind}}}")))
     if model.periodic:
         conditions.append(Formula(Symbol("periodic"), "periodic", r"\text{periodic}"))
     return [*(written(equation, model) for equation in model.equations), *in_lines(conditions)]
@@ -66,7 +67,7 @@ def problem_step(formulation: Formulation, ends: tuple[Expr, Expr] | None, value
     sentence += f", with the eigenvalue {model.eigenvalue}" if model.eigenvalue else ""
     constants = [constant.name for constant in model.declared_constants]
     sentence += f", and the unknown number{'s' * (len(constants) > 1)} {', '.join(constants)}" if constants else ""
-    parts: list[str | Formula] = [f"{sentence}:", *statements(model)]
+    parts: list[Part] = [f"{sentence}:", *statements(model)]
     if ends:
         opening, closing = "(" if ends[0].is_infinite else "[", ")" if ends[1].is_infinite else "]"
         interval = joined(
@@ -92,9 +93,8 @@ class Algebra:
         self.news = [sp.Function(name)(x) for name in self.names]
         self.factors = [ordinary(factor, model) for factor in substitution.factors]
         self.numbers = [Symbol(f"{fresh_name(model, 'c', 'b')}{j + 1}") for j in range(len(substitution.free))]
-        self.numbers = (
-            [S.One] * len(self.numbers) if on_pieces else self.numbers
-        )  # there, h stands for the whole polynomial
+        if on_pieces:  # there, h stands for the whole polynomial
+            self.numbers = [S.One] * len(self.numbers)
         self.rests = [
             [
                 *(c * ordinary(free[j], model) for c, free in zip(self.numbers, substitution.free)),
@@ -105,7 +105,7 @@ class Algebra:
         size = range(len(model.unknowns))
         self.degree = max(term.power for form in formulation.equations for term in form.terms)
         self.plain = {
-            (i, j, power): Operator([ordinary(own, model) for own in formulation.operator(i, j, power).coefficients], x)
+            (i, j, power): Operator([ordinary(a, model) for a in formulation.operator(i, j, power).coefficients], x)
             for i in size
             for j in size
             for power in range(self.degree + 1)
@@ -164,7 +164,7 @@ class Algebra:
         x = self.model.variable
 
         def acting(operator: Operator, unknown: int) -> Formula:
-            terms = [own * self.news[unknown].diff(x, k) for k, own in enumerate(operator.coefficients)]
+            terms = [a * self.news[unknown].diff(x, k) for k, a in enumerate(operator.coefficients)]
             return in_order(terms[::-1], x)
 
         return [self._sides(equation, acting, False) for equation in range(len(self.news))]
@@ -177,7 +177,7 @@ class Algebra:
                 name += f"{'_' * ('_' not in name)}{i + 1}{j + 1}" if len(self.news) > 1 else ""
                 signed = operator * (-1 if power and self.degree == 1 else 1)
                 polynomial = in_order(
-                    [own * _SLOPE**k for k, own in enumerate(signed.coefficients)][::-1], self.model.variable
+                    [a * _SLOPE**k for k, a in enumerate(signed.coefficients)][::-1], self.model.variable
                 )
                 result.append(joined(signed, formula(Symbol(name)), " = ", polynomial))
         return result
@@ -186,7 +186,7 @@ class Algebra:
         x = self.model.variable
 
         def acting(operator: Operator, unknown: int) -> Formula:
-            terms = [_lowered(own, x, not k) * _D**k for k, own in enumerate(operator.coefficients)]
+            terms = [_lowered(a, x, not k) * _D**k for k, a in enumerate(operator.coefficients)]
             matrix, vector = in_order(terms[::-1], x), Symbol(f"^{self.names[unknown]}", commutative=False)
             return joined(matrix.value * vector, bracketed(matrix), ("*", ""), formula(vector))
 
@@ -198,9 +198,9 @@ class Algebra:
         lines = []
         for i, relation in enumerate(self.formulation.relations):
             terms = [
-                own * sp.Function(f"{letter}_{name}")(x).diff(x, k)
+                a * sp.Function(f"{letter}_{name}")(x).diff(x, k)
                 for j, name in enumerate(model.unknowns)
-                for k, own in reversed([*enumerate(self.plain[i, j, 0].coefficients)])
+                for k, a in reversed([*enumerate(self.plain[i, j, 0].coefficients)])
             ]
             terms += [
                 ordinary(term.coefficient, model)

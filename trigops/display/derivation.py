@@ -30,12 +30,15 @@ _PREAMBLE = (
 )
 
 
+Part = str | Formula  # a sentence, or a line of mathematics
+
+
 @dataclass(frozen=True)
 class Step:
     """A title, then sentences and formulas."""
 
     title: str
-    parts: tuple[str | Formula, ...]
+    parts: tuple[Part, ...]
 
     @property
     def formulas(self) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""The steps of a derivation that depend on numbers: singular ends, tails, pieces and the discretisation."""
+"""The steps of a derivation that depend on numbers: tails, pieces and the discretisation."""
 
 from __future__ import annotations
 
@@ -6,11 +6,22 @@ import math
 
 import numpy as np
 import sympy as sp
-from sympy import Expr, S, Symbol
+from sympy import S, Symbol
 
 from trigops.display.algebra_steps import equals, fresh_name, in_lines
-from trigops.display.derivation import Step
-from trigops.display.notation import Formula, bracketed, formula, grouped, in_order, joined, listed, ordinary, summed
+from trigops.display.derivation import Part, Step
+from trigops.display.notation import (
+    Formula,
+    bracketed,
+    formula,
+    grouped,
+    in_order,
+    joined,
+    listed,
+    number,
+    ordinary,
+    summed,
+)
 from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.space import Space
 from trigops.options import Options
@@ -18,47 +29,6 @@ from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen.symmetric import Ritz
 
 _MOST_LISTED = 16
-_SIMPLE_DENOMINATOR = 60  # covers halves to sixths, and their squares
-
-
-def number(value: complex, digits: int = 10) -> Expr:
-    """A simple fraction where the value is one, else a short decimal."""
-    if value.imag:
-        return number(value.real, digits) + sp.I * number(value.imag, digits)
-    if math.isinf(value.real):
-        return S.Infinity if value.real > 0 else -S.Infinity
-    fraction = sp.Rational(value.real).limit_denominator(_SIMPLE_DENOMINATOR)
-    exact = abs(fraction - value.real) <= 1e-12 * abs(value.real) and abs(value.real) < 1e6
-    return fraction if exact else sp.Float(f"{value.real:.{digits}g}", digits)
-
-
-def singular_step(space: Space) -> list[Step]:
-    model, parts = space.instance.model, []
-    r = Symbol(fresh_name(model, "r", "m", "p"))
-    for end in space.plan.singular:
-        name, where = model.unknowns[end.unknown], f"{model.variable} = {end.point:.10g}"
-        if end.indicial is None:
-            parts += [
-                f"The equation for {name} is singular at {where}, with no indicial equation of its own. No node lies "
-                "on that end, and the pieces shrink towards it if they must."
-            ]
-            continue
-        polynomial = sp.Add(*(number(own) * r**k for k, own in enumerate(end.indicial.polynomial) if abs(own) > 1e-14))
-        roots = listed([formula(equals(r, number(own))) for own in end.indicial.exponents])
-        natural = space.plan.natural[end.unknown][end.point == space.instance.end]
-        parts += [
-            f"{where} is a regular singular point. There {name} goes as the distance to the power {r}, which solves "
-            "the indicial equation",
-            joined(equals(polynomial, S.Zero), formula(equals(polynomial, S.Zero)), (":  ", r":\qquad"), roots),  # type: ignore[list-item]
-            (f"The power {number(end.power)} goes into the substitution. " if end.power else "")
-            + (
-                "The other solutions are not of this form, so the condition needs no row of its own: the equation "
-                "is collocated at one more point instead."
-                if natural
-                else "The solutions are bounded, so conditions there are imposed as usual."
-            ),
-        ]
-    return [Step("Singular ends", tuple(parts))] if parts else []
 
 
 def tail_step(space: Space) -> list[Step]:
@@ -73,18 +43,19 @@ def tail_step(space: Space) -> list[Step]:
         f"Each piece that runs to infinity is mapped onto {t} in [-1, 1], and interpolated in {t}. The scale comes "
         "from where the coefficients change and how fast solutions decay, and grows if the tail is unresolved."
     )
-    grows = [name for name, own in zip(model.unknowns, space.plan.growth) if any(own)]
-    extra = [f"Powers of {model.variable} are added to the basis there, since {', '.join(grows)} may grow."] * bool(
-        grows
+    turned = (
+        f"Beyond {_some([*space.mesh.focus])}, {model.variable} leaves the real axis at an angle of "
+        f"{math.degrees(space.mesh.turn):.0f}°, along which the kept waves die away (exterior complex scaling)."
     )
+    extra = [turned] if space.mesh.turn else []
     return [Step("The change of variable", (sentence, *maps, *extra))] if maps else []
 
 
 def pieces_step(space: Space) -> list[Step]:
     mesh, formulation, x = space.mesh, space.instance.compiled.formulation, space.instance.model.variable
-    if len(mesh.pieces) == 1 and not space.wraps:
+    if len(mesh.pieces) == 1 and not space.frame.wraps:
         return []
-    parts: list[str | Formula] = []
+    parts: list[Part] = []
     if len(mesh.pieces) > 1:
         breaks = sorted(mesh.breaks)
         jumps = f"The coefficients jump or kink at {x} = {_some(breaks)}. " if breaks else ""
@@ -95,7 +66,7 @@ def pieces_step(space: Space) -> list[Step]:
         parts.append(
             f"{jumps}The interval is cut into {len(mesh.pieces)} pieces, with the edges {_some(edges)}.{others}"
         )
-    if space.wraps:
+    if space.frame.wraps:
         parts.append(
             "The coefficients do not join smoothly over the period, or need pieces, so the end is joined to the start."
         )
@@ -104,7 +75,7 @@ def pieces_step(space: Space) -> list[Step]:
         for name, order in zip(formulation.model.unknowns, formulation.orders)
         if order
     )
-    if formulation.jumps and (mesh.breaks or space.wraps):
+    if formulation.jumps and (mesh.breaks or space.frame.wraps):
         parts.append("At a breakpoint the equation, as typed, gives these conditions; square brackets are the jump:")
         parts += in_lines([_jump(space, index) for index in range(len(formulation.jumps))])
     if highest and (not formulation.jumps or len(mesh.pieces) > len(mesh.breaks) + 1):
@@ -113,9 +84,7 @@ def pieces_step(space: Space) -> list[Step]:
 
 
 def _some(points: list[float]) -> str:
-    digits = next(
-        (own for own in range(4, 17) if len({f"{point:.{own}g}" for point in points}) == len(set(points))), 17
-    )
+    digits = next((n for n in range(4, 17) if len({f"{point:.{n}g}" for point in points}) == len(set(points))), 17)
     shown = [f"{point:.{digits}g}" for point in points]
     return ", ".join(shown if len(shown) <= _MOST_LISTED else [*shown[: _MOST_LISTED - 4], "...", *shown[-3:]])
 
@@ -145,9 +114,9 @@ def _jump(space: Space, index: int) -> Formula:
 def discretisation_step(
     space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str, ritz: Ritz | None
 ) -> Step:
-    mesh, nodes = space.mesh, space.groups[0].bases[0].nodes
+    mesh, nodes = space.mesh, space.frame.groups[0].bases[0].nodes
     counts = [piece.N for piece in mesh.pieces]
-    parts: list[str | Formula] = []
+    parts: list[Part] = []
     N, L, rho = Symbol("N"), Symbol("L"), Symbol("rho")
     if len(counts) == 1:
         period = number(2 * mesh.pieces[0].scale / nodes.ratio, 6)

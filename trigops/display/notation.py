@@ -2,18 +2,34 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from trigops.symbolic.atoms import INWARD, Branch, Ceiling, Delta, Floor, Known, Magnitude, Prime, Sign, Step, split_jet
+from trigops.symbolic.atoms import (
+    INWARD,
+    Approach,
+    Branch,
+    Ceiling,
+    Delta,
+    Floor,
+    Known,
+    Magnitude,
+    Prime,
+    Sign,
+    Step,
+    jet,
+    split_jet,
+)
+from trigops.symbolic.free_points import KNOT
 from trigops.symbolic.model import Model
 
 _MOST_PRIMES = 4
@@ -40,6 +56,14 @@ _RENAMED = {
     Floor: sp.floor,
     Ceiling: sp.ceiling,
 }
+_SIMPLE_DENOMINATOR = 60  # covers halves to sixths, and their squares
+_ROUNDING = 1e-12  # relative: a number this near a simple fraction is that fraction
+
+
+class Beside(sp.Function):
+    """Beside(a, 1) is a+, and Beside(a, -1) is a-."""
+
+    is_number = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +78,10 @@ class Formula:
 def formula(value: Any, variable: Symbol | None = None, arguments: bool = False) -> Formula:
     """Terms in `variable` come first, and a function of it is written without its argument unless `arguments`."""
     shown = _with_decimals(value)
+    if isinstance(shown, sp.Basic):
+        knots = (symbol for symbol in shown.free_symbols if symbol.name.startswith(KNOT))
+        with sp.evaluate(False):
+            shown = shown.xreplace({knot: Symbol(f"s_{knot.name.removeprefix(KNOT)[:-1]}") for knot in knots})
     text, latex = (printer(variable, arguments).doprint(shown) for printer in (_Text, _Latex))
     return Formula(value, text.replace("**", "^"), latex)
 
@@ -96,6 +124,19 @@ def bracketed(inner: Formula) -> Formula:
     return joined(inner.value, ("[", r"\left["), inner, ("]", r"\right]"))
 
 
+def number(value: complex, digits: int = 10) -> Expr:
+    """A simple fraction where the value is one, else a short decimal."""
+    if abs(value.imag) > _ROUNDING * abs(value):
+        return number(value.real * (abs(value.real) > _ROUNDING * abs(value)), digits) + sp.I * number(
+            value.imag, digits
+        )
+    if math.isinf(value.real):
+        return S.Infinity if value.real > 0 else -S.Infinity
+    fraction = sp.Rational(value.real).limit_denominator(_SIMPLE_DENOMINATOR)
+    exact = abs(fraction - value.real) <= _ROUNDING * abs(value.real) and abs(value.real) < 1e6
+    return fraction if exact else sp.Float(f"{value.real:.{digits}g}", digits)
+
+
 def ordinary(expression: Expr, model: Model) -> Expr:
     """With SymPy's own functions and derivatives in the place of those that the solver uses."""
     x = model.variable
@@ -110,12 +151,15 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         if node.is_Symbol:
             name, order = split_jet(node)
             if probe := model.probes.get(node):
-                return function(model.unknowns[probe.unknown], probe.order, probe.point)
+                point = Beside(probe.point, probe.side) if probe.side else probe.point
+                return function(model.unknowns[probe.unknown], probe.order, point)
             if node in model.integrals:
                 return sp.Integral(visit(model.integrals[node]), (x, *model.interval) if model.interval else x)
             if node in model.stand_ins:
                 return visit(model.stand_ins[node])
             return function(name, order, x) if name in model.unknowns else node
+        if isinstance(node, Approach):
+            return visit(node.args[0])
         if isinstance(node, Known):
             return (
                 visit(node.args[2])
@@ -139,6 +183,13 @@ def ordinary(expression: Expr, model: Model) -> Expr:
             return node.func(*parts, evaluate=False)
         return node.func(*parts) if any(new is not old for new, old in zip(parts, node.args)) else node
 
+    for point in (mark.args[0] for mark in expression.atoms(Approach)):
+        probes = {s: jet(model.unknowns[p.unknown], p.order) for s, p in model.probes.items() if p.point == point}
+        rest, here = expression.as_independent(*probes, as_Add=True)
+        values = [visit(term) for term in sp.Add.make_args(here)]
+        if any(value == 0 or value.has(S.ComplexInfinity, S.NaN) for value in values) or point.is_infinite:
+            limit = sp.Subs(visit(here.xreplace({Approach(point): x, **probes})), x, point)  # of the form 0·∞
+            return limit + ordinary(rest, model)
     return visit(expression)
 
 
@@ -199,6 +250,15 @@ class _AsOnPaper:
         super().__init__()
         self._variable, self._arguments = variable, arguments
 
+    def _at_point(self, node: Expr) -> str:
+        function, point = (self._print(part) for part in (node.expr, node.point[0]))  # type: ignore[attr-defined]
+        return f"{function}({point})" if isinstance(node.expr, sp.Derivative) else f"({function})({point})"
+
+    def _print_Beside(self, node: Expr) -> str:
+        point, side = self._print(node.args[0]), "+" if node.args[1] > 0 else "-"  # type: ignore[attr-defined]
+        point = f"({point})" if node.args[0].is_Add else point
+        return f"{{{point}}}^{side}" if isinstance(self, LatexPrinter) else point + side
+
     def _is_bare(self, function: Expr) -> bool:
         return not self._arguments and function.args[0] == self._variable
 
@@ -235,7 +295,7 @@ class _Text(_AsOnPaper, StrPrinter):
         return inner + ("'" * order if order <= _MOST_PRIMES else f"^({order})")
 
     def _print_Subs(self, node: Expr) -> str:
-        return f"{self._print(node.expr)}({self._print(node.point[0])})"
+        return self._at_point(node)
 
     def _print_Integral(self, node: Expr) -> str:
         return f"integral({self._print(node.function)})"
@@ -289,7 +349,7 @@ class _Latex(_AsOnPaper, LatexPrinter):
         return inner + ("'" * order if order <= _MOST_PRIMES else f"^{{({order})}}") + _BARE
 
     def _print_Subs(self, node: Expr) -> str:
-        return f"{self._print(node.expr)}({self._print(node.point[0])})"
+        return self._at_point(node)
 
     def _print_Pow(self, node: Expr) -> str:
         if isinstance(node.base, sp.Derivative | sp.Subs) and node.exp.is_Integer and node.exp > 0:

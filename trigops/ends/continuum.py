@@ -1,65 +1,172 @@
-"""Where the continuous spectrum of a problem on an infinite interval begins."""
+"""The continuous spectrum, from the records of the ends: the λ at which a local solution neither grows nor decays."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from trigops.coefficients.instance import Instance
-from trigops.ends.dispersion import Branch, branches_of, equation_degree, local_eigenvalues
+from trigops.ends.record import End
+from trigops.ends.solutions import NEUTRAL, newton_polygon, trend_of
 from trigops.interpolation.nodes import Array
+from trigops.interpolation.roots import polynomial_roots
 
-_HALFWAY, _FAR_OUT = (1e12, 1e14), (1e16, math.inf)  # two stretches, by distance, on which limits are judged
-_GROWTH = 1.1  # a size that changes by this between them tends to 0 or to infinity
-_WEIGHTLESS = 1e-3  # x²·w/p far out, against its largest value
-_HIGHEST = 1e60  # a potential this high is on its way to overflow
-_WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-6, 6, 2401))  # 1% apart: a minimum is then right to 1e-4
-
-
-def continuum_of(instance: Instance, x: Array) -> tuple[int, float]:
-    """A side and an edge: the continuum is where side·λ ≥ edge. The edge is NaN where no such bound describes it."""
-    if equation_degree(instance) != 1:
-        return 1, math.nan
-    ends = [(direction, end) for direction, end in ((-1, instance.start), (1, instance.end)) if math.isinf(end)]
-    rays = [x[direction * (x - instance.anchor) > 0][::direction] for direction, _ in ends]
-    branches = [branches_of(instance, ray, [instance.anchor]) for ray in rays]
-    signs = {own.side[own.side != 0][-1] for on_ray in branches for own in on_ray if own.side.any()}
-    if len(signs) > 1:
-        return 1, math.nan
-    side = -1 if signs == {-1} else 1
-    return side, float(np.min([_edge(instance, ray, own, side) for ray, own in zip(rays, branches)]))
+_WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-4, 4, 801))  # times the end's own; 2% apart
+_REAL = 1e-7  # an imaginary part below this share is the rounding of a double root
+_NEARLY_AS_CLEAR = 0.7  # below 1, so that a value which both turns serve alike is lost to neither
+_CRITICAL_POINTS = np.linspace(0, 1, 2049)[1:-1]
 
 
-def _edge(instance: Instance, ray: Array, branches: list[Branch], side: int) -> float:
-    """On one ray, whose points run outward."""
-    distance = np.abs(ray - instance.anchor)
-    stretches = [(low < distance) & (distance < high) for low, high in (_HALFWAY, _FAR_OUT)]
-    if not branches:  # a first-order system has no continuum if its coupling grows without limit
-        nearer, further = (
-            np.abs(np.concatenate(local_eigenvalues(instance, ray[own], 0 * ray[own]))) for own in stretches
-        )
-        return math.inf if further.min(initial=np.inf) > _GROWTH * nearer.max(initial=0) > 0 else math.nan
-    if all(own.damping[stretches[1]].min() > _GROWTH * own.damping[stretches[0]].max() for own in branches):
-        return math.inf
-    if instance.compiled.orders == (2,):
-        usable = branches[0].side != 0
-        phases = (distance**2 / branches[0].stiffness)[usable]
-        if not usable.any() or phases[-1] < _WEIGHTLESS * phases.max():
-            return math.inf  # the weight dies so fast that a wave has only finitely many zeros
-        if not usable[stretches[1]].all():  # a potential that overflows is judged where it last did not
-            last = branches_of(instance, ray[usable][-1:], ())[0].potential[0]
-            return math.copysign(math.inf, last) if abs(last) > _HIGHEST else float(last)
-    nearer, further = (_lowest(instance, ray, own, branches, side) for own in stretches)
-    if abs(further) > _GROWTH * abs(nearer) > 0 or abs(further) > _HIGHEST:
-        return math.copysign(math.inf, further)
-    return 0.0 if _GROWTH * abs(further) < abs(nearer) else float(further)
+class Waves(NamedTuple):
+    """Σ coefficients[p, k]·λᵖ·cᵏ = 0 for the solutions θ log y = c·t^-steepness of one end. Re c < 0 is growth."""
+
+    side: int
+    steepness: float
+    coefficients: Array
+    growing: int  # how many do where the record holds
+    is_outgoing: bool
+
+    def roots(self, eigenvalues: Array) -> tuple[Array, Array]:
+        """[eigenvalue, root]: c, and dc/dλ."""
+        roots = polynomial_roots(polynomial.polyval(eigenvalues, self.coefficients)).T
+        by_eigenvalue, by_root = (polynomial.polyder(self.coefficients, axis=axis) for axis in (0, 1))
+        grid = np.broadcast_arrays(eigenvalues[:, None], roots)
+        slopes = [polynomial.polyval2d(grid[0], grid[1], derivative) for derivative in (by_eigenvalue, by_root)]
+        return roots, -slopes[0] / slopes[1]
+
+    def clearance(self, eigenvalues: Array, turn: float) -> Array:
+        roots, speeds = self.roots(eigenvalues)
+        turned = (roots * np.exp(1j * self.steepness * turn)).real
+        holds = np.sum(turned < 0, axis=1) == self.growing
+        if not self.is_outgoing:  # what the turn alone makes decay is a resonance
+            holds &= np.all((turned < 0) == (roots.real < 0), axis=1)
+        elif self._is_wave_equation():  # k = i·c must go with λ, or -λ would be returned too
+            holds &= np.all((turned < 0) | ((1j * speeds).real > 0), axis=1)
+        return np.asarray(np.nan_to_num(np.abs(turned / speeds).min(axis=1), posinf=np.inf) * holds)
+
+    def _is_wave_equation(self) -> bool:
+        """k² = λ²/speed² + lower powers of λ."""
+        return self.coefficients.shape == (3, 3) and (self.coefficients[2, 0] * self.coefficients[0, 2].conj()).real > 0
+
+    def curve(self) -> Array:
+        """[branch, wavenumber]: points of the continuum, where c is imaginary."""
+        sizes = np.abs(self.coefficients[0])
+        lower = np.flatnonzero(sizes[:-1])
+        scale = max((sizes[lower] / (sizes[-1] or 1)) ** (1 / (len(sizes) - 1 - lower)), default=1.0)
+        wavenumbers = scale * np.concatenate([-_WAVENUMBERS[:0:-1], _WAVENUMBERS])
+        return polynomial_roots(polynomial.polyval(1j * wavenumbers, self.coefficients.T))
 
 
-def _lowest(instance: Instance, ray: Array, stretch: Array, branches: list[Branch], side: int) -> float:
-    lowest = min(own.potential[stretch].min() for own in branches)
-    if instance.compiled.orders == (2,):
-        return float(lowest)
-    x, wavenumbers = ray[stretch][::4], _WAVENUMBERS if len(instance.compiled.orders) == 1 else np.zeros(1)
-    values = np.concatenate(local_eigenvalues(instance, np.repeat(x, len(wavenumbers)), np.tile(wavenumbers, len(x))))
-    return float((side * values.real).min(initial=lowest))
+@dataclass(frozen=True)
+class Continuum:
+    """Where it is a real half line, it is side·λ ≥ edge. The edge is inf without one, and NaN for any other shape."""
+
+    waves: tuple[Waves, ...]
+    points: Array  # a sample of it
+    critical: Array  # a sample of the λ at which the highest derivative's coefficient vanishes inside the interval
+    side: int = 1
+    edge: float = math.inf
+    is_known: bool = True  # false if an infinite end could not be analysed
+
+    @property
+    def exists(self) -> bool:
+        return self.edge != math.inf
+
+    @property
+    def is_real(self) -> bool:
+        return bool(np.all(np.abs(self.points.imag) <= _REAL * np.abs(self.points)))
+
+    def clearance(self, eigenvalues: Array, turn: float = 0.0) -> Array:
+        """About how far each lies from the continuum, on the real axis and on tails that are turned by this angle.
+
+        It is 0 where the local solutions are not those that the record keeps, or where the opposite turn serves better.
+        """
+        result = np.full(len(eigenvalues), np.inf)
+        for waves in self.waves:
+            result = np.minimum(result, waves.clearance(eigenvalues.astype(complex), turn * waves.is_outgoing))
+        if turn and (bound := [waves for waves in self.waves if not waves.is_outgoing]):
+            this_way, other_way = (
+                np.min([waves.clearance(eigenvalues.astype(complex), angle) for waves in bound], axis=0)
+                for angle in (turn, -turn)
+            )
+            result = np.minimum(result, this_way) * (this_way >= _NEARLY_AS_CLEAR * other_way)
+        if len(self.critical) > 1:
+            result = np.minimum(result, _distance_from_path(eigenvalues, self.critical))
+        return result
+
+
+def continuum_of(instance: Instance, ends: Sequence[End]) -> Continuum:
+    critical = _critical_values(instance)
+    is_known = all(end.operator or not end.chart.is_infinite for end in ends)
+    waves = tuple(found for end in ends for found in _waves_of(end))
+    curves = [found.curve() for found in waves]
+    points = np.concatenate([critical, *(curve.ravel() for curve in curves)])
+    points = points[np.isfinite(points)]
+    continuum = Continuum(waves, points, critical, 1, math.nan, is_known)
+    if any(map(_falls_without_limit, ends)):
+        return Continuum(waves, points, critical, 1, -math.inf, is_known)
+    if not is_known or len(critical) or any(found.is_outgoing for found in waves):
+        return continuum
+    if not len(points):
+        return Continuum(waves, points, critical)
+    far = np.concatenate([curve[:, [0, -1]].ravel() for curve in curves]).real
+    side = 1 if far.max() >= -far.min() else -1
+    lowest = float((side * points.real).min())
+    if continuum.is_real and lowest < (side * far).min():
+        return Continuum(waves, points, critical, side, lowest + 0.0)
+    return continuum
+
+
+def _waves_of(end: End) -> list[Waves]:
+    """The edges of the Newton polygon on which λ decides which solutions are ruled out."""
+    if not end.operator or not (any(s.moves for s in end.kept) or len(end.solutions) == 1):
+        return []
+    found = []
+    for edge in newton_polygon(end.operator.characteristic):
+        coefficients = edge.coefficients
+        if not edge.holds_eigenvalue or (not edge.steepness and coefficients.shape[1] < 3):
+            continue
+        if not edge.steepness:  # powers part at their mean, since the weight grows or dies as fast
+            at_value = edge.polynomial(end.eigenvalue)
+            mean = -at_value[-2] / at_value[-1] / (len(at_value) - 1)
+            shift = polynomial.Polynomial([mean.real, 1])
+            rows = [polynomial.Polynomial(row)(shift).coef for row in coefficients]
+            coefficients = np.array([np.pad(row, (0, len(at_value) - len(row))) for row in rows])
+        roots = polynomial_roots(polynomial.polyval(np.array([end.eigenvalue]), coefficients))
+        growing = len(roots) // 2 if end.statements.is_outgoing else int(np.sum(roots.real < 0))
+        found.append(Waves(end.side, edge.steepness, coefficients, growing, end.statements.is_outgoing))
+    return found
+
+
+def _falls_without_limit(end: End) -> bool:
+    """There are waves for every real λ, and only its imaginary part makes one of them decay."""
+    waves = [s for s in end.dropped if s.is_exponential and not s.moves and trend_of(s.rate)]
+    is_wave = any(abs((rate := s.rate.leading[1]).real) <= NEUTRAL * abs(rate) for s in waves)
+    return is_wave and len(end.solutions) == 2 and not end.statements.is_outgoing
+
+
+def _critical_values(instance: Instance) -> Array:
+    """Where λ multiplies the highest derivative, the λ that make its coefficient vanish somewhere: a critical layer."""
+    compiled, values = instance.compiled, [np.zeros(0, complex)]
+    for equation, form in enumerate(compiled.equations):
+        if any(power and slot == compiled.leading_slots[equation] for slot, power in form.terms):
+            leading = instance.symbol(equation, instance.spread(_CRITICAL_POINTS))[:, -1]
+            leading = leading[: 1 + np.flatnonzero(np.nan_to_num(leading).any(axis=1))[-1]]
+            roots = polynomial_roots(leading)
+            roots = roots[:, np.isfinite(roots).all(axis=0)]
+            if roots.size and np.ptp(np.abs(roots), axis=1).max() + np.ptp(roots.real, axis=1).max() > 0:
+                values += [np.append(branch, np.nan) for branch in np.sort_complex(roots.T).T]
+    return np.concatenate(values)
+
+
+def _distance_from_path(points: Array, path: Array) -> Array:
+    """A NaN in the path lifts the pen."""
+    starts, steps = path[:-1], np.diff(path)
+    offsets = points[:, None] - starts
+    along = np.clip(np.nan_to_num((offsets / steps).real, posinf=0, neginf=0), 0, 1)
+    return np.asarray(np.nanmin(np.abs(offsets - along * steps), axis=1, initial=np.inf))

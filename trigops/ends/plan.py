@@ -1,281 +1,348 @@
-"""How each condition is imposed. At a singular or an infinite end, some are met by the choice of basis instead."""
+"""The two ends together: whether the conditions add up to the order, and how each is imposed."""
 
 from __future__ import annotations
 
+import cmath
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.points import growth_towards
-from trigops.ends.indicial import Indicial, indicial_equation
+from trigops.ends.continuum import Continuum, continuum_of
+from trigops.ends.limits import limit_on_particular
+from trigops.ends.nonlinear import idle_limits
+from trigops.ends.record import End, analysed, bare_end, by_convention, span_at
+from trigops.ends.releases import Release, released_joins
+from trigops.ends.series import NoSeries
+from trigops.ends.shape import Shape, envelope_of, shape_of, typed_shape
 from trigops.errors import IllPosedError, ProblemError, Span
+from trigops.symbolic.factor import Factor, choose_factor
 from trigops.symbolic.formulation import check_condition_count
 
-_SINGULAR_GROWTH = 0.1  # a ratio of coefficients that grows faster than this inverse power marks a singular point
-_LARGEST_POWER = 4  # beyond this, dividing y by the power would only stretch the range of v
+_NOTHING_SPECIAL = 0.731 + 0.382j  # an eigenvalue in no continuum, as a share of some size
+_SAME_LIMIT = 1e-9  # relative: two limits that differ by less are one
 
 
-@dataclass(frozen=True)
-class SingularEnd:
+class Imposed(NamedTuple):
+    """An end's record, the shape that follows from it, and the conditions that this shape meets without a row."""
+
+    end: End
+    shape: Shape
+    met: tuple[int, ...]
+
+
+class Look(NamedTuple):
+    """A derivative of one unknown at a point, or just to one side of it, that a row of the matrix uses."""
+
+    number: int  # of the probe
     unknown: int
-    point: float
-    indicial: Indicial | None  # None where it is irregular, or the problem is nonlinear or strongly coupled there
-    power: float = 0.0
+    order: int
+    place: float
+    side: int
 
 
 class Outline(NamedTuple):
-    """All that a frame needs to know of the problem. `natural`, `powers` and `growth` are by unknown, then by side."""
+    """All that a discretisation needs to know of the problem, apart from its coefficients."""
 
-    ends: tuple[float, float]
-    orders: tuple[int, ...]
-    probes: tuple[tuple[int, int, int, float], ...]  # number, unknown, derivative and point of each that is imposed
+    factors: tuple[Factor, ...]
+    shapes: tuple[Shape, Shape]
+    looks: tuple[Look, ...]
     conditions: tuple[int, ...]
-    natural: tuple[tuple[int, ...], ...]
-    powers: tuple[tuple[float, ...], ...]
-    growth: tuple[tuple[int, ...], ...]
     periodic: bool
+    highest_order: int
     constants: int
     slack: int
+    released: int
 
 
-@dataclass
+@dataclass(frozen=True)
 class Plan:
-    """Lists are by unknown, then by side. Where a solution is picked by being smooth, a `natural` point of
-    collocation takes the place of a row."""
+    """`slack` counts the conditions beyond the order, each of which gets a spare source that must come out as 0."""
 
-    rows: list[int]  # the conditions that are imposed
-    natural: list[list[int]]
-    powers: list[list[float]]
-    growth: list[list[int]]
-    checks: list[int] = field(default_factory=list)  # the conditions that the answer is only tested against
-    slack: int = 0  # conditions beyond `periodic`
-    singular: list[SingularEnd] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    outline: Outline = field(init=False)
+    instance: Instance
+    ends: tuple[End, End]
+    shapes: tuple[Shape, Shape]
+    rows: tuple[int, ...]  # the conditions that are imposed
+    met: tuple[int, ...]  # those that the shapes meet
+    checks: tuple[int, ...]  # those that the answer is tested against
+    slack: int
+    released: tuple[Release, ...]
 
-
-def plan_conditions(instance: Instance) -> Plan:
-    compiled, model = instance.compiled, instance.model
-    unknowns = range(len(model.unknowns))
-    plan = Plan(
-        [*range(len(compiled.conditions))],
-        natural=[[0, 0] for _ in unknowns],
-        powers=[[0.0, 0.0] for _ in unknowns],
-        growth=[[0, 0] for _ in unknowns],
-    )
-    bounded: dict[tuple[int, float], list[Span]] = {}
-    for rule, point in zip(model.regularity, instance.places[len(compiled.probes) :]):
-        if point not in (instance.start, instance.end):
-            raise ProblemError(
-                "bounded applies at an end of the interval. Remove it, or end the interval here.", rule.span
+    @cached_property
+    def outline(self) -> Outline:
+        """With w for each unknown, by the rule of `symbolic.factor`."""
+        instance, compiled = self.instance, self.instance.compiled
+        used = {slot.number for index in self.rows for slot in compiled.conditions[index].slots if slot.kind == "probe"}
+        probes = [(number, compiled.probes[number], instance.places[number]) for number in sorted(used)]
+        factors = tuple(
+            choose_factor(
+                order,
+                (instance.start, instance.end),
+                [(probe.point, place, probe.order) for _, probe, place in probes if probe.unknown == unknown],
+                (self.shapes[0].powers[unknown], self.shapes[1].powers[unknown]),
             )
-        bounded.setdefault((rule.unknown, point), []).append(rule.span)
-    may_be_singular = bool(bounded) or not {"pole", "leading"}.isdisjoint(compiled.feature_kinds)
-    for side, point in enumerate((instance.start, instance.end)):
-        growths = [
-            growth_towards(instance, i, point, 1 - 2 * side)
-            for i in unknowns
-            if may_be_singular and abs(point) < math.inf
-        ]
-        singular = any(max(growth[:2]) > _SINGULAR_GROWTH for growth in growths)
-        for unknown in unknowns:
-            spans = bounded.get((unknown, point), [])
-            if math.isinf(point):
-                _infinite_end(instance, plan, unknown, side, len(spans))
-            elif singular:
-                coupled = growths[unknown][1] > _SINGULAR_GROWTH or compiled.kind == "nonlinear"
-                _singular_end(instance, plan, unknown, side, spans, coupled)
-            elif spans:
-                raise ProblemError(
-                    f"the equation is not singular at {instance.at(point)}, so every solution is bounded there. Give "
-                    "a value or a slope instead.",
-                    spans[0],
-                )
-    _drop_repeats(instance, plan, bounded)
-    plan.slack = check_condition_count(compiled.formulation, sum(map(sum, plan.natural)) - len(plan.checks))
-    _refuse_idle_conditions(instance, plan)
-    imposed = {slot.number for index in plan.rows for slot in compiled.conditions[index].slots if slot.kind == "probe"}
-    plan.outline = Outline(
-        (instance.start, instance.end),
-        compiled.orders,
-        tuple((n, compiled.probes[n].unknown, compiled.probes[n].order, instance.places[n]) for n in sorted(imposed)),
-        tuple(plan.rows),
-        tuple(map(tuple, plan.natural)),
-        tuple(map(tuple, plan.powers)),
-        tuple(map(tuple, plan.growth)),
-        bool(model.periodic),
-        len(model.constants),
-        plan.slack,
+            for unknown, order in enumerate(compiled.orders)
+        )
+        limits = {end.chart.point for end in self.ends if end.operator}  # their rows come from the series
+        looks = tuple(Look(n, p.unknown, p.order, place, p.side) for n, p, place in probes if place not in limits)
+        counts = len(instance.model.constants), self.slack, len(self.released)
+        return Outline(
+            factors, self.shapes, looks, self.rows, bool(instance.model.periodic), compiled.highest_order, *counts
+        )
+
+    @property
+    def singular_points(self) -> set[float]:
+        return {end.chart.point for end in self.ends if end.is_singular and not end.chart.is_infinite}
+
+    @property
+    def series_ends(self) -> frozenset[float]:
+        return frozenset(end.chart.point for end, shape in zip(self.ends, self.shapes) if shape.series)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note for end in self.ends for note in end.notes)
+
+    @cached_property
+    def continuum(self) -> Continuum:
+        return continuum_of(self.instance, self.ends)
+
+
+def plan_conditions(instance: Instance, near: complex | None = None) -> Plan:
+    """For an eigenproblem, the record is that of a value of λ beside `near` at which the conditions add up."""
+    bare = bare_end(instance, 0), bare_end(instance, 1)
+    _check_rules(instance, bare)
+    released = released_joins(instance)
+    needed = (
+        sum(instance.compiled.orders) * (not instance.model.periodic) + len(instance.model.constants) + len(released)
     )
+    attempts = []
+    for eigenvalue in _trial_eigenvalues(instance, bare, near):
+        attempts.append(_both_ends(instance, bare, eigenvalue, needed))
+        if _given(instance, attempts[-1]) == needed:
+            break
+    sides = min(attempts, key=lambda attempt: abs(_given(instance, attempt) - needed))
+    surplus = _given(instance, sides) - needed
+    unverified = [index for side in sides for index in _unverified(instance, side)]
+    if surplus < 0:
+        raise _too_few(instance, sides, -surplus)
+    demoted = _demoted(instance, sides, surplus) if surplus else []
+    slack = surplus - len(demoted)
+    if slack and not _can_be_checked(instance, sides, slack):
+        raise too_many(instance, [side.end for side in sides])
+    met = tuple(index for side in sides for index in side.met)
+    rows = tuple(index for index in range(len(instance.compiled.conditions)) if index not in (*met, *demoted))
+    left, right = sides
+    checks = (*unverified, *demoted)
+    plan = Plan(instance, (left.end, right.end), (left.shape, right.shape), rows, met, checks, slack, released)
+    _refuse_unasked_infinities(plan)
     return plan
 
 
-def _local(instance: Instance, plan: Plan, unknown: int, point: float) -> list[tuple[int, set[int], bool]]:
-    """The linear conditions on one unknown at one point: each one's number, derivatives, and if it is homogeneous."""
-    compiled, found = instance.compiled, []
-    for index in plan.rows:
-        form = compiled.conditions[index]
-        probes = [
-            (compiled.probes[slot.number], instance.places[slot.number]) for slot in form.slots if slot.kind == "probe"
-        ]
-        if (
-            form.is_linear
-            and len(probes) == len(form.slots)
-            and all((own.unknown, at) == (unknown, point) for own, at in probes)
-        ):
-            found.append((index, {probe.order for probe, _ in probes}, bool(form(instance.known)[0] == 0)))
-    return found
-
-
-def _make_natural(plan: Plan, unknown: int, side: int, conditions: list[int]) -> None:
-    plan.natural[unknown][side] += len(conditions)
-    plan.checks += conditions
-    plan.rows = [index for index in plan.rows if index not in conditions]
-
-
-def _infinite_end(instance: Instance, plan: Plan, unknown: int, side: int, bounded: int) -> None:
-    compiled, point = instance.compiled, (instance.start, instance.end)[side]
-    local = _local(instance, plan, unknown, point)
-    orders = [
-        probe.order for probe, at in zip(compiled.probes, instance.places) if (probe.unknown, at) == (unknown, point)
-    ]
-    if orders:
-        lowest = min(orders)
-        vanishes = any(own == {lowest} and homogeneous for _, own, homogeneous in local)
-        growth = max(0, lowest - vanishes)
-    else:
-        growth = int(
-            not bounded and compiled.kind != "eigen" and len(compiled.orders) > 1
-        )  # as f does where f' = u and u(inf) = 1
-    plan.growth[unknown][side] = growth
-    plan.natural[unknown][side] += bounded
-    for index, own, homogeneous in local:
-        if min(own) > growth and not homogeneous:
-            message = (
-                "this derivative cannot tend to a value other than 0 while a lower one settles. Check the conditions."
+def _check_rules(instance: Instance, ends: tuple[End, End]) -> None:
+    for rule, point in zip(instance.model.regularity, instance.places[len(instance.compiled.probes) :]):
+        if point not in (instance.start, instance.end):
+            raise ProblemError(
+                f"{rule.kind} applies at an end of the interval. Remove it, or end the interval here.", rule.span
             )
-            raise ProblemError(message, compiled.conditions[index].span)
-    _make_natural(plan, unknown, side, [index for index, own, _ in local if min(own) > growth])
+        if rule.kind == "outgoing" and math.isfinite(point):
+            raise ProblemError("outgoing applies at infinity. At a finite end, write y'(a) = i*k*y(a).", rule.span)
+        if not ends[point == instance.end].is_singular:
+            raise ProblemError(
+                f"the equation is not singular at {instance.at(point)}, so every solution is bounded there. Give "
+                "a value or a slope instead.",
+                rule.span,
+            )
 
 
-def _singular_end(instance: Instance, plan: Plan, unknown: int, side: int, bounded: list[Span], coupled: bool) -> None:
-    compiled, point = instance.compiled, (instance.start, instance.end)[side]
-    indicial = None if coupled else indicial_equation(instance, unknown, side)
-    if indicial is None or (len(compiled.orders) > 1 and indicial.exponents == tuple(range(compiled.orders[unknown]))):
-        plan.natural[unknown][side] += len(bounded)
-        plan.singular.append(SingularEnd(unknown, point, None))
+def _trial_eigenvalues(instance: Instance, ends: tuple[End, End], near: complex | None) -> Iterator[complex]:
+    if instance.compiled.kind != "eigen" or not any(end.is_singular for end in ends):
+        yield 0
         return
-    local = _local(instance, plan, unknown, point)
-    span = (
-        bounded[0] if bounded else compiled.conditions[local[0][0]].span if local else compiled.equations[unknown].span
-    )
-    if indicial.holds_eigenvalue:
-        message = f"the eigenvalue's term is so singular at {instance.at(point)} that the spectrum is continuous."
-        raise ProblemError(message + " End the interval short of that point.", span)
-    exponents = indicial.exponents
-    kept = sorted({r for r in exponents if r.real > 0 or r == 0}, key=lambda r: r.real)
-    if len(exponents) == 2:
-        if exponents[0].real == exponents[1].real >= 0 and exponents[0].imag:
-            message = f"every solution oscillates without end towards {instance.at(point)}, so no condition can be"
-            raise ProblemError(message + " imposed there. End the interval short of that point.", span)
-        if exponents[0].real >= 0 and exponents[1].real > 0:
-            kept = _choose_between_bounded(instance, plan, unknown, point, exponents, local, bounded, span)
-    excluded = len(exponents) - len(kept)
-    if bounded and not excluded:
-        message = (
-            f"every solution is bounded at {instance.at(point)}, so this singles out none. Give a value there instead."
+    if near:
+        yield near + 1e-3 * abs(near) * _NOTHING_SPECIAL
+    for size in (1.0, -1.0, 1e4j, -1e4j):
+        yield size * _NOTHING_SPECIAL
+
+
+def _both_ends(instance: Instance, bare: tuple[End, End], eigenvalue: complex, needed: int) -> list[Imposed]:
+    ends = [_analysed_if_possible(instance, end, eigenvalue) for end in bare]
+    sides = [_imposed(instance, end) for end in ends]
+    for side in (0, 1):
+        while _given(instance, sides) < needed and sides[side].end.operator:
+            if (narrower := by_convention(instance, sides[side].end)) is sides[side].end:
+                break
+            sides[side] = _imposed(instance, narrower)
+    return sides
+
+
+def _analysed_if_possible(instance: Instance, end: End, eigenvalue: complex) -> End:
+    if not end.is_singular or instance.compiled.kind == "nonlinear":
+        return end
+    try:
+        return analysed(instance, end, eigenvalue)
+    except NoSeries:
+        return end
+
+
+def _imposed(instance: Instance, end: End) -> Imposed:
+    if end.operator:
+        try:
+            return Imposed(end, shape_of(instance, end), end.met)
+        except NoSeries:
+            if end.conditions_taken < end.statements.count and sum(s.oscillates for s in end.kept) > 1:
+                raise _endless_oscillation(instance, end) from None
+            end = End(end.chart, end.statements, True)
+    return Imposed(end, *typed_shape(instance, end))
+
+
+def _given(instance: Instance, sides: list[Imposed]) -> int:
+    return len(instance.compiled.conditions) + sum(sum(side.shape.natural) - len(side.met) for side in sides)
+
+
+def _unverified(instance: Instance, side: Imposed) -> list[int]:
+    """Of the conditions without a row, those for which the series do not show that the driven solution meets them."""
+    end, unverified = side.end, []
+    for index in side.met:
+        form, linear = instance.compiled.conditions[index], instance.linear_conditions[index]
+        try:
+            if not (end.operator and linear) or any(load for load in end.operator.loads):
+                raise NoSeries
+            limit = 0 if end.operator.is_homogeneous else limit_on_particular(end.rows[index], end.operator)
+        except NoSeries:
+            unverified += [index] * (not form.holds_limit)
+            continue
+        if cmath.isinf(limit) or abs(limit + linear[0]) > _SAME_LIMIT * abs(linear[0]):
+            raise unmet(instance, end, form.span)
+    return unverified
+
+
+def unmet(instance: Instance, end: End, span: Span) -> ProblemError | IllPosedError:
+    """For a condition at a singular or infinite end that no solution meets."""
+    if end.chart.is_infinite and instance.compiled.kind != "eigen":
+        return IllPosedError(
+            "no solution: too few solutions of the equation have such a limit at infinity for the other conditions to "
+            "be met too. Change it, or ask for less there, such as bounded or the limit of a derivative.",
+            span,
+            reason="no-solution",
         )
-        raise ProblemError(message, span)
-    if len(bounded) > excluded:
-        raise IllPosedError(
-            "too many conditions at this end. Say bounded once.", bounded[-1], reason="too-many-conditions"
-        )
-    local.sort(key=lambda own: (any(order in kept for order in own[1]), not own[2]))
-    short = len(compiled.conditions) + len(instance.model.regularity) < sum(compiled.orders) + len(
-        instance.model.constants
+    return ProblemError(
+        "this condition cannot be imposed at a singular end: the solution that stays finite there does not "
+        "meet it, and the others are infinite. Write bounded in its place, as in y(0) bounded.",
+        span,
     )
-    taken = [] if bounded and short else [index for index, _, _ in local[: excluded - len(bounded)]]
-    if not bounded and len(taken) < excluded:
-        name = instance.name(instance.model.unknowns[unknown])
-        message = f"most solutions are infinite at the singular end {instance.at(point)}"
-        if short:
-            message = f"too few conditions: {message}. Add {name}({point:g}) bounded."
-            raise IllPosedError(message, span, reason="too-few-conditions")
-        raise ProblemError(f"{message}. Put {name}({point:g}) bounded in the place of another condition.", span)
-    _make_natural(plan, unknown, side, taken)
-    plan.natural[unknown][side] = excluded
-    power = kept[0].real if kept and not kept[0].imag and _is_homogeneous(instance, unknown) else 0.0
-    if len(compiled.orders) > 1:  # another unknown may drive a lower whole power
-        power %= 1
-    plan.powers[unknown][side] = power if power < _LARGEST_POWER else _LARGEST_POWER - 1 + power % 1
-    plan.singular.append(SingularEnd(unknown, point, indicial, plan.powers[unknown][side]))
 
 
-def _choose_between_bounded(
-    instance: Instance,
-    plan: Plan,
-    unknown: int,
-    point: float,
-    exponents: tuple[complex, ...],
-    local: list[tuple[int, set[int], bool]],
-    bounded: list[Span],
-    span: Span,
-) -> list[complex]:
-    """Both solutions of a second-order equation are bounded: which do the conditions leave?"""
-    low, high = exponents
-    value = any(orders == {0} and homogeneous for _, orders, homogeneous in local)
-    slope = any(orders == {1} and homogeneous for _, orders, homogeneous in local)
-    where = f"at {instance.at(point)}"
-    if low == 0 and high.real > 1 and slope:
-        raise ProblemError(
-            f"every solution has slope 0 {where}, so this singles out none. Give a value there instead.", span
+def _too_few(instance: Instance, sides: list[Imposed], missing: int) -> ProblemError | IllPosedError:
+    typed = len(instance.model.conditions) + len(instance.model.regularity)
+    for end in (side.end for side in sides if side.end.operator):
+        where, span = instance.at(end.chart.point), span_at(instance, end)
+        name = instance.name(instance.model.unknowns[0])
+        takes_less = end.conditions_taken < end.statements.count
+        if sum(s.oscillates for s in end.kept) > 1 and (instance.compiled.kind == "eigen" or not end.chart.is_infinite):
+            return _endless_oscillation(instance, end)
+        if takes_less and end.statements.rules and not end.reasons and not end.chart.is_infinite:
+            message = f"every solution is bounded at {where}, so this singles out none. Give a value there instead."
+            return ProblemError(message, span)
+        if takes_less and typed >= sum(instance.compiled.orders) + len(instance.model.constants):
+            return IllPosedError(
+                f"the solution is not unique: solutions of the homogeneous equation meet this at {where} by "
+                "themselves, so it singles out too few. Give the limit of another derivative, or a condition at "
+                "another point. explain() shows how the solutions go there.",
+                span,
+                reason="not-unique",
+            )
+        if not end.statements.count and any(s.power is not None and s.trend > 0 for s in end.kept):
+            message = f"too few conditions: most solutions are infinite at the singular end {where}."
+            return IllPosedError(
+                f"{message} Add {name}({end.chart.point:g}) bounded.", span, reason="too-few-conditions"
+            )
+    try:
+        check_condition_count(
+            instance.compiled.formulation,
+            sum(sum(s.shape.natural) - len(s.met) for s in sides) - len(released_joins(instance)),
         )
-    if low == 0 and high.real % 1 == 0:
-        return [low, high]
-    if low == 0 and value:
-        return [high] if _is_homogeneous(instance, unknown) else [low, high]
-    if low == 0 and bounded:
-        plan.notes.append(f"Every solution is bounded {where}; the one that is smooth there is taken.")
-    if low == 0:
-        return [low] if bounded or slope else [low, high]
-    if not (value or bounded):
-        return [low, high]
-    if instance.compiled.kind != "eigen":
-        message = f"every solution vanishes {where}, so this condition singles out none. Give another in its place."
-        raise IllPosedError(message, span, reason="not-unique")
-    plan.notes.append(
-        f"Every solution vanishes {where}; the one that does so fastest is taken (Friedrichs' condition)."
+    except IllPosedError as error:
+        return error
+    raise AssertionError(f"{missing} conditions are missing, but the count is right")
+
+
+def _endless_oscillation(instance: Instance, end: End) -> ProblemError:
+    cure = "Write outgoing, or end" if end.chart.is_infinite else "End"
+    return ProblemError(
+        f"every solution oscillates without end towards {instance.at(end.chart.point)}, so no such condition can be "
+        f"imposed there. {cure} the interval short of that point.",
+        span_at(instance, end),
     )
-    return [high]
 
 
-def _is_homogeneous(instance: Instance, equation: int) -> bool:
-    form = instance.compiled.equations[equation]
-    return not form.has_source and all(slot.kind == "jet" for slot in form.slots)
+def _demoted(instance: Instance, sides: list[Imposed], surplus: int) -> list[int]:
+    """Surplus conditions at a singular or infinite end that are left to the answer to meet."""
+    spare: list[int] = []
+    for side in sides:
+        end, rows = side.end, [index for index in side.end.statements.alone if index not in side.met]
+        if not end.operator and end.statements.rules:  # `y(0) bounded; y'(0) = 0` says one thing twice
+            spare += [index for index in rows if (linear := instance.linear_conditions[index]) and not linear[0]]
+        elif instance.compiled.kind == "eigen" and end.operator:
+            spare += rows[: max(0, end.conditions_taken - min(end.statements.count, len(end.solutions) // 2))]
+        elif instance.compiled.kind == "nonlinear" and end.chart.is_infinite:
+            spare += rows[: idle_limits(instance, end)]
+    return spare[:surplus]
 
 
-def _drop_repeats(instance: Instance, plan: Plan, bounded: dict[tuple[int, float], list[Span]]) -> None:
-    """`y(0) bounded; y'(0) = 0` says one thing twice. The surplus is tested on the answer."""
-    needed = sum(instance.compiled.orders) + len(instance.model.constants)
-    for unknown, point in bounded:
-        for index, _, homogeneous in _local(instance, plan, unknown, point):
-            if homogeneous and len(plan.rows) + sum(map(sum, plan.natural)) > needed:
-                plan.rows.remove(index)
-                plan.checks.append(index)
+def _can_be_checked(instance: Instance, sides: list[Imposed], slack: int) -> bool:
+    if instance.compiled.kind == "eigen":
+        return False
+    if instance.model.periodic:
+        return slack <= sum(instance.compiled.orders)
+    limits = [side.end for side in sides if side.end.chart.is_infinite or side.end.operator]
+    return slack <= sum(max(end.statements.count, end.conditions_taken) for end in limits)
 
 
-def _refuse_idle_conditions(instance: Instance, plan: Plan) -> None:
-    """Where solutions go as 1 and x², all have slope 0. Imposing that as a row would pick among them at random."""
-    for end in plan.singular:
-        powers = [power for power in end.indicial.exponents if power.real >= 0] if end.indicial else []
-        for index, orders, homogeneous in _local(instance, plan, end.unknown, end.point) if powers else ():
-            tells = any(power in orders or (power.real < max(orders) and power.real % 1) for power in powers)
-            if homogeneous and not tells and len(instance.compiled.orders) == 1:
-                raise IllPosedError(
-                    f"the solution is not unique: at {instance.at(end.point)} the bounded solutions go as the powers "
-                    f"{', '.join(f'{power.real:g}' for power in powers)} of the distance, so this singles out none. "
-                    "Give a derivative of one of those orders.",
-                    instance.compiled.conditions[index].span,
-                    reason="not-unique",
-                )
+def too_many(instance: Instance, ends: list[End]) -> ProblemError | IllPosedError:
+    """The surplus is in the text, or else arises at an end that takes more conditions than it was given."""
+    model = instance.model
+    try:
+        check_condition_count(instance.compiled.formulation, len(model.regularity) - len(released_joins(instance)))
+    except IllPosedError as error:
+        if error.reason == "too-many-conditions":
+            return error
+    end = max(ends, key=lambda end: end.conditions_taken - end.statements.count)
+    if end.dropped and all(solution.oscillates for solution in end.dropped) and not end.chart.is_infinite:
+        return _endless_oscillation(instance, end)
+    if end.statements.count:
+        return unmet(instance, end, span_at(instance, end))
+    return IllPosedError(
+        f"too many conditions: at {instance.at(end.chart.point)} the eigenfunction must be square-integrable, which "
+        "counts as a condition too. Remove another.",
+        span_at(instance, end),
+        reason="too-many-conditions",
+    )
+
+
+def _refuse_unasked_infinities(plan: Plan) -> None:
+    """With nothing said of a singular end, an unbounded answer is more often a slip than a wish."""
+    for end in plan.ends:
+        is_unmentioned = not (end.chart.is_infinite or end.statements.conditions or end.statements.rules)
+        if is_unmentioned and any(s.trend > 0 for s in end.kept) and plan.instance.compiled.kind != "eigen":
+            name, point = plan.instance.name(plan.instance.model.unknowns[0]), end.chart.point
+            raise ProblemError(
+                f"most solutions are infinite at the singular end {plan.instance.at(point)}. Put {name}({point:g}) "
+                "bounded, or the limit of a flux there, in the place of another condition.",
+                span_at(plan.instance, end),
+            )
+
+
+def at_eigenvalue(plan: Plan, eigenvalue: complex) -> Plan:
+    """For one eigenfunction: what lasts on a tail, a wave or a growing power, is divided out there."""
+    shapes = []
+    for end, shape in zip(plan.ends, plan.shapes):
+        if end.operator and end.chart.is_infinite:
+            try:
+                envelope = envelope_of(plan.instance, analysed(plan.instance, end, eigenvalue))
+            except NoSeries:
+                envelope = None
+            shape = shape._replace(envelope=envelope, powers=(0.0,) * len(shape.powers)) if envelope else shape
+        shapes.append(shape)
+    return replace(plan, shapes=(shapes[0], shapes[1]))

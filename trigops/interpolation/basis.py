@@ -14,7 +14,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from trigops.interpolation.cache import stored
+from trigops.interpolation.envelope import Envelope
 from trigops.interpolation.interpolant import Grid
+from trigops.interpolation.monomials import NEAREST_GAP, Monomials
 from trigops.interpolation.nodes import Array, Points, positions, quadrature
 
 _TAIL_MODES = 4  # two of each parity, so that a symmetric function cannot hide its roughness
@@ -33,6 +35,7 @@ class Basis(NamedTuple):
     growth: int = 0  # the highest power of ξ on a tail
     ring: bool = False  # the piece is one whole period
     change: Callable[[Array, int], tuple[Array, Array]] | None = None  # derivatives of the user's own w and g
+    envelope: Envelope | None = None  # on a tail, a further factor, which `values` leaves divided out
 
     @property
     def degree(self) -> int:
@@ -72,9 +75,9 @@ class Basis(NamedTuple):
         def joined(columns: Array, start: int) -> Array:
             if coefficients is None:
                 return np.concatenate([result, columns], axis=2)
-            own = coefficients[start : start + columns.shape[2]]
-            used = own.any(axis=1)  # so that an unused power of ξ is 0 at infinity
-            return np.asarray(result + columns[:, :, used] @ own[used])
+            weights = coefficients[start : start + columns.shape[2]]
+            used = weights.any(axis=1)  # so that an unused power of ξ is 0 at infinity
+            return np.asarray(result + columns[:, :, used] @ weights[used])
 
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if self.change:
@@ -94,7 +97,27 @@ class Basis(NamedTuple):
             if self.growth:
                 columns = [_powers(stretch(t, self.tail), power + 1, order) for power in range(self.growth)]
                 result = joined(np.stack(columns, axis=2), count + degree)
+            if self.envelope:
+                result = _leibniz(self.envelope.slopes(stretch(t, self.tail), self.tail, order), result)
         return result
+
+    @property
+    def is_bounded(self) -> bool:
+        return min(self.powers) >= 0
+
+    def last_terms(self) -> Array:
+        """Takes coefficients to the last terms of the function's series, which show how far it is from resolved."""
+        size = self.size - self.growth
+        if self.ring:
+            angles = np.pi * np.outer(size // 2 - np.arange(min(_TAIL_MODES, size // 4 + 1)), positions(self.nodes))
+            return np.vstack([np.cos(angles), np.sin(angles)]) * 2 / size
+        degrees = np.arange(max(1, size - _TAIL_MODES), size + (size == 1))
+        angles = np.pi * np.outer(degrees, np.arange(size) + 0.5) / size
+        smooth = self._replace(powers=(0.0, 0.0), growth=0, envelope=None).values(positions(self.points(size)), 0)[0]
+        return np.pad(np.cos(angles) @ smooth * 2 / size, ((0, 0), (0, self.growth)))
+
+
+AnyBasis = Basis | Monomials
 
 
 def stretch(t: Array, tail: int) -> Array:
@@ -108,37 +131,37 @@ def grid_of(nodes: Points) -> Grid:
 
 
 @stored
-def table(basis: Basis, points: Points, order: int) -> Array:
+def table(basis: AnyBasis, points: Points, order: int) -> Array:
+    """[derivative, point, function]"""
     return basis.values(positions(points), order)
 
 
 @stored
-def samples(basis: Basis, points: Points) -> Array:
-    """Values for measuring sizes and errors. On a tail, growth counts as far as the tail's own scale."""
+def samples(basis: AnyBasis, points: Points) -> Array:
+    """[point, function]: values for measuring sizes and errors.
+
+    What grows without limit counts only so far: on a tail to the tail's own scale, and at a singular end to
+    `NEAREST_GAP`. Beyond, the error grows in proportion to the function.
+    """
     t = positions(points)
-    values = basis.values(t, 0)[0]
+    gaps = None if basis.is_bounded else np.maximum([1 + t, 1 - t], NEAREST_GAP)
+    values = basis.values(t, 0, gaps=gaps)[0]
     if basis.growth:
         values[:, -basis.growth :] = ((t[:, None] + basis.tail) / 2) ** np.arange(1, basis.growth + 1)
     return values
 
 
 @stored
-def gauge(basis: Basis) -> tuple[Array, Array]:
-    """`samples` on top of `_highest_modes`, and the first row of each."""
-    return np.vstack([samples(basis, basis.sample_points), _highest_modes(basis)]), np.array(
-        [0, basis.sample_points.number]
-    )
+def gauge(basis: AnyBasis) -> tuple[Array, Array]:
+    """`samples` on top of `last_terms`, and the first row of each."""
+    rows = np.vstack([samples(basis, basis.sample_points), basis.last_terms()])
+    return rows, np.array([0, basis.sample_points.number])
 
 
-def _highest_modes(basis: Basis) -> Array:
-    """Takes coefficients to the last terms of the function's series, which show how far it is from resolved."""
-    size = basis.size - basis.growth
-    if basis.ring:
-        angles = np.pi * np.outer(size // 2 - np.arange(min(_TAIL_MODES, size // 4 + 1)), positions(basis.nodes))
-        return np.vstack([np.cos(angles), np.sin(angles)]) * 2 / size
-    angles = np.pi * np.outer(np.arange(max(1, size - _TAIL_MODES), size + (size == 1)), np.arange(size) + 0.5) / size
-    smooth = basis._replace(powers=(0.0, 0.0), growth=0).values(positions(basis.points(size)), 0)[0]
-    return np.pad(np.cos(angles) @ smooth * 2 / size, ((0, 0), (0, basis.growth)))
+def envelope_sizes(basis: AnyBasis, points: Points | Array) -> Array:
+    """The factor that `values` leaves out."""
+    t = positions(points) if isinstance(points, Points) else points
+    return basis.envelope.size(stretch(t, basis.tail)) if basis.envelope else np.ones(len(t))
 
 
 @stored

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from trigops.interpolation.basis import Basis, gauss_weights, stretch, table
+from trigops.interpolation.basis import AnyBasis, Basis, envelope_sizes, gauss_weights, stretch, table
+from trigops.interpolation.monomials import Monomials
 from trigops.interpolation.nodes import Array, positions
 
 _MATRIX_ENTRIES = 2**20  # points are evaluated in batches, to keep the barycentric matrix this small
@@ -53,7 +54,7 @@ class Piece(NamedTuple):
 @dataclass(frozen=True)
 class PiecewiseFunction:
     pieces: tuple[Piece, ...]
-    bases: tuple[Basis, ...]
+    bases: tuple[AnyBasis, ...]
     coefficients: tuple[Array, ...]
 
     @property
@@ -63,13 +64,14 @@ class PiecewiseFunction:
     def __call__(self, x: Array, order: int = 0) -> Array:
         """A derivative at a flat array of points in the interval; where two pieces meet, from the right."""
         owners = np.searchsorted([piece.start for piece in self.pieces[1:]], x, side="right")
-        result = np.empty(len(x), self.coefficients[0].dtype)
+        envelopes = (envelope_sizes(basis, np.zeros(1)) for basis in (self.bases[0], self.bases[-1]) if basis.envelope)
+        result = np.empty(len(x), np.result_type(self.coefficients[0], *envelopes))
         by_owner = np.argsort(owners, kind="stable")
         used, firsts = np.unique(owners[by_owner], return_index=True)
-        for index, own in zip(used, np.split(by_owner, firsts[1:])):
+        for index, owned in zip(used, np.split(by_owner, firsts[1:])):
             batch = max(1, _MATRIX_ENTRIES // self.bases[index].size)
-            for first in range(0, len(own), batch):
-                chosen = own[first : first + batch]
+            for first in range(0, len(owned), batch):
+                chosen = owned[first : first + batch]
                 piece, points = self.pieces[index], x[chosen]
                 gaps = None if piece.tail else np.array([points - piece.start, piece.end - points]) / piece.scale
                 result[chosen] = self.on_piece(index, piece.reference(points), order, gaps)
@@ -77,15 +79,19 @@ class PiecewiseFunction:
 
     def on_piece(self, index: int, t: Array, order: int = 0, gaps: Array | None = None) -> Array:
         values = self.bases[index].values(t, order, self.coefficients[index][:, None], gaps)
-        return np.asarray(values[order, :, 0] / self.pieces[index].scale ** order)
+        result = values[order, :, 0] / self.pieces[index].scale ** order
+        return np.asarray(result * envelope_sizes(self.bases[index], t) if self.bases[index].envelope else result)
 
     def sample(self, density: int = 1, order: int = 0) -> tuple[Array, Array]:
         """Ascending points that follow the function's detail, `density` to a node, and a derivative there."""
         points, values = [], []
         for piece, basis, coefficients in zip(self.pieces, self.bases, self.coefficients):
-            own = basis.points(density * basis.size)
-            points.append(piece.position(positions(own)))
-            values.append(table(basis, own, order)[order] @ coefficients / piece.scale**order)
+            chosen = basis.points(density * basis.size)
+            points.append(piece.position(positions(chosen)))
+            values.append(table(basis, chosen, order)[order] @ coefficients / piece.scale**order)
+            if basis.envelope:  # it may be a wave, or grow, so only its start is shown
+                near = np.abs(points[-1] - piece.origin) < piece.scale
+                points[-1], values[-1] = points[-1][near], (values[-1] * envelope_sizes(basis, chosen))[near]
         return np.concatenate(points), np.concatenate(values)
 
     def detail(self, density: int) -> Array:
@@ -104,11 +110,16 @@ class PiecewiseFunction:
         start, end = self.interval
         if end - start < math.inf:
             return start, end
+        if any(basis.envelope or not basis.is_bounded for basis in self.bases):
+            finite = [piece for piece in self.pieces if not piece.tail]
+            return finite[0].start, finite[-1].end
         x, slopes = self.sample(2, order=1)
         bends = np.abs(np.diff(slopes))  # a straight asymptote is no change, as in Blasius's problem
         values = np.abs(np.diff(self(x)))
         change = np.cumsum(
-            bends if any(basis.growth and own[-1] for basis, own in zip(self.bases, self.coefficients)) else values
+            bends
+            if any(basis.growth and weights[-1] for basis, weights in zip(self.bases, self.coefficients))
+            else values
         )
         low, high = x[np.searchsorted(change, np.array([_UNSEEN, 1 - _UNSEEN]) * change[-1]) + np.arange(2)]
         low, high = (start if start > -math.inf else low), (end if end < math.inf else high)
@@ -118,6 +129,8 @@ class PiecewiseFunction:
     def is_integrable(self, error: float) -> bool:
         """Whether the function, and x times it, vanish at each infinite end."""
         for index in {0, len(self.pieces) - 1}:
+            if self.bases[index].envelope:
+                return False
             if tail := self.pieces[index].tail:
                 far = self.on_piece(index, tail * np.array([1, 1 - _BESIDE_INFINITY, 1 - 2 * _BESIDE_INFINITY]))
                 if not abs(far[0]) <= _NOISE * error or (
@@ -126,13 +139,31 @@ class PiecewiseFunction:
                     return False
         return True
 
-    def integral(self, order: int = 0) -> Any:
+    def integral(self, order: int = 0) -> np.number:
         """Of a derivative, over the interval."""
         if order:
-            return sum(
-                np.diff(self.on_piece(index, np.array([-1.0, 1.0]), order - 1))[0] for index in range(len(self.pieces))
-            )
-        return sum(
-            piece.scale * gauss_weights(basis.gauss_points, basis.tail) @ (table(basis, basis.gauss_points, 0)[0] @ own)
-            for piece, basis, own in zip(self.pieces, self.bases, self.coefficients)
-        )
+            parts = [np.diff(self.on_piece(i, np.array([-1.0, 1.0]), order - 1))[0] for i in range(len(self.pieces))]
+        else:
+            triples = zip(self.pieces, self.bases, self.coefficients)
+            parts = [piece.scale * _integral(basis, coefficients) for piece, basis, coefficients in triples]
+        return np.sum(parts)
+
+
+def _integral(basis: AnyBasis, coefficients: Array) -> np.number:
+    """Over ξ."""
+    if isinstance(basis, Monomials):
+        used = coefficients != 0
+        return basis.integrals()[used] @ coefficients[used]
+    if basis.tail and not basis.envelope and basis.powers[basis.tail > 0] > 1:
+        return _integral_of_power(basis, coefficients)
+    return gauss_weights(basis.gauss_points, basis.tail) @ (table(basis, basis.gauss_points, 0)[0] @ coefficients)
+
+
+def _integral_of_power(basis: Basis, coefficients: Array) -> np.number:
+    """On a tail that falls as a power. Gauss-Jacobi quadrature takes that power as its weight."""
+    from scipy.special import roots_jacobi
+
+    exponent = basis.powers[basis.tail > 0] - 2
+    s, weights = roots_jacobi(2 * basis.size, exponent, 0)
+    values = basis.values(basis.tail * s, 0, coefficients[:, None])[0, :, 0]
+    return np.sum(2 * weights * values / (1 - s) ** (exponent + 2))

@@ -11,6 +11,7 @@ import numpy as np
 from trigops.interpolation.nodes import Array
 
 _SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
+_HUGE = 1e150  # its square would overflow
 _BISECTIONS = 60  # down to the last bit
 _BESIDE_END = 0.05  # of the interval
 _NOISE = 10  # errors: a value smaller than this has no sign
@@ -76,3 +77,21 @@ def bisect(test: Callable[[Array], Array], low: Array, high: Array, at_low: Arra
         same = test(middle) == at_low
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return low, high
+
+
+def polynomial_roots(coefficients: Array) -> Array:
+    """[root, polynomial], from ascending [power, polynomial]; NaN where one is not finite or of lower degree."""
+    degree, monic = len(coefficients) - 1, coefficients[:-1] / coefficients[-1]
+    usable = (np.abs(monic) < _HUGE).all(axis=0)
+    monic = np.where(usable, monic, 0)
+    if degree <= 1:
+        roots = -monic
+    elif degree == 2:
+        half = np.sqrt(monic[1] ** 2 / 4 - monic[0] + 0j)
+        larger = -monic[1] / 2 - np.where((half.conj() * monic[1]).real < 0, -half, half)
+        roots = np.array([larger, monic[0] / np.where(larger == 0, 1, larger)])
+    else:
+        companion = np.zeros((monic.shape[1], degree, degree), monic.dtype)
+        companion[:, 1:, :-1], companion[:, :, -1] = np.eye(degree - 1), -monic.T
+        roots = np.linalg.eigvals(companion).T
+    return np.where(usable, roots, np.nan).astype(complex)

@@ -15,7 +15,7 @@ from trigops.language.expressions import Reader
 from trigops.language.roles import Given, Roles, assign_roles
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
-from trigops.symbolic.atoms import Delta
+from trigops.symbolic.atoms import Approach, Delta, Known
 from trigops.symbolic.calculus import check_size
 from trigops.symbolic.model import Model, Range, Regularity, Relation
 
@@ -29,7 +29,6 @@ class _Reading:
 
     relation: Relation
     doubtful: Sequence[Node]  # as in `Reader.doubtful`
-    fresh_probes: Sequence[Symbol]  # the values at points that it is the first to use
 
 
 def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, Given]) -> Model:
@@ -122,15 +121,17 @@ def _read_relations(roles: Roles) -> tuple[Reader, list[_Reading]]:
 
 def _read_relation(reader: Reader, statement: Node) -> _Reading:
     reader.doubtful.clear()
-    probes_before = len(reader.probes)
     with blame(statement.span):
         left, right = (reader.read(side) for side in statement.children)
         residual = check_size(reader.regular(left - right))
         undefined = (left - right).has(S.NaN, S.ComplexInfinity)
-    if undefined or residual.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity):
+        values = residual.xreplace(
+            dict.fromkeys(residual.atoms(Approach, Known), reader.variable)
+        )  # limits may be at infinity
+    if undefined or values.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity):
         raise ProblemError("this is infinite or undefined. At a singular end, write y(0) bounded.", statement.span)
     relation = Relation(left, right, residual, statement.span)
-    return _Reading(relation, [*reader.doubtful], [*reader.probes][probes_before:])
+    return _Reading(relation, [*reader.doubtful])
 
 
 def _algebraic_unknowns(reader: Reader, readings: Sequence[_Reading]) -> list[str]:
@@ -180,8 +181,6 @@ def _add_relation(
         )
     elif residual.free_symbols & numbers:
         conditions.append(relation)
-    elif residual == 0 and left == 0 and reading.fresh_probes:
-        regularity += _bounded(reader, reading.fresh_probes[0], span)  # (x*y')(0) = 0 says no more than that
     else:
         raise ProblemError("this says nothing about the unknown functions. Check its names.", span)
 

@@ -17,7 +17,7 @@ from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.roles import Roles
 from trigops.language.shapes import applications, signature
 from trigops.language.syntax import Node, spell
-from trigops.symbolic.atoms import INWARD, Delta, Known, Prime, jet, may_jump, split_jet
+from trigops.symbolic.atoms import INWARD, Approach, Delta, Known, Prime, jet, may_jump, split_jet
 from trigops.symbolic.calculus import Budget, build, check_order, check_size, regular_part, substitute
 from trigops.symbolic.model import Probe
 
@@ -209,9 +209,8 @@ class Context(ABC):
         jets = self.jets(expression)
         if jets and not point.free_symbols <= self.numbers:
             raise ProblemError("the point of a condition must be a number, or a constant declared with 'unknown'.")
-        if jets and point.has(S.Infinity, -S.Infinity) and self.variable in expression.free_symbols:
-            raise ProblemError("at infinity, a condition can hold only the unknowns and their derivatives: y(inf) = 0.")
-        values = {self.variable: Known(INWARD, side, point) if may_jump(expression) else point}
+        near = Known(INWARD, side, point) if may_jump(expression) else Approach(point) if jets else point
+        values = {self.variable: near}
         for symbol in jets:
             name, order = split_jet(symbol)
             values[symbol] = Symbol(f"{symbol}({point}{_SIDE_MARKS[side]})")

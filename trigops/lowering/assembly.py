@@ -8,164 +8,135 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from trigops.coefficients.compiled import LoweredForm, State
 from trigops.errors import ProblemError
-from trigops.interpolation.basis import gauss_weights, table
-from trigops.interpolation.nodes import ENDS, Array, Points
+from trigops.interpolation.basis import envelope_sizes, gauss_weights, table
+from trigops.interpolation.monomials import Monomials
+from trigops.interpolation.nodes import Array, Points
+from trigops.lowering.blocks import Block, Matrix, dense_matrices, sparse_matrices
 from trigops.lowering.frame import Group, generic
-from trigops.lowering.junctions import junction_rows
-from trigops.lowering.space import Space
+from trigops.lowering.junctions import join_blocks, junction_rows
+from trigops.lowering.limit_rows import limit_row
+from trigops.lowering.space import Blend, Space
 from trigops.symbolic.forms import Slot
 
 SPARSE_FROM = 260  # columns: about where sparse LU of a few pieces overtakes dense
 _SETTLING = 5  # e-foldings across the finite pieces
+
+Rows = int | slice | tuple[None, slice] | Array
 
 
 class NotFinite(ProblemError):
     """An expression has no finite value at a point where it is needed."""
 
 
-class Block(NamedTuple):
-    """values[g] goes into the matrix for `power`, with its corner at (rows[g], columns[g])."""
+class Term(NamedTuple):
+    """coefficient·λ^power·slot, with a coefficient for each [piece, point]."""
+
+    slot: Slot
+    power: int
+    coefficient: Array
+
+
+class Slopes(NamedTuple):
+    """Part of the derivative of some rows: values[piece, row, entry], from each piece's column on."""
 
     power: int
-    rows: Any
-    columns: Any
+    columns: Sequence[int]
     values: Array
 
 
-@dataclass(frozen=True)
-class Blend:
-    """Each equation becomes weight·(itself) + stiffness·(its highest derivative): an easier problem to start from."""
+class Measured(NamedTuple):
+    """A number that conditions use, and its derivative."""
 
-    weight: float
-    stiffness: Sequence[float]
+    value: complex
+    slopes: list[Slopes]
 
 
 class System:
     """The rows at a `state`: their `residual`, and its derivative as a matrix for each power of the eigenvalue.
 
-    `load` is a right side with nothing special about it, whose response shows whether the operator is singular.
+    Without a state, which only a linear problem allows, the unknowns are 0 and the residual is minus the data.
     """
 
-    def __init__(
-        self, space: Space, state: Array | None = None, jacobian: bool = True, blend: Blend | None = None
-    ) -> None:
-        self.space, self._state, self._jacobian, self._blend = space, state, jacobian, blend
+    def __init__(self, space: Space, state: Array | None = None, jacobian: bool = True) -> None:
+        self.space, self.frame, self._state, self._jacobian = space, space.frame, state, jacobian
         self._instance, self._compiled = space.instance, space.instance.compiled
+        self._only_linear_parts = bool(space.blend and not space.blend.weight)
         self._blocks: list[Block] = []
-        self._residuals: list[tuple[Any, Any]] = []
-        self._leading: list[tuple[int, Any, Any]] = []
-        for group in space.groups:
-            for equation in space.unknowns:
+        self._residuals: list[tuple[Rows, Array | complex]] = []
+        self._leading: list[tuple[int, Rows, Array | float]] = []
+        for group in self.frame.groups:
+            if isinstance(group.bases[0], Monomials):
+                self._recurrences(group, group.bases[0])
+                continue
+            for equation in self.frame.unknowns:
                 self._equation(group, equation)
-        if space.interfaces and space.first_condition > space.first_interface:
-            self._interfaces()
+        if self.frame.first_condition > self.frame.first_join:
+            self._joins()
         self._conditions()
-        self.residual = np.zeros(space.shape[0], np.result_type(float, *[values for _, values in self._residuals]))
-        for rows, values in self._residuals:
-            self.residual[rows] = values
+        self.residual = np.zeros(self.frame.shape[0], np.result_type(float, *[part for _, part in self._residuals]))
+        for rows, part in self._residuals:
+            self.residual[rows] = part
 
     @property
     def load(self) -> Array:
-        load = self.space.load_shape.copy()
+        """A right side with nothing special about it, whose response shows whether the operator is singular."""
+        load = self.frame.load_shape.copy()
         for _, rows, leading in self._leading:
             load[rows] *= abs(leading)
         return load
 
-    def leading_coefficients(self) -> list[Any]:
+    def leading_coefficients(self) -> list[complex]:
         """For each equation, the largest coefficient of its highest derivative."""
-        values = [[np.ravel(own) for number, _, own in self._leading if number == i] for i in self.space.unknowns]
-        return [max(np.concatenate(own), key=abs) or 1.0 for own in values]
+        by_equation = [[np.ravel(part) for i, _, part in self._leading if i == j] for j in self.frame.unknowns]
+        return [max(np.concatenate(parts), key=abs) or 1.0 for parts in by_equation]
 
-    def matrices(self, sparse: bool | None = None) -> list[Any]:
-        shape, blocks = self.space.shape, self._blocks
-        dtype = np.result_type(float, *{block.values.dtype for block in blocks})
-        if sparse or (sparse is None and shape[1] >= SPARSE_FROM and len(self.space.mesh.pieces) > 2):
-            powers = range(self._compiled.degree + 1)
-            return [_sparse([block for block in blocks if block.power == power], shape, dtype) for power in powers]
-        result = np.zeros((self._compiled.degree + 1, *shape), dtype)
-        for power, rows, columns, values in blocks:
-            _, height, width = values.shape
-            for index, (row, column) in enumerate(zip(rows, columns)):
-                target = result[power, row : row + height, column : column + width]
-                target += values[index]
-        return [*result]
-
-    def _state_on(self, form: LoweredForm, group: Group, points: Points) -> State | None:
-        if (state := self._state) is None:
-            return None
-        jets = {unknown: group.jets(state, unknown, points, order) for unknown, order in form.highest.items()}
-        constants = state[self.space.first_constant :, None]
-        return lambda slot: jets[slot.number][slot.order] if slot.kind == "jet" else constants[slot.number]
+    def matrices(self, sparse: bool | None = None) -> list[Matrix]:
+        if sparse is None:
+            sparse = self.frame.shape[1] >= SPARSE_FROM and len(self.space.mesh.pieces) > 2
+        return (sparse_matrices if sparse else dense_matrices)(self._blocks, self._compiled.degree, self.frame.shape)
 
     def _equation(self, group: Group, equation: int) -> None:
-        form, points, space = self._compiled.equations[equation], group.points[equation], self.space
-        x, state = group.collocation[equation], self._state_on(form, group, points)
-        terms, top = list(form.terms), self._compiled.leading_slots[equation]
-        coefficients: list[Any]
+        """Its rows on a group's pieces: Σ aₖ(X)·∂ᵏ at the points of collocation."""
+        form, points, x = self._compiled.equations[equation], group.points[equation], group.collocation[equation]
+        state, top = self._state_on(form, group, points), self._compiled.leading_slots[equation]
         # In a system, a linear equation is easy as it stands, and ties its unknowns together.
-        blend = (
-            None
-            if self._blend and not self._blend.weight and form.is_linear and len(space.unknowns) > 1
-            else self._blend
-        )
-        if blend and not blend.weight:
-            residual, coefficients, terms = 0.0, [], []
+        is_easy = self._only_linear_parts and form.is_linear and len(self.frame.unknowns) > 1
+        if group.bend is not None:
+            form = self._compiled.continued_equations[equation]
+        if self.space.blend and state and not is_easy:
+            residual, terms = self._blended(self.space.blend, form, group, equation, state)
         else:
-            residual, coefficients = self._finite(form, x, state)
-        if blend and state:
-            stiffness, weight = blend.stiffness[equation], blend.weight
-            added: list[tuple[Slot, Any]] = [(top, stiffness)]
-            if self._instance.length == math.inf and top.order and (group.tail or not weight):
-                added.append((top._replace(order=top.order - 1), stiffness * self._outward_decay(x)))
-            residual = weight * residual + sum(factor * state(slot) for slot, factor in added)
-            coefficients = [*(weight * own for own in coefficients), *(factor for _, factor in added)]
-            terms += [(slot, 0) for slot, _ in added]
-        for spare in range(space.plan.slack):
+            residual, terms = self._evaluated(form, group, x, state)
+        for spare in range(self.space.plan.slack):
             slot = Slot("constant", len(self._instance.model.constants) + spare)
-            terms.append((slot, 0))
-            coefficients.append(
-                generic((x - self._instance.start) / self._instance.length, equation + 3 + 7 * spare, True)
-            )
-            residual = residual + (coefficients[-1] * state(slot) if state else 0)
-        rows = group.all_rows[equation]
-        self._residuals.append((rows, residual))
+            terms.append(Term(slot, 0, self._spare_source(x, equation + 3 + 7 * spare)))
+            residual = residual + (terms[-1].coefficient * state(slot) if state else 0)
+        if group.bases[equation].envelope:
+            sizes = envelope_sizes(group.bases[equation], points)
+            residual = _divided(residual, sizes)
+            terms = [
+                t if t.slot.kind == "jet" else t._replace(coefficient=_divided(t.coefficient, sizes)) for t in terms
+            ]
+        self._residuals.append((group.all_rows[equation], residual))
         if self._jacobian:
-            self._leading.append((equation, rows, coefficients[terms.index((top, 0))] if (top, 0) in terms else 1.0))
-            for power, columns, values in self._lowered(terms, coefficients, group, points):
+            leading = next((term.coefficient for term in terms if term.slot == top and not term.power), 1.0)
+            self._leading.append((equation, group.all_rows[equation], leading))
+            for power, columns, values in self._lowered(terms, group, points):
                 self._blocks.append(Block(power, group.rows[equation], columns, values))
 
-    def _outward_decay(self, x: Array) -> Array:
-        """A signed rate at which the easier problem's solutions settle towards each infinity."""
-        instance = self._instance
-        low, high = self.space.mesh.core
-        centre = low if low == instance.start else high if high == instance.end else (low + high) / 2
-        return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
-
-    def _lowered(self, terms: Sequence[tuple[Slot, int]], coefficients: list[Any], group: Group, points: Points) -> Any:
-        """Σ aₖ(X)·∂ᵏ for each unknown and power, as (power, first columns, [piece, point, coefficient])."""
-        operators: dict[tuple[int, int], list[tuple[int, Any]]] = {}
-        for (slot, power), coefficient in zip(terms, coefficients):
-            if slot.kind == "jet":
-                operators.setdefault((slot.number, power), []).append((slot.order, coefficient))
-            else:
-                column = np.broadcast_to(coefficient, (len(group.members), points.number))[:, :, None]
-                yield power, [self.space.first_constant + slot.number] * len(column), column
-        for (unknown, power), operator in operators.items():
-            slopes = table(group.bases[unknown], points, max([order for order, _ in operator]))
-            parts = [(coefficient * group.by_x[order])[:, :, None] * slopes[order] for order, coefficient in operator]
-            yield power, group.columns[unknown], sum(parts[1:], parts[0])
-
-    def _finite(self, form: LoweredForm, x: Array, state: State | None) -> tuple[Any, list[Any]]:
+    def _evaluated(self, form: LoweredForm, group: Group, x: Array, state: State | None) -> tuple[Array, list[Term]]:
         horizon = self.space.mesh.horizon
-        residual, coefficients = form([np.clip(x, *horizon) if horizon else x, *self._instance.known], state)
+        at = np.clip(x, *horizon) if horizon else x
+        if group.bend is not None:
+            at = group.bend + group.direction * (at - group.bend)
+        residual, coefficients = form([at, *self._instance.known], state)
         total = sum(coefficients, residual)
         if not cmath.isfinite(np.add.reduce(total, None)) and not np.isfinite(total).all():
             point = x[np.broadcast_to(~np.isfinite(total), x.shape)][0]
@@ -174,98 +145,157 @@ class System:
                 "number, a division by zero or an overflow.",
                 form.span,
             )
-        return residual, coefficients
+        return residual, [Term(slot, power, value) for (slot, power), value in zip(form.terms, coefficients)]
 
-    def _interfaces(self) -> None:
-        space = self.space
-        residual, factors, by_constants = junction_rows(
-            space, self._state, plain=bool(self._blend and not self._blend.weight)
-        )
-        for power, own in enumerate(by_constants if by_constants.size else ()):
-            self._blocks.append(
-                Block(power, [space.first_interface], [space.first_constant], own.reshape(1, residual.size, -1))
-            )
-        count = residual.shape[1]
-        self._residuals.append((slice(space.first_interface, space.first_condition), residual.ravel()))
-        for group in space.groups if self._jacobian else ():
-            members = np.array(group.members)
-            for side in (0, 1):  # a piece is left of the interface with its own number, and right of the one before
-                junctions = (members - side) % len(space.mesh.pieces)
-                used = junctions < space.interfaces
-                for unknown in space.unknowns if used.any() else ():
-                    order = factors.shape[-1] - 1
-                    ends = table(group.bases[unknown], ENDS, order)[:, 1 - side]
-                    scales = group.scales[used][:, :, None] ** -np.arange(order + 1.0)
-                    rows = space.first_interface + count * junctions[used]
-                    for power, own in enumerate(factors[:, junctions[used], :, side, unknown].transpose(1, 0, 2, 3)):
-                        if own.any():
-                            self._blocks.append(
-                                Block(power, rows, np.array(group.columns[unknown])[used], own * scales @ ends)
-                            )
+    def _blended(
+        self, blend: Blend, form: LoweredForm, group: Group, equation: int, state: State
+    ) -> tuple[Array, list[Term]]:
+        x, top = group.collocation[equation], self._compiled.leading_slots[equation]
+        residual, terms = np.zeros(()), list[Term]()
+        if blend.weight:
+            residual, terms = self._evaluated(form, group, x, lambda slot: state(slot) * blend.gain ** (slot == top))
+            terms = [term._replace(coefficient=term.coefficient * blend.gain ** (term.slot == top)) for term in terms]
+        added = [Term(top, 0, np.asarray(blend.stiffness[equation]))]
+        if self._instance.length == math.inf and top.order and (group.tail or not blend.weight):
+            added.append(Term(top._replace(order=top.order - 1), 0, added[0].coefficient * self._outward_decay(x)))
+        residual = blend.weight * residual + sum(term.coefficient * state(term.slot) for term in added)
+        return residual, [*(term._replace(coefficient=blend.weight * term.coefficient) for term in terms), *added]
+
+    def _outward_decay(self, x: Array) -> Array:
+        """A signed rate at which the easier problem's solutions settle towards each infinity."""
+        low, high = self.space.mesh.focus
+        centre = low if low == self._instance.start else high if high == self._instance.end else (low + high) / 2
+        return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
+
+    def _spare_source(self, x: Array, seed: int) -> Array:
+        """It gives a surplus condition room, and dies away before it can change what happens at infinity."""
+        low, high = self.space.mesh.focus
+        position = (x - low) / (high - low)
+        if self._instance.model.periodic:
+            return generic(position, seed, True)
+        return np.asarray(generic(position, seed, False) * np.exp(-((2 * position - 1) ** 2)))
+
+    def _state_on(self, form: LoweredForm, group: Group, points: Points) -> State | None:
+        if (state := self._state) is None:
+            return None
+        jets = {unknown: group.jets(state, unknown, points, order) for unknown, order in form.highest.items()}
+        constants = state[self.frame.first_constant :, None]
+        return lambda slot: jets[slot.number][slot.order] if slot.kind == "jet" else constants[slot.number]
+
+    def _lowered(self, terms: list[Term], group: Group, points: Points) -> Iterator[Slopes]:
+        """Σ aₖ(X)·∂ᵏ for each unknown and each power of λ, and a column for each constant."""
+        operators: dict[tuple[int, int], list[Term]] = {}
+        for term in terms:
+            if term.slot.kind == "jet":
+                operators.setdefault((term.slot.number, term.power), []).append(term)
+            else:
+                column = np.broadcast_to(term.coefficient, (len(group.members), points.number))[:, :, None]
+                yield Slopes(term.power, [self.frame.first_constant + term.slot.number] * len(column), column)
+        for (unknown, power), operator in operators.items():
+            derivatives = table(group.bases[unknown], points, max([term.slot.order for term in operator]))
+            parts = [(a * group.by_x[slot.order])[:, :, None] * derivatives[slot.order] for slot, _, a in operator]
+            yield Slopes(power, group.columns[unknown], sum(parts[1:], parts[0]))
+
+    def _recurrences(self, group: Group, basis: Monomials) -> None:
+        series, constants = self.space.plan.shapes[basis.side].series, len(self._instance.model.constants)
+        assert series
+        recurrence = series.recurrence(basis.nodes.number, basis.width, self._compiled.degree, constants)
+        residual, first = recurrence.source, group.columns[0][0]
+        for power, (matrix, loads) in enumerate(zip(recurrence.matrices, recurrence.loads)):
+            self._blocks.append(Block(power, group.rows[0], [first], matrix[None]))
+            self._blocks.append(Block(power, group.rows[0], [self.frame.first_constant], loads[None]))
+        if self._state is not None:
+            residual = residual + recurrence.matrices[0] @ self._state[first : first + sum(group.sizes)]
+            residual = residual + recurrence.loads[0] @ self.frame.constants(self._state)
+        self._residuals.append((group.all_rows[0], residual))
+
+    def _joins(self) -> None:
+        frame, state = self.frame, self._state
+        rows = junction_rows(self.space, state, plain=self._only_linear_parts)
+        residual = rows.residual.ravel()
+        for column, release in enumerate(self.space.plan.released, frame.first_release):  # its jump is an unknown
+            join = next(index for index, piece in enumerate(self.space.mesh.pieces) if piece.end == release.place)
+            row = join * sum(frame.orders) + sum(frame.orders[: release.unknown]) + release.order
+            self._blocks.append(Block(0, [frame.first_join + row], [column], np.ones((1, 1, 1))))
+            residual[row] += 0 if state is None else state[column]
+        self._residuals.append((slice(frame.first_join, frame.first_condition), residual))
+        if self._jacobian:
+            self._blocks += join_blocks(frame, rows)
 
     def _conditions(self) -> None:
-        space, state, compiled = self.space, self._state, self._compiled
-        measured: dict[Slot, tuple[Any, list[tuple[int, Any, Array]]]] = {}
-        for row, index in enumerate(space.conditions, space.first_condition):
-            form = compiled.conditions[index]
-            if self._blend and not self._blend.weight and not form.is_linear:
+        frame, measured = self.frame, dict[Slot, Measured]()
+        for row, index in enumerate(frame.conditions, frame.first_condition):
+            form = self._compiled.conditions[index]
+            if self._only_linear_parts and not form.is_linear:
                 continue
-            for slot in form.slots:
-                measured[slot] = measured.get(slot) or self._measure(slot)
-            if linear := self._instance.linear_conditions[index]:
-                value, coefficients = linear
-            else:  # on arrays, so that a negative value has a NaN root, which damping steps back from
-                value, coefficients = form(self._instance.known, lambda slot: np.array([measured[slot][0]]))
-                value, coefficients = value.item(), [own.item() for own in coefficients]
-            for (slot, power), coefficient in zip(form.terms, coefficients):
-                value += coefficient * measured[slot][0] if form.is_linear else 0
-                for extra, columns, values in measured[slot][1]:
+            slots = [slot for slot in form.slots if slot.kind != "probe" or slot.number in frame.probes]
+            for slot in slots:
+                measured[slot] = measured.get(slot) or self._measure(slot, form)
+            value, coefficients = self._condition_at_state(index, measured)
+            parts = [(power, c, measured[slot]) for (slot, power), c in zip(form.terms, coefficients) if slot in slots]
+            if len(slots) < len(form.slots):
+                parts += [(0, 1.0, limit) for limit in self._limits(index)]
+            for power, coefficient, number in parts:
+                value += coefficient * number.value if form.is_linear else 0
+                for extra, columns, values in number.slopes:
                     self._blocks.append(Block(power + extra, [row] * len(values), columns, coefficient * values))
-            if not cmath.isfinite(sum(coefficients, value)):
+            if not cmath.isfinite(sum([coefficient for _, coefficient, _ in parts], value)):
                 raise NotFinite("this condition has no finite value. At a singular end, write y(0) bounded.", form.span)
             self._residuals.append((row, value))
-        if space.mesh.change:  # the coefficient of the user's g is 1
-            row, column = space.shape[0] - 1, space.first_constant - 1
+        if self.space.mesh.change:  # the coefficient of the user's g is 1
+            row, column = frame.shape[0] - 1, frame.first_constant - 1
+            weight = 0 if self._state is None else self._state[column]
             self._blocks.append(Block(0, [row], [column], np.ones((1, 1, 1))))
-            self._residuals.append((row, (0 if state is None else state[column]) - float(compiled.kind != "eigen")))
+            self._residuals.append((row, weight - float(self._compiled.kind != "eigen")))
 
-    def _measure(self, slot: Slot) -> tuple[Any, list[tuple[int, Any, Array]]]:
-        """A number that conditions use: its value, and its derivative as (power, first columns, [piece, 1, entry])."""
-        space, state = self.space, self._state
-        if slot.kind != "integral":
-            column, row = (
-                space.probes[slot.number] if slot.kind == "probe" else (space.first_constant + slot.number, np.ones(1))
-            )
-            if row is None:
-                span = next(form.span for form in self._compiled.conditions if slot in form.slots)
-                raise ProblemError(
-                    "this derivative is infinite at the singular end, so it cannot be imposed. Write bounded.", span
-                )
-            value = 0.0 if state is None else row.dot(state[column : column + len(row)])
-            return value, [(0, [column], row[None, None])] if self._jacobian else []
-        form, total, rows = self._compiled.integrands[slot.number], 0.0, []
-        if self._blend and not self._blend.weight and not form.is_linear:
-            return total, []
-        for group in space.groups:
-            points = max((basis.gauss_points for basis in group.bases), key=lambda own: own.number)
-            weights = group.scales * gauss_weights(points, group.tail)
-            value, coefficients = self._finite(form, group.x(points), self._state_on(form, group, points))
+    def _condition_at_state(self, index: int, measured: dict[Slot, Measured]) -> tuple[complex, list[complex]]:
+        """Its value and its slopes; of a linear one, its constant term and its coefficients."""
+        if linear := self._instance.linear_conditions[index]:
+            return linear
+        # On arrays, so that a negative value has a NaN root, which damping steps back from.
+        form = self._compiled.conditions[index]
+        value, slopes = form(self._instance.known, lambda slot: np.array([measured[slot].value]))
+        return value.item(), [slope.item() for slope in slopes]
+
+    def _measure(self, slot: Slot, condition: LoweredForm) -> Measured:
+        if slot.kind == "integral":
+            return self._integral(self._compiled.integrands[slot.number])
+        if slot.kind == "constant":
+            return self._of_row(self.frame.first_constant + slot.number, np.ones((1, 1)))
+        first, entries = self.frame.probes[slot.number]
+        if entries is None:
+            message = "this derivative is infinite at the singular end, so it cannot be imposed. Write bounded."
+            raise ProblemError(message, condition.span)
+        return self._of_row(first, entries[None])
+
+    def _of_row(self, first: int, by_power: Array) -> Measured:
+        value = 0.0 if self._state is None else by_power[0].dot(self._state[first : first + by_power.shape[1]])
+        return Measured(
+            value, [Slopes(p, [first], row[None, None]) for p, row in enumerate(by_power) if self._jacobian]
+        )
+
+    def _limits(self, index: int) -> Iterator[Measured]:
+        for end in self.space.plan.ends:
+            place = -end.side
+            for unknown, entry in end.rows.get(index, {}).items():
+                piece, basis = self.space.mesh.pieces[place], self.frame.group_of[place].bases[unknown]
+                row = limit_row(end, entry, piece, basis, self._compiled.degree)
+                yield self._of_row(int(self.frame.columns[place, unknown]), row)
+
+    def _integral(self, form: LoweredForm) -> Measured:
+        total, slopes = 0.0, []
+        for group in self.frame.groups if form.is_linear or not self._only_linear_parts else ():
+            points = max((basis.gauss_points for basis in group.bases), key=lambda points: points.number)
+            weights = group.scales * group.direction * gauss_weights(points, group.tail)
+            value, terms = self._evaluated(form, group, group.x(points), self._state_on(form, group, points))
             total = total + (weights * value).sum()
-            lowered = self._lowered(form.terms, coefficients, group, points) if self._jacobian else ()
-            rows += [(power, columns, weights[:, None] @ values) for power, columns, values in lowered]
-        return total, rows
+            if group.bases[0].envelope:
+                weights = weights * envelope_sizes(group.bases[0], points)
+            for power, columns, values in self._lowered(terms, group, points) if self._jacobian else ():
+                slopes.append(Slopes(power, columns, weights[:, None] @ values))
+        return Measured(total, slopes)
 
 
-def _sparse(blocks: list[Block], shape: tuple[int, int], dtype: Any) -> Any:
-    from scipy.sparse import csr_array
-
-    rows, columns, entries = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, dtype)]
-    for block in blocks:
-        _, height, width = block.values.shape
-        kept = block.values != 0
-        own_rows = np.asarray(block.rows)[:, None, None] + np.arange(height)[:, None]
-        own_columns = np.asarray(block.columns)[:, None, None] + np.arange(width)
-        rows.append(np.broadcast_to(own_rows, kept.shape)[kept])
-        columns.append(np.broadcast_to(own_columns, kept.shape)[kept])
-        entries.append(block.values[kept])
-    return csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape=shape)
+def _divided(values: Array, sizes: Array) -> Array:
+    """Far out, both may have left the range of floats."""
+    return np.where((values == 0) | ~np.isfinite(sizes), 0, values / sizes)

@@ -30,7 +30,7 @@ class Change:
             raise ProblemError(f"the substitution cannot use {min(map(str, strangers))}: w and g must be known.", span)
         slopes = [factor, offset]
         for _ in range(max([compiled.orders[0], *(probe.order for probe in compiled.probes)]) + 2):
-            slopes += [partial(own, model.variable) for own in slopes[-2:]]
+            slopes += [partial(slope, model.variable) for slope in slopes[-2:]]
         self._program, self._known = compiled.of_x(slopes), instance.known
         self._piece, self._orders = Piece(instance.start, instance.end, 0), len(slopes) // 2
         self._check(instance)

@@ -5,21 +5,21 @@ A frame holds no coefficient of any equation, so one serves every solve on the s
 
 from __future__ import annotations
 
+import cmath
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from trigops.ends.plan import Outline
-from trigops.interpolation.basis import Basis, table
+from trigops.ends.plan import Look, Outline
+from trigops.interpolation.basis import AnyBasis, Basis, table
+from trigops.interpolation.monomials import Monomials, exact_power
 from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 
-_ROOT_SEPARATION = 0.1  # of the half length: closer roots of w make the polynomial part ill-conditioned
-_MOST_INNER_ROOTS = 4  # more would raise the degree of that polynomial too far
 _UNEVEN = 1e7  # the range of entries that unequal pieces bring into the rows of the joins before plain scaling fails
 
 
@@ -33,6 +33,10 @@ class Mesh(NamedTuple):
     ratio: float | None = None  # the interval's share of a period that the user gave
     nodes: tuple[float, ...] = ()  # the user's, on [-1, 1]
     change: Callable[[Array, int], tuple[Array, Array]] | None = None  # the user's substitution
+    series: frozenset[float] = frozenset()  # the ends whose piece is a series
+    focus: tuple[float, float] = (0.0, 1.0)  # the core of the first mesh, which refinement does not move
+    turn: float = 0.0  # beyond the focus, x leaves the real axis at this angle
+    slowness: float = 4.0  # how far the difference of two answers can fall short of their error, at a rough point
 
     @property
     def core(self) -> tuple[float, float]:
@@ -40,41 +44,49 @@ class Mesh(NamedTuple):
         finite = [piece for piece in self.pieces if not piece.tail]
         return finite[0].start, finite[-1].end
 
+    def bend_before(self, piece: Piece) -> float | None:
+        """Where x has left the real axis, if it has on this piece."""
+        if self.turn and piece.start >= self.focus[1]:
+            return self.focus[1]
+        return self.focus[0] if self.turn and piece.end <= self.focus[0] else None
+
 
 class Group:
     """The pieces that share their bases, so that they are lowered together. Lists are by unknown, or by equation."""
 
-    def __init__(self, bases: list[Basis], points: list[Points]) -> None:
-        self.bases, self.points = bases, points
+    def __init__(self, bases: list[AnyBasis], points: list[Points], bend: float | None) -> None:
+        self.bases, self.points, self.bend = bases, points, bend
         self.sizes = [basis.size for basis in bases]
         self.members: list[int] = []
 
-    def locate(self, pieces: tuple[Piece, ...], columns: Array, rows: Array, order: int) -> None:
-        self.pieces = [pieces[member] for member in self.members]
-        self.starts, self.ends, self.scales = np.array([(own.start, own.end, own.scale) for own in self.pieces]).T[
-            :, :, None
-        ]
-        self.columns, self.rows = columns[self.members].T.tolist(), rows[self.members].T.tolist()
+    def locate(self, mesh: Mesh, columns: Array, rows: Array, order: int) -> None:
+        """`columns` and `rows` are [piece, unknown]: the first of each."""
+        self.pieces = [mesh.pieces[member] for member in self.members]
         self.tail = self.pieces[0].tail
-        self.collocation = [self.x(points) for points in self.points]
-        self.by_x = self.scales ** -np.arange(order + 1.0)[:, None, None]  # turns derivatives by ξ into those by x
+        edges = np.array([(piece.start, piece.end, piece.scale) for piece in self.pieces])
+        self.starts, self.ends, self.scales = edges.T[:, :, None]
+        self.columns, self.rows = columns[self.members].T.tolist(), rows[self.members].T.tolist()
         self.all_columns = [_ranges(first, size) for first, size in zip(self.columns, self.sizes)]
         self.all_rows = [_ranges(first, points.number) for first, points in zip(self.rows, self.points)]
+        self.collocation = [self.x(points) for points in self.points]
+        self.direction = 1.0 if self.bend is None else cmath.exp(1j * mesh.turn)
+        # [derivative, piece, 1]: turns derivatives by ξ into those by x
+        self.by_x = (self.scales * self.direction) ** -np.arange(order + 1.0)[:, None, None]
 
     def x(self, points: Points) -> Array:
-        """[piece, point]"""
+        """[piece, point], before any turn."""
         t = positions(points)
         if self.tail:
             return self.pieces[0].position(t)[None]
         return np.where(t < 0, self.starts + self.scales * (1 + t), self.ends - self.scales * (1 - t))
 
-    def own(self, vectors: Array, unknown: int) -> Array:
+    def part(self, vectors: Array, unknown: int) -> Array:
         """[piece, coefficient, ...]: one unknown's part of vectors."""
         return vectors[self.all_columns[unknown]]
 
     def jets(self, vector: Array, unknown: int, points: Points, order: int) -> Array:
         """[derivative, piece, point]"""
-        values = self.own(vector, unknown) @ table(self.bases[unknown], points, order).transpose(0, 2, 1)
+        values = self.part(vector, unknown) @ table(self.bases[unknown], points, order).transpose(0, 2, 1)
         return np.asarray(values * self.by_x[: order + 1])
 
 
@@ -83,93 +95,120 @@ def _ranges(firsts: list[int], size: int) -> tuple[None, slice] | Array:
     return (None, slice(firsts[0], firsts[0] + size)) if len(firsts) == 1 else np.add.outer(firsts, np.arange(size))
 
 
-class Frame:
-    """Columns: the pieces' coefficients, the unknown constants, the slack. Rows: equations, interfaces, conditions."""
+class ProbeRow(NamedTuple):
+    """The entries that give a value at a point, from the column `first` on; None if that value is infinite."""
 
-    def __init__(self, outline: Outline, mesh: Mesh, highest_order: int) -> None:
+    first: int
+    entries: Array | None
+
+
+class Frame:
+    """Columns: the pieces' coefficients, the unknown constants, the slack, the released jumps.
+
+    Rows: the equations at their points of collocation, the joins, the conditions.
+    """
+
+    def __init__(self, outline: Outline, mesh: Mesh) -> None:
         self.outline, self.mesh = outline, mesh
-        self.unknowns = range(len(outline.orders))
+        self.unknowns = range(len(outline.factors))
+        self.orders = [factor.order for factor in outline.factors]
         self.wraps = outline.periodic and not mesh.ring
         self.conditions = () if mesh.change else outline.conditions
-        last = len(mesh.pieces) - 1
-        groups: dict[tuple[int, bool, bool], Group] = {}
-        self.group_of = []
-        for index, piece in enumerate(mesh.pieces):
-            key = piece.N, index == 0, index == last
-            if key not in groups:
-                groups[key] = self._group(piece, key[1:])
-            groups[key].members.append(index)
-            self.group_of.append(groups[key])
-        self.groups = list(groups.values())
-        sizes = np.array([[group.sizes, [own.number for own in group.points]] for group in self.group_of])
-        by_kind = sizes.transpose(1, 0, 2).reshape(2, -1)
-        totals = by_kind.cumsum(axis=1)
-        self.columns, rows = (totals - by_kind).reshape(2, last + 1, -1)
+        self.group_of = self._grouped()
+        self.groups = list(dict.fromkeys(self.group_of))
+
+        column_counts = np.array([group.sizes for group in self.group_of])
+        row_counts = np.array([[points.number for points in group.points] for group in self.group_of])
+        self.columns, rows = _firsts(column_counts), _firsts(row_counts)
         for group in self.groups:
-            group.locate(mesh.pieces, self.columns, rows, highest_order)
-        self.first_constant, self.first_interface = totals[:, -1].tolist()
-        self.interfaces = last + self.wraps
-        self.first_condition = self.first_interface + self.interfaces * sum(outline.orders)
+            group.locate(mesh, self.columns, rows, outline.highest_order)
+        self.first_constant = int(column_counts.sum())
         self.first_slack = self.first_constant + outline.constants
-        self.shape = self.first_condition + len(self.conditions) + bool(mesh.change), self.first_slack + outline.slack
-        self.probes = {number: self._probe(*probe) for number, *probe in outline.probes if not mesh.change}  # type: ignore[arg-type]
+        self.first_release = self.first_slack + outline.slack
+        self.joins = len(mesh.pieces) - 1 + self.wraps
+        self.first_join = int(row_counts.sum())
+        self.first_condition = self.first_join + self.joins * sum(self.orders)
+        height = self.first_condition + len(self.conditions) + bool(mesh.change)
+        self.shape = height, self.first_release + outline.released
+
+        self.probes = {} if mesh.change else {look.number: self._probe(look) for look in outline.looks}
         self.load_shape = self._load_shape()
         widths = [piece.scale for piece in mesh.pieces]
-        self.is_uneven = math.log(max(widths) / min(widths)) * (max(outline.orders) - 1) > math.log(_UNEVEN)
-        edges = sorted(point for point in (*outline.ends, *mesh.breaks) if abs(point) < math.inf)
+        self.is_uneven = math.log(max(widths) / min(widths)) * (max(self.orders) - 1) > math.log(_UNEVEN)
+        edges = sorted(point for point in (*outline.factors[0].ends, *mesh.breaks) if math.isfinite(point))
         # A stretch between ends or jumps that is short and far from 0 has a width uncertain by this many roundings.
         self.remoteness = max((max(-low, high) / (high - low) / 2 for low, high in pairwise(edges)), default=0.0)
 
-    def _group(self, piece: Piece, outer: tuple[bool, bool]) -> Group:
-        mesh, outline = self.mesh, self.outline
+    def _grouped(self) -> list[Group]:
+        """The group of each piece."""
+        groups: dict[tuple[int, bool, bool, float | None], Group] = {}
+        result, last = [], len(self.mesh.pieces) - 1
+        for index, piece in enumerate(self.mesh.pieces):
+            is_first, is_last = index == 0, index == last
+            key = piece.N, is_first, is_last, self.mesh.bend_before(piece)
+            if key not in groups:
+                groups[key] = self._series_group(piece, is_last) or self._group(piece, is_first, is_last)
+            groups[key].members.append(index)
+            result.append(groups[key])
+        return result
+
+    def _group(self, piece: Piece, is_first: bool, is_last: bool) -> Group:
+        mesh, (left, right) = self.mesh, self.outline.shapes
         nodes = Points("arc", piece.N, 1.0 if mesh.ring else mesh.ratio or arc_ratio(piece.N))
-        nodes = nodes._replace(kind="given", given=mesh.nodes) if mesh.nodes else nodes
-        bases, points = [], []
-        for unknown, order in enumerate(outline.orders):
-            roots = self._roots(unknown, piece, outer) if mesh.substitute and not (mesh.ring or mesh.change) else ()
-            left, right = (0.0, 0.0) if mesh.change else outline.powers[unknown]
-            growth = outline.growth[unknown][piece.tail > 0] if piece.tail else 0
-            basis = Basis(nodes, roots, (left * outer[0], right * outer[1]), piece.tail, growth, mesh.ring, mesh.change)
-            natural = sum(own for own, is_outer in zip(outline.natural[unknown], outer) if is_outer)
-            count = piece.N if mesh.ring or mesh.change else basis.size - order + natural
+        if mesh.nodes:
+            nodes = nodes._replace(kind="given", given=mesh.nodes)
+        if mesh.ring or mesh.change:  # v alone, collocated at its own nodes
+            return Group(
+                [Basis(nodes, ring=mesh.ring, change=mesh.change) for _ in self.unknowns],
+                [nodes] * len(self.unknowns),
+                None,
+            )
+        far = right if piece.tail > 0 else left
+        envelope = far.envelope.on_tail(piece.origin, piece.tail, piece.scale) if piece.tail and far.envelope else None
+        bases: list[AnyBasis] = []
+        points = []
+        for unknown, factor in enumerate(self.outline.factors):
+            roots = factor.on_piece(is_first, is_last, self.wraps) if mesh.substitute else ()
+            powers = factor.powers[0] * is_first, factor.powers[1] * is_last
+            basis = Basis(nodes, roots, powers, piece.tail, far.growth[unknown] if piece.tail else 0, envelope=envelope)
+            count = basis.size - factor.order + left.natural[unknown] * is_first + right.natural[unknown] * is_last
             bases.append(basis)
             points.append(_with_nodes(nodes, count) if mesh.nodes else basis.points(max(count, 0)))
-        return Group(bases, points)
+        return Group(bases, points, mesh.bend_before(piece))
 
-    def _roots(self, unknown: int, piece: Piece, outer: tuple[bool, bool]) -> tuple[tuple[float, int], ...]:
-        """w vanishes, at each point of a condition or an interface, to one more than the highest derivative there."""
-        order, ends = self.outline.orders[unknown], self.outline.ends
-        roots = {t: order for t, is_outer in zip((-1.0, 1.0), outer) if order and (self.wraps or not is_outer)}
-        inner: dict[float, int] = {}
-        for _, owner, derivative, point in self.outline.probes:
-            if owner == unknown and point in ends:
-                if outer[side := ends.index(point)]:
-                    t = 2.0 * side - 1
-                    roots[t] = max(roots.get(t, 0), 1 if math.isinf(point) else derivative + 1)
-            elif owner == unknown and all(outer):
-                t = float(piece.reference(np.array(point)))
-                inner[t] = max(inner.get(t, 0), derivative + 1)
-        if 0 < len(inner) <= _MOST_INNER_ROOTS and np.diff(sorted([*roots, *inner])).min(initial=2) >= _ROOT_SEPARATION:
-            roots |= inner
-        return tuple(sorted(roots.items()))
+    def _series_group(self, piece: Piece, is_last: bool) -> Group | None:
+        """Its rows are recurrences, not points, and all of them are counted with the first equation."""
+        shape = self.outline.shapes[is_last]
+        if not shape.series or piece[is_last] not in self.mesh.series:
+            return None
+        terms, nodes = shape.series.terms_for(piece.N), Points("arc", piece.N, arc_ratio(piece.N))
+        bases: list[AnyBasis] = [
+            Monomials(
+                tuple((exact_power(power + shift), logs) for power, logs in terms), int(is_last), 2 * piece.scale, nodes
+            )
+            for shift in shape.series.fixed.balance[0]
+        ]
+        count = len(terms) * len(bases) - sum(self.orders) + sum(shape.natural)
+        return Group(bases, [bases[0].points(count * (unknown == 0)) for unknown in self.unknowns], None)
 
-    def _probe(self, unknown: int, order: int, point: float) -> tuple[int, Array | None]:
-        """The first column and the entries of the row that gives a value at a point; None if that is infinite."""
-        index = bisect_left(self.mesh.pieces, point, key=lambda piece: piece.end)
-        piece, basis = self.mesh.pieces[index], self.group_of[index].bases[unknown]
-        if point in (piece.start, piece.end):
-            row = table(basis, ENDS, order)[-1, int(point == piece.end)]
+    def _probe(self, look: Look) -> ProbeRow:
+        search = bisect_right if look.side > 0 else bisect_left
+        index = min(search(self.mesh.pieces, look.place, key=lambda piece: piece.end), len(self.mesh.pieces) - 1)
+        piece, basis = self.mesh.pieces[index], self.group_of[index].bases[look.unknown]
+        if look.place in (piece.start, piece.end):
+            row = table(basis, ENDS, look.order)[-1, int(look.place == piece.end)]
         else:
-            row = basis.values(piece.reference(np.array([point])), order)[-1, 0]
-        return int(self.columns[index, unknown]), row / piece.scale**order if np.isfinite(row).all() else None
+            row = basis.values(piece.reference(np.array([look.place])), look.order)[-1, 0]
+        entries = row / piece.scale**look.order if np.isfinite(row).all() else None
+        return ProbeRow(int(self.columns[index, look.unknown]), entries)
 
     def _load_shape(self) -> Array:
         """On the equations' rows: a smooth function with no symmetry, sized for a response of about 1."""
         load = np.zeros(self.shape[0])
         start, end = self.mesh.core
         length = np.float64(end - start)
-        for group in (group for group in self.groups if not group.tail):
-            for equation, order in enumerate(self.outline.orders):
+        for group in self.groups:
+            for equation, order in enumerate(self.orders) if not (group.tail or is_series(group)) else ():
                 position = (group.collocation[equation] - start) / length
                 load[group.all_rows[equation]] = generic(position, equation, self.outline.periodic) / length**order
         return load
@@ -179,6 +218,20 @@ class Frame:
         firsts = self.columns[:, unknown].tolist()
         parts = (vector[first : first + group.sizes[unknown]] for first, group in zip(firsts, self.group_of))
         return PiecewiseFunction(self.mesh.pieces, bases, tuple(parts))
+
+    def functions(self, vector: Array) -> tuple[PiecewiseFunction, ...]:
+        return tuple(self.function(vector, unknown) for unknown in self.unknowns)
+
+    def constants(self, vector: Array) -> Array:
+        return vector[self.first_constant : self.first_slack]
+
+
+def is_series(group: Group) -> bool:
+    return isinstance(group.bases[0], Monomials)
+
+
+def _firsts(counts: Array) -> Array:
+    return np.asarray(counts.cumsum().reshape(counts.shape) - counts)
 
 
 def generic(position: Array, seed: int, periodic: bool) -> Array:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from trigops.coefficients.callables import beside
 from trigops.coefficients.compiled import LoweredForm
-from trigops.coefficients.instance import Instance
+from trigops.coefficients.instance import Instance, Value
 from trigops.coefficients.points import delta_strengths, typical_width
 from trigops.errors import ProblemError
+from trigops.interpolation.basis import table
 from trigops.interpolation.nodes import ENDS, Array
+from trigops.lowering.blocks import Block
+from trigops.lowering.frame import Frame
 from trigops.lowering.space import Space
 from trigops.symbolic.forms import Slot
 
@@ -20,38 +23,62 @@ _SAME_CONDITIONS = 1e-8  # the two readings of a jump differ by rounding, or els
 
 
 class Rows(NamedTuple):
-    residual: Array  # [junction, row]
-    factors: Array  # [power, junction, row, side, unknown, derivative]
-    by_constants: Array  # [power, junction, row, constant]
+    """The rows of a join run by unknown, and for each from its value to its highest continuous derivative."""
+
+    residual: Array  # [join, row]
+    factors: Array  # [power, join, row, side, unknown, derivative]
+    by_constants: Array  # [power, join, row, constant]
 
 
 def junction_rows(space: Space, state: Array | None, plain: bool = False) -> Rows:
     """With `plain`, everything is continuous at the breakpoints too."""
-    compiled, pieces = space.instance.compiled, space.mesh.pieces
-    order = max([max(compiled.orders) - 1, *(own for form in compiled.interfaces for own in form.highest.values())])
-    jets = np.zeros((space.interfaces, 2, len(compiled.orders), order + 1), float if state is None else state.dtype)
-    if state is not None:
-        ends = np.zeros((len(pieces), *jets.shape[1:]), state.dtype)
-        for group in space.groups:
-            for unknown in space.unknowns:
-                ends[group.members, :, unknown] = group.jets(state, unknown, ENDS, order).transpose(1, 2, 0)
-        jets[:, 0], jets[:, 1] = ends[: space.interfaces, 1], np.roll(ends[:, 0], -1, axis=0)[: space.interfaces]
-    unknowns, derivatives = np.array([(j, k) for j, own in enumerate(compiled.orders) for k in range(own)]).T
-    factors = np.zeros((compiled.degree + 1, space.interfaces, len(unknowns), *jets.shape[1:]))
+    frame, compiled, pieces = space.frame, space.instance.compiled, space.mesh.pieces
+    jets = _jets_at_joins(frame, state, max(max(compiled.orders) - 1, compiled.interface_order))
+    unknowns, derivatives = np.array([(j, k) for j, order in enumerate(compiled.orders) for k in range(order)]).T
+    factors = np.zeros((compiled.degree + 1, frame.joins, len(unknowns), *jets.shape[1:]))
     factors[0, :, np.arange(len(unknowns)), :, unknowns, derivatives] = (-1, 1)
     residual = jets[:, 1, unknowns, derivatives] - jets[:, 0, unknowns, derivatives]
-    by_constants = np.zeros((*factors.shape[:3], len(space.instance.model.constants)))
-    breaks = [i for i in range(space.interfaces) if pieces[i].end in space.mesh.breaks or i == len(pieces) - 1]
+    rows = Rows(residual, factors, np.zeros((*factors.shape[:3], len(space.instance.model.constants))))
+    breaks = [i for i in range(frame.joins) if pieces[i].end in space.mesh.breaks or i == len(pieces) - 1]
     if compiled.interfaces and breaks and not plain:
         left = np.array([pieces[i].end for i in breaks])
         right = np.array([pieces[(i + 1) % len(pieces)].start for i in breaks])
-        constants = None if state is None else state[space.first_constant :]
-        inputs = _inputs(space.instance, left, right)
-        own = _evaluate(space.instance, compiled.interfaces, inputs, jets[breaks], constants)
-        dtype = np.result_type(residual, own.residual)
-        residual, factors, by_constants = (part.astype(dtype) for part in (residual, factors, by_constants))
-        residual[breaks], factors[:, breaks], by_constants[:, breaks] = own
-    return Rows(residual, factors, by_constants)
+        constants = None if state is None else frame.constants(state)
+        jumps = _evaluate(
+            space.instance, compiled.interfaces, _inputs(space.instance, left, right), jets[breaks], constants
+        )
+        rows = Rows(*(part.astype(np.result_type(residual, jumps.residual)) for part in rows))
+        rows.residual[breaks], rows.factors[:, breaks], rows.by_constants[:, breaks] = jumps
+    return rows
+
+
+def _jets_at_joins(frame: Frame, state: Array | None, order: int) -> Array:
+    """[join, side, unknown, derivative]"""
+    at_ends = np.zeros(
+        (len(frame.mesh.pieces), 2, len(frame.unknowns), order + 1), float if state is None else state.dtype
+    )
+    for group in frame.groups if state is not None else ():
+        for unknown in frame.unknowns:
+            at_ends[group.members, :, unknown] = group.jets(state, unknown, ENDS, order).transpose(1, 2, 0)  # type: ignore[arg-type]
+    return np.stack([at_ends[:, 1], np.roll(at_ends[:, 0], -1, axis=0)], axis=1)[: frame.joins]
+
+
+def join_blocks(frame: Frame, rows: Rows) -> Iterator[Block]:
+    """The derivative of the rows by each piece's coefficients, and by the constants."""
+    for power, columns in enumerate(rows.by_constants if rows.by_constants.size else ()):
+        yield Block(power, [frame.first_join], [frame.first_constant], columns.reshape(1, rows.residual.size, -1))
+    order = rows.factors.shape[-1] - 1
+    for group in frame.groups:
+        for side in (0, 1):  # a piece is left of the join with its own number, and right of the one before
+            joins = (np.array(group.members) - side) % len(frame.mesh.pieces)
+            used = joins < frame.joins
+            first_rows = frame.first_join + rows.residual.shape[1] * joins[used]
+            by_x = (group.scales[used] * group.direction)[:, :, None] ** -np.arange(order + 1.0)
+            for unknown in frame.unknowns if used.any() else ():
+                at_edge = table(group.bases[unknown], ENDS, order)[:, 1 - side]
+                for power, factors in enumerate(rows.factors[:, joins[used], :, side, unknown].transpose(1, 0, 2, 3)):
+                    if factors.any():
+                        yield Block(power, first_rows, np.array(group.columns[unknown])[used], factors * by_x @ at_edge)
 
 
 def check_jumps(instance: Instance, breaks: set[float]) -> None:
@@ -60,21 +87,20 @@ def check_jumps(instance: Instance, breaks: set[float]) -> None:
 
 
 def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
-    """The factors of a linear problem's jump conditions, after checking that they have one meaning."""
+    """`Rows.factors` of a linear problem. The rows must be the same with the coefficients taken from either side."""
     compiled, points = instance.compiled, np.array(breaks)
-    order = max(own for form in compiled.interfaces for own in form.highest.values())
-    jets = np.zeros((len(points), 2, len(compiled.orders), order + 1))
+    jets = np.zeros((len(points), 2, len(compiled.orders), compiled.interface_order + 1))
     inputs = _inputs(instance, points, points)
     readings = [_evaluate(instance, forms, inputs, jets, None) for forms in (compiled.interfaces, compiled.mirrored)]
-    flat = [
-        np.concatenate([factors.sum(axis=0).reshape(*own.shape, -1), own[:, :, None]], axis=2)
-        for own, factors, _ in readings
+    augmented = [
+        np.concatenate([rows.factors.sum(axis=0).reshape(*rows.residual.shape, -1), rows.residual[:, :, None]], axis=2)
+        for rows in readings
     ]
-    both = np.concatenate(flat, axis=1)
+    both = np.concatenate(augmented, axis=1)
     for axis in (2, 1, 2):
         both = both / np.maximum(np.abs(both).max(axis=axis, keepdims=True), np.finfo(float).tiny)
-    sizes = np.linalg.svd(np.nan_to_num(both), compute_uv=False)[:, len(compiled.interfaces) :]
-    for point in points[(sizes > _SAME_CONDITIONS).any(axis=1)]:
+    beyond_rank = np.linalg.svd(np.nan_to_num(both), compute_uv=False)[:, len(compiled.interfaces) :]
+    for point in points[(beyond_rank > _SAME_CONDITIONS).any(axis=1)]:
         raise ProblemError(
             f"at {instance.at(point)}, something that jumps multiplies a delta or the derivative of a jump, which "
             "has no one meaning. Write the conserved quantity inside the derivative, as in (k(x)*T')'.",
@@ -83,16 +109,17 @@ def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     return readings[0].factors
 
 
-def _inputs(instance: Instance, left: Array, right: Array) -> list[Any]:
+def _inputs(instance: Instance, left: Array, right: Array) -> list[Value]:
+    """What an interface's program takes: x just right of each join, the deltas' strengths, x just left, the values."""
     strengths = map(np.maximum, delta_strengths(instance, left), delta_strengths(instance, right))
-    steps = [beside(points, typical_width(instance, points)) for points in (left, right)]
-    return [right + steps[1], *strengths, left - steps[0], *instance.known]
+    before, after = (beside(points, typical_width(instance, points)) for points in (left, right))
+    return [right + after, *strengths, left - before, *instance.known]
 
 
 def _evaluate(
-    instance: Instance, forms: Sequence[LoweredForm], inputs: list[Any], jets: Array, constants: Array | None
+    instance: Instance, forms: Sequence[LoweredForm], inputs: list[Value], jets: Array, constants: Array | None
 ) -> Rows:
-    def state(slot: Slot) -> Any:
+    def state(slot: Slot) -> Value:
         if slot.kind == "constant":
             return 0.0 if constants is None else constants[slot.number]
         return jets[:, int(slot.kind == "right"), slot.number, slot.order]

@@ -9,9 +9,10 @@ from scipy import linalg
 
 from trigops import limits
 from trigops.errors import ProblemError
-from trigops.interpolation.basis import grid_of
+from trigops.interpolation.basis import Basis, grid_of
 from trigops.interpolation.nodes import Array, positions
 from trigops.lowering.assembly import System
+from trigops.lowering.frame import Frame
 from trigops.lowering.space import Space
 from trigops.stored import Stored, published
 
@@ -48,57 +49,61 @@ class Matrices(Stored):
         return f"Matrices({equation}, {rows} × {columns}, {len(self.nodes)} nodes, period {self.period:.6g})"
 
 
-def square(space: Space) -> Array:
+def square(frame: Frame) -> Array:
     """The rows of an eigenproblem. Where every node has a row, conditions take the places of the outermost."""
-    surplus = space.shape[0] - space.shape[1]
-    group, dropped = space.groups[0], []
+    surplus = frame.shape[0] - frame.shape[1]
+    group, dropped = frame.groups[0], []
     for equation, points in enumerate(group.points) if surplus else ():
-        outermost = np.argsort(-np.abs(positions(points)), kind="stable")[: space.instance.compiled.orders[equation]]
+        outermost = np.argsort(-np.abs(positions(points)), kind="stable")[: frame.orders[equation]]
         dropped += (group.rows[equation][0] + outermost).tolist()
-    return np.delete(np.arange(space.shape[0]), dropped[:surplus])
+    return np.delete(np.arange(frame.shape[0]), dropped[:surplus])
 
 
 def export(space: Space, state: Array | None) -> Matrices:
-    if space.shape[1] > 2 * limits.DENSE_MATRIX_SIZE:
-        raise ProblemError(f"these matrices have {space.shape[1]:,} columns, too many to write out. Give a smaller N.")
-    system, compiled = System(space, state), space.instance.compiled
-    rows = square(space) if compiled.kind == "eigen" else np.arange(space.shape[0])
+    frame, is_eigenproblem = space.frame, space.instance.compiled.kind == "eigen"
+    if frame.shape[1] > 2 * limits.DENSE_MATRIX_SIZE:
+        raise ProblemError(f"these matrices have {frame.shape[1]:,} columns, too many to write out. Give a smaller N.")
+    system = System(space, state)
+    rows = square(frame) if is_eigenproblem else np.arange(frame.shape[0])
     pencil, rhs = np.array(system.matrices(sparse=False)), -system.residual
-    groups = [space.group_of[index] for index in range(len(space.mesh.pieces))]
-    nodes = np.concatenate(
-        [piece.position(positions(group.bases[0].nodes)) for piece, group in zip(space.mesh.pieces, groups)]
-    )
-    widest = max((piece for piece in space.mesh.pieces if not piece.tail), key=lambda piece: piece.scale)
-    period = 2 * widest.scale / groups[space.mesh.pieces.index(widest)].bases[0].nodes.ratio
-    if len(groups) > 1 or len(space.unknowns) > 1:
-        return Matrices(
-            tuple(pencil[:, rows]), None if compiled.kind == "eigen" else rhs[rows], nodes, period, np.ones(len(nodes))
-        )
+    pairs = [(piece, group.bases[0].nodes) for piece, group in zip(frame.mesh.pieces, frame.group_of)]
+    nodes = np.concatenate([piece.position(positions(points)) for piece, points in pairs])
+    widest, points = max((pair for pair in pairs if not pair[0].tail), key=lambda pair: pair[0].scale)
+    psi = np.ones(len(nodes))
+    if len(pairs) == len(frame.unknowns) == 1:
+        psi, pencil, rhs = _in_the_papers_scaling(frame, pencil, rhs)
+        rows, pencil, rhs = _with_conditions_eliminated(frame, rows, pencil, rhs)
+    period = 2 * widest.scale / points.ratio
+    return Matrices(tuple(pencil[:, rows]), None if is_eigenproblem else rhs[rows], nodes, period, psi)
 
-    basis, count = groups[0].bases[0], len(nodes)
-    grid = grid_of(basis.nodes)
+
+def _in_the_papers_scaling(frame: Frame, pencil: Array, rhs: Array) -> tuple[Array, Array, Array]:
+    """ψ, and the matrices and right side with D̂ = Ψ⁻¹DΨ in the place of D, and with w in x rather than in t."""
+    (group,) = frame.groups
+    basis, grid = group.bases[0], grid_of(group.bases[0].nodes)
+    assert isinstance(basis, Basis)
     psi = grid.psi if np.abs(grid.psi).min() > _SMALLEST_PSI else grid.scaled_psi
     # ψ is of the order 2⁻ᴺ. Whatever is not scaled by it is scaled by its size, or a library's solver would see zeros.
-    size, width = np.abs(psi).max(), widest.scale ** (basis.degree + sum(basis.powers))  # w is in x, not in t
-    pencil *= width * np.append(psi, np.full(pencil.shape[2] - count, size))
+    size, width = np.abs(psi).max(), group.pieces[0].scale ** (basis.degree + sum(basis.powers))
+    pencil = pencil * width * np.append(psi, np.full(pencil.shape[2] - len(psi), size))
     divisors = np.full(len(rhs), size)
-    if np.array_equal(positions(groups[0].points[0]), positions(basis.nodes)):
-        divisors[:count] = psi
-    for row in range(space.first_condition, len(rhs)):
-        entries = pencil[:, row].ravel()
-        largest = entries[np.argmax(np.abs(entries))]
+    if np.array_equal(positions(group.points[0]), positions(basis.nodes)):
+        divisors[: len(psi)] = psi
+    for row in range(frame.first_condition, len(rhs)):
+        largest = max(pencil[:, row].ravel(), key=abs)
         divisors[row] = np.copysign(abs(largest), largest.real) or size
-    pencil, rhs = pencil / divisors[:, None], rhs / divisors
-    absorbed = [
-        row
-        for row in rows[rows >= space.first_condition]
-        if not pencil[1:, row].any() and not pencil[0, row, :count].any()
-    ]
-    fixed = pencil[0][absorbed, count:]
-    fixed_rhs = rhs[absorbed] / np.abs(fixed).max(axis=1, initial=np.finfo(float).tiny)
-    fixed = fixed / np.abs(fixed).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
-    if absorbed and np.linalg.matrix_rank(fixed) == len(absorbed):
-        rows = np.setdiff1d(rows, absorbed)
-        rhs = rhs - pencil[0, :, count:] @ linalg.lstsq(fixed, fixed_rhs)[0]
-        pencil = np.concatenate([pencil[:, :, :count], pencil[:, :, count:] @ linalg.null_space(fixed)], axis=2)
-    return Matrices(tuple(pencil[:, rows]), None if compiled.kind == "eigen" else rhs[rows], nodes, period, psi)
+    return psi, pencil / divisors[:, None], rhs / divisors
+
+
+def _with_conditions_eliminated(frame: Frame, rows: Array, pencil: Array, rhs: Array) -> tuple[Array, Array, Array]:
+    """The conditions that hold only the polynomial h give it as g + Σ cⱼhⱼ, whose cⱼ remain as columns."""
+    count = frame.mesh.pieces[0].N
+    conditions = rows[rows >= frame.first_condition]
+    absorbed = [row for row in conditions if not pencil[1:, row].any() and not pencil[0, row, :count].any()]
+    sizes = np.abs(pencil[0][absorbed, count:]).max(axis=1, initial=np.finfo(float).tiny)
+    on_polynomial, data = pencil[0][absorbed, count:] / sizes[:, None], rhs[absorbed] / sizes
+    if not absorbed or np.linalg.matrix_rank(on_polynomial) < len(absorbed):
+        return rows, pencil, rhs
+    rhs = rhs - pencil[0, :, count:] @ linalg.lstsq(on_polynomial, data)[0]
+    free = pencil[:, :, count:] @ linalg.null_space(on_polynomial)
+    return np.setdiff1d(rows, absorbed), np.concatenate([pencil[:, :, :count], free], axis=2), rhs

@@ -2,19 +2,43 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
-from trigops.coefficients.instance import Instance
+from trigops.budget import afford
+from trigops.coefficients.compiled import Value
 from trigops.ends.plan import Plan
 from trigops.lowering.frame import Frame, Mesh
 
 _MOST_SHARED_PIECES = 32  # a larger frame is cheap beside its solve, and would hold too much memory
+_BYTES_PER_ENTRY = 24  # a block, its sum and its place in a sparse matrix
+_FEW_NODES = 200  # on a piece: up to here no block is worth pricing
 
 _shared_frame = lru_cache(maxsize=128)(Frame)
 
 
-class Space(Frame):
-    def __init__(self, instance: Instance, plan: Plan, mesh: Mesh) -> None:
-        build = Frame if mesh.change or len(mesh.pieces) > _MOST_SHARED_PIECES else _shared_frame
-        vars(self).update(vars(build(plan.outline, mesh, instance.compiled.highest_order)))
-        self.instance, self.plan = instance, plan
+@dataclass(frozen=True)
+class Blend:
+    """An easier problem: each equation F(u, ..., u⁽ⁿ⁾) becomes weight·F(u, ..., gain·u⁽ⁿ⁾) + stiffness·u⁽ⁿ⁾."""
+
+    weight: float
+    stiffness: Sequence[complex]
+    gain: float = 1.0
+
+
+class Space:
+    def __init__(self, plan: Plan, mesh: Mesh, blend: Blend | None = None) -> None:
+        self.plan, self.instance, self.mesh, self.blend = plan, plan.instance, mesh, blend
+        if len(mesh.pieces) > _MOST_SHARED_PIECES or mesh.pieces[0].N > _FEW_NODES:
+            blocks = sum(len(form.highest) for form in self.instance.compiled.equations)
+            afford(memory=_BYTES_PER_ENTRY * blocks * sum(piece.N**2 for piece in mesh.pieces))
+        is_shared = not (mesh.change or mesh.series or len(mesh.pieces) > _MOST_SHARED_PIECES)
+        self.frame = (_shared_frame if is_shared else Frame)(plan.outline, mesh)
+
+    def at(self, name: str, value: Value) -> Space:
+        """With another value for a parameter that changes neither the points nor what the ends admit."""
+        other = copy.copy(self)
+        other.instance = self.instance.with_value(name, value)
+        return other

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from trigops import limits
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
+from trigops.ends.plan import Plan
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.frame import Mesh
-from trigops.meshing.refinement import rung
+from trigops.meshing.cuts import GRADED_NODES, rung
 
 BASE_NODES = 17  # what a function with no detail needs for about ten digits
 _FEW_NODES = 9  # the same on one of very many pieces, as between the knots of a spline
@@ -32,7 +34,15 @@ _STEEP = 2.5  # waves this much shorter beside an end than on average shorten wi
 _SLIVER = 1e3  # steps `beside` a point: a narrower piece holds too few floats for its nodes
 _WORTH_CUTTING = 129  # nodes: from here two pieces factor faster than one
 _CROWDED_NODES = 57  # up to here, arc nodes crowd at the ends nearly as Chebyshev's do
+_SERIES_SHARES = (0, 1 / 32, 1 / 5)  # of a piece beside a singular end: the edges of the series and of its neighbour
+_HIDDEN_BY_SLOWNESS = 3.0  # an error that falls as N^(-2p) is about this over p times its change between two levels
+_SLOWEST_POWER = 0.01  # a logarithm counts as this
 _PERIODIC_MISMATCH = 1e-11  # of a coefficient's size: rounding in sin(n*x) a period further on
+
+
+class Layer(NamedTuple):
+    point: float
+    width: float  # negative if it lies to the left of the point
 
 
 @dataclass
@@ -42,7 +52,7 @@ class Demands:
     x: Array
     waves: Array  # the wavenumber at each x
     most_nodes: int = _WORTH_CUTTING  # on one piece
-    layers: list[tuple[float, float]] = field(default_factory=list)  # a point, and a signed width from it
+    layers: list[Layer] = field(default_factory=list)
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval, points to keep out of the tails
     growth: Array | None = None  # at each x, a rate of growth that pieces must be short against
 
@@ -64,7 +74,9 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
     return max(instance.start, low - margin), min(instance.end, high + margin)
 
 
-def lay_out(instance: Instance, survey: Survey, demands: Demands) -> Mesh:
+def lay_out(plan: Plan, survey: Survey, demands: Demands) -> Mesh:
+    """Edges at the breaks, then into layers, then wherever detail or waves ask; last the series and the tails."""
+    instance = plan.instance
     low, high = core_of(instance, survey, demands.landmarks)
     fixed = sorted({low, high, *survey.breaks})
     optional = [*survey.cuts, *(_layer_cuts(fixed, demands.layers) if demands.layers else ())]
@@ -81,12 +93,29 @@ def lay_out(instance: Instance, survey: Survey, demands: Demands) -> Mesh:
     ]
     if len(pieces) > limits.PIECES:
         raise _too_fine()
+    for end in plan.series_ends:
+        pieces = _with_series_piece(pieces, end)
     if instance.start < low:
         pieces.insert(0, Piece(instance.start, low, _TAIL_NODES, min(high - low, 4 * pieces[0].scale)))
     if high < instance.end:
         pieces.append(Piece(high, instance.end, _TAIL_NODES, min(high - low, 4 * pieces[-1].scale)))
     ring = bool(instance.model.periodic) and len(pieces) == 1 and has_periodic_coefficients(instance, survey)
-    return Mesh(tuple(pieces), frozenset(survey.breaks), frozenset(survey.rough), ring, survey.horizon)
+    rough = survey.rough | {end.chart.point for end, shape in zip(plan.ends, plan.shapes) if shape.slowest < math.inf}
+    mesh = Mesh(tuple(pieces), frozenset(survey.breaks), frozenset(rough), ring, survey.horizon)
+    slowest = max(min(shape.slowest for shape in plan.shapes), _SLOWEST_POWER)
+    return mesh._replace(
+        series=plan.series_ends, focus=(low, high), slowness=max(mesh.slowness, _HIDDEN_BY_SLOWNESS / slowest)
+    )
+
+
+def _with_series_piece(pieces: list[Piece], end: float) -> list[Piece]:
+    """The series takes the first share of the outermost piece, and graded pieces lead up to it."""
+    outermost = pieces[0] if pieces[0].start == end else pieces[-1]
+    width = 2 * (outermost.origin - end)
+    edges = sorted(end + width * share for share in _SERIES_SHARES)
+    parts = [Piece(start, stop, GRADED_NODES) for start, stop in pairwise(edges)]
+    inner = sorted((end + width * _SERIES_SHARES[-1], outermost.start if end == outermost.end else outermost.end))
+    return sorted([*(piece for piece in pieces if piece != outermost), *parts, Piece(inner[0], inner[1], outermost.N)])
 
 
 def has_periodic_coefficients(instance: Instance, survey: Survey) -> bool:
@@ -101,7 +130,7 @@ def has_periodic_coefficients(instance: Instance, survey: Survey) -> bool:
     return True
 
 
-def _layer_cuts(fixed: list[float], layers: list[tuple[float, float]]) -> list[float]:
+def _layer_cuts(fixed: list[float], layers: list[Layer]) -> list[float]:
     """From each layer, cuts at growing distances, as far as halfway to the next layer or edge."""
     centres = np.unique([*fixed, *(point for point, _ in layers)])
     cuts = []
@@ -134,15 +163,18 @@ def _window(x: Array, start: float, end: float) -> slice:
 
 
 def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tuple[float, float]]:
+    """Parts of [start, end], each of which spans at most `_DETAIL` widths of its narrowest detail."""
     parts: list[tuple[float, float]] = []
     while start < end:
         window = _window(x, start, end)
-        own = np.maximum.accumulate(sharpness[window])
+        sharpest = np.maximum.accumulate(sharpness[window])
         stop = end
-        if own[-1] * (end - start) > 1.3 * _DETAIL:
-            first = int(np.argmax(own * (np.minimum(x[1:][window], end) - start) > _DETAIL))
+        if sharpest[-1] * (end - start) > 1.3 * _DETAIL:
+            first = int(np.argmax(sharpest * (np.minimum(x[1:][window], end) - start) > _DETAIL))
             stop = max(
-                float(x[window][first]), float(start + _DETAIL / own[first]), float(start + _SLIVER * beside(start, 0))
+                float(x[window][first]),
+                float(start + _DETAIL / sharpest[first]),
+                float(start + _SLIVER * beside(start, 0)),
             )
             stop = end if end - stop < max(_SLIVER * beside(end, 0), (stop - start) * 1e-3) else stop
         parts.append((start, stop))
@@ -153,43 +185,38 @@ def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tup
 
 
 def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: int) -> list[Piece]:
-    width, window = end - start, _window(survey.x, start, end)
-    own = _window(demands.x, start, end)
-    x, waves = demands.x[own.start : own.stop + 1], demands.waves[own.start : own.stop + 1]
+    """[start, end] with the nodes that its waves and detail need; in halves where that is too many, or wasteful."""
+    width, gaps = end - start, _window(demands.x, start, end)
+    x, waves = demands.x[gaps.start : gaps.stop + 1], demands.waves[gaps.start : gaps.stop + 1]
     largest = mean = 0.0
     if waves.any():  # nodes crowd towards the ends, so short waves there come cheap
         crowding = np.minimum(1, 4 * np.sqrt(np.maximum((x - start) * (end - x), 0)) / width) if len(x) > 8 else 1
         largest, mean = (waves * crowding).max(), waves[1:] @ (x[1:] - x[:-1]) / (x[-1] - x[0])
-    driven = survey.waves[window]
+    driven = survey.waves[_window(survey.x, start, end)]
     if driven.any():  # sin(1/x) has no largest wavenumber: leave its worst part to refinement
         largest = max(largest, min(driven.max(), 3 * driven.mean()))
-    middles, sharpness = survey.x[window], survey.sharpness[window]
-    detail = (sharpness * np.sqrt(np.maximum((middles - start) * (end - middles), 0))).max() if sharpness.any() else 0
     half_waves = largest * width / math.pi
-    count = (
-        base
-        + _NODES_PER_HALF_WAVE * half_waves
-        + 3 * half_waves ** (1 / 3)
-        + min(_NODES_PER_DETAIL * detail, BASE_NODES)
-        + 2 * detail
-    )
+    count = base + _NODES_PER_HALF_WAVE * half_waves + 3 * half_waves ** (1 / 3) + _nodes_for_detail(survey, start, end)
     if count > limits.MATRIX_SIZE:
         raise _too_fine()
-    if count > _CROWDED_NODES and len(x) > 3 and not survey.rough.isdisjoint((start, end)):
+    edges = [start, end]
+    if count > _CROWDED_NODES and len(x) > 3:
         # Waves may shorten towards a singular end as a polynomial's do, and arc nodes crowd that much only at small N.
-        beside_ends = ((start, x < start + width / 32), (end, x > end - width / 32))
-        steep = [own for own, near in beside_ends if own in survey.rough and waves[near].max(initial=0) > _STEEP * mean]
-        edges = sorted({start, end, *(own + (start + end - 2 * own) / 4 for own in steep)})
-        if steep:
-            return [own for part in pairwise(edges) for own in _by_waves(survey, demands, *part, base)]
-    if (
-        count <= _WORTH_CUTTING
-        or (count <= demands.most_nodes and mean >= _UNEVEN * largest)
-        or width < 10 * _SLIVER * beside(end, 0)
-    ):
+        for edge, near in ((start, x < start + width / 32), (end, x > end - width / 32)):
+            if edge in survey.rough and waves[near].max(initial=0) > _STEEP * mean:
+                edges.append(edge + (start + end - 2 * edge) / 4)
+    is_even = count <= demands.most_nodes and mean >= _UNEVEN * largest
+    if len(edges) == 2 and (count <= _WORTH_CUTTING or is_even or width < 10 * _SLIVER * beside(end, 0)):
         return [Piece(start, end, rung(min(count, limits.NODES)))]
-    middle = (start + end) / 2
-    return _by_waves(survey, demands, start, middle, base) + _by_waves(survey, demands, middle, end, base)
+    edges = edges if len(edges) > 2 else [*edges, (start + end) / 2]
+    return [piece for part in pairwise(sorted(edges)) for piece in _by_waves(survey, demands, *part, base)]
+
+
+def _nodes_for_detail(survey: Survey, start: float, end: float) -> float:
+    window = _window(survey.x, start, end)
+    x, sharpness = survey.x[window], survey.sharpness[window]
+    widths = (sharpness * np.sqrt(np.maximum((x - start) * (end - x), 0))).max() if sharpness.any() else 0
+    return float(min(_NODES_PER_DETAIL * widths, BASE_NODES) + 2 * widths)
 
 
 def _too_fine() -> ConvergenceError:

@@ -1,28 +1,31 @@
 """What a spectrum looks like before it is computed.
 
 Weyl's law counts one eigenvalue for each π of phase ∫κ dx. That gives the highest wavenumber to resolve, the region
-that the eigenfunctions occupy, a lower bound to shift to, and on an infinite interval the edge of the continuum.
+that the eigenfunctions occupy, and a lower bound to shift to.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trigops import limits
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
-from trigops.ends.continuum import continuum_of
-from trigops.ends.dispersion import Branch, branches_of, runs_upward
+from trigops.ends.continuum import Continuum
+from trigops.ends.plan import Plan
+from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
-from trigops.meshing.layout import Demands
+from trigops.interpolation.roots import polynomial_roots
+from trigops.meshing.dispersion import Branch, branches_of, exponents_of, far_directions, symbols
+from trigops.meshing.layout import Demands, Layer
 from trigops.meshing.stiffness import natural_scales
 from trigops.meshing.thin_states import THIN, trapping_layers, wall_layers
+from trigops.wanted import Wanted
 
+_SIDEWAYS = 1e-3  # a direction whose real part is below this runs along the imaginary axis
 _SPARE_STATES = 0.6  # Weyl's count is off by up to a half at the ends
 _WELL_POINTS = 40  # samples in the occupied region before it counts as seen
 _ZOOM_ROUNDS = 14  # each sixfold: a well 1e-11 as wide as its distance from 0
@@ -31,123 +34,246 @@ _NARROWINGS = 16  # a box beside a deep well adds many states for a tiny gain in
 _RADIUS_ACCURACY = 0.1  # in its logarithm: it only sets a first mesh and a shift
 _LOG_RADII = (-200.0, 200.0)  # any system of units
 _OCCUPIED = 0.995  # the share of the phase that the finite pieces must hold
-_SQUEEZES = (0.25, 1e-3, 1e-6)  # Hardy's constant; then less, for a shallow well at an end where y need not vanish
+_SQUEEZES = (
+    0.2501,
+    1e-3,
+    1e-6,
+)  # just over Hardy's constant; then less, for a shallow well at an end where y need not vanish
 _SMALL_WELL = 1 / 4  # of the interval: a smaller well gets pieces of its own
 _SHALLOWEST = 1e-7  # of the depth: where the count stops short of the continuum
-_DRIFTS = (12, 600)  # e-foldings: from where pieces are needed to where floats end
+_MOST_SAMPLES = 60_000  # more, as of endless ripples, would not change a count of states
+_MANY_STATES = 30  # for fewer, many short pieces and an iteration cost less than one dense matrix
+_FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by an eigenvalue problem
 
 
 @dataclass
 class Outlook:
+    """`wanted` is the request, with `near` filled in where the spectrum has no end to start from."""
+
     demands: Demands
-    ascending: bool  # the spectrum has a lowest end, and that end is wanted
-    centre: complex  # the wanted eigenvalues are those nearest to this
-    radius: float  # and lie about this far from it; 0 if unknown
+    wanted: Wanted
+    centre: complex  # the wanted eigenvalues are about the nearest to this
     has_lowest_end: bool
-    edge: float = math.inf  # the continuum is where side·λ ≥ edge
-    side: int = 1
-    depth: float = 0.0
+    continuum: Continuum
+    is_sideways: bool = False  # the spectrum runs neither towards the wanted end nor away from it
+    radius: float = 0.0  # how far they lie from the centre; 0 if unknown
+    spread: float = 0.0  # how far the frozen equations' λ reach from it across the spectrum, at the longest waves
+    depth: float = 0.0  # from the lowest that an eigenvalue can be to the continuum
     may_cling: bool = False  # a state may cling to an end or a delta, far below the others
-    drift: Array | None = None  # at each point of `demands`, the rate at which all eigenfunctions grow
     states: float = 0.0  # how many eigenvalues Weyl's law expects, up to about the number wanted
 
     @property
-    def has_continuum(self) -> bool:
-        return self.edge != math.inf
+    def ascending(self) -> bool:
+        return self.wanted.near is None
+
+    @property
+    def edge(self) -> float:
+        """That of the continuum, where it bounds the wanted end: it is `side`·λ/direction ≥ edge."""
+        return self.continuum.edge if self.wanted.direction.imag == 0 or not self.continuum.exists else math.nan
+
+    @property
+    def side(self) -> int:
+        return self.continuum.side * (-1 if self.wanted.direction == -1 else 1)
 
 
-def foresee_spectrum(instance: Instance, survey: Survey, count: int, near: complex | None) -> Outlook:
+def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
+    instance = plan.instance
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    x = x[:: 1 + len(x) // _MOST_SAMPLES]
+    all_symbols = symbols(instance, x)
+    outlook = _oriented(instance, x, all_symbols, wanted, plan.continuum)
+    if instance.length < math.inf:
+        outlook.spread = _spread(all_symbols, outlook, math.pi / instance.length)
     singular = survey.rough & {instance.start, instance.end}
-    branches = branches_of(instance, x, singular)
-    has_lowest_end = runs_upward(instance, x)
-    ascending = near is None and has_lowest_end
-    unbounded = instance.length == math.inf
-    outlook = Outlook(Demands(x, np.zeros(len(x)), limits.NODES), ascending, near or 0.0, 0.0, has_lowest_end)
-    if unbounded:
-        outlook.side, outlook.edge = continuum_of(instance, x)
-    for rounds_left in reversed(range(_ZOOM_ROUNDS)) if branches else ():
-        waves = _count_states(instance, outlook, x, branches, count)
-        outlook.demands.x, outlook.demands.waves = x, waves
-        occupied = np.convolve(waves > 0, [1, 1], "valid") > 0
-        if not rounds_left or not 0 < occupied.sum() < _WELL_POINTS:
-            break
-        x = np.union1d(x, x[:-1][occupied, None] + np.diff(x)[occupied, None] * np.arange(1, 6) / 6)
-        branches = branches_of(instance, x, singular)
+    branches = branches_of(instance, x, singular, outlook.wanted.direction)
+    if branches:
+        x, branches = _by_weyls_law(instance, outlook, x, branches, singular)
+    if not branches or (instance.length == math.inf and (math.isnan(outlook.edge) or instance.compiled.degree > 1)):
+        _by_exponents(instance, survey, outlook, outlook.demands.x)
+    _place_the_well(instance, outlook)
+    _add_thin_states(instance, survey, outlook, x, branches)
     demands = outlook.demands
-    if demands.waves.any():
-        phase = np.cumsum(demands.waves * np.gradient(x))
-        low, high = x[
-            np.searchsorted(phase, np.array([1 - _OCCUPIED, _OCCUPIED]) * phase[-1]).clip(0, len(x) - 1)
-        ].tolist()
-        if low < high and high - low < _SMALL_WELL * instance.length:
-            demands.landmarks = [low, high]
-            demands.layers = [(high, high - low), (low, low - high)]
-            demands.layers = [layer for layer in demands.layers if instance.start < sum(layer) < instance.end]
-    elif instance.length < math.inf:
-        demands.waves = np.full(len(x), math.pi * count / instance.length / len(instance.compiled.orders))
-    outlook.drift = _drift(instance, demands.x, singular)
-    demands.growth = None if outlook.drift is None else np.abs(outlook.drift)
-    trapped = trapping_layers(instance, survey, x, branches)
-    demands.layers += wall_layers(instance, survey, x, branches, outlook.centre.real + outlook.radius)
-    thin = [layer for layer in trapped if abs(layer[1]) * THIN < 4 * instance.length]
-    demands.layers, outlook.may_cling = demands.layers + thin, bool(thin)
-    if unbounded:
-        demands.landmarks += [point + width for point, width in trapped]
-        demands.landmarks = demands.landmarks or natural_scales(instance, survey)
-    if ascending and trapped and branches:  # a state that clings to such a point lies below the potential
-        drops = [
-            np.interp(point, x, own.stiffness) * (4 / abs(width)) ** own.power
-            for point, width in trapped
-            for own in branches
-        ]
-        outlook.depth = max(outlook.depth, np.nan_to_num(drops, posinf=0).max())
-    if unbounded and outlook.depth and math.isfinite(outlook.edge):
-        outlook.radius = min(
-            outlook.radius or math.inf, max(outlook.depth, abs(outlook.centre - outlook.side * outlook.edge))
-        )
+    if instance.length == math.inf and not demands.landmarks:
+        exponents = exponents_of(symbols(instance, survey.x), outlook.centre * (not branches or not outlook.ascending))
+        demands.landmarks = natural_scales(instance, survey.x, exponents)
+    if outlook.depth and math.isfinite(outlook.edge) and not wanted.takes_all:
+        to_edge = abs(outlook.centre - outlook.continuum.side * outlook.edge)
+        outlook.radius = min(outlook.radius or math.inf, max(outlook.depth, to_edge))
+    if outlook.states > _MANY_STATES:
+        demands.most_nodes = limits.NODES
     return outlook
 
 
-def _drift(instance: Instance, x: Array, singular: Collection[float]) -> Array | None:
-    """A first derivative makes eigenfunctions grow as exp(-∫a₁/2a₂), more than one piece can hold to full precision."""
-    if instance.compiled.orders != (2,) or instance.length == math.inf or singular:
-        return None
-    symbol = instance.symbol(0, x)[0]
-    rate = np.nan_to_num(-(symbol[1] / symbol[2]).real / 2, posinf=0, neginf=0)
-    return rate if _DRIFTS[0] < np.trapezoid(np.abs(rate), x) < _DRIFTS[1] else None
-
-
-def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list[Branch], count: int) -> Array:
-    """Set the centre and radius that hold `count` states, and return the largest wavenumber at each point."""
-    bottom: float
-    room = np.minimum(x - instance.start, instance.end - x)
-    for squeeze in _SQUEEZES:  # the cost of staying near an end, which tames -1/r
-        bottom = min(
-            np.nanmin(own.potential + squeeze * own.stiffness / room**own.power, initial=np.inf) for own in branches
+def _oriented(instance: Instance, x: Array, all_symbols: list[Array], wanted: Wanted, continuum: Continuum) -> Outlook:
+    """Hold the request against the directions in which the spectrum runs off."""
+    directions, name = far_directions(all_symbols), instance.name(str(instance.model.eigenvalue))
+    in_equations = max(power for form in instance.compiled.equations for _, power in form.terms)
+    has_lowest_end = (
+        in_equations <= 1 and bool(np.all(directions.real > _SIDEWAYS)) and not instance.compiled.is_analytic
+    )
+    along = (directions / wanted.direction).real
+    is_sideways = bool(wanted.which) and (instance.compiled.is_analytic or not np.all(along > _SIDEWAYS))
+    if wanted.which and np.any(along < -_SIDEWAYS) and not wanted.takes_all and math.isinf(_far_bound(wanted)):
+        raise no_such_end(wanted, name)
+    if wanted.takes_all and math.isinf(wanted.high.imag) and np.any(np.abs(directions.real) < _SIDEWAYS):
+        raise ProblemError(
+            f"{name} runs off along the imaginary axis, so a strip may hold endless eigenvalues. Give within two "
+            "complex corners."
         )
-        if not bottom >= outlook.edge:
+    if wanted.has_region and wanted.takes_all and (wanted.holds(continuum.points).any() or continuum.edge == -math.inf):
+        raise ProblemError(
+            "this region holds part of the continuous spectrum, whose points are no eigenvalues. Leave it out of the "
+            f"region: it comes as near as {name} = {_nearest_point(continuum, wanted):.6g}."
+        )
+    if wanted.near is None and (is_sideways or np.any(along < -_SIDEWAYS) or not (wanted.which or has_lowest_end)):
+        anchor = _far_bound(wanted) if wanted.which else wanted.high.real
+        wanted = replace(wanted, near=anchor if math.isfinite(anchor) else 0.0, direction=1)
+    return Outlook(Demands(x, np.zeros(len(x))), wanted, wanted.near or 0.0, has_lowest_end, continuum, is_sideways)
+
+
+def _far_bound(wanted: Wanted) -> float:
+    """Of the region, at the end that `which` asks for."""
+    return {1: wanted.low.real, -1: wanted.high.real}.get(wanted.direction, math.inf)  # type: ignore[call-overload]
+
+
+def _nearest_point(continuum: Continuum, wanted: Wanted) -> complex:
+    inside = continuum.points[wanted.holds(continuum.points)]
+    point = min(inside, key=lambda value: continuum.side * value.real, default=wanted.low.real)
+    return complex(point) if abs(point.imag) > _SIDEWAYS * abs(point) else float(point.real)
+
+
+def no_such_end(wanted: Wanted, name: str) -> ProblemError:
+    size, part = {"L": "largest", "S": "smallest"}, {"R": "real", "I": "imaginary"}
+    return ProblemError(
+        f"no {name} has the {size[str(wanted.which)[0]]} {part[str(wanted.which)[1]]} part: the spectrum goes on in "
+        "that direction. Ask for the other end, for those near a value, or for those within a region."
+    )
+
+
+def _spread(all_symbols: list[Array], outlook: Outlook, wavenumber: float) -> float:
+    values = np.concatenate(
+        [polynomial_roots((1j * wavenumber) ** np.arange(s.shape[1]) @ s).ravel() for s in all_symbols]
+    )
+    across = np.abs((values[np.isfinite(values)] / outlook.wanted.direction).imag)
+    return float(np.sort(across)[int(0.95 * len(across))]) if across.any() else 0.0
+
+
+def _by_weyls_law(
+    instance: Instance, outlook: Outlook, x: Array, branches: list[Branch], singular: set[float]
+) -> tuple[Array, list[Branch]]:
+    """Count states, on a sample that is refined until it shows the region that they occupy."""
+    for rounds_left in reversed(range(_ZOOM_ROUNDS)):
+        outlook.demands.x, outlook.demands.waves = x, _count_states(instance, outlook, x, branches)
+        occupied = np.convolve(outlook.demands.waves > 0, [1, 1], "valid") > 0
+        if not rounds_left or not 0 < occupied.sum() < _WELL_POINTS:
             break
-    bottom = bottom if abs(bottom) < math.inf else 0.0
-    outlook.centre = bottom if outlook.ascending else outlook.centre
-    outlook.depth = max(0.0, outlook.edge - bottom) if abs(outlook.edge) < math.inf else 0.0
+        x = np.union1d(x, x[:-1][occupied, None] + np.diff(x)[occupied, None] * np.arange(1, 6) / 6)
+        branches = branches_of(instance, x, singular, outlook.wanted.direction)
+    return x, branches
+
+
+def _count_states(instance: Instance, outlook: Outlook, x: Array, branches: list[Branch]) -> Array:
+    """Set the centre and the radius that hold the wanted states, and return the largest wavenumber at each point."""
+    wanted, bottom = outlook.wanted, _bottom(instance, outlook, x, branches)
+    outlook.centre = bottom * wanted.direction if outlook.ascending else outlook.centre
+    outlook.depth = max(0.0, outlook.edge - bottom) if math.isfinite(outlook.edge) else 0.0
     edge = math.inf if math.isnan(outlook.edge) else outlook.edge - _SHALLOWEST * outlook.depth
     along_axis = outlook.ascending or all(branch.potential.any() or branch.side.min() < 0 for branch in branches)
-    middle = outlook.centre.real if along_axis else abs(outlook.centre)
+    middle = (outlook.centre / wanted.direction).real if along_axis else abs(outlook.centre)
+    sides = np.array([[0 if wanted.is_sorted and not wanted.takes_all else -1], [1]])
     widths = np.gradient(x) / math.pi
+
+    def states(radii: Array) -> Array:
+        by_branch = [branch.wavenumbers(middle + radii * sides, edge, outlook.side) for branch in branches]
+        return np.asarray(sum(np.abs(upper - lower) @ widths for lower, upper in by_branch))
+
     low, high = _LOG_RADII
-    for _ in range(_NARROWINGS):
+    for _ in range(0 if wanted.takes_all else _NARROWINGS):
         logs = low + (high - low) * _CANDIDATES
-        ends = middle + np.exp(logs) * np.array([[-1], [1]])
-        states: Any = sum(
-            np.abs(np.diff(branch.wavenumbers(ends, edge, outlook.side), axis=0)[0]) @ widths for branch in branches
-        )
-        enough = int(np.searchsorted(np.nan_to_num(states[1:-1], nan=np.inf), count + _SPARE_STATES))
+        counts = states(np.exp(logs))
+        enough = int(np.searchsorted(np.nan_to_num(counts[1:-1], nan=np.inf), wanted.count + _SPARE_STATES))
         low, high = logs[enough : enough + 2]
-        if high - low < _RADIUS_ACCURACY and states[enough + 1] - states[enough] < 0.25 + count / 50:
+        if high - low < _RADIUS_ACCURACY and counts[enough + 1] - counts[enough] < 0.25 + wanted.count / 50:
             break
-    outlook.states = float(np.nan_to_num(states[enough], posinf=0))
-    outlook.radius = math.exp(high) if high < _LOG_RADII[1] else 0.0
-    ends = middle + math.exp(high) * np.array([-1, 1])
-    waves = [(own := branch.wavenumbers(ends, edge, outlook.side)) + branch.softest * (own > 0) for branch in branches]
+    radius = wanted.radius if wanted.takes_all else math.exp(high)
+    outlook.states = float(
+        np.nan_to_num(states(np.array([radius if wanted.takes_all else math.exp(low)]))[0], posinf=0)
+    )
+    outlook.radius = radius if math.log(radius) < _LOG_RADII[1] else 0.0
+    numbers = [branch.wavenumbers(middle + radius * sides[:, 0], edge, outlook.side) for branch in branches]
+    waves = [kappa + branch.softest * (kappa > 0) for kappa, branch in zip(numbers, branches)]
     return np.asarray(np.nan_to_num(np.max(waves, axis=(0, 1)), posinf=0))
+
+
+def _bottom(instance: Instance, outlook: Outlook, x: Array, branches: list[Branch]) -> float:
+    """About the lowest that an eigenvalue can be: the potential, and the cost of staying near an end."""
+    room, bottom = np.minimum(x - instance.start, instance.end - x), math.inf
+    for squeeze in _SQUEEZES:
+        levels = [branch.potential + squeeze * branch.stiffness / room**branch.power for branch in branches]
+        if not (bottom := float(np.nanmin(levels, initial=np.inf))) >= outlook.edge:
+            break
+    return bottom if math.isfinite(bottom) else 0.0
+
+
+def _by_exponents(instance: Instance, survey: Survey, outlook: Outlook, x: Array) -> None:
+    """Where λ is no simple function of κ, the same from the roots κ at trial values of λ."""
+    wanted, demands = outlook.wanted, outlook.demands
+    x = x[:: 1 + len(x) // _FEW_POINTS] if sum(instance.compiled.orders) > 2 else x
+    all_symbols, is_finite = symbols(instance, x), instance.length < math.inf
+    inside = (min(survey.landmarks, default=0) <= x) & (x <= max(survey.landmarks, default=0))
+
+    langer = sum(
+        1 / (2 * (x - end)) ** 2 for end in survey.rough & {instance.start, instance.end}
+    )  # no wave, but a power
+
+    def waves(eigenvalue: complex) -> Array:
+        exponents = exponents_of(all_symbols, eigenvalue)
+        numbers = (np.abs(exponents.imag) * (np.abs(exponents.imag) > np.abs(exponents.real))).max(axis=0)
+        numbers = np.sqrt(np.maximum(numbers**2 - langer, 0))
+        is_endless = any(math.isinf(end) and numbers[side] for side, end in ((0, instance.start), (-1, instance.end)))
+        return np.asarray(numbers * inside if is_endless else numbers)
+
+    def around(radius: float) -> list[Array]:
+        return [waves(outlook.centre + step * radius) for step in (-1, 0, 1)]
+
+    clearance = float(outlook.continuum.clearance(np.array([outlook.centre]))[0])
+    low, high = _LOG_RADII[0], math.log(clearance) if 0 < clearance < math.inf else _LOG_RADII[1] / 2
+    while not is_finite and clearance and not wanted.takes_all and high - low > _RADIUS_ACCURACY / 20:
+        phases = np.array(around(math.exp((low + high) / 2))) @ np.gradient(x)
+        is_enough = not np.abs(np.diff(phases)).sum() < math.pi * (wanted.count + _SPARE_STATES)
+        low, high = (low, (low + high) / 2) if is_enough else ((low + high) / 2, high)
+    radius = wanted.radius if wanted.takes_all else math.exp(low) * (_LOG_RADII[0] < low < _LOG_RADII[1] / 3)
+    outlook.radius = radius or outlook.radius * is_finite
+    demands.x, demands.waves = x, np.max(around(radius), axis=0)
+    outlook.states = float(np.abs(np.diff(np.array(around(radius)) @ np.gradient(x))).sum() / math.pi)
+    if is_finite and not wanted.takes_all:
+        demands.waves = demands.waves + math.pi * wanted.count / instance.length / len(instance.compiled.orders)
+
+
+def _place_the_well(instance: Instance, outlook: Outlook) -> None:
+    """Give the region that the eigenfunctions occupy pieces of its own."""
+    demands = outlook.demands
+    if not demands.waves.any():
+        demands.waves += math.pi * min(outlook.wanted.count, _MANY_STATES) / instance.length
+        return
+    phase = np.cumsum(demands.waves * np.gradient(demands.x))
+    places = np.searchsorted(phase, np.array([1 - _OCCUPIED, _OCCUPIED]) * phase[-1])
+    low, high = demands.x[places.clip(0, len(phase) - 1)].tolist()
+    if 0 < high - low < _SMALL_WELL * instance.length:
+        demands.landmarks = [low, high]
+        layers = Layer(high, high - low), Layer(low, low - high)
+        demands.layers = [layer for layer in layers if instance.start < layer.point + layer.width < instance.end]
+
+
+def _add_thin_states(instance: Instance, survey: Survey, outlook: Outlook, x: Array, branches: list[Branch]) -> None:
+    demands, trapped = outlook.demands, trapping_layers(instance, survey, x, branches)
+    top = (outlook.centre / outlook.wanted.direction).real + outlook.radius
+    thin = [layer for layer in trapped if abs(layer.width) * THIN < 4 * instance.length]
+    demands.layers += [*wall_layers(instance, survey, x, branches, top), *thin]
+    outlook.may_cling = bool(thin)
+    if instance.length == math.inf:
+        demands.landmarks += [layer.point + layer.width for layer in trapped]
+    if outlook.ascending:  # a state that clings to such a point lies below the potential
+        for layer, branch in ((layer, branch) for layer in trapped for branch in branches):
+            drop = np.interp(layer.point, x, branch.stiffness) * (4 / abs(layer.width)) ** branch.power
+            outlook.depth = max(outlook.depth, float(np.nan_to_num(drop, posinf=0)))

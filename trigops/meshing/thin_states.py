@@ -3,61 +3,80 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
-from trigops.ends.dispersion import Branch
 from trigops.interpolation.nodes import Array
 from trigops.lowering.junctions import jump_factors
+from trigops.meshing.dispersion import Branch
+from trigops.meshing.layout import Layer
 
-_WALL_DEPTH = 8  # e-foldings across the first piece
 THIN = 40  # a condition that makes a layer this many times thinner than the interval needs graded pieces
+_WALL_DEPTH = 8  # e-foldings across the first piece
+_TRAP_DEPTH = 4  # the same, of a state that clings
 
 
-def wall_layers(
-    instance: Instance, survey: Survey, x: Array, branches: list[Branch], top: float
-) -> list[tuple[float, float]]:
+class _Term(NamedTuple):
+    """size·λ^power·(a derivative), in a condition or a jump at one point."""
+
+    power: int
+    derivative: int
+    size: float
+
+
+def wall_layers(instance: Instance, survey: Survey, x: Array, branches: list[Branch], top: float) -> list[Layer]:
     """Into a step that is high above the eigenvalue `top`, eigenfunctions decay within a thin layer."""
     layers = []
-    edges = sorted({*survey.breaks, *(end for end in (instance.start, instance.end) if abs(end) < math.inf)})
+    edges = sorted({*survey.breaks, *(end for end in (instance.start, instance.end) if math.isfinite(end))})
     span = edges[-1] - edges[0] if edges else 0
     for point, sign, branch in product(survey.breaks, (-1, 1), branches):
         index = np.searchsorted(x, point + sign * 1e3 * beside(point, span)).clip(0, len(x) - 1)
         height = (branch.potential[index] - branch.side[index] * top) / branch.stiffness[index]
         if 0 < height < math.inf and (width := _WALL_DEPTH / height ** (1 / branch.power)) * THIN < span:
-            layers.append((point, sign * max(width, 1e4 * beside(point, span))))
+            layers.append(Layer(point, sign * max(width, 1e4 * beside(point, span))))
     return layers
 
 
-def trapping_layers(instance: Instance, survey: Survey, x: Array, branches: list[Branch]) -> list[tuple[float, float]]:
+def trapping_layers(instance: Instance, survey: Survey, x: Array, branches: list[Branch]) -> list[Layer]:
     """A condition y' = -a·y, or a delta well, can hold a state of width 1/a that a coarse mesh does not show at all."""
-    compiled = instance.compiled
-    rows: list[tuple[float, list[tuple[int, int, float]]]] = []  # a point, and each term's power, derivative and size
-    for form in (form for form in compiled.conditions if len(form.terms) > 1):
-        terms: dict[tuple[float, int], list[tuple[int, int, float]]] = {}
-        for (slot, power), coefficient in zip(form.terms, form(instance.known)[1]):
-            if slot.kind == "probe" and abs(point := instance.places[slot.number]) < math.inf:
-                probe = compiled.probes[slot.number]
-                terms.setdefault((point, probe.unknown), []).append((power, probe.order, abs(coefficient)))
-        rows += [(point, own) for (point, _), own in terms.items()]
-    points = sorted(survey.breaks) + [instance.start] * bool(instance.model.periodic)
-    if compiled.formulation.strengths and points:
-        factors = np.abs(jump_factors(instance, points)).max(axis=3).transpose(1, 2, 3, 0, 4)
-        for index in np.ndindex(factors.shape[:3]):
-            rows.append((points[index[0]], [(*place, size) for place, size in np.ndenumerate(factors[index])]))
     layers = []
-    for point, own in rows:
+    for point, terms in _rows_at_points(instance, survey):
         # In such a state λ is about -stiffness·κᵈ, so it counts as d more derivatives.
         stiffness, degree = (np.interp(point, x, branches[0].stiffness), branches[0].power) if branches else (0, 0)
         sizes = {
-            order + p * degree: size * stiffness**p for p, order, size in own if 0 < size * stiffness**p < math.inf
+            term.derivative + term.power * degree: size
+            for term in terms
+            if 0 < (size := term.size * stiffness**term.power) < math.inf
         }
-        widths = [4 * (sizes[high] / sizes[low]) ** (1 / (high - low)) for low, high in pairwise(sorted(sizes))]
+        widths = [(sizes[high] / sizes[low]) ** (1 / (high - low)) for low, high in pairwise(sorted(sizes))]
         if widths:
-            width = max(min(widths), 1e4 * beside(point, instance.length if instance.length < math.inf else 0))
-            layers += [(point, sign * width) for sign in (-1, 1) if point != (instance.start, instance.end)[sign > 0]]
+            width = max(
+                _TRAP_DEPTH * min(widths), 1e4 * beside(point, instance.length if instance.length < math.inf else 0)
+            )
+            layers += [
+                Layer(point, sign * width) for sign in (-1, 1) if point != (instance.start, instance.end)[sign > 0]
+            ]
     return layers
+
+
+def _rows_at_points(instance: Instance, survey: Survey) -> Iterator[tuple[float, list[_Term]]]:
+    """The terms that each condition, and each jump at a delta, has in one unknown at one point."""
+    compiled = instance.compiled
+    for form in (form for form in compiled.conditions if len(form.terms) > 1):
+        terms: dict[tuple[float, int], list[_Term]] = {}
+        for (slot, power), coefficient in zip(form.terms, form(instance.known)[1]):
+            if slot.kind == "probe" and math.isfinite(point := instance.places[slot.number]):
+                probe = compiled.probes[slot.number]
+                terms.setdefault((point, probe.unknown), []).append(_Term(power, probe.order, abs(coefficient)))
+        yield from ((point, row) for (point, _), row in terms.items())
+    points = sorted(survey.breaks) + [instance.start] * bool(instance.model.periodic)
+    if compiled.formulation.strengths and points:
+        sizes = np.abs(jump_factors(instance, points)).max(axis=3).transpose(1, 2, 3, 0, 4)
+        for join, row, unknown in np.ndindex(sizes.shape[:3]):
+            yield points[join], [_Term(*place, size) for place, size in np.ndenumerate(sizes[join, row, unknown])]  # type: ignore[call-arg]

@@ -66,6 +66,8 @@ def _spectrum(spectrum: Spectrum, where: Where) -> Record:
         "name": spectrum.name,
         "eigenvalues": spectrum.eigenvalues.tolist(),
         "errors": spectrum.errors.tolist(),
+        "complete": spectrum.complete,
+        "indices": None if spectrum.indices is None else spectrum.indices.tolist(),
     }
     if where and (modes := spectrum.eigenfunctions):
         x = _points(modes, where)

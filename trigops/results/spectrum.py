@@ -16,7 +16,7 @@ from trigops.results.copies import Copied
 from trigops.results.digits import supported
 from trigops.results.solution import Names, Origin, Solution
 from trigops.results.text import Table, shortened, verdict
-from trigops.solvers.answers import Functions
+from trigops.solvers.answers import UNCOUNTED, Census, Functions
 from trigops.stored import Stored, published
 
 if TYPE_CHECKING:
@@ -46,15 +46,32 @@ class Spectrum(Stored):
         notes: tuple[str, ...],
         modes: Callable[[], Sequence[Functions]],
         names: Names,
+        census: Census | Callable[[], Census],
     ) -> None:
         self.eigenvalues, self.errors, self.converged, self.notes = eigenvalues, errors, converged, notes
-        self._names = names
+        self._names, self._census = names, census
         self._modes: Callable[[], Sequence[Functions]] | tuple[Solution, ...] = modes
 
     @property
     def name(self) -> str:
         """The eigenvalue's name in the problem."""
         return self._names.eigenvalue
+
+    @property
+    def complete(self) -> bool:
+        """Whether it is established that none of the eigenvalues asked for is missing."""
+        return self._counted().complete
+
+    @property
+    def indices(self) -> Array | None:
+        """The place of each in the whole spectrum, from 0; None where that is not known."""
+        indices = self._counted().indices
+        return None if indices is None else indices.copy()
+
+    def _counted(self) -> Census:
+        if callable(self._census):
+            self._census = self._census()
+        return self._census
 
     @property
     def eigenfunctions(self) -> tuple[Solution, ...]:
@@ -92,7 +109,15 @@ class Spectrum(Stored):
         # Eigenfunctions that need a solve of their own stay unsolved; the others would carry a whole solver along.
         unsolved = getattr(self._modes, "pickles_small", False)
         modes = self._modes if unsolved else self.eigenfunctions
-        return vars(self) | {"_modes": modes, "_origin": self._origin and self._origin.storable()}
+        return vars(self) | {
+            "_modes": modes,
+            "_census": self._counted(),
+            "_origin": self._origin and self._origin.storable(),
+        }
+
+    @staticmethod
+    def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+        return {**fields, "_census": UNCOUNTED}
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the eigenfunctions, and return the matplotlib axes."""
@@ -114,11 +139,13 @@ class Spectrum(Stored):
 
     def _table(self) -> Table:
         values, errors = self.eigenvalues.tolist(), self.errors.tolist()
+        places = range(len(values)) if self.indices is None else self.indices
         rows = [["index", self.name, "error", *self._reported]]
         for i in shortened(len(values)):
             if i is None:
                 rows.append(["...", *[""] * (len(rows[0]) - 1)])
                 continue
             reported = [supported(modes[i].value.item(), modes[i].error) for modes in self._reported.values()]
-            rows.append([str(i), supported(values[i], errors[i]), f"{errors[i]:.0e}", *reported])
-        return Table(f"Spectrum of {counted(len(values), 'eigenvalue')}, {verdict(self.converged)}", rows, self.notes)
+            rows.append([str(places[i]), supported(values[i], errors[i]), f"{errors[i]:.0e}", *reported])
+        title = f"Spectrum of {counted(len(values), 'eigenvalue')}, {verdict(self.converged)}"
+        return Table(f"{title}, {'complete' if self.complete else 'not known to be complete'}", rows, self.notes)

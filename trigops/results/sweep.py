@@ -156,7 +156,7 @@ class Sweep(Stored):
         """[point, index]. A point that has no array, or a short one, is filled with NaN."""
         arrays = {index: row for index, row in enumerate(rows) if isinstance(row, np.ndarray)}
         kind = np.result_type(float, *{row.dtype for row in arrays.values()})
-        padded = np.full((len(rows), self._k or 0), np.nan, kind)
+        padded = np.full((len(rows), max([self._k or 0, *map(len, arrays.values())])), np.nan, kind)
         for index, row in arrays.items():
             padded[index, : len(row)] = row
         return padded

@@ -2,79 +2,98 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 import numpy as np
 from scipy.linalg import lapack
 
+from trigops.budget import afford
 from trigops.errors import ConvergenceError
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array
+from trigops.lowering.blocks import Matrix
 
 EPS = float(np.finfo(float).eps)
-_RESCALINGS = 2  # the first response comes from unstable factors
 _SMALLEST_ROW = 1e-290  # a smaller row is left unscaled, since its reciprocal would overflow
+_PRICED_FROM = 400  # rows: a smaller matrix is factored in a few milliseconds
+_SPARSE_FILL = 40  # bytes for each entry of a sparse matrix, with its factors
 
 
 class Factors:
-    """`weights` are the expected sizes of the unknowns, so that a row is scaled by the sum of its terms."""
+    """P·S·A = L·U, where S divides each row by Σⱼ|Aᵢⱼ|·weights[j], the sum of its terms at the expected sizes."""
 
-    def __init__(self, matrix: Any, weights: Array | None = None) -> None:
+    def __init__(self, matrix: Matrix, weights: Array | None = None) -> None:
         self.matrix, self.magnitudes, self.weights = matrix, abs(matrix), weights
-        self.is_dense = isinstance(matrix, np.ndarray)
+        self.is_dense, self._is_complex = isinstance(matrix, np.ndarray), matrix.dtype.kind == "c"
         sizes = self.magnitudes @ (_ones(matrix.shape[1]) if weights is None else weights)
+        if not math.isfinite(sizes.sum()):  # LAPACK would print its complaints, or never return
+            raise ConvergenceError("the matrices overflow floating point. Rescale the problem.")
         self.row_scales = (1 / (sizes + (sizes < _SMALLEST_ROW)))[:, None]
-        self._complex = matrix.dtype.kind == "c"
+        self.has_zero_pivot = False
         if self.is_dense:
-            self._lu, self._pivots, info = (lapack.zgetrf if self._complex else lapack.dgetrf)(matrix * self.row_scales)
-            self.has_zero_pivot = info > 0
-            if self.has_zero_pivot:
-                zeros = np.flatnonzero(self._lu.diagonal() == 0)
-                self._lu[zeros, zeros] = EPS
+            self._factor_dense(matrix * self.row_scales)
         else:
             self._factor_sparse((matrix * self.row_scales).tocsc())
+
+    @classmethod
+    def scaled_by_response(cls, matrix: Matrix, sides: Array, rounds: int, state: Array | None = None) -> Factors:
+        """With the sizes of the responses to the columns of `sides`, and of a `state`, as weights.
+
+        This is Skeel's scaling, which makes elimination stable however unequal the pieces are. The first response comes
+        from unstable factors, and each round gains about eight digits of range.
+        """
+        factors, known = cls(matrix), 0 if state is None else np.abs(state) / (np.abs(state).max() or 1)
+        for _ in range(rounds):
+            responses = np.abs(factors.refined_solve(sides))
+            largest = responses.max(axis=0)
+            factors = cls(matrix, responses @ (1 / np.where(largest > 0, largest, 1)) + known)
+        return factors
 
     @property
     def nbytes(self) -> int:
         """Of dense factors, for the store."""
         return int(3 * self._lu.nbytes)
 
-    @classmethod
-    def scaled_by_response(cls, matrix: Any, load: Array, state: Array | None = None) -> Factors:
-        """With the sizes of the response to a load, and of a `state`, as weights: stable however unequal the pieces."""
-        factors, known = cls(matrix), 0 if state is None else np.abs(state) / (np.abs(state).max() or 1)
-        for _ in range(_RESCALINGS):
-            response = np.abs(factors.refined_solve(load[:, None])[:, 0])
-            factors = cls(matrix, response / (response.max() or 1) + known)
-        return factors
-
     def scaled_dense(self) -> Array:
         """The matrix with its rows scaled, as an array."""
-        return np.asarray((self.matrix if self.is_dense else self.matrix.toarray()) * self.row_scales)
+        afford(memory=3 * self.matrix.dtype.itemsize * self.matrix.shape[0] ** 2)
+        return np.asarray(
+            (self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()) * self.row_scales
+        )
 
-    def _factor_sparse(self, scaled: Any) -> None:
+    def _factor_dense(self, scaled: Array) -> None:
+        if len(scaled) > _PRICED_FROM:
+            afford(operations=len(scaled) ** 3 * (3 if self._is_complex else 2 / 3))
+        self._lu, self._pivots, info = (lapack.zgetrf if self._is_complex else lapack.dgetrf)(scaled)
+        if info > 0:
+            zeros = np.flatnonzero(self._lu.diagonal() == 0)
+            self._lu[zeros, zeros], self.has_zero_pivot = EPS, True
+
+    def _factor_sparse(self, scaled: Matrix) -> None:
         from scipy.sparse import diags_array
+        from scipy.sparse.csgraph import structural_rank
         from scipy.sparse.linalg import splu
 
-        self.has_zero_pivot = False
-        for _ in range(2):
+        afford(operations=4 * scaled.size**2 / scaled.shape[0], memory=_SPARSE_FILL * scaled.size)
+        # SuperLU stops at a zero pivot, and prints complaints where no order of the rows fills the diagonal.
+        is_full = structural_rank(scaled.T) == scaled.shape[0]
+        for is_nudged in (False, True)[not is_full :]:
+            nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
             try:
-                self._lu = splu(scaled)
+                self._lu, self.has_zero_pivot = splu((scaled + nudge).tocsc() if is_nudged else scaled), is_nudged
                 return
-            except RuntimeError:  # SuperLU stops at a zero pivot, so move off it by about a rounding
-                nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
-                scaled, self.has_zero_pivot = (scaled + nudge).tocsc(), True
+            except RuntimeError:
+                continue
         raise ConvergenceError("solutions grow past the range of floating point. Shorten the interval.")
 
     def solve(self, columns: Array, transposed: bool = False) -> Array:
-        if columns.dtype.kind == "c" and not self._complex:
+        if columns.dtype.kind == "c" and not self._is_complex:
             return self.solve(columns.real, transposed) + 1j * self.solve(columns.imag, transposed)
         columns = columns if transposed else columns * self.row_scales
         if self.is_dense:
-            # SciPy shifts the pivots in place during the call, so threads that share factors each need their own.
-            result = (lapack.zgetrs if self._complex else lapack.dgetrs)(
-                self._lu, self._pivots.copy(), columns, int(transposed)
-            )[0]
+            # SciPy shifts the pivots in place during the call, so threads that share factors each need a copy.
+            substitute = lapack.zgetrs if self._is_complex else lapack.dgetrs
+            result = substitute(self._lu, self._pivots.copy(), columns, int(transposed))[0]
         else:
             result = self._lu.solve(columns.astype(self.matrix.dtype), "T" if transposed else "N")
         return np.asarray(result * self.row_scales if transposed else result)
@@ -83,6 +102,23 @@ class Factors:
         """One step of iterative refinement makes each row's error small against its own terms."""
         result = self.solve(columns)
         return np.asarray(result + self.solve(columns - self.matrix @ result))
+
+    def log_determinant(self) -> complex:
+        """Of the matrix. Its imaginary part, the phase, is right up to 2π."""
+        if self.is_dense:
+            pivots, swaps = self._lu.diagonal(), int(np.sum(self._pivots != np.arange(len(self._pivots))))
+        else:
+            pivots, swaps = self._lu.U.diagonal(), _transpositions(self._lu.perm_r) + _transpositions(self._lu.perm_c)
+        return complex(np.log(pivots.astype(complex)).sum() - np.log(self.row_scales).sum() + 1j * np.pi * swaps)
+
+
+def _transpositions(permutation: Array) -> int:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    size = len(permutation)
+    cycles = connected_components(coo_array((np.ones(size), (np.arange(size), permutation))), directed=False)[0]
+    return int(size - cycles)
 
 
 @stored

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,21 +17,22 @@ from trigops.interpolation.basis import grid_of, table
 from trigops.interpolation.nodes import Array, Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
-from trigops.lowering.frame import Mesh
+from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.matrices import Matrices, export, square
 from trigops.lowering.space import Space
+from trigops.meshing.cuts import rung
 from trigops.meshing.phase_space import Outlook
-from trigops.meshing.refinement import rung
 from trigops.options import AUTO, Options
 from trigops.solvers.adaptive import solve_adaptively
 from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen.candidates import OFF_CENTRE
-from trigops.solvers.eigen.modes import as_functions, normalised
+from trigops.solvers.eigen.modes import normalised
 from trigops.solvers.eigen.pencil import Pencil
 from trigops.solvers.eigen.spacing import in_order, scales_of
-from trigops.solvers.nonlinear.newton import Stalled, newton, starting_state
-from trigops.solvers.setting import Setting
+from trigops.solvers.nonlinear.newton import Stalled, newton
+from trigops.solvers.nonlinear.starts import as_guesses, starting_state
+from trigops.solvers.setting import Guesses, Setting
 
 _ROUNDING = 1e-12  # nodes and periods that miss the interval by this share were meant to meet it
 _SMALLEST_SHARE = 1e-7  # of the period: the nodes of the largest N are then still distinct
@@ -48,10 +50,10 @@ def solve_fixed(setting: Setting) -> Functions | Eigenpairs:
         space = fixed_space(setting, count)
         if setting.instance.compiled.kind == "eigen":
             assert not isinstance(reference, Functions)
-            answers.append(fixed_eigenpairs(space, setting.outlook, reference, options.k, options.tol))
+            answers.append(fixed_eigenpairs(space, setting.outlook, reference, options.tol))
         else:
             assert not isinstance(reference, Eigenpairs)
-            answers.append(fixed_functions(space, reference, {**setting.guesses}, options.tol))
+            answers.append(fixed_functions(space, reference, setting.guesses, options.tol))
         count = rung(1.3 * count)
         if options.N or answers[-1].converged or count > _MOST_NODES_FOR_A_PERIOD:
             return min(answers, key=lambda answer: np.max(answer.errors, initial=0))
@@ -70,21 +72,29 @@ def matrices_of(setting: Setting) -> Matrices:
         space = fixed_space(setting, setting.options.N)
     else:
         answer = solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
-        space = setting.space(answer.mesh)
-    return export(
-        space, fixed_start(space, {**setting.guesses}) if setting.instance.compiled.kind == "nonlinear" else None
-    )
+        space = Space(setting.plan, answer.mesh)
+    return export(space, fixed_start(space, setting.guesses) if setting.instance.compiled.kind == "nonlinear" else None)
 
 
 def fixed_space(setting: Setting, count: int) -> Space:
-    space = setting.space(
-        fixed_mesh(setting.instance, setting.first_mesh._replace(change=setting.change), setting.options, count)
-    )
-    if space.shape[1] > (limits.DENSE_MATRIX_SIZE if setting.instance.compiled.kind == "eigen" else limits.MATRIX_SIZE):
+    compiled = setting.instance.compiled
+    if compiled.is_analytic or (
+        compiled.kind == "eigen" and any(end.statements.is_outgoing for end in setting.plan.ends)
+    ):
         raise ProblemError(
-            f"with N = {count} the matrix would have {space.shape[1]:,} columns, past the limit. Lower N."
+            "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."
         )
-    if any(points.number < 1 for group in space.groups for points in group.points):
+    space = Space(
+        setting.plan,
+        fixed_mesh(setting.instance, setting.first_mesh._replace(change=setting.change), setting.options, count),
+    )
+    if space.frame.shape[1] > (
+        limits.DENSE_MATRIX_SIZE if setting.instance.compiled.kind == "eigen" else limits.MATRIX_SIZE
+    ):
+        raise ProblemError(
+            f"with N = {count} the matrix would have {space.frame.shape[1]:,} columns, past the limit. Lower N."
+        )
+    if any(points.number < 1 for group in space.frame.groups for points in group.points):
         raise ProblemError(f"N = {count} is too few for an equation of this order. Raise N.")
     return space
 
@@ -116,58 +126,49 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
             grid_of(Points("given", count, 1.0 if ring else ratio or arc_ratio(count), tuple(nodes.tolist())))
         except ValueError as error:
             raise ProblemError(f"{error}.") from None
-    return automatic._replace(pieces=tuple(pieces), ring=ring, ratio=ratio, nodes=tuple(nodes.tolist()))
+    return automatic._replace(
+        pieces=tuple(pieces), ring=ring, ratio=ratio, nodes=tuple(nodes.tolist()), series=frozenset()
+    )
 
 
-def fixed_functions(space: Space, reference: Functions | None, guesses: dict, tol: float) -> Functions:
+def fixed_functions(space: Space, reference: Functions | None, guesses: Guesses, tol: float) -> Functions:
     model = space.instance.model
     if space.instance.compiled.kind == "nonlinear":
-        vector = _nonlinear(space, guesses | (_as_guesses(space, reference) if reference else {}), tol)
+        vector = _nonlinear(space, {**guesses, **as_guesses(model, reference)} if reference else guesses, tol)
     else:
         system = System(space)
-        matrix = system.matrices(sparse=False if space.shape[0] > space.shape[1] else None)[0]
-        if space.shape[0] > space.shape[1]:  # the conditions are appended to a row for every node
+        matrix = system.matrices(sparse=False if space.frame.shape[0] > space.frame.shape[1] else None)[0]
+        if space.frame.shape[0] > space.frame.shape[1]:  # the conditions are appended to a row for every node
             vector = linalg.lstsq(matrix, -system.residual)[0]
         else:
             vector = Factors(matrix).solve(-system.residual[:, None])[:, 0]
     if not np.isfinite(vector).all():
         raise ConvergenceError("the matrix of this discretisation is singular. Change N, the nodes or the period.")
-    answer = as_functions(space, vector, math.inf, False)
+    answer = Functions.of(space.frame, vector, math.inf, False)
     if reference is None:
         return replace(answer, notes=(_UNCHECKED,))
-    sizes, errors = np.array([_compared(own, other) for own, other in zip(answer.functions, reference.functions)]).T
+    sizes, errors = np.array([*map(_compared, answer.functions, reference.functions)]).T
     errors = np.append(errors, np.abs(np.subtract(answer.constants, reference.constants))) + reference.errors
     converged = bool(np.all(errors[: len(model.unknowns)] <= tol * np.where(sizes > 0, sizes, sizes.max())))
     return replace(answer, errors=tuple(errors.tolist()), converged=converged, rivals=reference.functions)
 
 
-def _as_guesses(space: Space, reference: Functions) -> dict:
-    model = space.instance.model
-    functions = {
-        name: lambda x, own=own: own(x.ravel()).reshape(x.shape)
-        for name, own in zip(model.unknowns, reference.functions)
-    }
-    return functions | {
-        symbol.name: lambda x, own=own: own for symbol, own in zip(model.constants, reference.constants)
-    }
-
-
-def _nonlinear(space: Space, guesses: dict, tol: float) -> Array:
-    if space.shape[0] > space.shape[1]:
+def _nonlinear(space: Space, guesses: Guesses, tol: float) -> Array:
+    if space.frame.shape[0] > space.frame.shape[1]:
         raise ProblemError("a nonlinear problem on your own nodes needs a substitution. Leave substitution=None out.")
     try:
-        return np.asarray(newton(space, fixed_start(space, guesses), tol).vectors[:, 0])
+        return np.asarray(newton(space, fixed_start(space, guesses), tol).vector)
     except Stalled:
         raise ConvergenceError(
             "Newton's method finds no solution on this discretisation. Raise N, or leave it out."
         ) from None
 
 
-def fixed_start(space: Space, guesses: dict) -> Array:
+def fixed_start(space: Space, guesses: Guesses) -> Array:
     """Like `starting_state`. In the user's own substitution g is no unknown, and may be 0, so only v is fitted."""
     if not space.mesh.change or not guesses:
         return starting_state(space, guesses)
-    (group,), (guess,) = space.groups, guesses.values()
+    (group,), (guess,) = space.frame.groups, guesses.values()
     basis = group.bases[0]
     points = basis.points(basis.size)
     columns = table(basis, points, 0)[0]
@@ -183,42 +184,52 @@ def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tupl
     return np.abs(values).max(), np.nanmax(np.abs(function(x) - values))
 
 
-def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, k: int, tol: float) -> Eigenpairs:
-    matrices = [matrix[square(space)] for matrix in System(space).matrices(sparse=False)]
-    shift = outlook.centre - OFF_CENTRE * (outlook.radius / k or 1)
-    pencil = Pencil(matrices, shift, k, prefer_dense=True)
-    rough = in_order(pencil.values, np.zeros(len(pencil.values)), None if outlook.ascending else outlook.centre)[:k]
-    vectors = pencil.vectors(rough)
-    values = pencil.polished(rough, vectors, 0)[0] if len(rough) else np.zeros(0)
-    values = np.where(np.isfinite(values), values, pencil.values[rough])
+def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, tol: float) -> Eigenpairs:
+    wanted = outlook.wanted
+    count = len(reference.values) if reference and wanted.takes_all else wanted.count
+    matrices = [matrix[square(space.frame)] for matrix in System(space).matrices(sparse=False)]
+    pencil = Pencil(
+        matrices, outlook.centre - OFF_CENTRE * (outlook.radius / max(count, 1) or 1), count, prefer_dense=True
+    )
+    order = in_order(pencil.values, np.zeros(len(pencil.values)), wanted)
+    chosen = order[wanted.holds(pencil.values[order])][wanted.skip : count]
+    if wanted.is_sorted:
+        chosen = chosen[in_order(pencil.values[chosen], np.zeros(len(chosen)), replace(wanted, near=None))]
+    vectors = pencil.vectors(chosen)
+    values = pencil.polished(chosen, vectors, 0).values
+    values = np.where(np.isfinite(values), values, pencil.values[chosen])
     errors = np.full(len(values), np.inf)
     notes = [] if reference else [_UNCHECKED]
     if reference:
         shared = min(len(values), len(reference.values))
         errors[:shared] = np.abs(values[:shared] - reference.values[:shared]) + reference.errors[:shared]
         notes += [note for note in reference.notes if "lowest end" in note]
-    if len(values) < k:
+    if len(values) < count - wanted.skip:
         notes.append(f"This discretisation has only {len(values)} finite eigenvalues.")
     if np.all(np.abs(values.imag) <= _ROUNDING * np.abs(values).max(initial=0)):
         values = values.real
-
-    def modes() -> list[Functions]:
-        others = list(reference.modes()) if reference and len(values) else []
-        result = (
-            [as_functions(space, vector, math.inf, False) for vector in normalised(space, values, vectors).T]
-            if len(values)
-            else []
-        )
-        for index, (own, other) in enumerate(zip(result, others)):
-            twins = [others[j] for j in _same_eigenvalue(reference, index)] if reference else []
-            size, error = np.max([_compared(*pair) for pair in zip(own.functions, other.functions)], axis=0)
-            error, rivals = (_outside_span(own, twins), ()) if len(twins) > 1 else (error, other.functions)
-            errors = tuple(float(error + known) for known in other.errors)
-            result[index] = replace(own, errors=errors, converged=bool(error <= tol * size), rivals=rivals)
-        return result
-
     converged = bool(np.all(errors <= tol * scales_of(values, errors)))
+    modes = partial(_fixed_modes, space.frame, values, vectors, reference, tol)
     return Eigenpairs(values, errors, modes, converged, space.mesh, tuple(notes))
+
+
+def _fixed_modes(
+    frame: Frame, values: Array, vectors: Array, reference: Eigenpairs | None, tol: float
+) -> list[Functions]:
+    """Each with its distance from the automatic one as its error."""
+    if not len(values):
+        return []
+    modes = [Functions.of(frame, vector, math.inf, False) for vector in normalised(frame, values, vectors, [], 0.0).T]
+    if reference is None:
+        return modes
+    others = reference.modes()
+    for index, (mode, other) in enumerate(zip(modes, others)):
+        twins = [others[j] for j in _same_eigenvalue(reference, index)]
+        size, error = np.max([*map(_compared, mode.functions, other.functions)], axis=0)
+        error, rivals = (_outside_span(mode, twins), ()) if len(twins) > 1 else (error, other.functions)
+        errors = tuple(float(error + known) for known in other.errors)
+        modes[index] = replace(mode, errors=errors, converged=bool(error <= tol * size), rivals=rivals)
+    return modes
 
 
 def _same_eigenvalue(reference: Eigenpairs, index: int) -> list[int]:
@@ -229,6 +240,6 @@ def _same_eigenvalue(reference: Eigenpairs, index: int) -> list[int]:
 def _outside_span(mode: Functions, basis: list[Functions]) -> float:
     """The error of an eigenfunction of a multiple eigenvalue, for which any combination of the `basis` is right."""
     x = np.concatenate([mode.functions[0].sample(3)[0], basis[0].functions[0].sample()[0]])
-    values, *columns = (np.concatenate([function(x) for function in own.functions]) for own in (mode, *basis))
+    values, *columns = (np.concatenate([function(x) for function in part.functions]) for part in (mode, *basis))
     span = np.transpose(columns)
     return float(np.abs(values - span @ linalg.lstsq(span, values)[0]).max())

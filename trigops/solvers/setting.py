@@ -3,48 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+import numpy as np
+
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.survey import Survey
-from trigops.ends.plan import Plan
-from trigops.errors import Span
+from trigops.coefficients.knots import moved
+from trigops.coefficients.survey import Survey, survey_coefficients
+from trigops.ends.plan import Plan, plan_conditions
 from trigops.interpolation.nodes import Array
 from trigops.lowering.change import Change
 from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
 from trigops.meshing.layout import lay_out
 from trigops.meshing.phase_space import Outlook, foresee_spectrum
 from trigops.meshing.stiffness import foresee
 from trigops.options import Options
+from trigops.solvers.answers import Functions
+from trigops.wanted import Wanted
 
-Guesses = Mapping[str, Callable[[Array], Array]]  # by the name of an unknown function or constant
+Guess = Callable[[Array], Array]
+Guesses = Mapping[str, Guess]  # by the name of an unknown function or constant
 
 
 @dataclass(frozen=True)
 class Setting:
     """All that is known of a problem before any matrix exists."""
 
-    instance: Instance
     plan: Plan
     survey: Survey
     options: Options
+    wanted: Wanted
     given_guesses: Guesses
-    change: Change | None  # the user's own substitution
-    strict_end: Span | None  # a condition at infinity that asks more than one condition can
+    change: Change | None = None  # the user's own substitution
+    as_typed: Plan | None = None  # the problem itself, where `plan` is that with its drift removed
+
+    @property
+    def instance(self) -> Instance:
+        return self.plan.instance
 
     @cached_property
     def outlook(self) -> Outlook:
         """Of an eigenproblem."""
-        return foresee_spectrum(self.instance, self.survey, self.options.k, self.options.near)
+        return foresee_spectrum(self.plan, self.survey, self.wanted)
 
     @cached_property
     def first_mesh(self) -> Mesh:
-        is_eigenproblem = self.instance.compiled.kind == "eigen"
-        demands = self.outlook.demands if is_eigenproblem else foresee(self.instance, self.plan, self.survey)
-        mesh = lay_out(self.instance, self.survey, demands)
-        return mesh._replace(substitute=self.options.substitution is not None)
+        demands = self.outlook.demands if self.instance.compiled.kind == "eigen" else foresee(self.plan, self.survey)
+        return lay_out(self.plan, self.survey, demands)._replace(substitute=self.options.substitution is not None)
 
     @property
     def guesses(self) -> Guesses:
@@ -52,5 +58,28 @@ class Setting:
         typed = {name: partial(self.instance.guess, name) for name in self.instance.model.guesses}
         return {**typed, **self.given_guesses}
 
-    def space(self, mesh: Mesh) -> Space:
-        return Space(self.instance, self.plan, mesh)
+    def remade(self, instance: Instance) -> Setting:
+        """For a problem that stands in for this one."""
+        plan = plan_conditions(instance)
+        return replace(self, plan=plan, survey=survey_coefficients(instance, plan.singular_points))
+
+    def restored(self, answer: Functions) -> Functions:
+        """In the user's variable, where unknown points were taken to fixed ones."""
+        if not self.instance.model.knots:
+            return answer
+        fixed, moving = self.instance.knots(answer.constants)
+        pieces = moved(answer.mesh.pieces, fixed, moving)
+        shifted = self.instance.knots(np.add(answer.constants, answer.errors[len(answer.functions) :]))[1]
+        doubt = np.abs(np.nan_to_num(np.subtract(shifted, moving))).max()  # of the points, which moves the functions
+        functions, rivals = (
+            [replace(f, pieces=moved(f.pieces, fixed, moving)) for f in fs] for fs in (answer.functions, answer.rivals)
+        )
+        errors = np.array(answer.errors)
+        errors[: len(functions)] += [doubt * np.abs(function.sample(order=1)[1]).max() for function in functions]
+        mesh = answer.mesh._replace(pieces=pieces)
+        return replace(
+            answer, functions=tuple(functions), rivals=tuple(rivals), errors=tuple(errors.tolist()), mesh=mesh
+        )
+
+    def asking(self, wanted: Wanted) -> Setting:
+        return replace(self, wanted=wanted)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import sympy as sp
 from sympy import Expr, Symbol
 
@@ -26,6 +28,16 @@ class Branch(sp.Function):
         if above == below:
             return above
         return (above if test > 0 else below) if test.is_Rational else None
+
+
+class Approach(sp.Function):
+    """The variable in a condition, which tends to this point. At a singular or infinite end, that is a limit."""
+
+    is_number = False
+
+
+class Cancelling(sp.Function):
+    """Cancelling(value, size) is the value, or 0 if it is no more than the rounding of that size."""
 
 
 class Step(sp.Function):
@@ -100,3 +112,9 @@ def split_jet(symbol: Symbol) -> tuple[str, int]:
 
 def may_jump(expression: Expr) -> bool:
     return bool(expression.has(Known, *SWITCHES))
+
+
+def approaching(expression: Expr, points: Collection[Expr] = (), variable: Symbol | None = None) -> Expr:
+    """With the variable back where it approaches one of these points, and with the plain point elsewhere."""
+    marks = [*expression.atoms(Approach), *(call for call in expression.atoms(Known) if call.args[0] == INWARD)]
+    return expression.xreplace({mark: variable if mark.args[-1] in points else mark.args[-1] for mark in marks})

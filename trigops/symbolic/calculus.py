@@ -11,6 +11,7 @@ from trigops import limits
 from trigops.errors import ProblemError
 from trigops.symbolic.atoms import (
     INWARD,
+    Approach,
     Branch,
     Delta,
     Known,
@@ -70,8 +71,8 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         return S.Zero
     if isinstance(node, Magnitude):
         return Sign(parts[0]) * slopes[0]
-    if isinstance(node, Known) and parts[0] == INWARD:
-        return slopes[2]
+    if isinstance(node, Approach) or (isinstance(node, Known) and parts[0] == INWARD):
+        return slopes[-1]
     if isinstance(node, Known):
         return Known(parts[0], parts[1] + 1, parts[2]) * slopes[2]
     if len(parts) > 1 and slopes[0] is not S.Zero:

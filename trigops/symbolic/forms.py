@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import factorial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from sympy import Expr, S, Symbol
 
 from trigops import limits
 from trigops.errors import ProblemError, Span
-from trigops.symbolic.atoms import SWITCHES
+from trigops.symbolic.atoms import SWITCHES, Known
 from trigops.symbolic.calculus import partial
 
 
@@ -33,7 +33,7 @@ class Term(NamedTuple):
     coefficient: Expr
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Form:
     """If linear, the expression is residual + Σ coefficient·eigenvalue^power·slot. If not, they are its slopes."""
 
@@ -43,10 +43,15 @@ class Form:
     is_linear: bool
     span: Span
 
+    def rewritten(self, rule: Callable[[Expr], Expr]) -> Form:
+        terms = tuple(term._replace(coefficient=rule(term.coefficient)) for term in self.terms)
+        return replace(self, residual=rule(self.residual), terms=terms)
+
 
 def linearise(
-    expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span
+    expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span, by_powers: bool
 ) -> Form:
+    """Unless `by_powers`, the eigenvalue stays inside the coefficients."""
     slots = {symbol: slot for symbol in sorted(expression.free_symbols, key=str) if (slot := slot_of(symbol))}
     slopes = {slot: partial(expression, symbol) for symbol, slot in slots.items()}
     tests = [switch.args[0] for switch in expression.atoms(*SWITCHES)]
@@ -57,12 +62,16 @@ def linearise(
             "a condition that fixes it.",
             span,
         )
-    if eigenvalue and any(test.has(eigenvalue) for test in tests):
-        raise _not_polynomial(eigenvalue, span)
+    if eigenvalue and any(part.has(eigenvalue) for part in [*tests, *expression.atoms(Known)]):
+        raise ProblemError(
+            f"the eigenvalue {eigenvalue} must enter analytically, not through abs, a comparison or a callable. Write "
+            f"'unknown {eigenvalue}' with a guess and a normalising condition.",
+            span,
+        )
     terms = [
         Term(slot, power, coefficient)
         for slot, slope in slopes.items()
-        for power, coefficient in enumerate(_by_powers(slope, eigenvalue, span))
+        for power, coefficient in enumerate(_by_powers(slope, eigenvalue if by_powers else None, span))
         if coefficient != 0
     ]
     residual = expression.xreplace(dict.fromkeys(slots, S.Zero)) if is_linear else expression
@@ -74,8 +83,6 @@ def linearise(
 def _by_powers(expression: Expr, eigenvalue: Symbol | None, span: Span) -> list[Expr]:
     if eigenvalue is None:
         return [expression]
-    if not _is_polynomial(expression, eigenvalue):
-        raise _not_polynomial(eigenvalue, span)
     coefficients: list[Expr] = []
     while expression != 0:
         if len(coefficients) > limits.EIGENVALUE_DEGREE:
@@ -83,19 +90,3 @@ def _by_powers(expression: Expr, eigenvalue: Symbol | None, span: Span) -> list[
         coefficients.append(expression.xreplace({eigenvalue: S.Zero}) / factorial(len(coefficients)))
         expression = partial(expression, eigenvalue)
     return coefficients
-
-
-def _is_polynomial(node: Expr, symbol: Symbol) -> bool:
-    if node == symbol or not node.has(symbol):
-        return True
-    whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
-    plain = node.is_Add or node.is_Mul or whole_power or isinstance(node, SWITCHES[0])
-    return bool(plain) and all(_is_polynomial(part, symbol) for part in node.args)
-
-
-def _not_polynomial(eigenvalue: Symbol, span: Span) -> ProblemError:
-    return ProblemError(
-        f"the eigenvalue {eigenvalue} must enter as a polynomial. Multiply through by its denominators, name its root "
-        f"as the eigenvalue, or write 'unknown {eigenvalue}' with a guess and a normalising condition.",
-        span,
-    )

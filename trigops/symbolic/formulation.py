@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import sympy as sp
 from sympy import Expr, S, Symbol
 
 from trigops.errors import IllPosedError, ProblemError, counted, nearest
 from trigops.symbolic.atoms import INWARD, Delta, split_jet
+from trigops.symbolic.eigenvalue import is_polynomial, without_denominators
 from trigops.symbolic.features import Feature, find_features
 from trigops.symbolic.forms import Form, Slot, linearise
+from trigops.symbolic.free_points import has_free_points
 from trigops.symbolic.interfaces import RIGHT_MARK, JumpCondition, jump_conditions
 from trigops.symbolic.model import Model, Relation
 from trigops.symbolic.operator import Operator
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formulation:
     """Equation i is the one that governs unknown i, whose order in it is `orders[i]`."""
 
@@ -30,6 +33,8 @@ class Formulation:
     mirrored: tuple[Form, ...]  # and from the right: the two must agree
     strengths: dict[Expr, Symbol]  # for each delta, 1/|slope of its argument| where it acts, and 0 elsewhere
     features: tuple[Feature, ...]
+    is_analytic: bool  # the eigenvalue does not enter as a polynomial, so it is the last of the parameters
+    poles: tuple[Expr, ...]  # the denominators in the eigenvalue that the relations were multiplied by
 
     @property
     def forms(self) -> tuple[Form, ...]:
@@ -39,7 +44,7 @@ class Formulation:
     def kind(self) -> str:
         if self.model.eigenvalue:
             return "eigen"
-        return "bvp" if all(form.is_linear for form in self.forms) else "nonlinear"
+        return "bvp" if all(form.is_linear for form in self.forms) and not has_free_points(self.model) else "nonlinear"
 
     @property
     def degree(self) -> int:
@@ -48,17 +53,27 @@ class Formulation:
 
     def operator(self, equation: int = 0, unknown: int = 0, power: int = 0) -> Operator:
         """What acts on an unknown in an equation, times a power of the eigenvalue; linearised, if need be."""
-        own = {
+        by_order = {
             term.slot.order: term.coefficient
             for term in self.equations[equation].terms
             if term.slot[:2] == ("jet", unknown) and term.power == power
         }
-        return Operator([own.get(k, S.Zero) for k in range(max(own, default=-1) + 1)], self.model.variable)
+        return Operator([by_order.get(k, S.Zero) for k in range(max(by_order, default=-1) + 1)], self.model.variable)
 
 
 def formulate(model: Model) -> Formulation:
     _check_equation_count(model)
-    _refuse_unsupported(model)
+    if model.eigenvalue and has_free_points(model):
+        message = (
+            f"an unknown point makes this nonlinear. Give '{model.eigenvalue}' a value, or declare it unknown too."
+        )
+        raise ProblemError(message, model.equations[0].span)
+    model, poles = without_denominators(model)
+    parts = [*(r.residual for r in (*model.equations, *model.conditions)), *model.integrals.values()]
+    parts += [term for r in model.equations for term in (r.left - r.right).atoms(sp.Mul) if term.has(Delta)]
+    is_analytic = model.eigenvalue is not None and not all(is_polynomial(part, model.eigenvalue) for part in parts)
+    if is_analytic:
+        model = replace(model, parameters={**model.parameters, model.eigenvalue: S.One})
     numbers = {"constant": model.constants, "probe": model.probes, "integral": model.integrals}
     slots = {symbol: Slot(kind, index) for kind, symbols in numbers.items() for index, symbol in enumerate(symbols)}
 
@@ -71,7 +86,7 @@ def formulate(model: Model) -> Formulation:
 
     def form_of(expression: Expr, relation: Relation) -> Form:
         try:
-            return linearise(expression, slot_of, model.eigenvalue, relation.span)
+            return linearise(expression, slot_of, model.eigenvalue, relation.span, not is_analytic)
         except ProblemError as error:
             error.span = error.span or relation.span
             raise
@@ -83,11 +98,11 @@ def formulate(model: Model) -> Formulation:
         form_of(body, next(condition for condition in model.conditions if condition.residual.has(symbol)))
         for symbol, body in model.integrals.items()
     ]
-    jumps = jump_conditions(model, relations, orders)
+    jumps = [] if has_free_points(model) else jump_conditions(model, relations, orders)  # they wait for fixed points
     typed = [relation.left - relation.right for relation in relations]
     deltas = sorted(set().union(*(part.atoms(Delta) for part in typed)), key=str)
     strengths = {delta: Symbol(f"(strength {index})") for index, delta in enumerate(deltas)}
-    known = [*model.parameters, *model.callables, INWARD]
+    known = [*(model.parameters.keys() - {model.eigenvalue}), *model.callables, INWARD]
     features = find_features([*typed, *model.integrals.values(), *model.guesses.values()], model.variable, known)
     for index, form in enumerate(equations):
         top = [term for term in form.terms if term.slot.kind == "jet" and term.slot.order >= orders[term.slot.number]]
@@ -107,19 +122,11 @@ def formulate(model: Model) -> Formulation:
         mirrored=tuple(form_of(jump.residual(model, strengths, from_right=True), jump.equation) for jump in jumps),
         strengths=strengths,
         features=tuple(features),
+        is_analytic=is_analytic,
+        poles=poles,
     )
     _check_use(formulation)
     return formulation
-
-
-def _refuse_unsupported(model: Model) -> None:
-    points = [*(probe.point for probe in model.probes.values()), *(model.interval or ())]
-    if any(point.free_symbols & {*model.constants} for point in points):
-        raise ProblemError("the point of a condition must be a known number. Rescale a free end to a fixed one.")
-    if model.ranges or any(probe.side for probe in model.probes.values()):
-        raise ProblemError("ranges and one-sided values are read, but cannot be solved for.")
-    if any(rule.kind == "outgoing" for rule in model.regularity):
-        raise ProblemError("outgoing is read, but cannot be solved for.")
 
 
 def _check_equation_count(model: Model) -> None:
@@ -163,9 +170,9 @@ def _check_use(formulation: Formulation) -> None:
     model = formulation.model
     used = {term.slot for form in formulation.forms for term in form.terms}
     for index, constant in enumerate(model.constants):
-        if Slot("constant", index) not in used:
+        if Slot("constant", index) not in used and not has_free_points(model):
             raise ProblemError(f"the unknown '{constant}' is never used. Remove it.", model.mentions.get(constant.name))
-    if model.eigenvalue and not formulation.degree:
+    if model.eigenvalue and not (formulation.degree or formulation.is_analytic):
         raise ProblemError(
             f"the eigenvalue {model.eigenvalue} multiplies no unknown function. Check the name, or give it a value.",
             model.mentions.get(model.eigenvalue.name),

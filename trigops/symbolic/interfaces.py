@@ -32,8 +32,8 @@ class JumpCondition:
         """In the symbols of both sides. c and d may jump too; they are taken from the left, or `from_right`."""
 
         def right(expression: Expr) -> Expr:
-            own = [s for s in expression.free_symbols if s == model.variable or split_jet(s)[0] in model.unknowns]
-            return expression.xreplace({symbol: on_the_right(symbol) for symbol in own})
+            moved = [s for s in expression.free_symbols if s == model.variable or split_jet(s)[0] in model.unknowns]
+            return expression.xreplace({symbol: on_the_right(symbol) for symbol in moved})
 
         side = right if from_right else lambda expression: expression
         jumps = [side(factor) * (right(flux) - flux) for factor, flux in self.jumps]
@@ -55,7 +55,9 @@ def jump_conditions(model: Model, equations: Collection[Relation], orders: Colle
     for equation, expression, order in zip(equations, typed, orders):
         level = [(S.One, expression)]
         for depth in range(order + 1):
-            parts = [(factor * own, atom) for factor, flux in level for own, atom in _take_apart(model, flux, equation)]
+            parts = [
+                (factor * inner, atom) for factor, flux in level for inner, atom in _take_apart(model, flux, equation)
+            ]
             loads = tuple(part for part in parts if isinstance(part[1], Delta))
             level = [(factor, atom.args[0]) for factor, atom in parts if isinstance(atom, Prime)]
             if loads and (depth == order or (depth and _has_varying_factor(model, conditions[-depth:]))):
@@ -67,6 +69,7 @@ def jump_conditions(model: Model, equations: Collection[Relation], orders: Colle
             if depth < order:
                 jumps = tuple((factor, regular_part(flux, model.variable, model.unknowns)) for factor, flux in level)
                 conditions.append(JumpCondition(jumps, loads, equation))
+        conditions[len(conditions) - order :] = conditions[len(conditions) - order :][::-1]  # from the value upward
     return conditions
 
 

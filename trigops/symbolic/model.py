@@ -52,6 +52,14 @@ class Range:
 
 
 @dataclass(frozen=True)
+class Knot:
+    """A point of the user's variable, which may hold unknown constants, and the fixed one that stands for it."""
+
+    fixed: Expr
+    moving: Expr
+
+
+@dataclass(frozen=True)
 class Model:
     """Unknown functions appear as the symbols of `atoms.jet`; values at points and integrals as symbols too."""
 
@@ -75,6 +83,7 @@ class Model:
     mentions: Mapping[str, Span]  # where each name is first used
     spellings: Mapping[str, str]  # each name as the user wrote it
     ranges: tuple[Range, ...] = ()
+    knots: tuple[Knot, ...] = ()  # where unknown points were taken to fixed ones
     reports: Mapping[str, Span] = field(default_factory=dict)  # each name's formula; `Roles.reports` has its syntax
 
     @property

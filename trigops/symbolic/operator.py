@@ -157,5 +157,5 @@ def _expression(value: Any, variable: Symbol) -> Expr:
     if not isinstance(expression, Expr):
         raise TypeError(f"a coefficient is a number or a SymPy expression, not {type(value).__name__}")
     # To SymPy, an x with other assumptions is another symbol, whose derivative would silently be 0.
-    namesakes = {own: variable for own in expression.free_symbols if own != variable and str(own) == str(variable)}
+    namesakes = {symbol: variable for symbol in expression.free_symbols if str(symbol) == str(variable)}
     return expression.xreplace(namesakes)

@@ -34,12 +34,12 @@ def rank(operator: Operator, N: int, period: Any) -> int:
     terms = [sp.expand(_decimal(coefficient) * wave**k) for k, coefficient in enumerate(operator.coefficients)]
     if symbols := {str(symbol) for term in terms for symbol in term.free_symbols}:
         raise ValueError(f"the rank needs a number for {', '.join(sorted(symbols))}")
-    rounded = any(own.has(sp.Float) for own in (length, *operator.coefficients))
+    rounded = any(part.has(sp.Float) for part in (length, *operator.coefficients))
     return N - sum(_vanishes(terms, k, rounded) for k in _near_roots(terms, N // 2))
 
 
 def _decimal(expression: Expr) -> Expr:
-    return expression.xreplace({own: sp.Rational(repr(float(own))) for own in expression.atoms(sp.Float)})
+    return expression.xreplace({number: sp.Rational(repr(float(number))) for number in expression.atoms(sp.Float)})
 
 
 def _near_roots(terms: list[Expr], n: int) -> list[int]:

@@ -13,12 +13,16 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 
 from trigops.errors import ProblemError, Span
+from trigops.symbolic.atoms import Approach
 from trigops.symbolic.calculus import partial
+from trigops.symbolic.factor import Factor
 from trigops.symbolic.forms import Form
 from trigops.symbolic.formulation import Formulation
+from trigops.symbolic.model import Probe
 
 _ZERO = 1e-13  # a pivot smaller than this at the parameters' values is one that they cancel
 _TIDY_OPERATIONS = 80  # larger expressions are left as they are: factoring has no bound on its time
+_TIDY_DEGREE = 12  # and so are those with a higher power, which would expand to many terms
 
 
 @dataclass(frozen=True)
@@ -50,23 +54,26 @@ class TypedSubstitution:
 
 def derive_substitution(
     formulation: Formulation,
-    roots: Sequence[Mapping[Expr, int]],
+    factors: Sequence[Factor],
     envelopes: Sequence[Expr],
     conditions: Iterable[int],
     values: Mapping[Symbol, Expr],
 ) -> Substitution:
-    """`roots` are those of each w; an envelope is the Frobenius factor that multiplies a whole unknown."""
+    """`factors` give each w its roots; an envelope is the power that multiplies a whole unknown."""
     x, probes = formulation.model.variable, [*formulation.model.probes.values()]
-    factors = [
-        envelope * sp.Mul(*((x - root) ** n for root, n in own.items())) for own, envelope in zip(roots, envelopes)
-    ]
-    columns = [(j, envelopes[j] * x**power) for j, own in enumerate(roots) for power in range(sum(own.values()))]
+    roots = [{root.point: root.multiplicity for root in factor.roots} for factor in factors]
+    ws = [envelope * sp.Mul(*((x - point) ** n for point, n in at.items())) for at, envelope in zip(roots, envelopes)]
+    columns = [(j, envelopes[j] * x**power) for j, at in enumerate(roots) for power in range(sum(at.values()))]
+
+    def multiplicity(probe: Probe) -> int:
+        place = probe.point.xreplace(values)
+        return max((n for point, n in roots[probe.unknown].items() if point.xreplace(values) == place), default=0)
 
     def is_absorbed(form: Form) -> bool:
         slots = [term.slot for term in form.terms]
-        own = [probes[slot.number] for slot in slots if slot.kind == "probe"]
-        seen = all(roots[probe.unknown].get(probe.point, 0) > probe.order for probe in own)
-        return form.is_linear and len(own) == len(slots) and seen and not any(term.power for term in form.terms)
+        looks = [probes[slot.number] for slot in slots if slot.kind == "probe"]
+        is_blind_to_v = len(looks) == len(slots) and all(multiplicity(probe) > probe.order for probe in looks)
+        return form.is_linear and is_blind_to_v and not any(term.power for term in form.terms)
 
     def row(form: Form) -> list[Expr]:
         entries = [S.Zero] * len(columns)
@@ -75,7 +82,7 @@ def derive_substitution(
             for index, (unknown, function) in enumerate(columns):
                 if unknown == probe.unknown:
                     entries[index] += term.coefficient * function.diff(x, probe.order).subs(x, probe.point)
-        return [*entries, -form.residual]
+        return [entry.replace(Approach, lambda point: point) for entry in (*entries, -form.residual)]
 
     def is_zero(entry: Expr) -> bool:
         entry = tidy(entry)
@@ -95,7 +102,7 @@ def derive_substitution(
             [tidy(weight) * columns[k][1] for k, weight in weights.items() if columns[k][0] == j]
             for j in range(len(roots))
         ]
-        return tuple(sp.Add(*own) for own in parts)
+        return tuple(sp.Add(*terms) for terms in parts)
 
     free = [
         combination({column: S.One, **{pivot: -reduced[i, column] for i, pivot in enumerate(pivots)}})
@@ -103,18 +110,17 @@ def derive_substitution(
         if column not in pivots
     ]
     offsets = combination({pivot: reduced[i, -1] for i, pivot in enumerate(pivots)})
-    return Substitution(tuple(factors), tuple(free), offsets, tuple(absorbed))
+    return Substitution(tuple(ws), tuple(free), offsets, tuple(absorbed))
 
 
 def tidy(expression: Expr) -> Expr:
     """The shortest of a few equal forms."""
-    if expression.count_ops() > _TIDY_OPERATIONS or any(
-        abs(own.exp) > 12 for own in expression.atoms(sp.Pow) if own.exp.is_number
-    ):
+    exponents = [abs(power.exp) for power in expression.atoms(sp.Pow) if power.exp.is_number]
+    if expression.count_ops() > _TIDY_OPERATIONS or max(exponents, default=0) > _TIDY_DEGREE:
         return expression
-    parts = {own: sp.Dummy() for own in expression.atoms(sp.Function, sp.Derivative, sp.Subs, type(sp.I))}
-    parts |= {own: sp.Dummy() for own in expression.atoms(sp.Pow) if not own.exp.is_Integer}
+    parts = {part: sp.Dummy() for part in expression.atoms(sp.Function, sp.Derivative, sp.Subs, type(sp.I))}
+    parts |= {power: sp.Dummy() for power in expression.atoms(sp.Pow) if not power.exp.is_Integer}
     plain = expression.xreplace(parts)
     forms = [sp.factor(plain), sp.expand(plain), sp.factor_terms(plain), plain]
-    back = {dummy: own for own, dummy in parts.items()}
+    back = {dummy: part for part, dummy in parts.items()}
     return min((form.xreplace(back) for form in forms), key=sp.count_ops)

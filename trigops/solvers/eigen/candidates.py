@@ -4,28 +4,39 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from trigops.errors import IllPosedError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import System
-from trigops.lowering.frame import Mesh
+from trigops.lowering.blocks import Matrix
+from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.phase_space import Outlook
 from trigops.solvers import measures
-from trigops.solvers.algebra import EPS, random_signs
-from trigops.solvers.eigen.pencil import Pencil
-from trigops.solvers.eigen.spacing import in_order, scales_of
+from trigops.solvers.algebra import EPS
+from trigops.solvers.eigen.pencil import Pencil, Polished, pencil_of
+from trigops.solvers.eigen.spacing import clusters, in_order, scales_of
 
-_SPARE = 3  # eigenvalues kept beyond k, for their spacing and for ties at the last place
 OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
+CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
+LEAST_BINDING = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
+SPARE = 3  # eigenvalues kept beyond those wanted, for their spacing and for ties at the last place
 _SURELY = 100  # roundings: a value this far from the continuum is not part of it
 _UNRESOLVED = 0.03  # roughness from which an eigenfunction has no correct digit to speak of
 _LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
-_SINGULAR = 1e-2  # a pencil that rounding changes this much at two shifts is singular at every λ
-CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
-LEAST_BINDING = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
+_PERSISTS = 0.02  # of its distance from the continuum, whose points on a mesh move by all of theirs under refinement
+_SMOOTH = 1e-5  # the roughness of a function that is surely not of the continuum
+_COPIES = 4  # of an eigenvalue, at most; so the distance to the next is that of the fourth, over this
+_TESTED = 20  # values of a first level, beyond twice those wanted, whose functions are looked at
+_ON_CONTINUUM = 1e-8  # of its distance from the shift: rounding moves a point of the continuum this far off it
+_PLAUSIBLE = 4  # times the expected reach: further out, an unresolved value is the mesh's own
+_DEFECTIVE = (
+    1e-10  # of its distance from the shift: only a defective eigenvalue is this sensitive, and has twins so near
+)
+_TIGHT = 1e-2  # of the distance to any other: the width of a cluster that rounding has split
 
 
 @dataclass
@@ -37,122 +48,196 @@ class Modes:
     vectors: Array
     rounding: Array
     count: int
-    roughness: Array
+    roughness: Array  # by piece
     floor: float
     unresolved: Array  # for each wanted one
+    splits: Array  # for each, how far rounding splits it if it is defective, and else 0
+    seen: Array  # all the eigenvalues of the matrix that were computed
+    doubt: float  # the least key of one that was passed over, and is not surely the mesh's own
+    matrices: list[Matrix] | None  # kept where an iteration may have missed some
 
     @property
     def mesh(self) -> Mesh:
         return self.space.mesh
 
+    @property
+    def frame(self) -> Frame:
+        return self.space.frame
 
-def modes_on(space: Space, outlook: Outlook, k: int, previous: Modes | None) -> Modes:
-    instance, system = space.instance, System(space)
-    matrices = system.matrices()
-    known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
-    shift = _shift(outlook, known, k)
-    for retries_left in (2, 1, 0):
-        pencil = Pencil(
-            matrices,
-            shift,
-            k,
-            outlook.has_continuum or outlook.may_cling,
-            system.load if space.is_uneven else None,
-            _envelope(space, outlook),
-        )
-        chosen = _choose(space, pencil, outlook, k)
-        distances = np.abs(pencil.values[chosen[: k + 1]] - shift)
-        singular = _is_singular(pencil)
-        if not singular and (
-            len(distances) < 2 or distances.min() > _LOPSIDED * distances.max() / k ** sum(instance.compiled.orders)
-        ):
-            break
-        if singular and not retries_left:
-            raise IllPosedError(
-                f"every value of {instance.model.eigenvalue} has an eigenfunction, as far as rounding can tell: the "
-                "conditions are not independent, or do not tie the solution down. Change one of them.",
-                instance.compiled.conditions[-1].span if instance.compiled.conditions else None,
-                reason="not-unique",
-            )
-        step = (
-            np.sort(distances)[len(distances) // 2]
-            if len(distances) > 1 and not singular
-            else outlook.radius or abs(shift) or 1
-        )
-        shift -= 5 * OFF_CENTRE * step * (3 - retries_left) ** 2
-    vectors = pencil.vectors(chosen)
-    values, rounding = pencil.polished(chosen, vectors, instance.noise) if len(chosen) else (np.zeros(0), np.zeros(0))
-    order = in_order(values, rounding, None if outlook.ascending else outlook.centre)
-    if outlook.has_continuum and not math.isnan(outlook.edge):
-        beyond = outlook.side * values.real[order] >= outlook.edge - _SURELY * rounding[order]
-        order = order[~beyond | (np.abs(values.imag[order]) > _SURELY * rounding[order])]
-    values, vectors, rounding, count = values[order], vectors[:, order], rounding[order], min(k, len(order))
-    roughness = _roughness(space, vectors[:, :count])
-    floor = 4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS)
+
+class _Choice(NamedTuple):
+    chosen: Array
+    doubt: float
+
+
+def modes_on(space: Space, outlook: Outlook, previous: Modes | None) -> Modes:
+    pencil, choice = _well_shifted(space, outlook, previous)
+    vectors = pencil.vectors(choice.chosen)
+    polished = pencil.polished(choice.chosen, vectors, space.instance.noise)
+    values, rounding, splits = _with_defective_merged(polished, pencil.values[choice.chosen], pencil.shift)
+    level = level_of(space, outlook, Polished(values, rounding), vectors, splits)
+    level.seen, level.doubt, level.matrices = pencil.values, choice.doubt, None if pencil.is_whole else pencil.matrices
+    return level
+
+
+def level_of(space: Space, outlook: Outlook, found: Polished, vectors: Array, splits: Array) -> Modes:
+    """Put eigenpairs in order, less those in the continuum, and measure how well the wanted ones are resolved."""
+    wanted, (values, rounding) = outlook.wanted, found
+    order = in_order(values, rounding, wanted)
+    if outlook.continuum.exists:
+        order = order[outlook.continuum.clearance(values[order], space.mesh.turn) > _SURELY * rounding[order]]
+    margin = _SURELY * rounding[order] + 1e3 * EPS * (outlook.radius + abs(outlook.centre))
+    is_inside = wanted.holds(values[order], -margin if wanted.is_open else margin)
+    order, count = np.append(order[is_inside], order[~is_inside]), min(wanted.count, int(is_inside.sum()))
+    values, vectors, rounding = values[order], vectors[:, order], rounding[order]
+    roughness = measures.roughness(space.frame, vectors[:, :count])
+    floor = min(4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS), CREDIBLE)
+    unresolved = roughness.max(axis=0) > _UNRESOLVED
+    by_piece = roughness.max(axis=1, initial=0)
     return Modes(
-        space,
-        values,
-        vectors,
-        rounding,
-        count,
-        roughness.max(axis=1, initial=0),
-        min(floor, CREDIBLE),
-        roughness.max(axis=0) > _UNRESOLVED,
+        space, values, vectors, rounding, count, by_piece, floor, unresolved, splits[order], values, math.inf, None
     )
 
 
-def _envelope(space: Space, outlook: Outlook) -> Array | None:
-    if outlook.drift is None:
-        return None
-    sizes, x = np.ones(space.shape[0]), outlook.demands.x
-    exponent = np.cumsum(outlook.drift * np.gradient(x))
-    for group in space.groups:
-        sizes[group.all_rows[0]] = np.exp(np.interp(group.collocation[0], x, exponent - exponent.mean()))
-    return sizes
+def _well_shifted(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[Pencil, _Choice]:
+    """At a shift that is neither an eigenvalue nor very near one."""
+    system, wanted, continuum = System(space), outlook.wanted, outlook.continuum
+    matrices = system.matrices()
+    count = int(1.3 * outlook.states) + 2 * SPARE if wanted.takes_all else wanted.count * (1 + wanted.has_region)
+    count = max(count, previous.count + SPARE) if previous and wanted.takes_all else count
+    is_complex = matrices[0].dtype.kind == "c"
+    is_scattered = outlook.spread > 0 and (outlook.ascending or wanted.takes_all) and (is_complex or bool(wanted.which))
+    known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
+    # A shift below a far outlier, such as a mode that clings to an end, would cost the others their digits.
+    has_outlier = outlook.ascending and not continuum.exists and len(known) > 2
+    has_outlier = has_outlier and bool(abs(known[0]) * _LOPSIDED > np.abs(known[1:]).max())
+    shift = _shift(outlook, known[int(has_outlier) :], count)
+    is_dense = outlook.may_cling or is_scattered or bool(wanted.which) or has_outlier
+    is_dense |= continuum.exists and (
+        outlook.ascending
+        or bool(space.mesh.turn and len(matrices) > 2)
+        or (previous is not None and previous.matrices is None)
+    )
+    for attempt in (1, 2, 3):
+        load = system.load if space.frame.is_uneven else None
+        pencil = pencil_of(matrices, shift, count, prefer_dense=is_dense, load=load)
+        choice = _choose(space, pencil, outlook, previous, is_scattered)
+        distances = np.abs(pencil.values[choice.chosen[: count + 1]] - shift)
+        is_singular = pencil.is_singular_at_shift()
+        least = _LOPSIDED * distances.max(initial=0) / count ** sum(space.frame.orders)
+        if wanted.takes_all and not pencil.is_whole and np.abs(pencil.values - outlook.centre).max() < wanted.radius:
+            count *= 3
+        elif (
+            continuum.exists and not (pencil.is_whole or is_dense or wanted.takes_all) and len(distances) < wanted.count
+        ):
+            is_dense = True  # the continuum has crowded them out
+        elif not is_singular and (len(distances) < 2 or distances.min() > least):
+            break
+        elif is_singular and attempt == 3:
+            raise _every_value(space)
+        else:
+            step = np.median(distances) if len(distances) > 1 and not is_singular else outlook.radius or abs(shift) or 1
+            shift -= 5 * OFF_CENTRE * step * attempt**2 * wanted.direction
+    return pencil, choice
 
 
-def _shift(outlook: Outlook, known: Array, k: int) -> complex:
+def _every_value(space: Space) -> IllPosedError:
+    instance = space.instance
+    return IllPosedError(
+        f"every value of {instance.model.eigenvalue} has an eigenfunction, as far as rounding can tell: the "
+        "conditions are not independent, or do not tie the solution down. Change one of them.",
+        instance.compiled.conditions[-1].span if instance.compiled.conditions else None,
+        reason="not-unique",
+    )
+
+
+def _shift(outlook: Outlook, known: Array, count: int) -> complex:
+    """Beside the centre, or below the lowest eigenvalue, by a small share of the reach of those wanted."""
     if not outlook.ascending:
-        radius = (
-            np.abs(known - outlook.centre).max() if len(known) > 1 else outlook.radius or abs(outlook.centre) or 1.0
+        known_radius = np.abs(known - outlook.centre).max() if len(known) > 1 else 0
+        return outlook.centre - OFF_CENTRE * outlook.side * (
+            known_radius or outlook.radius or abs(outlook.centre) or 1.0
         )
-        return outlook.centre - OFF_CENTRE * outlook.side * radius
-    lowest, radius = outlook.centre.real, outlook.radius or 1.0
-    if len(known) > 1 and np.ptp(known.real):
-        lowest, radius = min(lowest, known.real.min()), np.ptp(known.real)
-    return lowest - 10 * OFF_CENTRE * radius / math.sqrt(k)
+    keys, direction = outlook.wanted.keys(known), outlook.wanted.direction
+    lowest, radius = (outlook.centre / direction).real, outlook.radius or 1.0
+    if len(known) > 1 and np.ptp(keys):
+        lowest, radius = min(lowest, keys.min()), np.ptp(keys)
+    return direction * (lowest - 10 * OFF_CENTRE * radius / math.sqrt(count))
 
 
-def _is_singular(pencil: Pencil) -> bool:
-    factors = pencil.factors
-    signs = random_signs(factors.matrix.shape[0], 2)
-    response = factors.solve(signs[:, :1] / factors.row_scales)
-    moved = factors.solve(EPS * (factors.magnitudes @ np.abs(response)) * signs[:, 1:])
-    return factors.has_zero_pivot or bool(np.abs(moved).max() > _SINGULAR * np.abs(response).max())
+def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None, is_scattered: bool) -> _Choice:
+    """The nearest to the centre that are not continuum; from an end of the spectrum, also any that lie beyond those."""
+    wanted, values = outlook.wanted, pencil.values
+    keys, distances = wanted.keys(values), np.abs(values - (pencil.shift if outlook.ascending else outlook.centre))
+    order = np.argsort(distances, kind="stable")
+    slack = _PERSISTS * np.minimum(outlook.radius, distances[order])  # unresolved, a value may lie just outside
+    inside, outside = order[wanted.holds(values[order], slack)], order[~wanted.holds(values[order], slack)]
+    order = _outside_continuum(space, pencil, outlook, previous, inside) if outlook.continuum.exists else inside
+    reach = _PLAUSIBLE * (distances[order[: wanted.count + 1]].max(initial=0) + outlook.spread + outlook.depth)
+    if wanted.takes_all and math.isinf(wanted.high.imag):  # far up a strip lie the mesh's own values
+        far = distances[order] > _PLAUSIBLE * (wanted.radius + outlook.spread)
+        order = np.append(order[~far], _credible(space, pencil, previous, order[far]))
+    if is_scattered and outlook.ascending:  # the first in order need not be near the shift
+        near = order[distances[order] <= reach]
+        order = np.append(near[np.argsort(keys[near], kind="stable")], order[distances[order] > reach])
+    chosen, others = order[: wanted.count + SPARE], order[wanted.count + SPARE :]
+    if outlook.ascending and len(others := others[keys[others] < keys[chosen].max(initial=-np.inf)]):
+        chosen = np.append(chosen, _credible(space, pencil, previous, others))
+    passed_over = np.setdiff1d(inside[distances[inside] <= reach], chosen)
+    if wanted.takes_all and not outlook.continuum.exists:
+        chosen = np.append(chosen, outside[:2])
+    return _Choice(chosen.astype(int), float(keys[passed_over].min(initial=np.inf)))
 
 
-def _choose(space: Space, pencil: Pencil, outlook: Outlook, k: int) -> Array:
-    """The nearest to the centre that are not continuum; and in ascending order, any credible ones left of those."""
-    values = pencil.values
-    order = np.argsort(np.abs(values - (pencil.shift if outlook.ascending else outlook.centre)), kind="stable")
-    if outlook.has_continuum:
-        bound = outlook.side * values.real[order] < outlook.edge - LEAST_BINDING * outlook.depth
-        if (math.isnan(outlook.edge) or pencil.matrices[0].dtype.kind == "c") and len(order):
-            far = [index for index, piece in enumerate(space.mesh.pieces) if piece.tail]
-            bound |= _roughness(space, pencil.vectors(order))[far].max(axis=0) < CREDIBLE**2
-        order = order[bound]
-        if not math.isnan(outlook.edge) and len(order):  # below the edge lie the mesh's artefacts too
-            plausible = np.abs(values[order] - outlook.side * outlook.edge) <= 4 * outlook.depth
-            order = order[plausible | (_roughness(space, pencil.vectors(order)).max(axis=0) < CREDIBLE)]
-    chosen, others = order[: k + _SPARE], order[k + _SPARE :]
-    if outlook.ascending and len(others := others[values.real[others] < values.real[chosen].max(initial=-np.inf)]):
-        chosen = np.append(chosen, others[_roughness(space, pencil.vectors(others)).max(axis=0) < CREDIBLE])
-    return chosen
+def _credible(space: Space, pencil: Pencil, previous: Modes | None, indices: Array) -> Array:
+    """Those with a smooth function. Of many, only the steadiest are tested, or at first the nearest."""
+    values = pencil.values[indices]
+    if previous is not None and len(indices) > _TESTED:
+        moves = np.abs(values[:, None] - previous.seen).min(axis=1, initial=np.inf) / np.abs(values - pencil.shift)
+        steadiest = np.argsort(moves, kind="stable")
+        indices = indices[np.sort(steadiest[: max(_TESTED, int(np.sum(moves < _SMOOTH)))])]
+    else:
+        indices = indices[:_TESTED]
+    return np.asarray(indices[measures.roughness(space.frame, pencil.vectors(indices)).max(axis=0) < CREDIBLE])
 
 
-def _roughness(space: Space, vectors: Array) -> Array:
-    """[piece, vector]"""
-    if not vectors.shape[1]:
-        return np.zeros((len(space.mesh.pieces), 0))
-    sizes, tails = measures.measure(space, vectors)
-    return np.asarray(tails.max(axis=1) / sizes[: len(space.unknowns)].max(axis=0))
+def _outside_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None, order: Array) -> Array:
+    """A mesh turns the continuum into a cloud of values around it. Their functions are rough, and they do not stay."""
+    continuum, values = outlook.continuum, pencil.values[order]
+    clearance = continuum.clearance(values, space.mesh.turn)
+    is_sure = np.zeros(len(order), bool)
+    is_possible = clearance > _ON_CONTINUUM * np.abs(values - pencil.shift)
+    if math.isfinite(continuum.edge) and not space.mesh.turn:
+        is_below = continuum.side * values.real < continuum.edge - LEAST_BINDING * outlook.depth
+        is_sure = is_below & (np.abs(values - continuum.side * continuum.edge) <= _PLAUSIBLE * outlook.depth)
+        is_possible = is_below | (is_possible & (pencil.matrices[0].dtype.kind == "c"))
+    doubtful = np.flatnonzero(is_possible & ~is_sure)
+    clearance = np.minimum(clearance, np.abs(values - pencil.shift))
+    if previous is None:  # the clearest are tested, and the next level finds any others
+        doubtful = doubtful[np.argsort(-(clearance / np.abs(values - pencil.shift))[doubtful], kind="stable")]
+        doubtful, limit = doubtful[: 2 * outlook.wanted.count + _TESTED], _SMOOTH
+    else:
+        moves = np.abs(values[doubtful, None] - previous.seen).min(axis=1, initial=np.inf)
+        spacing = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)[:, : _COPIES + 1][:, -1:].ravel()
+        doubtful, limit = doubtful[moves < _PERSISTS * np.minimum(clearance[doubtful], spacing / _COPIES)], CREDIBLE
+    roughness = measures.roughness(space.frame, pencil.vectors(order[doubtful])).max(axis=0)
+    is_sure[doubtful] = roughness < (limit if continuum.is_known else CREDIBLE**2)
+    return np.asarray(order[is_sure])
+
+
+def _with_defective_merged(polished: Polished, raw: Array, shift: complex) -> tuple[Array, Array, Array]:
+    """Values, their rounding, and splits. Rounding splits an m-fold eigenvalue by eps^(1/m), but not its mean."""
+    values, rounding, splits = polished.values.copy(), polished.rounding.copy(), np.zeros(len(raw))
+    reach = np.abs(raw - shift)
+    is_sensitive = rounding > _DEFECTIVE * reach
+    for members in clusters(raw, _SURELY / 10 * rounding * is_sensitive) if is_sensitive.sum() > 1 else ():
+        mean = raw[members].mean()
+        width, gap = (
+            np.abs(raw[members] - mean).max(),
+            np.abs(np.delete(raw, members) - mean).min(initial=abs(mean - shift)),
+        )
+        if width < _TIGHT * gap:
+            values = values.astype(np.result_type(values, mean))
+            splits[members] = max(width, rounding[members].min())
+            values[members], rounding[members] = mean, _SURELY * EPS * (reach[members].max() + abs(mean))
+    return values if values.imag.any() else values.real, rounding, splits

@@ -2,97 +2,117 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
-from trigops.interpolation.basis import gauss_weights, table
+from trigops.interpolation.basis import gauss_weights, samples
 from trigops.interpolation.nodes import Array
-from trigops.lowering.space import Space
+from trigops.lowering.frame import Frame
+from trigops.meshing.refinement import Verdict
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS
 from trigops.solvers.answers import Functions
+from trigops.solvers.eigen.candidates import Modes
+from trigops.solvers.eigen.oscillation import has_simple_eigenvalues
+from trigops.solvers.eigen.spacing import clusters
 
-_SAME_EIGENVALUE = 1e-11  # of the spectrum's size: such eigenfunctions are defined only as a space
+FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the better conditioned
+_SAME_EIGENVALUE = 1e-11  # of the spectrum's size: such eigenfunctions are found only as a space
+_TUNNELLING = 1e-4  # of the same: a pair this close is told apart better by its symmetry than by its eigenvalues
 _INDEPENDENT = 1e-8  # vectors whose Gram matrix is nearer to singular belong to a defective eigenvalue
 _FIRST_LOBE = 0.0137  # of the largest value: the first stretch above this is made positive
-_REAL = 1e-9  # an imaginary part below this share is rounding
-_FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the better conditioned
+_MIXED = "Its eigenvalue cannot be told from the next in double precision, so it may be any mixture of the two."
+_SPACE = "Its eigenvalue is multiple, as far as double precision can tell; the error is its distance from that space."
+NO_NORM = "It is unbounded or does not decay, so it is scaled by its values short of that end."
 
 
-def eigenfunctions(
-    coarse: Space,
-    coarse_values: Array,
-    coarse_vectors: Array,
-    space: Space,
-    values: Array,
-    vectors: Array,
-    count: int,
-    tol: float,
-) -> list[Functions]:
-    """The error of each is its distance from the coarser level's eigenfunctions of the same eigenvalue."""
+class _Quadrature(NamedTuple):
+    """[point, ...], unknown by unknown and from left to right."""
+
+    x: Array
+    roots: Array  # of the weights
+    position: Array  # bounded, and ascending throughout
+    values: Array
+
+
+def eigenfunctions(verdict: Verdict[Modes], count: int, tol: float) -> list[Functions]:
+    """The error of each is its distance from the coarser level's, and what rounding adds of its neighbours."""
     if not count:
         return []
-    vectors = normalised(space, values, vectors)
-    fine = np.concatenate([measures.sampled(space, vectors, unknown) for unknown in space.unknowns])
-    rough = np.concatenate([measures.sampled(coarse, coarse_vectors, unknown, space) for unknown in space.unknowns])
+    coarse, level, frame = verdict.coarse, verdict.fine, verdict.fine.frame
+    values, size = level.values, np.abs(level.values).max()
+    is_simple = has_simple_eigenvalues(level.space.plan)
+    close = clusters(values, np.full(len(values), _TUNNELLING * size / 2)) if is_simple else []
+    mirror = level.space.instance.mirror_point() if close else None
+    pairs = [pair for pair in close if len(pair) == 2 and mirror is not None]
+    vectors = normalised(frame, values, level.vectors, pairs, mirror or 0.0)
+    fine, rough = measures.all_sampled(frame, vectors), measures.all_sampled(coarse.frame, coarse.vectors, frame)
     result = []
     for index in range(count):
-        distances = np.abs(coarse_values - values[index])
-        same = distances <= 2 * distances.min() + _SAME_EIGENVALUE * np.abs(values).max()
+        twins = next((pair for pair in pairs if index in pair), [index])
+        distances = np.abs(coarse.values[:, None] - values[twins]).min(axis=1)
+        same = distances <= 2 * np.sort(distances)[len(twins) - 1 :][:1].sum() + _SAME_EIGENVALUE * size
         norms = np.abs(rough[:, same]).max(axis=0)
         mixture = linalg.lstsq(rough[:, same] / norms, fine[:, index])[0] / norms
-        size = np.abs(fine[:, index]).max()
-        error = np.abs(rough[:, same] @ mixture - fine[:, index]).max() + EPS * size * np.sqrt(len(fine))
-        rivals = tuple(coarse.function(coarse_vectors[:, same] @ mixture, unknown) for unknown in space.unknowns)
-        converged = bool(error <= _FUNCTION_SLACK * tol * size)
-        result.append(as_functions(space, vectors[:, index], float(error), converged, rivals))
+        height = np.abs(fine[:, index]).max()
+        gaps = np.delete(np.abs(values - values[index]), twins)
+        has_twin = bool(np.any(gaps <= _SAME_EIGENVALUE * size))
+        gap = gaps[is_simple | (gaps > _SAME_EIGENVALUE * size)].min(initial=np.inf)
+        mixing = min(1.0, level.rounding[index] / gap if gap else 1.0) + level.splits[index] / (abs(values[index]) or 1)
+        error = np.abs(rough[:, same] @ mixture - fine[:, index]).max() + (EPS * np.sqrt(len(fine)) + mixing) * height
+        rivals = coarse.frame.functions(coarse.vectors[:, same] @ mixture)
+        mode = Functions.of(
+            frame, vectors[:, index], float(error), bool(error <= FUNCTION_SLACK * tol * height), rivals
+        )
+        notes = [_MIXED if is_simple else _SPACE] * has_twin + [NO_NORM] * (not has_norm(frame))
+        result.append(replace(mode, notes=tuple(notes)))
     return result
 
 
-def as_functions(space: Space, vector: Array, error: float, converged: bool, rivals: tuple = ()) -> Functions:
-    if np.iscomplexobj(vector) and np.abs(vector.imag).max() <= _REAL * np.abs(vector).max():
-        vector = vector.real
-    functions = tuple(space.function(vector, unknown) for unknown in space.unknowns)
-    constants = tuple(vector[space.first_constant : space.first_slack].tolist())
-    return Functions(functions, constants, (error,) * (len(functions) + len(constants)), converged, space.mesh, rivals)
+def has_norm(frame: Frame) -> bool:
+    return all(basis.is_bounded and not basis.envelope for group in frame.groups for basis in group.bases)
 
 
-def normalised(space: Space, values: Array, vectors: Array) -> Array:
-    roots, position, samples = _on_gauss_points(space, vectors)
-    norms = np.linalg.norm(roots * samples, axis=0)
-    vectors, samples = vectors / norms, samples / norms
-    same = np.abs(values[:, None] - values) <= _SAME_EIGENVALUE * np.abs(values).max()
-    for members in map(list, {tuple(np.flatnonzero(row)) for row in same[same.sum(axis=1) > 1]}):
-        own = roots * samples[:, members]
-        if np.linalg.eigvalsh(gram := own.conj().T @ own)[0] > _INDEPENDENT:
-            # Any orthonormal basis would do. This one is the same on every run, and real if the space allows.
-            mixture = linalg.eigh(own.conj().T @ (np.exp(position) * own), gram)[1]
-            vectors[:, members], samples[:, members] = vectors[:, members] @ mixture, samples[:, members] @ mixture
-    if np.iscomplexobj(samples):  # the phase that makes the most of it real
-        turns = np.exp(-0.5j * np.angle((np.exp(3 * position) * (roots * samples) ** 2).sum(axis=0)))
-        vectors, samples = vectors * turns, samples * turns
-    sizes = np.abs(samples.real)
-    first = samples.real[(sizes > _FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(len(values))]
+def normalised(frame: Frame, values: Array, vectors: Array, pairs: list[list[int]], mirror: float) -> Array:
+    """Each of the `pairs` becomes its even and its odd function about the `mirror` point, in that order."""
+    rule = _on_gauss_points(frame, vectors)
+    norms = np.linalg.norm(rule.roots * rule.values, axis=0)
+    vectors, at_points = vectors / norms, rule.values / norms
+    multiple = clusters(values, np.full(len(values), _SAME_EIGENVALUE * np.abs(values).max() / 2))
+    for members in [*(group for group in multiple if group not in pairs), *pairs]:
+        weighted = rule.roots * at_points[:, members]
+        if np.linalg.eigvalsh(gram := weighted.conj().T @ weighted)[0] > _INDEPENDENT:
+            # Without a symmetry any orthonormal basis would do. This one repeats, and is real if the space allows.
+            image = np.exp(rule.position) * weighted
+            if members in pairs:
+                reflected = np.clip(2 * mirror - rule.x, *frame.outline.factors[0].ends)
+                image = -rule.roots * np.transpose([frame.function(vectors[:, j], 0)(reflected) for j in members])
+            mixture = linalg.eigh(weighted.conj().T @ image, gram)[1]
+            vectors[:, members], at_points[:, members] = vectors[:, members] @ mixture, at_points[:, members] @ mixture
+    if np.iscomplexobj(at_points):  # the phase that makes the most of it real
+        turns = np.exp(-0.5j * np.angle((np.exp(3 * rule.position) * (rule.roots * at_points) ** 2).sum(axis=0)))
+        vectors, at_points = vectors * turns, at_points * turns
+    sizes = np.abs(at_points.real)
+    first = at_points.real[(sizes > _FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(len(values))]
     return np.asarray(vectors * np.sign(first))
 
 
-def _on_gauss_points(space: Space, vectors: Array) -> tuple[Array, Array, Array]:
-    """Roots of the weights, a bounded position, and values: unknown by unknown, from left to right."""
-    start, end = space.mesh.core
-    length = end - start
-    roots, positions, samples = [], [], []
-    for unknown in space.unknowns:
-        for group in space.groups:
+def _on_gauss_points(frame: Frame, vectors: Array) -> _Quadrature:
+    """A tail whose function does not die away is left out."""
+    start, end = frame.mesh.core
+    points, roots, positions, values = [], [], [], []
+    for unknown in frame.unknowns:
+        for group in (group for group in frame.groups if not group.bases[unknown].envelope):
             basis = group.bases[unknown]
+            points.append(group.x(basis.gauss_points).ravel())
             roots.append(np.sqrt(group.scales * gauss_weights(basis.gauss_points, basis.tail)).ravel())
-            positions.append(3 * unknown + np.arctan((group.x(basis.gauss_points).ravel() - start) / length) / 1.1)
-            samples.append(
-                (table(basis, basis.gauss_points, 0)[0] @ group.own(vectors, unknown)).reshape(-1, vectors.shape[1])
+            positions.append(3 * unknown + np.arctan((points[-1] - start) / (end - start)) / 1.1)
+            values.append(
+                (samples(basis, basis.gauss_points) @ group.part(vectors, unknown)).reshape(-1, vectors.shape[1])
             )
-    position = np.concatenate(positions)
-    order = np.argsort(position, kind="stable")
-    return (
-        np.concatenate(roots)[order, None],
-        position[order, None] / len(space.unknowns),
-        np.concatenate(samples)[order],
-    )
+    order = np.argsort(np.concatenate(positions), kind="stable")
+    x, root, position, value = (np.concatenate(parts)[order] for parts in (points, roots, positions, values))
+    return _Quadrature(x, root[:, None], position[:, None] / len(frame.unknowns), value)

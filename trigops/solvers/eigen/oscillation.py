@@ -2,60 +2,57 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from trigops.coefficients.instance import Instance
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
-from trigops.lowering.space import Space
+from trigops.solvers.eigen.candidates import Modes
 
-UNPROVEN = (
-    "That no eigenvalue was skipped is not proved for this problem: it rests on the agreement of two resolutions."
-)
 _VISIBLE = 1e-6  # of its largest value: where an eigenfunction is smaller, its sign may be error
 _SEPARATE = 1e3  # errors apart from its neighbours, an eigenfunction is not mixed with theirs
 _SAMPLES_PER_NODE = 3  # a resolved function has at most one zero to a node
+_SHARES = np.linspace(0, 1, 259)[1:-1]
 
 
-def is_sturm_liouville(instance: Instance, plan: Plan) -> bool:
-    """One real equation of second order, with λ in a weight of one sign, and one condition at each end."""
-    compiled, model = instance.compiled, instance.model
-    if compiled.orders != (2,) or compiled.degree != 1 or model.periodic or model.integrals or model.constants:
+def has_simple_eigenvalues(plan: Plan) -> bool:
+    """One equation of second order with one condition at each end has one eigenfunction for each eigenvalue."""
+    model = plan.instance.model
+    if plan.instance.compiled.orders != (2,) or model.periodic or model.integrals or model.constants or plan.released:
         return False
-    if any(power for form in compiled.interfaces for _, power in form.terms):  # a point mass may be negative
+    counts = [sum(s.natural) + len({*end.statements.alone} & {*plan.rows}) for end, s in zip(plan.ends, plan.shapes)]
+    return counts == [1, 1]
+
+
+def is_sturm_liouville(plan: Plan) -> bool:
+    """That, and real, with λ only in a weight of one sign."""
+    instance, compiled = plan.instance, plan.instance.compiled
+    if compiled.degree != 1 or not has_simple_eigenvalues(plan) or any(end.statements.is_outgoing for end in plan.ends):
         return False
-    ends = [side for side in (0, 1) if plan.natural[0][side]]
-    for form in (compiled.conditions[index] for index in plan.rows):
-        points = {instance.places[slot.number] for slot in form.slots}
-        if any(power for _, power in form.terms) or len(points) > 1 or np.any(np.imag(form(instance.known)[1])):
-            return False
-        ends += [side for side, end in enumerate((instance.start, instance.end)) if end in points]
-    finite = [end for end in (instance.start, instance.end) if abs(end) < math.inf]
-    x = (
-        np.linspace(finite[0], finite[-1], 259)[1:-1]
-        if len(finite) == 2
-        else sum(finite) + np.sinh(np.linspace(-12, 12, 256))
-    )
-    symbol = instance.symbol(0, x[(instance.start < x) & (x < instance.end)])
+    if any(power for form in (*compiled.interfaces, *compiled.conditions) for _, power in form.terms):
+        return False  # a point mass may be negative
+    if any(np.any(np.imag(compiled.conditions[index](instance.known)[1])) for index in plan.rows):
+        return False
+    symbol = instance.symbol(0, instance.spread(_SHARES))
     signs = np.sign(np.nan_to_num(symbol[1, 0] / symbol[0, 2]).real)
-    definite = signs.min() >= 0 or signs.max() <= 0
-    return (
-        sorted(ends) == [0, 1] and definite and not np.nan_to_num(symbol[1, 1:]).any() and not np.iscomplexobj(symbol)
-    )
+    is_definite = signs.min() >= 0 or signs.max() <= 0
+    return bool(is_definite and not np.nan_to_num(symbol[1, 1:]).any() and not np.iscomplexobj(symbol))
 
 
-def zeros_beyond_index(space: Space, values: Array, errors: Array, vectors: Array, count: int) -> int | None:
-    """Zeros less index, for the first eigenfunction from the last wanted one on whose zeros can all be seen."""
+def zeros_of(level: Modes, errors: Array, index: int) -> int | None:
+    """The sign changes of one eigenfunction; None if it is mixed with a neighbour."""
+    gap = np.abs(np.delete(level.values, index) - level.values[index]).min(initial=np.inf)
+    if not gap > _SEPARATE * errors[index]:
+        return None
+    samples = level.frame.function(level.vectors[:, index], 0).sample(_SAMPLES_PER_NODE)[1]
+    samples = (samples / samples[np.abs(samples).argmax()]).real
+    visible = samples[np.abs(samples) > max(_VISIBLE, _SEPARATE * errors[index] / gap)]
+    return int(np.count_nonzero(np.diff(np.sign(visible))))
+
+
+def zeros_beyond_index(level: Modes, errors: Array, first: int) -> int | None:
+    """Zeros less index, for the first eigenfunction from `first` on whose zeros can all be seen."""
     result = None
-    for index in range(count - 1, len(values)):
-        others = np.delete(values, index)
-        if np.abs(others - values[index]).min(initial=np.inf) > _SEPARATE * errors[index]:
-            samples = space.function(vectors[:, index], 0).sample(_SAMPLES_PER_NODE)[1]
-            samples = (samples / samples[np.abs(samples).argmax()]).real
-            noise = max(_VISIBLE, _SEPARATE * errors[index] / np.abs(others - values[index]).min(initial=np.inf))
-            result = int(np.count_nonzero(np.diff(np.sign(samples[np.abs(samples) > noise])))) - index
-            if result >= 0:
-                break
+    for index in range(first, len(level.values)):
+        if (zeros := zeros_of(level, errors, index)) is not None and (result := zeros - index) >= 0:
+            break
     return result

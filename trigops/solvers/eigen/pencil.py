@@ -1,21 +1,23 @@
 """Eigenvalues of P(λ) = A₀ + λA₁ + λ²A₂ + ..., by shift and invert.
 
-Inverting P(σ) makes the wanted eigenvalues the largest, so that the huge entries of a high derivative do not swamp
-them, as they do in QZ. Rows that do not hold λ drop out, and their infinite eigenvalues with them.
+With P(σ + 1/μ) = Σ Sₚ/μᵖ, the μ are the eigenvalues of the companion matrix whose first row is -Sₚ·S₀⁻¹. That makes the
+wanted eigenvalues the largest, so that the huge entries of a high derivative do not swamp them, as they do in QZ. Rows
+that do not hold λ drop out, and their infinite eigenvalues with them.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from trigops import limits
-from trigops.budget import check_time
+from trigops.budget import afford, check_time
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
+from trigops.lowering.blocks import Matrix
 from trigops.solvers.algebra import EPS, Factors, random_signs
 
 _ITERATIVE_FROM = 300  # rows: where Arnoldi's method, or inverse iteration for the vectors, overtakes the dense method
@@ -26,63 +28,90 @@ _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is th
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
 _NUDGE = 1e-12  # on the same scale: keeps P(λ) invertible, and lets inverse iteration tell the copies of a multiple λ
+_SINGULAR = 1e-2  # rounding changes the response this much where P(σ) is singular
+_DENSE_OPERATIONS = 25  # times n³, at the speed of a factorisation: the QR algorithm, for real values alone
 _OVERFLOW = "the matrices overflow floating point. Rescale the problem."
 
 
-class Pencil:
-    """`values` holds all finite eigenvalues or, for a large pencil, the `wanted` nearest to the shift.
+class Vectors(NamedTuple):
+    right: Array
+    left: Array
 
-    With `prefer_dense` it holds them all wherever that is affordable. Given a `load`, rows are scaled by their terms in
-    the response to it, which keeps elimination stable where pieces differ greatly in width. `sizes` is how large
-    eigenfunctions are expected to be on each row, and is divided out.
+
+class Polished(NamedTuple):
+    values: Array
+    rounding: Array  # how far rounding in the matrices can move each
+
+
+def evaluated(matrices: list[Matrix], value: complex, derivative: int = 0) -> Matrix:
+    """P⁽ᵈ⁾(value)/d!"""
+    terms = [
+        math.comb(p, derivative) * value ** (p - derivative) * m for p, m in enumerate(matrices) if p >= derivative
+    ]
+    return sum(terms[1:], terms[0])
+
+
+class Pencil:
+    """`values` holds all finite eigenvalues if `is_whole`, and else at least the `wanted` nearest to the shift.
+
+    With `prefer_dense` it holds them all wherever that is affordable. Given a `load`, rows are scaled by the
+    response to it, as pieces of very unequal width need.
     """
 
     def __init__(
         self,
-        matrices: list[Any],
+        matrices: list[Matrix],
         shift: complex,
         wanted: int,
+        *,
         prefer_dense: bool = False,
         load: Array | None = None,
-        sizes: Array | None = None,
     ) -> None:
-        self.matrices, self.shift = matrices, shift
-        degree, self._size = len(matrices) - 1, matrices[0].shape[0]
-        shifted: list[Any] = [
-            sum(math.comb(p, q) * shift ** (p - q) * matrices[p] for p in range(q, degree + 1))
-            for q in range(degree + 1)
-        ]
-        self.factors = Factors(shifted[0]) if load is None else Factors.scaled_by_response(shifted[0], load)
+        self.matrices, self.shift, self._size = matrices, shift, matrices[0].shape[0]
+        at_shift, *higher = (evaluated(matrices, shift, derivative) for derivative in range(len(matrices)))
+        self.factors = Factors(at_shift) if load is None else Factors.scaled_by_response(at_shift, load[:, None], 2)
         self._rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices[1:]))
-        self._sizes = 1.0 if sizes is None else sizes[self._rows, None]
-        self._higher = [matrix[self._rows] * (1 / self._sizes) for matrix in shifted[1:]]
+        self._higher = [matrix[self._rows] for matrix in higher]
         self._left: Array | None = None
         self._right: Array | None = None
-        self._iterated: dict[int, tuple[Array, Array]] = {}
-        order = degree * len(self._rows)
-        few = order > _ITERATIVE_FROM and (wanted + _SPARE) * _ITERATIVE_SHARE < order
+        self._iterated: dict[int, Vectors] = {}
+        order = len(higher) * len(self._rows)
+        is_few = order > _ITERATIVE_FROM and (wanted + _SPARE) * _ITERATIVE_SHARE < order
         inverted = None if order else np.zeros(0)
-        if order > limits.DENSE_MATRIX_SIZE or (few and not prefer_dense):
+        if order > limits.DENSE_MATRIX_SIZE or (is_few and not prefer_dense):
             restarts = _MANY_RESTARTS if order > limits.DENSE_MATRIX_SIZE else _FEW_RESTARTS
             inverted = self._arnoldi(min(wanted + _SPARE, order - 2), restarts)
             inverted = self._arnoldi(min(wanted, order - 2), restarts) if inverted is None else inverted
+        self.is_whole = inverted is None or not order
         if inverted is None:
             if order > limits.DENSE_MATRIX_SIZE:
                 raise ConvergenceError("the eigenvalues are too crowded to be separated. Ask for fewer, or use near=.")
-            inverted = self._dense(with_vectors=not few or (prefer_dense and shifted[0].dtype.kind == "c"))
+            inverted = self._dense(
+                with_vectors=(order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _ITERATIVE_SHARE > order)
+            )
         self._finite = np.flatnonzero(np.abs(inverted) > _INFINITE * np.abs(inverted).max(initial=0))
         self.values = shift + 1 / inverted[self._finite]
+
+    def is_singular_at_shift(self) -> bool:
+        factors, signs = self.factors, random_signs(self._size, 2)
+        response = factors.solve(signs[:, :1] / factors.row_scales)
+        moved = factors.solve(EPS * (factors.magnitudes @ np.abs(response)) * signs[:, 1:])
+        return factors.has_zero_pivot or bool(np.abs(moved).max() > _SINGULAR * np.abs(response).max())
 
     def _responses(self, reduced: Array) -> Array:
         """P(σ)⁻¹ applied to vectors that are given on the rows that hold λ."""
         full = np.zeros((self._size, reduced.shape[1]), reduced.dtype)
-        full[self._rows] = reduced * self._sizes
+        full[self._rows] = reduced
         return self.factors.solve(full)
 
     def _dense(self, with_vectors: bool) -> Array:
-        count = len(self._rows)
+        count, order = len(self._rows), len(self._rows) * len(self._higher)
+        weight = (1 + with_vectors) * (3 if self.factors.matrix.dtype.kind == "c" else 1)
+        afford(
+            operations=weight * _DENSE_OPERATIONS * order**3, memory=8 * weight * (3 * order**2 + self._size * count)
+        )
         responses = self._responses(np.eye(count))
-        companion = np.eye(count * len(self._higher), k=-count, dtype=responses.dtype)
+        companion = np.eye(order, k=-count, dtype=responses.dtype)
         companion[:count] = -np.hstack([matrix @ responses for matrix in self._higher])
         if not np.isfinite(companion).all():
             raise ConvergenceError(_OVERFLOW)
@@ -107,61 +136,102 @@ class Pencil:
 
         operator = LinearOperator((degree * count,) * 2, apply, dtype=self.factors.matrix.dtype)
         start = random_signs(degree * count, 1)[:, 0].astype(operator.dtype)
+        basis = min(len(start), 3 * wanted + 20)
+        afford(operations=20 * len(start) * basis**2, memory=32 * len(start) * basis)
         try:
-            inverted, self._right = eigs(
-                operator, wanted, v0=start, ncv=min(len(start), 3 * wanted + 20), maxiter=restarts
-            )
+            inverted, self._right = eigs(operator, wanted, v0=start, ncv=basis, maxiter=restarts)
         except ArpackError:
             return None
         return np.asarray(inverted)
 
     def vectors(self, chosen: Array) -> Array:
+        """[coefficient, eigenvalue]: the right ones."""
         if self._right is None:
-            return np.hstack([np.zeros((self._size, 0)), *(self._inverse_iteration(index)[0] for index in chosen)])
-        return self._responses(_real_if_it_is(self._right[: len(self._rows), self._finite[chosen]]))
+            return np.hstack([np.zeros((self._size, 0)), *(self._inverse_iteration(index).right for index in chosen)])
+        return self._responses(real_if_it_is(self._right[: len(self._rows), self._finite[chosen]]))
 
-    def polished(self, chosen: Array, vectors: Array, noise: float) -> tuple[Array, Array]:
-        """The eigenvalues after one two-sided Rayleigh step, and how far rounding in the matrices can move each."""
-        values = _real_if_it_is(self.values[chosen])
+    def polished(self, chosen: Array, vectors: Array, noise: float) -> Polished:
+        """After one two-sided Rayleigh step, λ - yᵀP(λ)x with yᵀP'(λ)x = 1.
+
+        Rounding disturbs row i of P(λ)x by eps times its terms, and that moves λ by yᵢ times as much: the left vector y
+        carries the condition number.
+        """
+        values = real_if_it_is(self.values[chosen])
+        if not len(chosen):
+            return Polished(values, np.zeros(0))
         products = [matrix @ vectors for matrix in self.matrices]
         residuals = sum(values**p * product for p, product in enumerate(products))
         slopes = sum(p * values ** (p - 1) * product for p, product in enumerate(products) if p)
         left, reach, apart = self._left_vectors(chosen), np.abs(values - self.shift), np.abs(values[:, None] - values)
         together = apart <= _CLUSTER * reach
+        overlaps = left.T @ slopes * together
+        if not np.isfinite(overlaps).all():
+            raise ConvergenceError(_OVERFLOW)
         try:
-            left = np.linalg.solve(left.T @ slopes * together, left.T).T
+            left = np.linalg.solve(overlaps, left.T).T
         except np.linalg.LinAlgError:  # exactly defective
-            return values, reach * EPS ** (1 / together.sum(axis=1))
+            return Polished(values, reach * EPS ** (1 / together.sum(axis=1)))
         terms = sum(np.abs(values) ** p * (abs(matrix) @ np.abs(vectors)) for p, matrix in enumerate(self.matrices))
         rounding = EPS * np.linalg.norm(np.abs(left) * terms, axis=0) + (noise + 2 * EPS) * np.abs(values)
         step = (left * residuals).sum(axis=0)
         np.fill_diagonal(apart, np.inf)
         # At a defective eigenvalue the step is as long as the split, and only says how far off both may be.
         trusted = np.abs(step) < np.maximum(apart.min(axis=1) / 10, _SMALL_STEP * reach)
-        return values - np.where(trusted, step, 0), rounding + np.abs(step) * np.where(trusted, np.abs(step) / reach, 2)
+        left_over = np.abs(step) * np.where(trusted, np.abs(step) / reach, 2)
+        return Polished(values - np.where(trusted, step, 0), rounding + left_over)
 
     def _left_vectors(self, chosen: Array) -> Array:
         if self._left is None:
-            return np.hstack([self._inverse_iteration(index)[1] for index in chosen])
-        reduced = _real_if_it_is(self._left[: len(self._rows), self._finite[chosen]].conj())
-        distances = _real_if_it_is(self.values[chosen] - self.shift)
+            return np.hstack([self._inverse_iteration(index).left for index in chosen])
+        reduced = real_if_it_is(self._left[: len(self._rows), self._finite[chosen]].conj())
+        distances = real_if_it_is(self.values[chosen] - self.shift)
         sides = np.sum([distances**p * (matrix.T @ reduced) for p, matrix in enumerate(self._higher)], axis=0)
         return self.factors.solve(sides, transposed=True)
 
-    def _inverse_iteration(self, index: int) -> tuple[Array, Array]:
-        """The right and the left vector of one eigenvalue."""
+    def _inverse_iteration(self, index: int) -> Vectors:
         if index not in self._iterated:
-            check_time()
-            value = _real_if_it_is(self.values[index] + _NUDGE * (self.values[index] - self.shift)).item()
-            factors = Factors(sum(value**p * matrix for p, matrix in enumerate(self.matrices)), self.factors.weights)
-            slope = sum(p * value ** (p - 1) * matrix for p, matrix in enumerate(self.matrices) if p)
-            right = left = np.random.default_rng(index).standard_normal((self._size, 1))
-            for _ in range(3):
-                right = factors.solve(slope @ (right / np.abs(right).max()))
-                left = factors.solve(slope.T @ (left / np.abs(left).max()), transposed=True)  # type: ignore[union-attr]
-            self._iterated[index] = right / np.abs(right).max(), left / np.abs(left).max()
+            value = real_if_it_is(self.values[index] + _NUDGE * (self.values[index] - self.shift)).item()
+            factors = Factors(evaluated(self.matrices, value), self.factors.weights)
+            self._iterated[index] = inverse_iteration(factors, evaluated(self.matrices, value, 1), index)
         return self._iterated[index]
 
 
-def _real_if_it_is(values: Array) -> Array:
+class _EvenPencil(Pencil):
+    """A₀ + λ²A₂, solved for λ², in an eighth of the time. Its values are all the roots, then their negatives."""
+
+    def __init__(self, matrices: list[Matrix], shift: complex, wanted: int, load: Array | None) -> None:
+        self._squares = Pencil(matrices[::2], shift**2, wanted, prefer_dense=True, load=load)
+        self.matrices, self.shift, self.is_whole = matrices, shift, self._squares.is_whole
+        self.factors, self._size = self._squares.factors, matrices[0].shape[0]
+        self.values = np.outer([1, -1], np.sqrt(self._squares.values + 0j)).ravel()
+
+    def vectors(self, chosen: Array) -> Array:
+        return self._squares.vectors(chosen % len(self._squares.values))
+
+    def polished(self, chosen: Array, vectors: Array, noise: float) -> Polished:
+        distinct, first, place = np.unique(chosen % len(self._squares.values), return_index=True, return_inverse=True)
+        squares, rounding = (part[place] for part in self._squares.polished(distinct, vectors[:, first], noise))
+        roots = np.sqrt(np.where(np.abs(squares) > 4 * rounding, squares, 0) + 0j)
+        roots = np.where((roots * self.values[chosen].conj()).real < 0, -roots, roots)
+        return Polished(real_if_it_is(roots), rounding / np.maximum(np.abs(roots), np.sqrt(rounding) / 2))
+
+
+def pencil_of(matrices: list[Matrix], shift: complex, wanted: int, prefer_dense: bool, load: Array | None) -> Pencil:
+    is_even = len(matrices) == 3 and not abs(matrices[1]).sum()
+    if is_even and prefer_dense and matrices[0].shape[0] <= limits.DENSE_MATRIX_SIZE:
+        return _EvenPencil(matrices, shift, wanted, load)
+    return Pencil(matrices, shift, wanted, prefer_dense=prefer_dense, load=load)
+
+
+def inverse_iteration(factors: Factors, slope: Matrix, seed: int) -> Vectors:
+    """The null vectors of a nearly singular P(λ), as columns, from its factors and P'(λ)."""
+    check_time()
+    right = left = np.random.default_rng(seed).standard_normal((slope.shape[0], 1))
+    for _ in range(3):
+        right = factors.solve(slope @ (right / np.abs(right).max()))
+        left = factors.solve(slope.T @ (left / np.abs(left).max()), transposed=True)
+    return Vectors(right / np.abs(right).max(), left / np.abs(left).max())
+
+
+def real_if_it_is(values: Array) -> Array:
     return values if np.any(values.imag) else values.real

@@ -1,168 +1,311 @@
-"""Eigenproblems. An eigenvalue counts only if its eigenfunction is resolved and it holds still under refinement."""
+"""Eigenproblems: which searches are made, and what may be said of their results."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from trigops import limits
-from trigops.coefficients.instance import Instance
-from trigops.ends.dispersion import equation_degree
-from trigops.ends.plan import Plan
-from trigops.errors import ConvergenceError, counted
+from trigops.ends.plan import Plan, unmet
+from trigops.ends.record import meets_conditions, span_at
+from trigops.ends.series import NoSeries
+from trigops.ends.solutions import local_solutions
+from trigops.errors import ConvergenceError, ProblemError, counted
 from trigops.interpolation.nodes import Array
-from trigops.interpolation.piecewise import Piece
-from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
-from trigops.meshing.layout import BASE_NODES
-from trigops.meshing.phase_space import Outlook
-from trigops.meshing.refinement import SLOW_CONVERGENCE, Verdict, converges_slowly, node_count, refine_until
-from trigops.meshing.stiffness import is_initial_value_problem
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS
-from trigops.solvers.answers import Eigenpairs
-from trigops.solvers.eigen.candidates import CREDIBLE, LEAST_BINDING, Modes, modes_on
+from trigops.meshing.cuts import node_count
+from trigops.meshing.phase_space import Outlook, no_such_end
+from trigops.meshing.refinement import Verdict
+from trigops.meshing.turns import SLIGHT_TURNS, WIDE_TURNS, turned
+from trigops.solvers.answers import UNCOUNTED, Census, Eigenpairs, Functions
+from trigops.solvers.eigen.analytic import analytic_modes_on
+from trigops.solvers.eigen.candidates import LEAST_BINDING, Modes, modes_on
+from trigops.solvers.eigen.census import take_census
 from trigops.solvers.eigen.modes import eigenfunctions
-from trigops.solvers.eigen.oscillation import UNPROVEN, is_sturm_liouville, zeros_beyond_index
-from trigops.solvers.eigen.spacing import scales_of
-from trigops.solvers.linear.solve import USELESS
+from trigops.solvers.eigen.oscillation import is_sturm_liouville
+from trigops.solvers.eigen.real_axis import eigenfunction_at
+from trigops.solvers.eigen.search import search
+from trigops.solvers.eigen.spacing import in_order, scales_of
+from trigops.solvers.setting import Setting
 
-_REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
+_UNSETTLED = 1e-3  # a relative error from which a value may be a mere point of the pseudospectrum
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
-_MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalue may factor them
+_SAME = 100  # errors: two searches that agree this well have found one eigenvalue
+_SIDEWAYS_COUNT = 16  # eigenvalues that are first ranked, where the spectrum runs neither to the wanted end nor from it
+_POLE = 1e-7  # relative: an eigenvalue this near a root of a cleared denominator is that root
+_NO_LOWEST_END = "The spectrum has no lowest end, so the eigenvalues nearest to 0 come first; near= picks others."
+_UNPROVEN = (
+    "That no eigenvalue was skipped is not proved for this problem: it rests on the agreement of two resolutions."
+)
 
 
-def solve_eigen(instance: Instance, plan: Plan, mesh: Mesh, outlook: Outlook, k: int, tol: float) -> Eigenpairs:
-    notes = []
-    if not outlook.has_lowest_end and outlook.centre == 0:
-        notes.append("The spectrum has no lowest end, so the eigenvalues nearest to 0 come first; near= picks others.")
-    if reason := _why_empty(instance, outlook):
-        return Eigenpairs(np.zeros(0), np.zeros(0), tuple, True, mesh, (reason,))
+@dataclass(frozen=True)
+class Found:
+    """Eigenvalues in order. Each has the search that found it, and its place there."""
 
-    def solve_on(mesh: Mesh, previous: Modes | None) -> Modes:
-        return modes_on(Space(instance, plan, mesh), outlook, k, previous)
+    values: Array
+    errors: Array
+    sources: list[tuple[Verdict[Modes], int]]
+    verdict: Verdict[Modes]  # that of the first search
+    is_settled: bool
+    notes: tuple[str, ...] = ()
 
-    def settle(first: Modes) -> Verdict[Modes]:
-        most = max(_MOST_COLUMNS * node_count(first.mesh) // first.space.shape[1], 2 * node_count(first.mesh))
-        most = (
-            most if equation_degree(instance) == 1 and k < 100 else min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
+    def only(self, places: Array, *notes: str) -> Found:
+        places = np.arange(len(self.values))[places]
+        sources = [self.sources[place] for place in places]
+        return Found(
+            self.values[places], self.errors[places], sources, self.verdict, self.is_settled, (*self.notes, *notes)
         )
-        judge = partial(_judge, ascending=outlook.ascending)
-        return refine_until(first, solve_on, judge, max(tol, measures.attainable(first.space)), most)
 
-    extended = outlook.has_continuum and outlook.states < k + 0.5  # a weakly bound state reaches far beyond the well
-    verdict = settle(solve_on(_extended(mesh) if extended else mesh, None))
-    if outlook.has_continuum and verdict.fine.count < k and not extended:
-        verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
-    fine, count = verdict.fine, verdict.fine.count
-    usable = verdict.errors[:count] < USELESS * scales_of(fine.values, verdict.errors)[:count]
-    if count and not usable[0]:
-        raise ConvergenceError(
-            f"no usable answer: with {node_count(fine.mesh):,} nodes the first eigenvalue still moves. The spectrum "
-            "may be empty or continuous there, or too sensitive for floating point. Check the conditions, or try near=."
+
+def solve_eigen(setting: Setting) -> Eigenpairs:
+    plan, outlook, tol = setting.plan, setting.outlook, setting.options.tol
+    if reason := _why_empty(plan):
+        return Eigenpairs(
+            np.zeros(0), np.zeros(0), tuple, True, setting.first_mesh, (reason,), Census(True, np.zeros(0, int))
         )
-    missing = outlook.has_continuum and count < min(k, _WEYL_TRUST * outlook.states - 1)
-    if missing:
-        notes.append(
-            f"The well should hold about {outlook.states:.0f} bound states or more, but only {count} could be resolved."
+    if outlook.wanted.takes_all and outlook.states > limits.MATRIX_EIGENVALUES:
+        raise ProblemError(
+            f"this region holds about {outlook.states:,.0f} eigenvalues, past the limit of "
+            f"{limits.MATRIX_EIGENVALUES:,}. Make it smaller."
         )
-    elif not usable.all():
-        count = int(usable.argmin())
-        notes.append(f"Only the first {count} of the eigenvalues hold still under refinement; there may be no more.")
-    elif count < k:
-        notes.append(_why_fewer(instance, outlook, count))
-    if count and not (is_sturm_liouville(instance, plan) and _none_skipped(fine, verdict.errors, outlook)):
-        notes.append(UNPROVEN)
-    values, errors = fine.values[:count], verdict.errors[:count]
+    found = _ranked_sideways(setting) if outlook.is_sideways else _found(setting, outlook)
+    found = _with_shortfall_explained(setting, found)
+    census = take_census(found.verdict, outlook) if found.is_settled else UNCOUNTED
+    is_from_one_search = all(verdict is found.verdict for verdict, _ in found.sources)
+    found = _meeting_the_conditions(setting, found)
+    order = (
+        in_order(found.values, found.errors, replace(outlook.wanted, near=None))
+        if outlook.wanted.is_sorted
+        else slice(None)
+    )
+    found = found.only(np.arange(len(found.values))[order][outlook.wanted.skip :])
+    places = np.array([place for _, place in found.sources], int)
+    census = _selected(census, places) if is_from_one_search else UNCOUNTED
+
+    values, errors = found.values, found.errors
     if np.iscomplexobj(values):
-        real = np.abs(values.imag) <= errors
-        values = values.real if real.all() else np.where(real, values.real, values)
-    modes = partial(
-        eigenfunctions,
-        verdict.coarse.space,
-        verdict.coarse.values,
-        verdict.coarse.vectors,
-        fine.space,
-        fine.values,
-        fine.vectors,
-        count,
-        tol,
+        is_real = np.abs(values.imag) <= errors
+        values = values.real if is_real.all() else np.where(is_real, values.real, values)
+    notes = [_NO_LOWEST_END] * (setting.wanted.near is None and outlook.wanted.near == 0 and not outlook.is_sideways)
+    notes += [*found.notes, *_defective_notes(found)]
+    notes += [_UNPROVEN] * (len(values) > 0 and isinstance(census, Census) and not census.complete)
+    modes = cache(partial(_modes, setting, found, values, tol))
+    return Eigenpairs(values, errors, modes, found.is_settled, found.verdict.fine.mesh, tuple(notes), census)
+
+
+def _selected(census: Census | Callable[[], Census], places: Array) -> Census | Callable[[], Census]:
+    if callable(census):
+        return lambda: _selected(census(), places)  # type: ignore[return-value]
+    return census if census.indices is None else census._replace(indices=census.indices[places])
+
+
+def _found(setting: Setting, outlook: Outlook) -> Found:
+    """Outgoing waves need turned tails. So do modes beside the continuum of a problem that is not self-adjoint."""
+    plan, mesh, tol, instance = setting.plan, setting.first_mesh, setting.options.tol, setting.instance
+    solver = analytic_modes_on if instance.compiled.is_analytic else modes_on
+    if outgoing := [end for end in plan.ends if end.statements.is_outgoing]:
+        if not (bent := turned(instance, setting.survey, mesh, WIDE_TURNS)):
+            raise ProblemError(
+                "outgoing needs coefficients that are analytic towards infinity, which a callable or a lasting "
+                "oscillation is not. End the interval where they have settled, with y'(a) = i*k*y(a).",
+                span_at(instance, outgoing[0]),
+            )
+        note = f"Modes whose wavenumber lies more than {math.degrees(bent.turn):.0f}° below the real axis do not show."
+        return _usable(search(plan, bent, outlook, tol, solver), tol).only(slice(None), note)  # type: ignore[arg-type]
+    may_hide = plan.continuum.waves and instance.length == math.inf and not instance.is_real
+    meshes = [turned(instance, setting.survey, mesh, tuple(s * a for a in SLIGHT_TURNS)) for s in (1, -1) if may_hide]
+    if may_hide and all(meshes) and sum(instance.compiled.orders) == 2:  # one of the two turns helps every mode
+        mesh = meshes.pop() or mesh
+    found = _usable(search(plan, mesh, outlook, tol, solver), tol)
+    if not may_hide or not _reaches_continuum(found, outlook):
+        return found
+    if not all(meshes):
+        note = "Modes that decay slowly may be missing: the coefficients cannot be continued off the real axis."
+        return replace(
+            found, is_settled=found.is_settled and len(found.values) == outlook.wanted.count, notes=(*found.notes, note)
+        )
+    for bent in meshes:
+        found = _merged(found, _usable(search(plan, bent, outlook, tol, solver), tol), outlook)  # type: ignore[arg-type]
+    return found
+
+
+def _reaches_continuum(found: Found, outlook: Outlook) -> bool:
+    keys = outlook.wanted.keys
+    return len(found.values) < outlook.wanted.count or keys(outlook.continuum.points).min() < keys(found.values).max()
+
+
+def _usable(verdict: Verdict[Modes], tol: float) -> Found:
+    """The wanted values of one search, less those that double precision or the mesh cannot settle."""
+    level, count = verdict.fine, verdict.fine.count
+    values, errors = level.values[:count], verdict.errors[:count]
+    found = Found(values, errors, [(verdict, place) for place in range(count)], verdict, bool(verdict.error <= tol))
+    scales = scales_of(level.values, verdict.errors)[:count]
+    is_usable, is_sensitive = errors < max(_UNSETTLED, tol) * scales, level.rounding[:count] > errors / _SAME
+    notes = [verdict.stopped] if verdict.stopped else []
+    if np.any(is_usable & is_sensitive & (errors > tol * scales)):
+        notes.append("Double precision cannot settle some of these further: their errors come from their sensitivity.")
+    if is_usable.all():
+        return found.only(slice(None), *notes)  # type: ignore[arg-type]
+    if not is_usable.any():
+        raise ConvergenceError(
+            f"no usable answer: with {node_count(level.mesh):,} nodes no eigenvalue holds still. The spectrum may be "
+            "empty or continuous there, or too sensitive for double precision. Check the conditions, or try near=. "
+            f"{verdict.stopped}".strip()
+        )
+    cause = (
+        "are too sensitive for double precision"
+        if is_sensitive[~is_usable].any()
+        else "do not hold still under refinement"
     )
-    return Eigenpairs(values, errors, modes, bool(verdict.error <= tol and not missing), fine.mesh, tuple(notes))
+    notes.append(f"{counted(int(np.sum(~is_usable)), 'value')} left out: they {cause}, and may be no eigenvalues.")
+    return found.only(is_usable, *notes)
 
 
-def _why_empty(instance: Instance, outlook: Outlook) -> str:
-    compiled = instance.compiled
+def _merged(first: Found, second: Found, outlook: Outlook) -> Found:
+    """Of a value that both have, the better is kept."""
+    values, errors = np.append(first.values, second.values), np.append(first.errors, second.errors)
+    keep, unmatched = np.ones(len(values), bool), [*range(len(first.values))]
+    for index in range(len(first.values), len(values)):
+        twins = [j for j in unmatched if abs(values[j] - values[index]) <= _SAME * (errors[j] + errors[index])]
+        if twins:
+            unmatched.remove(twins[0])
+            keep[max(twins[0], index, key=lambda j: errors[j])] = False
+    notes = tuple(dict.fromkeys((*first.notes, *second.notes)))
+    both = Found(values, errors, first.sources + second.sources, first.verdict, True, notes).only(keep)
+    both = both.only(in_order(both.values, both.errors, outlook.wanted)[: outlook.wanted.count])
+    return replace(both, is_settled=first.is_settled and second.is_settled)
+
+
+def _ranked_sideways(setting: Setting) -> Found:
+    """Rank ever more of the eigenvalues nearest to 0. If the later ones keep taking the lead, there is no such end."""
+    wanted, name = setting.wanted, setting.instance.name(str(setting.instance.model.eigenvalue))
+    if is_sturm_liouville(setting.plan):
+        raise ProblemError(
+            f'every {name} of this problem is real. Ask for an end of the real axis: which="SR" or "LR".'
+        )
+    count = max(_SIDEWAYS_COUNT, 3 * wanted.count)
+    for size in (count, 3 * count):
+        nearest = setting.asking(replace(setting.outlook.wanted, count=size, which=None))
+        found = _found(nearest, nearest.outlook)
+        by_size = found.only(np.argsort(np.abs(found.values), kind="stable"))
+        leaders = in_order(by_size.values, by_size.errors, wanted, keep_ties=True)[: wanted.count]
+        if len(found.values) < size or leaders.max(initial=0) < 2 * size / 3:
+            note = (
+                f"These lead among the {len(found.values)} eigenvalues nearest to 0, beyond which none gains on them."
+            )
+            found = by_size.only(leaders, note)
+            is_settled = np.all(found.errors <= setting.options.tol * scales_of(found.values, found.errors))
+            return replace(found, is_settled=bool(is_settled), notes=(note,))
+    raise no_such_end(wanted, name)
+
+
+def _why_empty(plan: Plan) -> str:
+    instance, compiled = plan.instance, plan.instance.compiled
     in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
+    values = {slot for form in compiled.conditions for slot in form.slots}
+    is_at_one_point = instance.is_initial_value_problem and len(values) == len(compiled.conditions)
+    is_regular = not any(end.is_singular for end in plan.ends) and not compiled.is_analytic
     leads = any(
-        power and slot.order >= compiled.orders[slot.number]
-        for form in compiled.equations
-        for slot, power in form.terms
-        if slot.kind == "jet"
+        p and s.kind == "jet" and s.order >= compiled.orders[s.number] for f in compiled.equations for s, p in f.terms
     )
-    values = {
-        compiled.probes[slot.number] for form in compiled.conditions for slot in form.slots if slot.kind == "probe"
-    }
-    at_one_point = is_initial_value_problem(instance) and len(values) == len(compiled.conditions)
-    if at_one_point and instance.length < math.inf and not (in_conditions or leads):
+    if is_at_one_point and is_regular and not (in_conditions or leads):
         return "There are no eigenvalues: with every condition at one point, only the zero function meets them."
-    if outlook.edge == -math.inf:
+    if plan.continuum.edge == -math.inf and is_sturm_liouville(plan):
         return "There are no bound states: the potential falls without limit, so the whole spectrum is continuous."
     return ""
 
 
-def _why_fewer(instance: Instance, outlook: Outlook, count: int) -> str:
-    if not outlook.has_continuum:
-        return f"The spectrum holds only {counted(count, 'eigenvalue')}."
-    found = f"Only {counted(count, 'bound state')} found" if count else "No bound state found"
-    if math.isnan(outlook.edge):
-        return f"{found}; the rest of the spectrum is continuous."
-    edge = outlook.side * outlook.edge if abs(outlook.edge) > LEAST_BINDING * outlook.depth else 0
-    return f"{found}: the continuum runs from {edge:.6g} {'up' if outlook.side > 0 else 'down'}."
+def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
+    """Where fewer came than were asked for: that there are no more is said only if it is established."""
+    outlook, count, continuum = setting.outlook, len(found.values), setting.plan.continuum
+    asks_within = outlook.wanted.near is not None and not continuum.clearance(np.array([outlook.centre + 0j]))[0]
+    if continuum.waves and (asks_within or count < outlook.wanted.count) and _may_embed(setting.plan):
+        note = "The coefficients oscillate and die slowly, so the continuum may hold eigenvalues, which are not sought."
+        return replace(found, is_settled=False, notes=(*found.notes, note))
+    if count >= setting.wanted.count or not found.is_settled or outlook.wanted.takes_all:
+        return found
+    is_settled, states = True, f"Only {counted(count, 'bound state')} found" if count else "No bound state found"
+    if outlook.wanted.has_region:
+        note = f"The range holds only {counted(count, 'eigenvalue')}."
+    elif not continuum.exists:
+        note = f"The spectrum holds only {counted(count, 'eigenvalue')}."
+    elif not continuum.is_known or continuum.edge == -math.inf:
+        is_settled, note = (
+            False,
+            f"{states}. Where the continuum lies is not known for these coefficients, so there may be more.",
+        )
+    elif math.isnan(continuum.edge) or not setting.instance.is_real:
+        is_settled = count > 0  # an empty search establishes nothing
+        note = (
+            f"{'Only ' + counted(count, 'eigenvalue') if count else 'No eigenvalue'} found off the continuous spectrum."
+        )
+    elif count < _WEYL_TRUST * outlook.states - 1:
+        is_settled = False
+        note = (
+            f"The well should hold about {outlook.states:.0f} bound states or more, but only {count} could be resolved."
+        )
+    else:
+        edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
+        note = f"{states}: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
+    return replace(found, is_settled=is_settled, notes=(*found.notes, note))
 
 
-def _extended(mesh: Mesh) -> Mesh:
-    pieces = [piece for piece in mesh.pieces if not piece.tail]
-    for tail in (piece for piece in mesh.pieces if piece.tail):
-        edges = (tail.origin + tail.tail * tail.scale * (4.0 ** np.arange(_REACH_PIECES + 1) - 1)).tolist()
-        pieces += [Piece(min(pair), max(pair), BASE_NODES) for pair in itertools.pairwise(edges)]
-        far = edges[-1], tail.tail * math.inf
-        pieces.append(Piece(min(far), max(far), BASE_NODES, tail.scale * 4.0**_REACH_PIECES))
-    return mesh._replace(pieces=tuple(sorted(pieces)))
+def _may_embed(plan: Plan) -> bool:
+    """A wave that loses or gains a power of x to the coefficients may be square-integrable (von Neumann and Wigner)."""
+    try:
+        far = [local_solutions(end.operator, end.eigenvalue, in_full=True) for end in plan.ends if end.operator]
+    except NoSeries:
+        return False
+    is_scalar = len(plan.instance.compiled.orders) == 1 and not plan.instance.functions
+    return is_scalar and any(solution.power is None and solution.moves for solutions in far for solution in solutions)
 
 
-def _judge(coarse: Modes, fine: Modes, ascending: bool) -> Verdict[Modes]:
-    count = fine.count
-    moves = np.abs(fine.values[:, None] - coarse.values).min(axis=1, initial=np.inf)
-    errors = moves * (SLOW_CONVERGENCE if converges_slowly(coarse, fine, 0) else 1) + fine.rounding
-    errors += EPS * fine.space.remoteness * np.abs(fine.values)
-    if not count:
-        return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)
-    errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
-    scales = scales_of(fine.values, errors)[:count]
-    error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
-    lost = coarse.count != count or fine.roughness.max() > CREDIBLE
-    skips = (
-        ascending
-        and is_sturm_liouville(fine.space.instance, fine.space.plan)
-        and (_excess_zeros(fine, errors) or 0) > 0
-    )
-    return Verdict(coarse, fine, errors, max(error, float(lost or skips)), (fine.rounding[:count] / scales).max())
+def _meeting_the_conditions(setting: Setting, found: Found) -> Found:
+    """Less the values at which a condition fails that had to wait for λ, or at which a cleared denominator vanishes."""
+    typed = setting.as_typed or setting.plan
+    found = found.only(~typed.instance.is_pole(found.values, _POLE))
+    for end in typed.ends:
+        waits = setting.as_typed or any(typed.instance.compiled.conditions[index].holds_limit for index in end.met)
+        if not (waits and end.operator and end.met and len(found.values)):
+            continue
+        meets = np.array(
+            [meets_conditions(typed.instance, end, value, error) for value, error in zip(found.values, found.errors)]
+        )
+        if not meets.any():
+            raise unmet(typed.instance, end, span_at(typed.instance, end))
+        if not meets.all():
+            number, condition = counted(int(np.sum(~meets)), "value"), span_at(typed.instance, end).text
+            found = found.only(meets, f"{number} left out, whose functions fail {condition}.")
+    return found
 
 
-def _excess_zeros(level: Modes, errors: Array) -> int | None:
-    return zeros_beyond_index(level.space, level.values.real, errors, level.vectors, level.count)
-
-
-def _none_skipped(level: Modes, errors: Array, outlook: Outlook) -> bool:
-    if outlook.ascending:
-        return _excess_zeros(level, errors) == 0
-    order = np.argsort(level.values.real)  # elsewhere in the spectrum, the counts of zeros must be consecutive
-    counts = {
-        zeros_beyond_index(level.space, level.values.real[own], errors[own], level.vectors[:, own], 1)
-        for own in order[[[0], [-1]]]
+def _defective_notes(found: Found) -> list[str]:
+    splits = {
+        value: verdict.fine.splits[place] for value, (verdict, place) in zip(found.values.tolist(), found.sources)
     }
-    return None not in counts and max(counts) - min(counts) == len(order) - 1  # type: ignore[type-var, operator]
+    return [
+        f"{value.real if abs(value.imag) < split else value:.10g} is a defective multiple eigenvalue, as far as double "
+        f"precision can tell: a change of the problem by one rounding would split it by about {split:.0e}."
+        for value, split in splits.items()
+        if split
+    ]
+
+
+def _modes(setting: Setting, found: Found, values: Array, tol: float) -> list[Functions]:
+    by_search: dict[int, list[Functions]] = {}
+    modes = []
+    for index, (verdict, place) in enumerate(found.sources):
+        if setting.as_typed or verdict.fine.mesh.turn:
+            copy = int(np.sum(np.abs(values[:index] - values[index]) <= _SAME * found.errors[index]))
+            plan = setting.as_typed or setting.plan
+            mesh = verdict.coarse.mesh._replace(series=plan.series_ends)
+            modes.append(eigenfunction_at(plan, mesh, values[index].item(), found.errors[index], copy, tol))
+            continue
+        if id(verdict) not in by_search:
+            by_search[id(verdict)] = eigenfunctions(verdict, verdict.fine.count, tol)
+        modes.append(by_search[id(verdict)][place])
+    return modes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from trigops.interpolation.nodes import Array
+from trigops.wanted import Wanted
 
 NEAR_ZERO = 1e-2  # of the distance to its neighbour: a smaller eigenvalue is measured against that distance
 _DISTINCT = 100  # errors apart: nearer eigenvalues are copies of one
@@ -13,6 +14,7 @@ _NEIGHBOURS = 12  # only the few smallest can be near zero
 
 
 def scales_of(values: Array, errors: Array) -> Array:
+    """|λ|; for one near zero, its distance from the next."""
     sizes = np.abs(values)
     scales = sizes.astype(float)
     for index in np.argsort(sizes)[:_NEIGHBOURS] if len(values) and sizes.min() < 2 * NEAR_ZERO * sizes.max() else ():
@@ -20,32 +22,39 @@ def scales_of(values: Array, errors: Array) -> Array:
         distances = distances[distances > max(_DISTINCT * errors[index], _TIE * sizes.max())]
         if len(distances) and sizes[index] < NEAR_ZERO * distances.min():
             scales[index] = distances.min()
-    return np.where((scales <= _DISTINCT * errors) & (len(values) == 1) | (scales == 0), 1.0, scales)
+    are_all_zero = np.all(sizes <= _DISTINCT * errors) and np.isfinite(errors).all()  # then nothing gives a scale
+    return np.where(are_all_zero | (scales == 0), 1.0, scales)
 
 
-def in_order(values: Array, errors: Array, near: complex | None) -> Array:
-    """Indices by distance from `near` if given, then by real part, then by imaginary part."""
+def in_order(values: Array, errors: Array, wanted: Wanted, keep_ties: bool = False) -> Array:
+    """Indices by the wanted key; then, unless ties are to `keep` their order, by real and by imaginary part."""
     slack = 4 * errors + _TIE * np.abs(values)
-    keys = (
-        [values.real, _ranks(values.real, slack)]
-        if not np.iscomplexobj(values)
-        else [
-            values.real,
-            np.sign(values.imag) * (np.abs(values.imag) > slack) * np.abs(values.imag),
-            _ranks(values.real, slack),
-        ]
-    )
-    if near is not None:
-        distances = np.abs(values - near)
-        opposite = (
+    keys = [values.real, values.imag * (np.abs(values.imag) > slack), _ranks(values.real, slack)]
+    if wanted.near is not None:
+        distances = wanted.keys(values)
+        is_other = (
             np.abs(values[:, None] - values) > 2 * slack
         )  # only a tie between different eigenvalues needs breaking
-        tied = ((np.abs(distances[:, None] - distances) <= slack) & opposite).any(axis=1)
-        keys.append(_ranks(distances, slack * tied))
-    return np.lexsort(keys)
+        is_tied = ((np.abs(distances[:, None] - distances) <= slack) & is_other).any(axis=1)
+        keys.append(_ranks(distances, slack * is_tied))
+    elif wanted.direction != 1 or keep_ties:
+        keys.append(_ranks(wanted.keys(values), slack))
+    return np.lexsort(keys[-1:] if keep_ties else keys)
+
+
+def clusters(values: Array, reach: Array) -> list[list[int]]:
+    """The groups of two or more that are linked, where two are linked if each lies within twice the other's reach."""
+    linked = np.abs(values[:, None] - values) <= 2 * np.minimum(reach[:, None], reach)
+    groups: list[set[int]] = []
+    for row in linked[(linked.sum(axis=1) > 1) & (reach > 0)]:
+        members = {*np.flatnonzero(row).tolist()}
+        members = members.union(*(group for group in groups if group & members))
+        groups = [*(group for group in groups if not group & members), members]
+    return sorted(map(sorted, groups))
 
 
 def _ranks(keys: Array, slack: Array) -> Array:
+    """The same for keys that lie within the slack of each other."""
     order = np.argsort(keys)
     ranks = np.zeros(len(keys), int)
     ranks[order[1:]] = np.cumsum(np.diff(keys[order]) > np.maximum(slack[order[1:]], slack[order[:-1]]))

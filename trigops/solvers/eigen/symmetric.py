@@ -79,9 +79,18 @@ class _Batch:
 
 def ritz_values(compiled: Compiled, known: Sequence[Any], options: Options, size: int = 1) -> Ritz | None:
     """`known` holds numbers, or columns of `size` values. Callers hold floating-point warnings off."""
-    if compiled.kind != "eigen" or options.near is not None or options.fixes_discretisation or not options.substitution:
+    if (
+        compiled.kind != "eigen"
+        or options.near is not None
+        or options.which
+        or options.index
+        or options.within
+        or compiled.model.ranges
+        or options.fixes_discretisation
+        or not options.substitution
+    ):
         return None
-    form, k, tol = weak_form(compiled), options.k, options.tol
+    form, k, tol = weak_form(compiled), options.count, options.tol
     if (
         form is None
         or tol < _TIGHTEST

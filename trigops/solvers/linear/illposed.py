@@ -7,15 +7,16 @@ from scipy import linalg
 
 from trigops import limits
 from trigops.coefficients.instance import Instance
-from trigops.ends.plan import Plan
-from trigops.errors import ConvergenceError, IllPosedError, ProblemError
+from trigops.ends.plan import Plan, too_many, unmet
+from trigops.errors import IllPosedError, Span
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.assembly import System
-from trigops.lowering.space import Space
+from trigops.lowering.frame import Frame
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
+from trigops.solvers.linear.level import Solved
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
 _NULL_SPREAD = 30  # rounding leaves the zero singular values within this factor of each other
@@ -25,17 +26,14 @@ _UNMET = 1e-3  # a condition that cannot be imposed is missed by about the solut
 
 def diagnose(system: System, factors: Factors) -> IllPosedError:
     """By the Fredholm alternative: there are solutions if the data are orthogonal to the left null space."""
-    space, instance = system.space, system.space.instance
+    instance = system.space.instance
     right, left = _null_spaces(factors, sum(instance.compiled.orders) + len(instance.model.constants))
     data = system.residual * factors.row_scales[:, 0]
     allowed = _INCOMPATIBLE * (np.abs(left).T @ np.abs(data)) + _NULL * np.linalg.norm(data)
-    free = tuple(_free_function(space, vector) for vector in right.T)
+    free = tuple(_free_function(system.frame, vector) for vector in right.T)
     these = "a function" if len(free) == 1 else f"{len(free)} independent functions"
-    added, cure = (
-        ("multiple", "a condition by one that fixes")
-        if len(free) == 1
-        else ("combination", f"{len(free)} conditions by ones that fix")
-    )
+    added = "multiple" if len(free) == 1 else "combination"
+    cure = "a condition by one that fixes" if len(free) == 1 else f"{len(free)} conditions by ones that fix"
     span = instance.compiled.equations[0].span
     if np.any(np.abs(left.T @ data) > allowed):
         return IllPosedError(
@@ -56,14 +54,13 @@ def diagnose(system: System, factors: Factors) -> IllPosedError:
 
 
 def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
+    """The right and the left one of the scaled matrix, as at most `most` columns."""
     size = factors.matrix.shape[0]
     if size > limits.DENSE_MATRIX_SIZE // 2:  # one step of inverse iteration finds one function
         right = factors.solve(random_signs(size, 1) / factors.row_scales)
         left = factors.solve(random_signs(size, 1), transposed=True) / factors.row_scales
         return right, left / np.linalg.norm(left)
     matrix = factors.scaled_dense()
-    if not np.isfinite(matrix).all():
-        raise ConvergenceError("the matrix overflows floating point. Rescale the problem.")
     norms = np.linalg.norm(matrix, axis=0)
     norms[norms == 0] = 1
     left, values, right = linalg.svd(matrix / norms)
@@ -71,58 +68,71 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
     return right[-count:].conj().T / norms[:, None], left[:, -count:].conj()
 
 
-def _free_function(space: Space, vector: Array) -> Functions:
-    values = np.concatenate([measures.sampled(space, vector[:, None], unknown)[:, 0] for unknown in space.unknowns])
-    values = np.append(values, vector[space.first_constant :])
-    vector = vector / values[np.abs(values).argmax()]
-    error = float(measures.measure(space, vector[:, None])[1].max()) + _NULL
-    constants = vector[space.first_constant : space.first_slack].tolist()
-    functions = tuple(space.function(vector, unknown) for unknown in space.unknowns)
-    return Functions(functions, tuple(constants), (error,) * (len(functions) + len(constants)), True, space.mesh)
+def _free_function(frame: Frame, vector: Array) -> Functions:
+    """Scaled so that its largest value is 1."""
+    values = np.append(measures.all_sampled(frame, vector[:, None]), vector[frame.first_constant :])
+    vector = vector / max(values, key=abs)
+    return Functions.of(frame, vector, float(measures.measure(frame, vector[:, None]).last_terms.max()) + _NULL, True)
 
 
-def check_slack(space: Space, vector: Array, sizes: list[float], error: float) -> None:
-    """A condition beyond `periodic` is given room by a spare source. If that source is needed, there is no solution."""
-    instance = space.instance
-    for equation in space.unknowns if space.plan.slack else ():
-        source, coefficients = instance.coefficients(
-            equation, instance.start + instance.length * np.linspace(0.01, 0.99, 97)
-        )
-        terms = [np.nanmax(np.abs(source))]
-        for (slot, _), coefficient in zip(instance.compiled.equations[equation].terms, coefficients):
-            size = sizes[slot.number if slot.kind == "jet" else len(space.unknowns) + slot.number]
-            terms.append(np.nanmax(np.abs(coefficient)) * size / instance.length**slot.order)
-        if np.abs(vector[space.first_slack :]).max() > max(_INCOMPATIBLE, 100 * error) * max(terms):
-            raise IllPosedError(
-                "no solution: no periodic function meets both the equation and the further condition. Either periodic "
-                "alone fixes the solution, so remove that condition, or the source does not balance over a period.",
-                instance.model.periodic,
-                reason="no-solution",
-            )
+def check_slack(level: Solved, error: float) -> None:
+    """A surplus condition is given room by a spare source. If that source is needed, the conditions cannot all hold."""
+    frame, plan, instance = level.frame, level.space.plan, level.space.instance
+    if not plan.slack:
+        return
+    low, high = level.mesh.focus
+    terms = []
+    for equation, form in enumerate(instance.compiled.equations):
+        source, coefficients = instance.coefficients(equation, low + (high - low) * np.linspace(0.01, 0.99, 97))
+        terms.append(np.median(np.abs(source)) * form.is_linear)
+        for (slot, _), coefficient in zip(form.terms, coefficients):
+            size = level.sizes[slot.number if slot.kind == "jet" else len(frame.unknowns) + slot.number]
+            terms.append(np.nanmedian(np.abs(coefficient)) * size / (high - low) ** slot.order)
+    slack = np.abs(level.vector[frame.first_slack : frame.first_release]).max()
+    if slack <= max(_INCOMPATIBLE, 100 * error) * np.nanmax(terms):
+        return
+    if not instance.model.periodic:
+        raise too_many(instance, [*plan.ends])
+    raise IllPosedError(
+        "no solution: no periodic function meets both the equation and the further condition. Either periodic "
+        "alone fixes the solution, so remove that condition, or the source does not balance over a period.",
+        instance.model.periodic,
+        reason="no-solution",
+    )
 
 
-def check_natural_conditions(instance: Instance, plan: Plan, functions: tuple[PiecewiseFunction, ...]) -> None:
-    """Conditions at a singular end are replaced by boundedness; the answer must then meet them by itself."""
-    compiled = instance.compiled
-    for form in (compiled.conditions[index] for index in plan.checks):
+def check_conditions_without_rows(plan: Plan, functions: tuple[PiecewiseFunction, ...]) -> None:
+    """The answer must meet them by itself."""
+    instance, compiled = plan.instance, plan.instance.compiled
+    for index in plan.checks:
+        form = compiled.conditions[index]
         value, coefficients = form(instance.known)
         allowed = EPS * abs(value)
         for (slot, power), coefficient in zip(form.terms, coefficients):
             probe, point = compiled.probes[slot.number], instance.places[slot.number]
             if coefficient != 0 and not power:
-                function = functions[probe.unknown]
-                value = value + coefficient * function(np.array([point]), probe.order)[0]
-                natural = (
-                    np.abs(function.sample()[1]).max() / sum(piece.scale for piece in function.pieces) ** probe.order
-                )
-                allowed += (
-                    _UNMET
-                    * abs(coefficient)
-                    * max(np.abs(function.sample(order=probe.order)[1]).max(), _UNMET * natural)
-                )
+                value = value + coefficient * functions[probe.unknown](np.array([point]), probe.order)[0]
+                allowed += _UNMET * abs(coefficient) * _typical_size(functions[probe.unknown], probe.order)
         if not abs(value) <= allowed:
-            raise ProblemError(
-                "this condition cannot be imposed at a singular end: the solution that stays finite there does not "
-                "meet it, and the others are infinite. Write bounded in its place, as in y(0) bounded.",
-                form.span,
-            )
+            raise unmet(instance, next(end for end in plan.ends if index in end.statements.conditions), form.span)
+
+
+def _typical_size(function: PiecewiseFunction, order: int) -> float:
+    """Of a derivative; of one that is 0 throughout, a small share of what the function's size and length suggest."""
+    natural = np.abs(function.sample()[1]).max() / sum(piece.scale for piece in function.pieces) ** order
+    return float(max(np.abs(function.sample(order=order)[1]).max(), _UNMET * natural))
+
+
+def outside_range(instance: Instance, answer: Functions) -> Span | None:
+    """A range that the answer leaves by more than its error, or whose bound it never leaves."""
+    names = [*instance.model.unknowns, *(constant.name for constant in instance.model.constants)]
+    for stated in instance.model.ranges:
+        number, (low, high) = names.index(stated.name), instance.ranges[stated.name]
+        count, slack = len(answer.functions), 10 * answer.errors[number]
+        values = np.real(
+            answer.functions[number].sample(2)[1] if number < count else [answer.constants[number - count]]
+        )
+        is_clear = np.any((values > low + slack) & (values < high - slack))
+        if not is_clear or values.min() < low - slack or values.max() > high + slack:
+            return stated.span
+    return None

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from operator import truediv
+from typing import NamedTuple
 
 import numpy as np
 
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import System
-from trigops.lowering.frame import Mesh
+from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
-from trigops.meshing.refinement import SLOW_CONVERGENCE, Verdict, converges_slowly
+from trigops.meshing.refinement import Verdict, slowness
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS, Factors, random_signs
 
+UNEVEN_ROUNDS, UNSTABLE_ROUNDS = 2, 4  # of rescaling: for pieces of very unequal width, and where that was not enough
 _SINGULAR = 2e-3  # if rounding moves the response to a load by this share, floats cannot tell it from singular
 _RESOLVED_NULL = 1e-5  # the roughness at which a free function is taken to be real
 _SETTLED = 0.2  # the response of an operator that is not singular changes less than this between two resolutions
@@ -25,123 +27,142 @@ _UNSTABLE = 300  # an elimination whose residual does this many times the harm o
 _DISTURBED = np.array([[1.0, 1, 1, 0, 0], [0, 0, 0, 1, 1]]) * EPS  # three trials for the solution, two for the response
 
 
+class Response(NamedTuple):
+    """To a generic load. It grows without limit under refinement if the operator is singular."""
+
+    size: float
+    last_terms: Array  # [piece, unknown]
+
+    @property
+    def roughness(self) -> Array:
+        return np.asarray(self.last_terms.max(axis=1) / (self.size or 1))
+
+
 @dataclass
 class Solved:
-    """`vectors` are the solution and the response to a generic load. Lists are by unknown function, then constant."""
+    """One level of refinement. Lists are by unknown function, then by constant; `roughness` is by piece."""
 
     system: System
     factors: Factors
-    vectors: Array
+    vector: Array
     sizes: list[float]
     rounding: list[float]
-    response: float  # its size
+    response: Response
     roughness: Array
-    floor: float
-    response_tails: Array
-    is_singular: bool
-    is_stable: bool  # the elimination lost no more than rounding in the matrix itself would
+    floor: float = 0.0  # a roughness below this is rounding
+    is_singular: bool = False
+    is_stable: bool = True  # the elimination lost no more than rounding in the matrix itself would
 
     @property
     def space(self) -> Space:
         return self.system.space
 
     @property
+    def frame(self) -> Frame:
+        return self.system.frame
+
+    @property
     def mesh(self) -> Mesh:
         return self.system.space.mesh
 
-    @property
-    def response_roughness(self) -> Array:
-        return np.asarray(self.response_tails.max(axis=1) / (self.response or 1))
 
-    @property
-    def weights(self) -> Array:
-        """Rows scaled by their terms at these sizes make elimination stable, whatever the pieces' widths (Skeel)."""
-        return np.asarray(np.abs(self.vectors) @ [1 / (max(self.sizes) or 1), 1 / (self.response or 1)])
+class _Trials(NamedTuple):
+    """For one unknown, the sizes of the vectors that `examine` solves for."""
+
+    solution: float
+    response: float
+    disturbance: float  # of the solution, by rounding in the rows
+    response_disturbance: float
+    elimination: float  # the correction that the solution's residual asks for
+    response_elimination: float
+    next_correction: float  # of Newton's method
+
+    @classmethod
+    def of(cls, sizes: list[float]) -> _Trials:
+        return cls(sizes[0], sizes[1], max(sizes[2:5]), max(sizes[5:7]), sizes[7], sizes[8], sum(sizes[9:]))
 
 
-def factorise(system: System, expected_sizes: list[float] | None, state: Array | None = None) -> Factors:
-    if system.space.is_uneven:
-        return Factors.scaled_by_response(system.matrices()[0], system.load, state)
+def factorise(
+    system: System, expected_sizes: list[float] | None, state: Array | None = None, was_unstable: bool = False
+) -> Factors:
+    """With rows scaled by the best knowledge of the unknowns' sizes that the frame calls for."""
+    matrix = system.matrices()[0]
+    if was_unstable:
+        sides = [system.load] if state is not None else [system.load, system.residual]
+        return Factors.scaled_by_response(matrix, np.transpose(sides), UNSTABLE_ROUNDS, state)
+    if system.frame.is_uneven:
+        return Factors.scaled_by_response(matrix, system.load[:, None], UNEVEN_ROUNDS, state)
     if expected_sizes and len(expected_sizes) > 1 and math.isfinite(sum(expected_sizes)):
-        return Factors(system.matrices()[0], measures.column_weights(system.space, np.array(expected_sizes)))
-    return Factors(system.matrices()[0])
+        return Factors(matrix, measures.column_weights(system.frame, np.array(expected_sizes)))
+    return Factors(matrix)
 
 
 def glance(system: System, factors: Factors, vectors: Array, tol: float) -> Solved | None:
     """A first level on one piece that is resolved is only compared with the next, and needs no rounding error."""
-    space = system.space
-    if len(space.mesh.pieces) > 1 or len(space.unknowns) > 1 or factors.has_zero_pivot:
+    frame = system.frame
+    if len(frame.group_of) > 1 or len(frame.unknowns) > 1 or factors.has_zero_pivot:
         return None
-    measured, tails = measures.measure(space, vectors)
+    measured, last_terms = measures.measure(frame, vectors)
     sizes, responses = measured.T.tolist()
-    if not tails[0, 0, 0] < tol * sizes[0] < math.inf:
+    if not last_terms[0, 0, 0] < tol * sizes[0] < math.inf:
         return None
-    roughness, rounding = tails[0, :, 0] / sizes[0], [0.0] * len(sizes)
-    return Solved(system, factors, vectors, sizes, rounding, max(responses), roughness, 0, tails[:, :, 1], False, True)
+    response, roughness = Response(max(responses), last_terms[:, :, 1]), last_terms[0, :, 0] / sizes[0]
+    return Solved(system, factors, vectors[:, 0], sizes, [0.0] * len(sizes), response, roughness)
 
 
 def examine(system: System, factors: Factors, vectors: Array, sides: Array, leftover: Array | None = None) -> Solved:
-    """Measure a solution and a response. `leftover` is the correction that Newton's method would make next."""
-    space, noise = system.space, system.space.instance.noise
-    # Rounding disturbs each row by eps times its terms. Solving for such disturbances shows what they do to the answer.
+    """Measure a solution and a response, the two columns of A·vectors = sides.
+
+    Rounding disturbs row i by about eps·Σⱼ|Aᵢⱼ||xⱼ|. Solving for such disturbances, with random signs, shows what they
+    do to the answer. `leftover` is the correction that Newton's method would make next.
+    """
+    frame, noise = system.frame, system.space.instance.noise
     terms = factors.magnitudes @ np.abs(vectors)
-    terms[space.first_condition :, 0] *= 1 + space.remoteness
-    terms[:, 0] += np.abs(sides[:, 0]) * (noise / EPS + space.remoteness)
-    disturbances = np.concatenate([terms @ _DISTURBED, sides - factors.matrix @ vectors], axis=1) * random_signs(
-        len(terms), 7
+    terms[frame.first_condition :, 0] *= 1 + frame.remoteness
+    terms[:, 0] += np.abs(sides[:, 0]) * (noise / EPS + frame.remoteness)
+    disturbances = np.concatenate([terms @ _DISTURBED, sides - factors.matrix @ vectors], axis=1)
+    columns = [vectors, factors.solve(disturbances * random_signs(*disturbances.shape))]
+    measured, last_terms = measures.measure(
+        frame, np.concatenate(columns + [leftover] * (leftover is not None), axis=1)
     )
-    columns = [vectors, factors.solve(disturbances), *([] if leftover is None else [leftover])]
-    measured, tails = measures.measure(space, np.concatenate(columns, axis=1))
-    rows = measured.tolist()
-    sizes, responses, *_, harms, response_harms = list(zip(*rows))[:9]
-    if not math.isfinite(sum(map(sum, rows))):
+    if not math.isfinite(measured.sum()):
         raise ConvergenceError("the solution overflows floating point. Rescale the problem, or shorten the interval.")
-    rounding = [max(row[2:5]) + 4 * EPS * row[0] for row in rows]
-    response_rounding = max(max(row[5:7]) + 4 * EPS * row[1] for row in rows)
-    is_singular = factors.has_zero_pivot or response_rounding > _SINGULAR * max(responses)
-    is_stable = max(harms) <= _UNSTABLE * max(rounding) and max(response_harms) <= _UNSTABLE * response_rounding
-    mistrust = (
-        1 if max(harms) <= _UNSTABLE * max(rounding) else _UNSTABLE**2
-    )  # unstable factors understate their own harm
-    rounding = [own + mistrust * row[7] + noise * row[0] + sum(row[9:]) for own, row in zip(rounding, rows)]
-    count = len(space.unknowns)
-    visible = tails[:, :, 0] * (tails[:, :, 0] > [2 * own for own in rounding[:count]])
+    trials = [_Trials.of(row) for row in measured.tolist()]
+    disturbed = [trial.disturbance + 4 * EPS * trial.solution for trial in trials]
+    response_disturbed = max(trial.response_disturbance + 4 * EPS * trial.response for trial in trials)
+    solution_is_stable = max(trial.elimination for trial in trials) <= _UNSTABLE * max(disturbed)
+    response_is_stable = max(trial.response_elimination for trial in trials) <= _UNSTABLE * response_disturbed
+    mistrust = 1 if solution_is_stable else _UNSTABLE**2  # unstable factors understate their own harm
+    rounding = [
+        disturbance + mistrust * trial.elimination + noise * trial.solution + trial.next_correction
+        for disturbance, trial in zip(disturbed, trials)
+    ]
+    sizes, count = [trial.solution for trial in trials], len(frame.unknowns)
+    response = Response(max(trial.response for trial in trials), last_terms[:, :, 1])
+    visible = last_terms[:, :, 0] * (last_terms[:, :, 0] > [2 * error for error in rounding[:count]])
     roughness = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
-    level = Solved(
-        system,
-        factors,
-        vectors,
-        [*sizes],
-        rounding,
-        max(responses),
-        roughness,
-        8 * EPS,
-        tails[:, :, 1],
-        is_singular,
-        is_stable,
-    )
-    if is_singular:
-        level.roughness, level.floor = level.response_roughness, _RESOLVED_NULL
+    level = Solved(system, factors, vectors[:, 0], sizes, rounding, response, roughness, floor=8 * EPS)
+    level.is_stable = solution_is_stable and response_is_stable
+    if factors.has_zero_pivot or response_disturbed > _SINGULAR * response.size:
+        level.is_singular, level.roughness, level.floor = True, response.roughness, _RESOLVED_NULL
     return level
 
 
 def judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:
-    differences = measures.differences(coarse.space, coarse.vectors, fine.space, fine.vectors)
+    """The error of the finer level: its difference from the coarser, its rounding, and that of the ends' places."""
+    differences = measures.differences(coarse.frame, coarse.vector, fine.frame, fine.vector)
     beyond_rounding = (max(differences) - _ZERO * max(fine.rounding)) / (max(fine.sizes) or 1)
-    worst, slowness = (
-        measures.largest(fine.roughness),
-        SLOW_CONVERGENCE if converges_slowly(coarse, fine, beyond_rounding) else 1,
-    )
+    worst, factor = measures.largest(fine.roughness), slowness(coarse, fine, beyond_rounding)
     errors = [
-        slowness * max(difference, min(worst * size, 10 * difference)) + rounding + EPS * fine.space.remoteness * size
+        factor * max(difference, min(worst * size, 10 * difference)) + rounding + EPS * fine.frame.remoteness * size
         for difference, size, rounding in zip(differences, fine.sizes, fine.rounding)
     ]
     if fine.is_singular:
         return Verdict(coarse, fine, np.array(errors), math.inf, math.inf)
-    scales = [size if size > _ZERO * own else max(fine.sizes) or 1 for size, own in zip(fine.sizes, fine.rounding)]
+    scales = [size if size > _ZERO * noise else max(fine.sizes) or 1 for size, noise in zip(fine.sizes, fine.rounding)]
     error = max(map(truediv, errors, scales))
-    if abs(fine.response - coarse.response) > _SETTLED * fine.response:
+    if abs(fine.response.size - coarse.response.size) > _SETTLED * fine.response.size:
         # The operator may be singular with a free function that this mesh cannot show yet.
-        fine.roughness = np.maximum(fine.roughness, fine.response_roughness)
+        fine.roughness = np.maximum(fine.roughness, fine.response.roughness)
         return Verdict(coarse, fine, np.array(errors), max(1.0, error), 0)
     return Verdict(coarse, fine, np.array(errors), error, max(map(truediv, fine.rounding, scales)))

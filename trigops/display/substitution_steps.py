@@ -1,0 +1,127 @@
+"""The boundary substitution as a derivation shows it. w is the solver's own, from `symbolic.factor`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+from sympy import Expr, S, Symbol
+
+from trigops.display.algebra_steps import equals, fresh_name, in_lines, written
+from trigops.display.derivation import Part
+from trigops.display.notation import formula, in_order, joined, listed, number
+from trigops.lowering.space import Space
+from trigops.symbolic.factor import Factor, choose_factor
+from trigops.symbolic.formulation import Formulation
+from trigops.symbolic.model import Model
+from trigops.symbolic.substitution import Substitution, TypedSubstitution, derive_substitution
+
+Ends = tuple[Expr, Expr]
+Values = Mapping[Symbol, Expr]
+
+
+class Shown(NamedTuple):
+    substitution: Substitution
+    reasons: list[Part]
+    new: str | None = None  # the user's name for v
+    on_pieces: bool = False
+
+
+def typed_substitution(typed: TypedSubstitution, model: Model, is_checked: bool) -> Shown:
+    substitution = Substitution((typed.factor,), (), (typed.offset,), tuple(range(len(model.conditions))))
+    checked = " It meets every condition, whatever the new unknown is." * is_checked
+    return Shown(substitution, [f"This is your own substitution.{checked}"], typed.new.name)
+
+
+def no_substitution(formulation: Formulation, reason: str) -> Shown:
+    size = len(formulation.orders)
+    return Shown(Substitution((S.One,) * size, (), (S.Zero,) * size, ()), [f"None is made. {reason}"])
+
+
+def automatic_substitution(formulation: Formulation, space: Space | None, ends: Ends | None, values: Values) -> Shown:
+    """Without a `space`, some name has no value yet."""
+    model = formulation.model
+    if space.mesh.ring if space else model.periodic:
+        further = " The further conditions are rows of the matrix." * bool(model.conditions)
+        return no_substitution(
+            formulation, f"A trigonometric polynomial of this period is periodic by itself.{further}"
+        )
+    is_infinite = ends and any(end.is_infinite for end in ends)
+    if is_infinite or (space and (len(space.mesh.pieces) > 1 or space.frame.wraps)):
+        return _on_pieces(formulation)
+    if space:
+        factors, imposed = space.plan.outline.factors, space.plan.rows
+        limits = {index for end in space.plan.ends if end.operator for index in end.rows}
+    else:
+        factors, imposed, limits = _by_stand_ins(formulation, ends, values), (*range(len(model.conditions)),), set()
+    x, envelopes = model.variable, [S.One] * len(factors)
+    if ends:
+        envelopes = [(x - ends[0]) ** number(f.powers[0]) * (ends[1] - x) ** number(f.powers[1]) for f in factors]
+    absorbable = [index for index in imposed if index not in limits]
+    substitution = derive_substitution(formulation, factors, envelopes, absorbable, values)
+    return Shown(substitution, _reasons(model, substitution, factors, imposed))
+
+
+def stand_in_place(model: Model, point: Expr, values: Values) -> float:
+    """A name with no value is taken to be large and positive, as a length is."""
+    names = sorted([*model.parameters, *model.constants], key=str)
+    stand_ins = {symbol: sp.Integer(1000 + 100 * index) for index, symbol in enumerate(names)}
+    return float(sp.re(point.xreplace(values).xreplace(stand_ins)))
+
+
+def _by_stand_ins(formulation: Formulation, ends: Ends | None, values: Values) -> tuple[Factor, ...]:
+    model = formulation.model
+    start, end = (stand_in_place(model, point, values) for point in ends or (S.Zero, S.Zero))
+    looks: list[list[tuple[Expr, float, int]]] = [[] for _ in formulation.orders]
+    for probe in model.probes.values():
+        looks[probe.unknown].append((probe.point, stand_in_place(model, probe.point, values), probe.order))
+    return tuple(choose_factor(order, (start, end), at, (0.0, 0.0)) for order, at in zip(formulation.orders, looks))
+
+
+def _on_pieces(formulation: Formulation) -> Shown:
+    model, x, size = formulation.model, formulation.model.variable, len(formulation.orders)
+    edge, weight = fresh_name(model, "a", "e"), fresh_name(model, "c", "b")
+
+    def functions(letters: str) -> tuple[Expr, ...]:
+        return tuple(sp.Function(fresh_name(model, *letters) + f"_{name}" * (size > 1))(x) for name in model.unknowns)
+
+    factors, polynomials, lines = functions("wW"), functions("hH"), list[Part]()
+    for factor, polynomial, order in zip(factors, polynomials, formulation.orders):
+        terms = in_order([Symbol(f"{weight}{k}") * x**k for k in range(2 * order)], x)
+        roots = ((x - Symbol(f"{edge}0")) * (x - Symbol(f"{edge}1"))) ** order
+        spelt_out = joined(equals(polynomial, terms.value), formula(polynomial, x), " = ", terms)
+        lines.append(listed([formula(equals(factor, roots), x), spelt_out]))
+    sentence = (
+        f"This is on a piece from {edge}0 to {edge}1. The factor vanishes at both edges, with every derivative "
+        "that the joins speak of, so their rows hold only the polynomial's numbers. At an end of the interval it "
+        "vanishes as far as the conditions there need, and they are rows too."
+    )
+    return Shown(Substitution(factors, (polynomials,), (S.Zero,) * size, ()), [*lines, sentence], on_pieces=True)
+
+
+def _reasons(model: Model, substitution: Substitution, factors: Sequence[Factor], imposed: Sequence[int]) -> list[Part]:
+    sentences = []
+    for name, factor in zip(model.unknowns, factors):
+        if places := [formula(root.point).text + _with_derivatives(root.multiplicity - 1) for root in factor.roots]:
+            whose = f"For {name}, the" if len(factors) > 1 else "The"
+            sentences.append(f"{whose} factor of the new unknown vanishes at {' and at '.join(places)}.")
+    if substitution.free:
+        sentences.append("The terms with a free number are all the lower polynomials that zero data would allow.")
+    if any(offset != 0 for offset in substitution.offsets):
+        sentences.append("The last part carries the data.")
+    parts: list[Part] = []
+    if substitution.absorbed:
+        parts.append(" ".join([*sentences, "So, whatever the new unknown is:"]))
+        parts += in_lines([written(model.conditions[index], model) for index in substitution.absorbed])
+    hidden = [index for index in imposed if index >= len(model.typed_conditions)]
+    if hidden:
+        parts.append("Each value or integral in the equation is one more unknown number, with a row that defines it.")
+    if others := [index for index in imposed if index not in (*substitution.absorbed, *hidden)]:
+        parts.append(" ".join([*(() if parts else sentences), "What is left is imposed by rows of the matrix:"]))
+        parts += in_lines([written(model.conditions[index], model) for index in others])
+    return parts or ["No condition needs one."]
+
+
+def _with_derivatives(count: int) -> str:
+    return ["", " (with its slope)", f" (with {count} derivatives)"][min(count, 2)]

@@ -1,0 +1,285 @@
+"""From the record of an end to the shape of the unknowns there: the factor in w, and the points that replace rows.
+
+A solution that is ruled out needs no row if the basis cannot hold it. The equation is then collocated at one more
+point, which is called natural. The factor is chosen so that the kept solutions are smooth, and the others are not.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trigops.coefficients.instance import Instance
+from trigops.ends.frobenius import MOST_POWERS, Frobenius
+from trigops.ends.operator import LocalOperator, local_operator
+from trigops.ends.record import End, span_at
+from trigops.ends.series import FLAT, ZERO, NoSeries, orders, term_limit
+from trigops.ends.solutions import NEUTRAL, LocalSolution, continued, local_solutions, trend_of
+from trigops.errors import ProblemError
+from trigops.interpolation.envelope import Envelope
+from trigops.interpolation.monomials import exact_power
+
+_LARGEST_POWER = 4  # beyond this, dividing y by the power would only stretch the range of v
+_MOST_GROWTH = 6  # powers of x that a tail takes as columns of their own
+_LATEST_START = 2  # steps past its shift in which the first term of an unknown is looked for
+_DEEPEST = 8  # powers past the first in which a logarithm is looked for; a later one costs no digit
+_ZERO_COEFFICIENT = 1e-14  # of a condition's coefficient: the rounding of sin(pi)
+
+
+class Shape(NamedTuple):
+    """Tuples are by unknown. Beside the end, each is (distance)^power·(a smooth function), or else a `series`."""
+
+    natural: tuple[int, ...]
+    powers: tuple[float, ...]
+    growth: tuple[int, ...]  # the highest power of x on a tail
+    envelope: Envelope | None = None  # on a tail, the wave or the growth that is divided out
+    series: Frobenius | None = None
+    slowest: float = math.inf  # the lowest power that is left unsmooth: the error falls as N to minus twice this
+
+
+def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
+    """Without the analysis: each statement counts once. Also the conditions that a smooth basis meets by itself."""
+    compiled, statements = instance.compiled, end.statements
+    count = len(compiled.orders)
+    natural, growth, met = [0] * count, [0] * count, []
+    if statements.is_outgoing:
+        raise _not_analysed(instance, end, "outgoing")
+    for rule in statements.rules:
+        natural[rule.unknown] += 1
+    if end.chart.is_infinite:
+        growth = [_typed_growth(instance, end, unknown) for unknown in range(count)]
+    for index in statements.conditions if end.is_singular else ():
+        form, linear = compiled.conditions[index], instance.linear_conditions[index]
+        probes = [compiled.probes[slot.number] for slot in form.slots if slot.kind == "probe"]
+        is_beyond_growth = end.chart.is_infinite and all(probe.order > growth[probe.unknown] for probe in probes)
+        vanishing = [abs(value) < _ZERO_COEFFICIENT for value in linear[1]] if linear and form.holds_limit else [False]
+        is_idle = index in statements.alone and (is_beyond_growth or all(vanishing))
+        if instance.has_infinite_coefficient(index) or (any(vanishing) and not (is_idle and linear and not linear[0])):
+            raise _not_analysed(instance, end, "a limit of the form 0·∞")
+        if is_idle and linear and linear[0]:
+            message = (
+                "this derivative cannot tend to a value other than 0 while a lower one settles. Check the conditions."
+            )
+            raise ProblemError(message, form.span)
+        if is_idle:
+            natural[probes[-1].unknown] += 1
+            met.append(index)
+    return Shape(tuple(natural), (0.0,) * count, tuple(growth)), tuple(met)
+
+
+def _not_analysed(instance: Instance, end: End, what: str) -> ProblemError:
+    return ProblemError(
+        f"{what} needs the local solutions at {instance.at(end.chart.point)}. They are known only for a linear "
+        "equation whose coefficients go as powers, logarithms or exponentials there. End the interval short of that "
+        "point, or make the quantity in the limit an unknown of its own.",
+        span_at(instance, end),
+    )
+
+
+def _typed_growth(instance: Instance, end: End, unknown: int) -> int:
+    """An unknown may grow until its lowest derivative with a limit settles, or vanishes."""
+    compiled = instance.compiled
+    pairs = zip(compiled.probes, instance.places)
+    orders_here = [probe.order for probe, place in pairs if (probe.unknown, place) == (unknown, end.chart.point)]
+    if not orders_here:
+        is_bounded = any(rule.unknown == unknown for rule in end.statements.rules)
+        return int(not is_bounded and compiled.kind != "eigen" and len(compiled.orders) > 1)  # as f, where f' → 1
+    lowest = min(orders_here)
+    return max(0, lowest - _is_said_to_vanish(instance, end, unknown, lowest))
+
+
+def _is_said_to_vanish(instance: Instance, end: End, unknown: int, order: int) -> bool:
+    compiled = instance.compiled
+    for index in end.statements.alone:
+        form, linear = compiled.conditions[index], instance.linear_conditions[index]
+        probes = {(compiled.probes[slot.number].unknown, compiled.probes[slot.number].order) for slot in form.slots}
+        if probes == {(unknown, order)} and linear and not linear[0] and not form.holds_limit:
+            return True
+    return False
+
+
+def shape_of(instance: Instance, end: End) -> Shape:
+    """Raises `NoSeries` if no basis can hold what the record keeps."""
+    natural = _natural_points(end, instance.compiled.orders)
+    return _infinite_shape(instance, end, natural) if end.chart.is_infinite else _finite_shape(instance, end, natural)
+
+
+def _natural_points(end: End, orders_of_unknowns: tuple[int, ...]) -> tuple[int, ...]:
+    """One for each solution that is ruled out, in the equation of the unknown that it belongs to."""
+    shares = sum((solution.shares for solution in end.dropped), np.zeros(len(orders_of_unknowns)))
+    natural = np.zeros(len(shares), int)
+    for _ in end.dropped:
+        natural[np.where(natural < orders_of_unknowns, shares - natural, -np.inf).argmax()] += 1
+    return tuple(natural.tolist())
+
+
+class _Powers(NamedTuple):
+    """Unknown j of every kept solution, and of the driven one, starts at t^(lowest + shift j) or later."""
+
+    lowest: float
+    slowest: float  # the first power past it that is not a whole step away, or that has a logarithm
+
+
+def _powers_of(end: End, operator: LocalOperator) -> _Powers:
+    kept = [solution for solution in end.kept if not solution.is_exponential]
+    shifts, levels = operator.balance
+    terms = [((s.power or 0).real, s.logs + s.oscillates + s.moves) for s in kept]
+    for source, load, level in zip(operator.sources, operator.loads, levels):
+        for series in (source, *load.values()):
+            if series.exponential_trend >= 0 and not series.is_zero:
+                terms += [(term.power - level, int(term.logs != 0)) for term in series.terms] or [
+                    (series.known - level, 0)
+                ]
+    lowest = min((power for power, _ in terms), default=math.inf)
+    if lowest > FLAT / 2:
+        return _Powers(math.inf, math.inf)
+    steps = [
+        (term.power + shifts[j] - level, int(term.logs != 0))
+        for row, level in zip(operator.rows, levels)
+        for j, entry in row.items()
+        for series in entry.terms.values()
+        for term in series.terms
+        if not series.exponent
+    ]
+    rough = [gap for gap, logs in [*((p - lowest, logs) for p, logs in terms), *steps] if logs or _is_fraction(gap)]
+    return _Powers(lowest, min([*rough, _first_logarithm(end, kept, lowest)]))
+
+
+def _first_logarithm(end: End, kept: list[LocalSolution], lowest: float) -> float:
+    """Where a series runs into a higher root of the indicial equation, a logarithm may arise."""
+    roots = [(s.power or 0).real for s in end.solutions if not s.is_exponential]
+    depth = min(max(roots, default=lowest) - lowest, _DEEPEST)
+    if depth < NEUTRAL or any(solution.moves for solution in kept):
+        return math.inf
+    operator = end.solutions[0].operator
+    expansions = [((s.power or 0).real, s.series(lowest + depth - (s.power or 0).real)) for s in kept]
+    expansions.append((0.0, continued(operator, 0, (ZERO,) * len(operator.rows), [*operator.sources], lowest + depth)))
+    places = [
+        power + term.power - shift - lowest
+        for power, functions in expansions
+        for series, shift in zip(functions, operator.balance[0])
+        for term in series.terms
+        if term.logs
+    ]
+    return min(places, default=math.inf)
+
+
+def _is_fraction(power: float) -> bool:
+    return abs(power - round(power)) > 100 * NEUTRAL
+
+
+def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
+    assert end.operator
+    none = (0,) * len(natural)
+    lowest, slowest = _powers_of(end, end.operator)
+    if any(solution.moves for solution in end.kept):  # λ is in the power, so the pieces shrink towards the end
+        return Shape(natural, none, none, slowest=1.0)
+    if lowest == math.inf:
+        return Shape(natural, (float(end.operator.is_homogeneous),) * len(natural), none)
+    powers = _lowest_powers(end, lowest)
+    can_be_held = any(_is_held(solution, powers) for solution in end.dropped)
+    if slowest < math.inf or can_be_held:
+        try:
+            return Shape(natural, none, none, series=_frobenius(instance, end))
+        except NoSeries:
+            if can_be_held or slowest <= max(NEUTRAL, _deepest_limit(end) - lowest):
+                raise
+    while min(powers) >= _LARGEST_POWER and not any(_is_held(s, [p - 1 for p in powers]) for s in end.dropped):
+        powers = [power - 1 for power in powers]
+    return Shape(natural, tuple(exact_power(power) for power in powers), none, slowest=slowest)
+
+
+def _lowest_powers(end: End, lowest: float) -> list[float]:
+    """For each unknown. In a system, one may start a step or two later than its shift says."""
+    assert end.operator
+    shifts = end.operator.balance[0]
+    kept = [solution for solution in end.kept if not solution.is_exponential]
+    if len(shifts) == 1 or not end.operator.is_homogeneous:
+        return [lowest + shift for shift in shifts]
+    starts = np.min([[(s.power or 0).real + y.lowest_power for y in s.series(_LATEST_START)] for s in kept], axis=0)
+    steps = np.clip(
+        np.floor(starts - lowest - shifts + 100 * NEUTRAL), 0, np.maximum(0, np.ceil(-lowest - np.array(shifts)))
+    )
+    return [lowest + shift + step for shift, step in zip(shifts, steps.tolist())]
+
+
+def _is_held(solution: LocalSolution, powers: list[float]) -> bool:
+    """Whether a basis with these factors can hold it, by its leading terms."""
+    if solution.is_exponential or solution.moves or solution.logs or solution.oscillates:
+        return False
+    gaps = [(solution.power or 0).real + y.lowest_power - power for y, power in zip(solution.start, powers) if y.terms]
+    return all(gap > -NEUTRAL and not _is_fraction(gap) for gap in gaps)
+
+
+def _deepest_limit(end: End) -> float:
+    """The highest power whose weight a row measures."""
+    entries = [entry for index, row in end.rows.items() if index not in end.met for entry in row.values()]
+    return max((-min(orders([*entry.terms.values()], with_logs=False)) for entry in entries), default=-math.inf)
+
+
+def _frobenius(instance: Instance, end: End) -> Frobenius:
+    token = term_limit.set(MOST_POWERS + 2)
+    try:
+        return Frobenius.of(local_operator(instance, end.chart), [*end.solutions], end.dropped)
+    finally:
+        term_limit.reset(token)
+
+
+def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
+    assert end.operator
+    unknowns, shifts = range(len(natural)), end.operator.balance[0]
+    none = (0,) * len(natural)
+    if instance.compiled.kind != "eigen" and (envelope := envelope_of(instance, end)):
+        return Shape(natural, none, none, envelope)
+    lowest, slowest = _powers_of(end, end.operator)
+    if any(solution.moves and not solution.is_exponential for solution in end.kept):
+        return Shape(natural, none, none, slowest=1.0)
+    if lowest == math.inf:
+        return Shape(natural, (1.0,) * len(natural), none)
+    if lowest < 0 and _is_fraction(lowest) and len(natural) == 1:
+        return Shape(natural, none, none, Envelope((), lowest), slowest=slowest)
+    if slowest < math.inf and slowest <= _deepest_limit(end) - lowest > NEUTRAL:
+        raise NoSeries
+    starts = [min(lowest, _LARGEST_POWER - 1 + lowest % 1) + shift for shift in shifts]
+    if not end.operator.is_homogeneous and len(natural) > 1:  # the leading terms of a system may cancel
+        starts = [min(start, 0, -_typed_growth(instance, end, j)) for j, start in zip(unknowns, starts)]
+    growth = tuple(min(_MOST_GROWTH, max(0, math.ceil(-start - NEUTRAL))) for start in starts)
+    return Shape(natural, tuple(exact_power(max(start, 0)) for start in starts), growth, slowest=slowest)
+
+
+def envelope_of(instance: Instance, end: End) -> Envelope | None:
+    """The one kept solution that does not simply die away on a tail: a wave, or a growing eigenfunction."""
+    lasting = [solution for solution in end.kept if _lasts(instance, end, solution)]
+    if len({_rounded(solution) for solution in lasting}) != 1 or not end.operator:
+        return None
+    in_full = local_solutions(end.operator, end.eigenvalue, in_full=True)
+    solution = min(in_full, key=lambda other: _distance(other, lasting[0]))
+    solution = replace(solution, power=solution.power or 0)
+    if solution.rate.exponent or not (end.statements.count or instance.compiled.kind == "eigen"):
+        return None
+    rates = tuple((-term.power, rate) for term, rate in solution.rate.terms.items())
+    return Envelope(rates, solution.power or 0)
+
+
+def _lasts(instance: Instance, end: End, solution: LocalSolution) -> bool:
+    if not solution.is_exponential:
+        return solution.moves and (solution.power or 0).real < 0
+    rate = solution.rate.leading[1]
+    is_wave = abs(rate.imag) > abs(rate.real) and (end.statements.is_outgoing or instance.compiled.kind == "eigen")
+    return is_wave or trend_of(solution.rate) >= 0
+
+
+def _rounded(solution: LocalSolution) -> complex:
+    return complex(np.round(solution.rate.leading[1], 9)) if solution.is_exponential else 0
+
+
+def _distance(first: LocalSolution, second: LocalSolution) -> float:
+    if first.is_exponential != second.is_exponential:
+        return math.inf
+    if not first.is_exponential:
+        return abs((first.power or 0) - (second.power or 0))
+    (term, rate), (other_term, other_rate) = first.rate.leading, second.rate.leading
+    return abs(rate - other_rate) if term == other_term else math.inf

@@ -1,0 +1,126 @@
+"""The ways to make a mesh finer: more nodes, a cut in the middle, or cuts that shrink towards a singular point."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import Piece
+from trigops.lowering.frame import Mesh
+
+TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
+CUT_FROM = 33  # nodes: with fewer, roughness says little about the need for a cut
+MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
+GRADED_NODES = 25  # what a piece needs for about 13 digits, where its neighbours are _GRADING times as wide
+_GRADING = 8.0
+_HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
+_MOST_RING_NODES = 1025  # a ring is one dense block; past this, pieces are cheaper
+_NARROWEST = 2e3 * np.finfo(float).eps  # of its distance from 0: the nodes nearest an end must still be distinct floats
+_SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their powers must stay in range
+
+
+def node_count(mesh: Mesh) -> int:
+    return sum(piece.N for piece in mesh.pieces)
+
+
+def rung(count: float) -> int:
+    """The first N from `count` up on a ladder of few sizes, whose matrices are stored and shared."""
+    step = 4 if count <= 17 else 8 if count <= 129 else 2 ** (int(math.log2(count)) - 4 - int(count > 512))
+    return max(9, step * math.ceil((count - 1) / step) + 1)
+
+
+def enriched(mesh: Mesh) -> Mesh:
+    """More nodes on every piece, so that no error is shared with the given mesh."""
+    counts = (piece.N + max(6, min(piece.N / 8, 16 + piece.N / 64)) for piece in mesh.pieces)
+    return mesh._replace(pieces=tuple(piece._replace(N=rung(count)) for piece, count in zip(mesh.pieces, counts)))
+
+
+def halved(mesh: Mesh) -> Mesh:
+    """Rounding grows with N, and with the range of the solution on one piece."""
+    pieces = [part for piece in mesh.pieces for part in _cut(piece, rung(min(piece.N, 0.5 * piece.N + 4)))]
+    return mesh._replace(pieces=tuple(pieces), ring=False)
+
+
+def closer(mesh: Mesh, span: float) -> Mesh:
+    """Graded further towards every point that may be singular."""
+    parts = [
+        _graded(piece, towards, span) if (towards := _rough_ends(mesh, piece)) else [piece] for piece in mesh.pieces
+    ]
+    return mesh._replace(pieces=tuple(itertools.chain(*parts)))
+
+
+def cut_at(mesh: Mesh, points: Iterable[float]) -> Mesh:
+    """With an edge at each of these points of its finite pieces."""
+    pieces, points = [], [*points]
+    for piece in mesh.pieces:
+        inside = [point for point in points if piece.start < point < piece.end and not piece.tail]
+        pieces += _between([piece.start, *inside, piece.end], piece.N) if inside else [piece]
+    return mesh._replace(pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
+
+
+def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) -> Mesh:
+    """Each piece whose `roughness` is not 0 is brought towards the `target`, with at most `cap` nodes."""
+    pieces: list[Piece] = []
+    for piece, rough in zip(mesh.pieces, roughness.tolist()):
+        pieces += _refined_piece(mesh, piece, rough, target, cap, span) if rough else [piece]
+    return mesh._replace(pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
+
+
+def _refined_piece(mesh: Mesh, piece: Piece, roughness: float, target: float, cap: int, span: float) -> list[Piece]:
+    if mesh.ring and piece.N < _MOST_RING_NODES:
+        return [_with_more_nodes(piece, roughness, target)]
+    towards = _rough_ends(mesh, piece)
+    if not mesh.series.isdisjoint(towards):  # a series converges faster only on a shorter piece
+        return _graded(piece._replace(N=GRADED_NODES), towards, span)
+    if towards and piece.N >= GRADED_NODES and (cap <= piece.N or len(mesh.pieces) > 2):
+        return _graded(piece, towards, span)
+    is_full = (MOST_NODES if piece.tail else cap) <= piece.N
+    is_hopeless = piece.N >= CUT_FROM and roughness > _HOPELESS and (piece.tail or cap == MOST_NODES)
+    if not (is_full or is_hopeless):
+        return [_with_more_nodes(piece, roughness, target)]
+    return _cut(piece, rung(max(min(piece.N, CUT_FROM), 0.6 * piece.N))) if piece.scale < _LARGEST * span else [piece]
+
+
+def _rough_ends(mesh: Mesh, piece: Piece) -> list[float]:
+    return [] if piece.tail else [end for end in (piece.start, piece.end) if end in mesh.rough]
+
+
+def _with_more_nodes(piece: Piece, roughness: float, target: float) -> Piece:
+    """As many as a series that falls geometrically needs."""
+    gain = math.log(min(target / TAIL_SLACK, _HOPELESS)) / math.log(min(roughness, _HOPELESS))
+    # Many nodes mean many waves, whose series falls off a cliff once they are resolved.
+    most = 1.5 if roughness > _HOPELESS else min(2, 1 + MOST_NODES / piece.N)
+    return piece._replace(N=rung(piece.N * min(max(gain, 1.15), most)))
+
+
+def _between(points: Iterable[float], count: int) -> list[Piece]:
+    return [Piece(start, end, count) for start, end in itertools.pairwise(sorted(points))]
+
+
+def _cut(piece: Piece, count: int) -> list[Piece]:
+    """In the middle. A tail gives up its start, and its scale grows fourfold."""
+    if piece.tail:
+        point = piece.origin + 3 * piece.tail * piece.scale
+        start, end = sorted((point, piece.tail * math.inf))
+        return sorted([*_between((piece.origin, point), count), Piece(start, end, count, 4 * piece.scale)])
+    if piece.scale < _NARROWEST * abs(piece.origin):
+        return [piece]
+    return _between((piece.start, piece.origin, piece.end), count)
+
+
+def _graded(piece: Piece, towards: list[float], span: float) -> list[Piece]:
+    """Cuts that shrink geometrically towards the ends that may be singular, and one in the middle of a long piece."""
+    cuts = {piece.start, piece.end}
+    is_long = piece.N > CUT_FROM or len(towards) > 1
+    for end in towards:
+        distances = (piece.origin - end) * (1 if is_long else 2) / _GRADING ** np.arange(0 if is_long else 1, 3)
+        cuts.update((end + distances[np.abs(distances) > max(_NARROWEST * abs(end), _SMALLEST * span)]).tolist())
+    cuts = {piece.origin if abs(cut - piece.origin) < piece.scale / 4 else cut for cut in cuts}
+    if len(cuts) == 2:
+        return [piece]
+    shares = [(part, min(math.sqrt(part.scale / piece.scale), 0.6)) for part in _between(cuts, 0)]
+    return [part._replace(N=rung(max(GRADED_NODES, share * piece.N))) for part, share in shares]

@@ -1,0 +1,94 @@
+"""Tails that leave the real axis: x = bend + e^(iθ)·(s - bend), known as exterior complex scaling.
+
+A wave that leaves, or that dies away slowly, decays fast along such a ray. The continuum turns with the ray, and the
+eigenvalues stay where they are, provided that the coefficients are analytic between the ray and the axis.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.survey import Survey
+from trigops.errors import ProblemError
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import Piece
+from trigops.lowering.frame import Mesh
+from trigops.meshing.cuts import cut_at
+
+WIDE_TURNS = (1.3, 1.05, 0.7, 0.4)  # radians, for outgoing waves: the wider, the more damped the modes that show
+SLIGHT_TURNS = (0.55, 0.3)  # for bound states beside the continuum
+_BENDS = (1 / 8, 1 / 4, 1 / 2, 1)  # of the way to the tail; an outgoing wave grows up to the bend, so sooner is better
+_TAIL_NODES = 65  # a turned tail holds all that is left of the well
+_DISTANCES = np.geomspace(1e-3, 1e4, 170)  # along a ray, in lengths of the core
+_ANGLES = np.linspace(0, 1, 13)  # shares of the turn
+_LARGEST_RISE = 30.0  # of a coefficient off the axis, against its size on the axis so far
+_NEGLIGIBLE = 1e-9  # of that size
+_PEAK = 1.2  # an analytic function is largest on the border of a region; a pole shows as a peak inside
+
+
+def turned(instance: Instance, survey: Survey, mesh: Mesh, angles: tuple[float, ...]) -> Mesh | None:
+    """With the first of the angles that the coefficients allow, and tails that start as early as they allow."""
+    if instance.functions or instance.model.integrals:
+        return None
+    low, high = mesh.focus
+    fixed = [*instance.places, *survey.breaks, instance.start, instance.end, *_steepest_points(instance, survey.x)]
+    fixed = [point for point in fixed if low <= point <= high] or [(low + high) / 2]
+    for angle, share in itertools.product(angles, _BENDS):
+        bends = min(fixed) + share * (low - min(fixed)), max(fixed) + share * (high - max(fixed))
+        if horizon := _analytic_up_to(instance, mesh, bends, angle):
+            pieces = [
+                piece for piece in cut_at(mesh, bends).pieces if bends[0] <= piece.start and piece.end <= bends[1]
+            ]
+            reach = max(bends[1] - bends[0], (high - low) / 4)
+            pieces += [Piece(-math.inf, bends[0], _TAIL_NODES, reach)] * math.isinf(instance.start)
+            pieces += [Piece(bends[1], math.inf, _TAIL_NODES, reach)] * math.isinf(instance.end)
+            return mesh._replace(pieces=tuple(sorted(pieces)), focus=bends, turn=angle, horizon=horizon)
+    return None
+
+
+def _steepest_points(instance: Instance, x: Array) -> list[float]:
+    """Where a coefficient's slope has a peak. A pole near the axis makes one, and a ray must not pass over it."""
+    points = []
+    for equation in range(len(instance.compiled.orders)):
+        for values in (part for part in instance.coefficients(equation, x)[1] if np.ndim(part)):
+            changes = np.nan_to_num(np.abs(np.diff(values)), posinf=0)
+            slopes = changes / np.diff(x) * (changes > _NEGLIGIBLE * np.abs(values[1:]))
+            is_peak = (slopes[1:-1] > (1 + _NEGLIGIBLE**0.5) * np.maximum(slopes[:-2], slopes[2:])) & (
+                slopes[:-2] * slopes[2:] > 0
+            )
+            points += x[1:-2][is_peak].tolist()
+    return points
+
+
+def _analytic_up_to(
+    instance: Instance, mesh: Mesh, bends: tuple[float, float], angle: float
+) -> tuple[float, float] | None:
+    """The horizon, beyond which the coefficients overflow on the rays; None if they are not analytic that far."""
+    length, horizon = mesh.focus[1] - mesh.focus[0], [*(mesh.horizon or (-math.inf, math.inf))]
+    for side, end in enumerate((instance.start, instance.end)):
+        if math.isfinite(end):
+            continue
+        along = np.clip(bends[side] + math.copysign(length, end) * _DISTANCES, horizon[0], horizon[1])
+        x = bends[side] + np.exp(1j * angle * _ANGLES)[:, None] * (along - bends[side])
+        try:
+            parts = [part for form in instance.compiled.continued_equations for part in form([x, *instance.known])[1]]
+        except ProblemError:  # a function that takes only real arguments
+            return None
+        sizes = np.abs([np.ones(x.shape), *(part for part in parts if np.ndim(part))])
+        reach = int(np.append(np.isfinite(sizes).all(axis=(0, 1)), False).argmin())
+        if _DISTANCES[max(reach - 1, 0)] < 1 or not all(map(_looks_analytic, sizes[:, :, :reach])):
+            return None
+        horizon[side] = float(along[reach - 1]) if reach < len(along) else horizon[side]
+    return horizon[0], horizon[1]
+
+
+def _looks_analytic(sizes: Array) -> bool:
+    """From [angle, distance]: the sizes of a coefficient on a fan of rays, the first of them the real axis."""
+    on_axis = np.maximum.accumulate(np.maximum(sizes[0], sizes[0, : np.searchsorted(_DISTANCES, 1)].max()))
+    around = np.max([np.roll(sizes, (i, j), (0, 1)) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j], axis=0)
+    has_peak = np.any(((sizes > _PEAK * around) & (sizes > _NEGLIGIBLE * on_axis))[1:-1, 1:-1])
+    return bool(np.all(sizes <= _LARGEST_RISE * on_axis) and not has_peak)

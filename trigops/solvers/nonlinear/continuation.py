@@ -1,0 +1,273 @@
+"""Pseudo-arclength continuation (Keller): a curve of solutions of F(u, a) = 0, followed round its folds.
+
+From a point with the unit tangent τ, a step of length h solves F(u, a) = 0 and ⟨τ, (u, a) - point⟩ = h by Newton's
+method, whose matrix is F's derivative with one more row and column. The same loop serves branches, sweeps and the
+search for a start.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trigops.budget import check_time
+from trigops.errors import ConvergenceError, ProblemError
+from trigops.interpolation.basis import samples
+from trigops.interpolation.nodes import Array
+from trigops.lowering.assembly import System
+from trigops.lowering.blocks import Matrix
+from trigops.lowering.frame import Frame, Mesh
+from trigops.lowering.space import Space
+from trigops.meshing.cuts import MOST_NODES, TAIL_SLACK, node_count, refined
+from trigops.meshing.fitting import fitted
+from trigops.solvers import measures
+from trigops.solvers.algebra import EPS, Factors
+from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
+
+_log = logging.getLogger("trigops")
+
+_DIFFERENCE = 1e-7  # of the parameter's scale: the step that gives F's derivative by it
+_CORRECTIONS = 10  # a step that needs more was too long
+_CONTRACTION = 0.6  # and so was one whose corrections shrink more slowly
+_ROUNDING_STEP = 1e-8  # below which they may stop shrinking
+_STRAYING = 0.35  # of the step: a corrector that moves further may have jumped to another branch
+_LEAST_COSINE = 0.92  # between the tangents before and after a step, for the same reason
+_SHORTEST_STEP = 1e-7
+_WORTH_COARSENING = 0.8  # of the nodes
+_MOST_REFINEMENTS = 25
+_MOST_NODES = 5_000  # keeps a hopeless path to a few seconds
+_SPARSE_FROM = 450  # columns; later than elsewhere, since the full last row and column fill sparse factors
+_SMALL_UNKNOWN = 1e-3  # of the largest: one that is smaller is measured against that share
+
+
+class Family(NamedTuple):
+    """`space(a, mesh)` is the problem at one value, on a mesh that stands for that at the first value."""
+
+    space: Callable[[float, Mesh], Space]
+    scale: float  # of the parameter
+    base: Mesh  # the coarsest that serves
+    longest_step: float
+    source: Callable[[Mesh], Array] | None = None  # a times this is taken from the residual
+
+
+@dataclass(frozen=True)
+class Point:
+    """`state` and `tangent` end with the parameter's part. `scales` are the sizes of the unknowns along the curve."""
+
+    frame: Frame
+    state: Array
+    tangent: Array
+    scales: Array
+    leftover: float = 0.0  # the length of the last correction
+    log_determinant: complex = 0  # of the bordered matrix, whose sign changes at a branch point
+
+    @property
+    def value(self) -> float:
+        return float(self.state[-1].real)
+
+    @property
+    def roughness(self) -> Array:
+        return (
+            measures.roughness(self.frame, self.state[:, None])[:, 0]
+            if self.state[:-1].any()
+            else np.zeros(len(self.frame.group_of))
+        )
+
+    def on(self, frame: Frame) -> Point:
+        if frame.mesh == self.frame.mesh:
+            return self
+        state, tangent = (
+            np.append(measures.carried_over(self.frame, v[:-1], frame), v[-1]) for v in (self.state, self.tangent)
+        )
+        return replace(self, frame=frame, state=state, tangent=tangent)
+
+
+def starting_point(family: Family, frame: Frame, vector: Array, value: float, direction: float, tol: float) -> Point:
+    """With the tangent along which the parameter moves in this direction."""
+    along = np.append(np.zeros(len(vector)), math.copysign(family.scale, direction))
+    point = Point(frame, np.append(vector, value), along, _scales(frame, vector, np.zeros(1)))
+    return corrected(family, point, 0.0, tol)
+
+
+def trace(family: Family, point: Point, tol: float, goal: float | None = None) -> Iterator[tuple[Point, float, Point]]:
+    """Each step: the point before it, its length, and the point after it, both on one mesh. Raises `Stalled`.
+
+    A step that would pass the parameter's `goal` is shortened to end about there.
+    """
+    length = family.longest_step / 4
+    while length > _SHORTEST_STEP:
+        if goal is not None and 0 < (rest := (goal - point.value) / (point.tangent[-1].real or math.inf)) < length:
+            length = 1.02 * rest + _SHORTEST_STEP
+        try:
+            before, after = resolved_step(family, point, length, tol)
+            drift = _norm(family, before, after.state - before.state - length * before.tangent)
+            cosine = _weighed(family, before, before.tangent) @ after.tangent / _norm(family, before, after.tangent)
+
+            if drift > _STRAYING * length or cosine.real < _LEAST_COSINE:
+                raise Stalled
+        except Stalled:
+            _log.debug("a step of %.1e from %.6g is refused", length, point.value)
+            length /= 2.5
+            continue
+        _log.debug("a step of %.1e to %.6g, on %d nodes", length, after.value, node_count(after.frame.mesh))
+        yield before, length, after
+        length = min(family.longest_step, length * min(2.0, _STRAYING / 2.5 * length / max(drift, EPS)))
+        point = _rescaled(family, _coarsened(family, after, tol))
+    raise Stalled
+
+
+def resolved_step(family: Family, point: Point, length: float, tol: float) -> tuple[Point, Point]:
+    """The point, and the one a step further, on a mesh that resolves both."""
+    span, after = sum(piece.scale for piece in family.base.pieces), corrected(family, point, length, tol)
+    for _ in range(_MOST_REFINEMENTS):
+        roughness, mesh = after.roughness, after.frame.mesh
+        marked = roughness > max(TAIL_SLACK * tol, 1e-3 * roughness.max())
+        finer = refined(mesh, roughness * marked, tol, MOST_NODES, span)
+        if finer == mesh or node_count(finer) > _MOST_NODES:
+            break
+        frame = Frame(point.frame.outline, finer)
+        after = _corrected_patiently(family, point.on(frame), length, tol, after.on(frame).state)
+    if after.roughness.max() > math.sqrt(tol):
+        raise Stalled
+    if after.frame.mesh != point.frame.mesh:  # the curve has moved with the mesh
+        point = point.on(after.frame)
+        point = _corrected_patiently(family, point, 0.0, tol, point.state)
+    return point, after
+
+
+def _corrected_patiently(family: Family, point: Point, length: float, tol: float, start: Array) -> Point:
+    """On a new mesh a shorter step is no help, so Newton's method is damped instead."""
+    try:
+        return corrected(family, point, length, tol, start)
+    except Stalled:
+        if family.source:
+            raise
+    try:
+        level = newton(family.space(float(start[-1].real), point.frame.mesh), start[:-1], tol, STEPS // 4)
+    except (ProblemError, ConvergenceError):
+        raise Stalled from None
+    return corrected(family, point, length, tol, np.append(level.vector, start[-1]))
+
+
+def corrected(family: Family, point: Point, length: float, tol: float, start: Array | None = None) -> Point:
+    """The solution in the plane that lies a step of this length along the tangent, with its own tangent."""
+    normal, mesh = _weighed(family, point, point.tangent), point.frame.mesh
+    state, last = point.state + length * point.tangent if start is None else start, math.inf
+    for _ in range(_CORRECTIONS):
+        check_time()
+        try:
+            system, factors = _bordered(family, mesh, state, normal)
+        except (ProblemError, ConvergenceError):
+            raise Stalled from None
+        residual = system.residual - (state[-1] * family.source(mesh) if family.source else 0)
+        sides = np.zeros((len(state), 2), np.result_type(state, residual))
+        sides[:, 0], sides[-1, 1] = np.append(-residual, length - normal @ (state - point.state)), 1
+        step, tangent = factors.solve(sides).T
+        step[-1] = step[-1].real
+        size = max(
+            abs(step[-1]) / family.scale, (measures.sizes(point.frame, step[:, None])[:, 0] / point.scales).max()
+        )
+        is_rounding = size < _ROUNDING_STEP and not size < _CONTRACTION * last
+        if not (size < _CONTRACTION * last or is_rounding) or not system.space.instance.admits(
+            point.frame.constants(state)
+        ):
+            break
+        state, last = state + step, size
+        if size <= max(tol, 1e-2 * math.sqrt(tol) * (size < 1e-3 * length)) or is_rounding:
+            tangent = tangent / _norm(family, point, tangent)
+            return Point(
+                point.frame, state, tangent, point.scales, size if is_rounding else size**2, factors.log_determinant()
+            )
+    raise Stalled
+
+
+def _bordered(family: Family, mesh: Mesh, state: Array, normal: Array) -> tuple[System, Factors]:
+    value, step = float(state[-1].real), _DIFFERENCE * family.scale
+    system = System(family.space(value, mesh), state[:-1])
+    if family.source:
+        by_value = -family.source(mesh)
+    else:
+        nearby = System(family.space(value + step, mesh), state[:-1], jacobian=False)
+        by_value = (nearby.residual - system.residual) / step
+    if len(state) < _SPARSE_FROM:
+        matrix: Matrix = np.vstack([np.column_stack([system.matrices(sparse=False)[0], by_value]), normal])
+    else:
+        from scipy import sparse
+
+        matrix = sparse.block_array(
+            [[system.matrices(sparse=True)[0], by_value[:, None]], [normal[None, :-1], normal[None, -1:]]]
+        )
+        matrix = sparse.csr_array(matrix)
+    if len(mesh.pieces) > 2:
+        return system, Factors.scaled_by_response(matrix, np.append(system.load, 0)[:, None], 1, state)
+    return system, Factors(matrix)
+
+
+def null_direction(family: Family, point: Point) -> Point:
+    """At a branch point: the point with, for its tangent, the null vector that is orthogonal to the branch."""
+    factors = _bordered(family, point.frame.mesh, point.state, _weighed(family, point, point.tangent))[1]
+    null = factors.solve(np.append(point.frame.load_shape, 0)[:, None])[:, 0]
+    null = null * np.sign(max(measures.all_sampled(point.frame, null[:, None])[:, 0], key=abs).real)
+    return replace(point, tangent=null / _norm(family, point, null))
+
+
+def along(family: Family, point: Point, direction: Array) -> Point:
+    return replace(point, tangent=direction / _norm(family, point, direction))
+
+
+def _weighed(family: Family, point: Point, vector: Array) -> Array:
+    """The row that takes the inner product with this vector: mean squares of the unknowns, against their scales."""
+    frame, row = point.frame, np.zeros(len(vector), vector.dtype)
+    widths = sum(group.scales.sum() for group in frame.groups if not group.tail)
+    for group in frame.groups:
+        for unknown, basis in enumerate(group.bases):
+            values = samples(basis, basis.sample_points)
+            weights = np.minimum(group.scales / widths, 1) / len(values) / point.scales[unknown] ** 2
+            row[group.all_columns[unknown]] = (group.part(vector, unknown) @ values.T * weights) @ values
+    row[frame.first_constant : frame.first_slack] = frame.constants(vector) / point.scales[len(frame.unknowns) :] ** 2
+    row[-1] = vector[-1] / family.scale**2
+    return row.conj()
+
+
+def _norm(family: Family, point: Point, vector: Array) -> float:
+    return math.sqrt(abs(_weighed(family, point, vector) @ vector))
+
+
+def _scales(frame: Frame, vector: Array, earlier: Array) -> Array:
+    """They only grow, so that a curve can pass through u = 0. Where it starts there, they are 1."""
+    sizes = np.maximum(measures.sizes(frame, vector[:, None])[:, 0], earlier)
+    return np.asarray(np.maximum(sizes, _SMALL_UNKNOWN * sizes.max()) if sizes.max() > 0 else sizes + 1)
+
+
+def _rescaled(family: Family, point: Point) -> Point:
+    return along(family, replace(point, scales=_scales(point.frame, point.state, point.scales)), point.tangent)
+
+
+def _coarsened(family: Family, point: Point, tol: float) -> Point:
+    """A layer that moves would leave a trail of needless pieces."""
+    mesh = point.frame.mesh
+    if len(mesh.pieces) <= len(family.base.pieces) + 2:
+        return point
+    coarser = fitted(point.frame.functions(point.state), family.base, mesh, tol)
+    if node_count(coarser) < _WORTH_COARSENING * node_count(mesh):
+        with suppress(Stalled):  # a mesh that holds the functions may still be too coarse for the equations
+            lighter = corrected(family, point.on(Frame(point.frame.outline, coarser)), 0.0, tol)
+            return lighter if lighter.roughness.max() < TAIL_SLACK**2 * tol else point
+    return point
+
+
+def followed_to(family: Family, point: Point, goal: float, tol: float, most_steps: int, rounds_folds: bool) -> Point:
+    """The first point at or past the parameter's goal. Raises `Stalled`."""
+    side = math.copysign(1, goal - point.value)
+    for count, (_, _, after) in enumerate(trace(family, point, tol, goal)):
+        if side * (after.value - goal) >= 0:
+            return after
+        if count > most_steps or (side * after.tangent[-1].real < 0 and not rounds_folds):
+            break
+    raise Stalled

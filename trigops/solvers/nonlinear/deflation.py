@@ -1,0 +1,98 @@
+"""Several solutions of one problem, by deflation (Farrell, Birkisson and Funke, 2015).
+
+Multiplying the residual by M = Π (1/‖u - uᵢ‖² + 1) keeps Newton's method away from the known solutions uᵢ. The
+deflated step is the ordinary one, δ, divided by 1 - ∇log M·δ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+
+import numpy as np
+
+from trigops.budget import check_time
+from trigops.errors import ConvergenceError, IllPosedError, ProblemError
+from trigops.interpolation.nodes import Array
+from trigops.lowering.assembly import System
+from trigops.lowering.space import Space
+from trigops.meshing.cuts import enriched
+from trigops.solvers import measures
+from trigops.solvers.answers import Functions
+from trigops.solvers.linear.illposed import outside_range
+from trigops.solvers.linear.level import factorise
+from trigops.solvers.nonlinear.newton import Stalled
+from trigops.solvers.nonlinear.polish import NotIsolated, first_space
+from trigops.solvers.nonlinear.solve import solve_nonlinear, solved_from
+from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_state
+from trigops.solvers.setting import Setting
+
+_WAVES = 4  # of the starts
+_STEPS = 30
+_ARRIVED = 1e-6  # relative: from a step this short, the ordinary iteration takes over
+_LONGEST_STEP = 1.0  # against the size of the state: undamped steps are only kept from flying off
+_RESOLVED = 1e-2  # roughness above which a root of the matrices is their own
+_SAME = 1e3  # errors: two answers that are nearer are one
+_FAILURES = (Stalled, NotIsolated, ConvergenceError, ProblemError, IllPosedError)
+
+
+def distinct_solutions(setting: Setting) -> Iterator[Functions]:
+    """Those in the ranges, as they are found. Each start is used again for as long as it leads to a new one."""
+    space = Space(setting.plan, enriched(enriched(first_space(setting).mesh)))
+    answers: list[Functions] = []
+    roots: list[Array] = []
+    with suppress(ConvergenceError):
+        answers.append(solve_nonlinear(setting))
+        roots.append(_coordinates(space, starting_state(space, as_guesses(setting.instance.model, answers[0]))))
+        yield answers[0]
+    for start in chain([starting_state(space, setting.guesses)], other_starts(space, setting.guesses, _WAVES)):
+        while (state := _deflated_root(space, start, roots)) is not None:
+            roots.append(_coordinates(space, state))
+            try:
+                answer = solved_from(setting, space, state, _STEPS)
+            except _FAILURES:
+                break
+            if any(_is_same(answer, other) for other in answers):
+                break
+            answers.append(answer)
+            if not outside_range(setting.instance, answer):
+                yield answer
+
+
+def _coordinates(space: Space, vector: Array) -> Array:
+    """Values whose Euclidean norm is the root mean square of the unknowns."""
+    values = measures.all_sampled(space.frame, vector[:, None])[:, 0]
+    return np.append(values / np.sqrt(len(values)), space.frame.constants(vector))
+
+
+def _deflated_root(space: Space, state: Array, roots: list[Array]) -> Array | None:
+    scale = max([np.linalg.norm(_coordinates(space, state)), *map(np.linalg.norm, roots[:1])]) or 1.0
+    for _ in range(_STEPS):
+        check_time()
+        try:
+            system = System(space, state)
+            step = factorise(system, None).solve(-system.residual[:, None])[:, 0]
+        except _FAILURES:
+            return None
+        here, move = _coordinates(space, state) / scale, _coordinates(space, step) / scale
+        offsets = [here - root / scale for root in roots]
+        squares = [np.vdot(offset, offset).real for offset in offsets]
+        length, size = float(np.linalg.norm(move)), max(1.0, float(np.linalg.norm(here)))
+        if not np.isfinite(length) or min(squares, default=1) < _ARRIVED:
+            return None
+        if length < _ARRIVED * size:
+            is_zero = not np.linalg.norm(here) > _ARRIVED
+            is_resolved = is_zero or measures.roughness(space.frame, state[:, None]).max() < _RESOLVED
+            return state * (not is_zero) if is_resolved else None
+        share = 1 / (1 + sum(2 * np.vdot(offset, move).real / (r + r**2) for offset, r in zip(offsets, squares)))
+        state = state + step * share * min(1, _LONGEST_STEP * size / abs(share * length))
+    return None
+
+
+def _is_same(first: Functions, second: Functions) -> bool:
+    x = np.concatenate([answer.functions[0].detail(1) for answer in (first, second)])
+    gaps = [np.abs(f(x) - g(x)).max() for f, g in zip(first.functions, second.functions)]
+    gaps += np.abs(np.subtract(first.constants, second.constants)).tolist()
+    size = max(np.abs(function(x)).max() for function in first.functions)
+    return bool(np.all(gaps <= _SAME * (np.add(first.errors, second.errors) + np.finfo(float).eps * max(size, 1))))

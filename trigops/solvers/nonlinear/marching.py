@@ -1,0 +1,121 @@
+"""An initial-value problem, one piece after another, at a cost in proportion to the length.
+
+On a piece, y = (1 + t)ᵐ·v + (its Taylor polynomial at the start), so Newton's method has only the nodal values v to
+find. The result starts one solve on all the pieces, whose estimate knows how the problem amplifies errors.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from trigops import limits
+from trigops.budget import check_time
+from trigops.coefficients.instance import Instance
+from trigops.interpolation.basis import Basis, gauge
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array, Points, arc_ratio, positions
+from trigops.interpolation.piecewise import Piece, PiecewiseFunction
+from trigops.lowering.space import Space
+from trigops.solvers.nonlinear.newton import Stalled
+from trigops.symbolic.forms import Slot
+
+_NODES = Points("arc", 25, arc_ratio(25))
+_PLAIN = Basis(_NODES)
+_STEPS = 9  # of Newton's method: a piece that needs more is too long
+_SMOOTHEST = 1e-13  # the roughness asked of a piece is kept above its rounding
+_GROWTH_POWER = 1 / 18  # roughness grows about as this root of the width
+_SHORTEST = 1e-10  # of the way so far: the solution blows up
+
+
+class _Tables(NamedTuple):
+    """[derivative, point, function], at the nodes and then at the end of the piece, by the variable t."""
+
+    free: Array  # (1 + t)ᵐ times each cardinal function
+    taylor: Array  # (1 + t)ᵏ/k!
+
+
+@stored
+def _tables(order: int, highest: int) -> _Tables:
+    t = np.append(positions(_NODES), 1.0)
+    free = Basis(_NODES, ((-1.0, order),) if order else ()).values(t, highest)[:, :, : _NODES.number]
+    taylor = np.zeros((highest + 1, len(t), order))
+    for k in range(order):
+        for derivative in range(k + 1):
+            taylor[derivative, :, k] = (1 + t) ** (k - derivative) / math.factorial(k - derivative)
+    return _Tables(free, taylor)
+
+
+def marched(space: Space, start: Array, tol: float) -> list[PiecewiseFunction]:
+    """Over the finite pieces, from the initial values that the state `start` has."""
+    instance = space.instance
+    position = instance.places[0]
+    direction = 1 if position == instance.start else -1
+    stops = [piece[direction > 0] for piece in space.mesh.pieces[::direction] if not piece.tail]
+    pairs = zip(space.frame.functions(start), instance.compiled.orders)
+    jets = [np.array([function(np.array([position]), k)[0] for k in range(order)]) for function, order in pairs]
+    width, target, sizes = abs(stops[0] - position) / 8, max(tol, _SMOOTHEST), np.zeros(len(jets))
+    matrix, (_, first_term) = gauge(_PLAIN)
+    pieces: list[Piece] = []
+    values: list[Array] = []
+    while stops:
+        check_time()
+        reached = stops[0] if abs(stops[0] - position) < 1.2 * width else position + direction * width
+        width, roughness = abs(reached - position), math.inf
+        if found := _across(instance, position, reached, jets, target):
+            largest = np.maximum(sizes, np.abs(found[0]).max(axis=1))
+            roughness = (np.abs(found[0] @ matrix[first_term:].T).max(axis=1) / np.where(largest > 0, largest, 1)).max()
+        if found and roughness <= target:
+            pieces.append(Piece(min(position, reached), max(position, reached), _NODES.number))
+            values.append(found[0][:, ::direction])
+            position, jets, sizes, stops = reached, found[1], largest, stops[int(reached == stops[0]) :]
+        elif (
+            width < _SHORTEST * abs(position - instance.places[0]) or width < _SHORTEST**3 * space.mesh.pieces[0].scale
+        ):
+            raise Stalled
+        if len(pieces) > limits.PIECES:
+            raise Stalled
+        width *= min(2.0, max(0.4, 0.85 * (target / (roughness or _SMOOTHEST**2)) ** _GROWTH_POWER))
+    ordered, by_unknown = tuple(pieces[::direction]), np.array(values[::direction]).transpose(1, 0, 2)
+    return [PiecewiseFunction(ordered, (_PLAIN,) * len(ordered), tuple(nodal)) for nodal in by_unknown]
+
+
+def _at_nodes(states: list[Array], slot: Slot) -> Array:
+    return np.asarray(states[slot.number][slot.order, :-1])
+
+
+def _across(
+    instance: Instance, start: float, end: float, jets: list[Array], tol: float
+) -> tuple[Array, list[Array]] | None:
+    """[unknown, node] values on one piece, and each unknown's derivatives at its end; None if Newton's method fails."""
+    compiled, count, scale = instance.compiled, _NODES.number, (end - start) / 2
+    inputs = [start + scale * (1 + positions(_NODES)), *instance.known]
+    by_x = scale ** -np.arange(compiled.highest_order + 1.0)
+    tables = [_tables(order, compiled.highest_order) for order in compiled.orders]
+    free = [part.free * by_x[:, None, None] for part in tables]
+    states = [part.taylor @ (jet / by_x[: len(jet)]) * by_x[:, None] for part, jet in zip(tables, jets)]
+    last = math.inf
+    for _ in range(_STEPS):
+        rows = [form(inputs, partial(_at_nodes, states)) for form in compiled.equations]
+        residual = np.concatenate([residual for residual, _ in rows])
+        matrix = np.zeros((len(jets), count, len(jets), count), residual.dtype)
+        for equation, (form, (_, coefficients)) in enumerate(zip(compiled.equations, rows)):
+            for (slot, _), coefficient in zip(form.terms, coefficients):
+                matrix[equation, :, slot.number] += (coefficient * free[slot.number][slot.order, :count].T).T
+        if not math.isfinite(abs(residual.sum() + matrix.sum())):
+            return None
+        solve = lapack.zgesv if residual.dtype.kind == "c" else lapack.dgesv
+        step = solve(matrix.reshape(len(residual), -1), -residual)[2].reshape(len(jets), count)
+        changes = [columns @ part for columns, part in zip(free, step)]
+        states = [state + change for state, change in zip(states, changes)]
+        size = max(np.abs(change[0]).max() / (np.abs(state[0]).max() or 1) for state, change in zip(states, changes))
+        if size**2 < tol:
+            return np.array([state[0, :count] for state in states]), [s[: len(jet), -1] for s, jet in zip(states, jets)]
+        if not size < 2 * last:
+            return None
+        last = size
+    return None

@@ -1,0 +1,81 @@
+"""From a solution on one mesh to an answer: refinement, and the checks that only an answer allows."""
+
+from __future__ import annotations
+
+import math
+
+from trigops.ends.nonlinear import check_singled_out
+from trigops.errors import ProblemError
+from trigops.lowering.assembly import System
+from trigops.lowering.frame import Mesh
+from trigops.lowering.space import Space
+from trigops.solvers import measures
+from trigops.solvers.answers import Functions
+from trigops.solvers.linear.level import Solved, factorise
+from trigops.solvers.linear.solve import conclude, refine
+from trigops.solvers.nonlinear.newton import newton
+from trigops.solvers.setting import Setting
+
+_MOST_COLUMNS = 30_000  # fewer than for a linear problem, since every step factors them
+_LEAST_NODES = 33  # on each of a few pieces: the coefficients say little about a nonlinear solution
+_FEW_PIECES = 4
+
+
+class NotIsolated(Exception):
+    """Newton's matrix is singular at the solution."""
+
+
+def first_space(setting: Setting) -> Space:
+    mesh = setting.first_mesh
+    least = _LEAST_NODES * (len(mesh.pieces) < _FEW_PIECES)
+    return Space(
+        setting.plan, mesh._replace(pieces=tuple(piece._replace(N=max(piece.N, least)) for piece in mesh.pieces))
+    )
+
+
+def polished(setting: Setting, level: Solved) -> Functions:
+    plan, tol = level.space.plan, setting.options.tol
+
+    def solve_on(mesh: Mesh, previous: Solved) -> Solved:
+        space = Space(plan, mesh)
+        state = measures.carried_over(previous.frame, previous.vector, space.frame)
+        if space.frame.is_uneven:  # rounding on a sliver makes a huge residual, which no damped step seems to mend
+            system = System(space, state)
+            state = state - factorise(system, None, state).solve(system.residual[:, None])[:, 0]
+        return newton(space, state, tol)
+
+    verdict = refine(level, solve_on, tol, _MOST_COLUMNS)
+    if verdict.fine.is_singular and not plan.instance.is_initial_value_problem:
+        raise NotIsolated
+    answer = conclude(verdict, tol)
+    _check_callables(verdict.fine)
+    imposed = {
+        end: end.statements.count - len({*end.statements.alone} & {*plan.checks} - {*plan.met})
+        for end in plan.ends
+        if end.chart.is_infinite
+    }
+    if any(imposed.values()) and not plan.slack:
+        check_singled_out(plan.instance, imposed, answer.functions, answer.constants)
+    return answer
+
+
+def _check_callables(level: Solved) -> None:
+    """Newton's steps may leave the range of a table, or cross a jump of a callable. The answer may not."""
+    instance = level.space.instance
+    if not instance.functions:
+        return
+    for function in instance.functions:
+        function.seen = math.inf, -math.inf
+    System(level.space, level.vector, jacobian=False)
+    for form in (form for form in instance.compiled.conditions if form.is_linear):  # the system has these from before
+        form(instance.known)
+    for function in (function for function in instance.functions if function.approximation):
+        function.check_covers(*function.seen)
+    for number, derivatives, span in instance.compiled.moving_calls:
+        function = instance.known[number]
+        if any(map(function.jumps, range(derivatives))):  # its delta has no fixed place, and was left out
+            raise ProblemError(
+                f"the callable {function.name} jumps under a derivative, at a place that moves with the unknowns. "
+                "Smooth it, or make the flux an unknown of its own.",
+                span,
+            )

@@ -1,0 +1,154 @@
+"""The states that Newton's method starts from."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from trigops.coefficients.instance import Instance, inside
+from trigops.ends.nonlinear import typed_limits
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.lowering.assembly import NotFinite, System
+from trigops.lowering.space import Blend, Space
+from trigops.solvers import measures
+from trigops.solvers.answers import Functions
+from trigops.solvers.linear.level import factorise
+from trigops.solvers.setting import Guess, Guesses
+from trigops.symbolic.model import Model
+
+_RANK = 1e-12  # singular values of the start's scaled matrix below this are those of its free functions
+_SIZES = (1.0, 4.0, 0.25, 20.0, 300.0, 0.01, 1e4)  # of other starts, against the size that the conditions suggest
+_STRETCHES = (1.0, 3.0, 8.0, 0.3, 25.0, 0.05, 200.0)  # of other starts for the constants
+
+
+def as_guesses(model: Model, answer: Functions) -> Guesses:
+    functions = {name: partial(_on_array, function) for name, function in zip(model.unknowns, answer.functions)}
+    return functions | {
+        symbol.name: partial(_constant, value) for symbol, value in zip(model.constants, answer.constants)
+    }
+
+
+def _on_array(function: PiecewiseFunction, x: Array) -> Array:
+    return function(np.clip(x, *function.interval).ravel()).reshape(x.shape)
+
+
+def _constant(value: complex, x: Array) -> Array:
+    return np.asarray(value)
+
+
+def starting_state(space: Space, guesses: Guesses) -> Array:
+    """The guesses; for the rest, the simplest functions that meet the linear conditions, and constants in range."""
+    instance, frame = space.instance, space.frame
+    state = np.zeros(frame.shape[1])
+    if not guesses.keys() >= {*instance.model.unknowns}:
+        state = _simplest(space)
+        guesses = {**_fronts(space), **guesses}
+    for unknown, name in enumerate(instance.model.unknowns):
+        if name in guesses:
+            state = with_function(space, state, unknown, guesses[name])
+    for column, constant in enumerate(instance.model.constants, frame.first_constant):
+        name = constant.name
+        value = (
+            guesses[name](np.zeros(()))
+            if name in guesses
+            else instance.starts.get(name, inside(instance.ranges.get(name), state[column] or 1.0))
+        )
+        state = state.astype(np.result_type(state, value))
+        state[column] = value
+    return state
+
+
+def with_function(space: Space, state: Array, unknown: int, function: Guess) -> Array:
+    for group in space.frame.groups:
+        basis = group.bases[unknown]
+        x = group.x(basis.points(basis.size))
+        values = np.broadcast_to(function(x), x.shape)
+        if not np.isfinite(values).all():
+            name, point = space.instance.model.unknowns[unknown], x[~np.isfinite(values)][0]
+            raise NotFinite(f"the guess for {name} has no finite value at {space.instance.at(point)}.")
+        state = state.astype(np.result_type(state, values))
+        state[group.all_columns[unknown]] = measures.interpolated(basis, values)
+    return state
+
+
+def _simplest(space: Space) -> Array:
+    """The solution of (highest derivative) = 0 under the linear conditions; the smallest, if there are many."""
+    state = np.zeros(space.frame.shape[1])
+    system = System(Space(space.plan, space.mesh, Blend(0, [1.0] * len(space.frame.unknowns))), state)
+    if not system.residual.any():
+        return state
+    factors, side = factorise(system, None), -system.residual[:, None]
+    if not factors.has_zero_pivot and not space.mesh.ring and not space.plan.slack:
+        return factors.solve(side)[:, 0]
+    side = side * factors.row_scales
+    state = linalg.lstsq(factors.scaled_dense(), side, cond=_RANK, lapack_driver="gelsy")[0][:, 0]
+    state[np.abs(state) < _RANK * np.abs(side).max()] = 0  # or rounding would pass for the size of an unknown
+    state[space.frame.first_slack : space.frame.first_release] = 0
+    return np.asarray(state)
+
+
+def _fronts(space: Space) -> Guesses:
+    """Between two limits of which some have no row, a smooth step."""
+    plan, (low, high) = space.plan, space.mesh.focus
+    if not (plan.checks or plan.slack) or not all(end.chart.is_infinite for end in plan.ends):
+        return {}
+    left, right = (typed_limits(plan.instance, end) for end in plan.ends)
+    middle = next((place for place in plan.instance.places if math.isfinite(place)), (low + high) / 2)
+
+    def front(first: complex, last: complex, x: Array) -> Array:
+        return np.asarray(first + (last - first) * (1 + np.tanh(4 * (x - middle) / (high - low))) / 2)
+
+    return {plan.instance.model.unknowns[j]: partial(front, left[j], right[j]) for j in left.keys() & right.keys()}
+
+
+def other_starts(space: Space, guesses: Guesses, waves: int = 1) -> Iterator[Array]:
+    """Where nothing was guessed: bumps of up to so many half waves and of many sizes, and constants of many sizes."""
+    instance, frame = space.instance, space.frame
+    first = starting_state(space, guesses)
+    free = [j for j, name in enumerate(instance.model.unknowns) if name not in guesses or waves > 1]
+    loose = [j for j, constant in enumerate(instance.model.declared_constants) if constant.name not in guesses]
+    sizes = measures.sizes(frame, first[:, None])[:, 0]
+    for stretch in _STRETCHES[1:] if loose else ():
+        yield _stretched(instance, first, frame.first_constant, loose, stretch)
+    for size, count, sign in itertools.product(_SIZES if free else (), range(1, waves + 1), (1, -1)):
+        state = first
+        for unknown in free:
+            low, high = instance.ranges.get(instance.model.unknowns[unknown], (-math.inf, math.inf))
+            height = min(size * (sizes[unknown] or 1), (high - low) / 2)
+            bump = partial(
+                _bump, space, unknown, count, height * (1 if low > -math.inf else -1 if high < math.inf else sign)
+            )
+            state = state + with_function(space, np.zeros(len(first)), unknown, bump)
+        if sign > 0 or instance.ranges.keys().isdisjoint(instance.model.unknowns):
+            yield state
+
+
+def _stretched(instance: Instance, state: Array, first: int, constants: list[int], stretch: float) -> Array:
+    """Each constant is moved away from its lower bound, or from 0."""
+    state = state.copy()
+    for number in constants:
+        name = instance.model.constants[number].name
+        low = instance.ranges.get(name, (0, 0))[0]
+        origin = low if math.isfinite(low) else 0
+        state[first + number] = inside(instance.ranges.get(name), origin + stretch * (state[first + number] - origin))
+    return state
+
+
+def _bump(space: Space, unknown: int, count: int, height: float, x: Array) -> Array:
+    """It vanishes at each end where the unknown's value is given, and is flat at the others."""
+    low, high = space.mesh.focus
+    held = [unknown in typed_limits(space.instance, end) for end in space.plan.ends]
+    if space.instance.length == math.inf:
+        centre = space.instance.anchor
+        distance = 3 * (x - centre) / max(high - centre, centre - low)
+        is_pinned = any(is_held and not end.chart.is_infinite for is_held, end in zip(held, space.plan.ends))
+        wave = np.sin(count * np.abs(distance)) if is_pinned else np.cos((count - 1) * (distance - 0.3))
+        return np.asarray(height * wave * np.exp(-(distance**2) / 2))
+    half_waves = 2 * (count // 2) if space.instance.model.periodic else count - 1 + sum(held) / 2
+    return np.asarray(height * np.cos(np.pi * (half_waves * (x - low) / (high - low) - held[0] / 2)))

@@ -1,0 +1,85 @@
+"""How the eigenvalue enters: as a polynomial, as a fraction whose denominators can be cleared, or in any other way."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy as sp
+from sympy import Expr, S, Symbol
+
+from trigops.symbolic.atoms import Branch, Delta, Prime, may_jump
+from trigops.symbolic.model import Model, Relation
+
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.airyai, sp.airybi, Branch)
+
+
+def is_polynomial(node: Expr, symbol: Symbol) -> bool:
+    if node == symbol or not node.has(symbol):
+        return True
+    is_whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
+    is_plain = node.is_Add or node.is_Mul or is_whole_power or isinstance(node, Branch)
+    return bool(is_plain) and all(is_polynomial(part, symbol) for part in node.args)
+
+
+def without_denominators(model: Model) -> tuple[Model, tuple[Expr, ...]]:
+    """Each relation times its denominators that hold the eigenvalue; and those of them that hold no variable.
+
+    An equation with a jump or a delta is left as it is, since its conditions there are read from its typed form.
+    """
+    eigenvalue, poles = model.eigenvalue, set[Expr]()
+
+    def cleared(relation: Relation) -> Relation:
+        if eigenvalue is None or is_polynomial(relation.residual, eigenvalue):
+            return relation
+        numerator, denominators = _fraction(relation.residual, eigenvalue)
+        poles.update(base for base in denominators if not base.has(model.variable))
+        return replace(relation, residual=numerator)
+
+    equations = [e if (e.left - e.right).has(Delta) or _has_jump(e) else cleared(e) for e in model.equations]
+    conditions = tuple(map(cleared, model.conditions))
+    return replace(model, equations=tuple(equations), conditions=conditions), tuple(sorted(poles, key=str))
+
+
+def _has_jump(relation: Relation) -> bool:
+    return any(map(may_jump, (relation.left - relation.right).atoms(Prime)))
+
+
+def _fraction(node: Expr, eigenvalue: Symbol) -> tuple[Expr, dict[Expr, int]]:
+    """A numerator, and the power of each denominator. Nothing is multiplied out."""
+    if node.is_Pow and node.exp.is_Integer and node.has(eigenvalue):
+        above, below = _fraction(node.base, eigenvalue)
+        if node.exp > 0:
+            return above**node.exp, {base: power * int(node.exp) for base, power in below.items()}
+        return _product(below) ** -node.exp, {above: -int(node.exp)}
+    if not (node.is_Add or node.is_Mul) or not node.has(eigenvalue):
+        return node, {}
+    parts = [_fraction(part, eigenvalue) for part in node.args]
+    bases = {base for _, below in parts for base in below}
+    if node.is_Mul:
+        return sp.Mul(*(above for above, _ in parts)), {b: sum(below.get(b, 0) for _, below in parts) for b in bases}
+    common = {base: max(below.get(base, 0) for _, below in parts) for base in bases}
+    return sp.Add(
+        *(above * _product({b: common[b] - below.get(b, 0) for b in bases}) for above, below in parts)
+    ), common
+
+
+def _product(powers: dict[Expr, int]) -> Expr:
+    return sp.Mul(S.One, *(base**power for base, power in powers.items()))
+
+
+def singular_arguments(expressions: list[Expr], eigenvalue: Symbol) -> list[Expr]:
+    """Those whose zeros or negative values are the poles and the branch cuts in the eigenvalue."""
+    nodes = {node for part in expressions for node in part.atoms(sp.Pow, sp.Function) if node.has(eigenvalue)}
+    arguments = [node.base for node in nodes if node.is_Pow and not (node.exp.is_Integer and node.exp > 0)]
+    for node in nodes:
+        if isinstance(node, sp.tan | sp.sec | sp.tanh | sp.sech):
+            arguments.append((sp.cos if isinstance(node, sp.tan | sp.sec) else sp.cosh)(node.args[0]))
+        elif isinstance(node, sp.cot | sp.csc | sp.coth | sp.csch):
+            arguments.append((sp.sin if isinstance(node, sp.cot | sp.csc) else sp.sinh)(node.args[0]))
+        elif isinstance(node, sp.asin | sp.acos | sp.atanh | sp.acosh):
+            arguments.append(1 - node.args[0] ** 2)
+        elif isinstance(node, sp.atan | sp.asinh):
+            arguments.append(1 + node.args[0] ** 2)
+        elif node.is_Function and not isinstance(node, _ENTIRE):
+            arguments.append(node.args[-1])
+    return sorted((argument for argument in arguments if argument.has(eigenvalue)), key=str)
