@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from trigops.lowering.matrices import Matrices
     from trigops.many import solve_many
     from trigops.problem import Problem, load, parse, solve
+    from trigops.results.branch import Branch, Station
     from trigops.results.solution import Solution
     from trigops.results.spectrum import Spectrum
     from trigops.results.sweep import Sweep
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
+    "Branch",
     "ConvergenceError",
     "Derivation",
     "IllPosedError",
@@ -35,6 +37,7 @@ __all__ = [
     "ProblemError",
     "Solution",
     "Spectrum",
+    "Station",
     "Sweep",
     "TrigopsError",
     "load",
@@ -45,11 +48,13 @@ __all__ = [
 
 # Imported on first use, so that `trigops --help` does not wait for SymPy.
 _HOMES = {
+    "Branch": "results.branch",
     "Derivation": "display.derivation",
     "Matrices": "lowering.matrices",
     "Problem": "problem",
     "Solution": "results.solution",
     "Spectrum": "results.spectrum",
+    "Station": "results.branch",
     "Sweep": "results.sweep",
     "load": "problem",
     "parse": "problem",

@@ -21,6 +21,7 @@ INDEX = 10**9
 MATRIX_EIGENVALUES = 2_000  # of them, those that a matrix must give
 NODES = 3_001  # N
 SWEEP_POINTS = 1_000_000
+BRANCH_POINTS = 1_000  # each way from its start
 OUTPUT_POINTS = 1_000_000
 TABLE_ROWS = 1_000_000
 TABLE_KNOTS = 2_000  # a longer table is followed by a spline through this many of its rows, at most

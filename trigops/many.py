@@ -36,7 +36,8 @@ def solve_many(
 
     The results are in input order. Where a problem fails, its `TrigopsError` stands in its place and is not raised.
 
-    params, options: as for `solve`. Each problem takes the params that it uses, and `near` if it has eigenvalues.
+    params, options: as for `solve`. Each problem takes the params that it uses, and the choice of eigenvalues
+        if it has any.
     jobs: the number of processes, each with one BLAS thread.
     executor: any `concurrent.futures.Executor`, or a Dask `Client`, to use instead. Its workers read no files.
     timeout: seconds for each problem, in place of the default 10. A worker process that passes it is killed.

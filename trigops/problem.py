@@ -16,7 +16,7 @@ from trigops.language.files import read_source
 from trigops.language.parser import parse_statements
 from trigops.language.syntax import spell
 from trigops.lowering.matrices import Matrices
-from trigops.options import Keywords, Params, spelt_out
+from trigops.options import Keywords, Params, Start, spelt_out
 from trigops.request import Posed, checked_values
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
@@ -29,6 +29,7 @@ if TYPE_CHECKING:  # these rooms are imported when first used, to keep start-up 
     from matplotlib.axes import Axes
 
     from trigops.display.derivation import Derivation
+    from trigops.results.branch import Branch
     from trigops.results.sweep import Sweep
 
 
@@ -96,6 +97,43 @@ class Problem(Stored):
         from trigops.batch.sweeps import run_sweep
 
         return run_sweep(self._posed.with_values(params), values, options, jobs, executor, progress)
+
+    def follow(
+        self,
+        span: Mapping[str, tuple[float, float]],
+        params: Params | None = None,
+        *,
+        guess: Start | Mapping[str, Start] | None = None,
+        tol: float | None = None,
+        timeout: float | None = None,
+        memory: float | None = None,
+        progress: bool | None = None,
+    ) -> Branch:
+        """Follow the solution at the first value of a range, such as {"a": (0, 4)}, round its folds.
+
+        The branch ends where it leaves the range, closes or runs away; its `notes` say which. `timeout` and `memory`
+        are for each point. An interrupt keeps the points found so far.
+        """
+        from trigops.batch.following import follow
+
+        keywords = Keywords(guess=guess, tol=tol, timeout=timeout, memory=memory)
+        return follow(self._posed.with_values(params), span, keywords, progress)
+
+    def solutions(
+        self,
+        params: Params | None = None,
+        *,
+        most: int | None = None,
+        guess: Start | Mapping[str, Start] | None = None,
+        tol: float | None = None,
+        timeout: float | None = None,
+        memory: float | None = None,
+    ) -> list[Solution]:
+        """The distinct solutions that a search finds, smallest first; there may be others. It ends at `most`."""
+        from trigops.batch.several import solutions
+
+        keywords = Keywords(guess=guess, tol=tol, timeout=timeout, memory=memory)
+        return solutions(pipeline.settle(self._posed.with_values(params), keywords), most)
 
     def check(self, params: Params | None = None) -> tuple[float, float]:
         """Raise what `solve` would raise before it builds a matrix; otherwise return the interval."""

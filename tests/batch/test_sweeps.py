@@ -69,3 +69,23 @@ def test_fewer_bound_states_leave_gaps():
 def test_bad_values(values):
     with pytest.raises(trigops.ProblemError):
         trigops.parse(MATHIEU).sweep(values)
+
+
+def test_a_long_step_keeps_to_its_branch():
+    """From the weakly bent rod, Newton's method alone falls to another solution."""
+    rod = trigops.parse("y'' + P*sin(y) = 0; y'(0) = y'(1) = 0; guess y = 0.3*cos(pi*x)")
+    angles = rod.sweep({"P": [10, 45, 11]})(0)
+    np.testing.assert_allclose(4 * special.ellipk(np.sin(angles / 2) ** 2) ** 2, [10, 45, 11], rtol=1e-9)
+    assert np.all((angles > 0) & (angles < np.pi))
+
+
+def test_choices_of_eigenvalues():
+    string = trigops.parse("-y'' = lam*y; y(0) = y(L*pi) = 0")
+    ragged = string.sweep({"L": [0.1, 0.5, 1]}, within=(0, 10))
+    np.testing.assert_allclose(ragged.eigenvalues, [[np.nan] * 3, [4, np.nan, np.nan], [1, 4, 9]])
+    assert ragged.converged.all()
+    later = string.sweep({"L": [1, 2]}, index=9, k=2)
+    np.testing.assert_allclose(later.eigenvalues, [[100, 121], [25, 30.25]])
+    assert later[1].indices.tolist() == [9, 10]
+    growth = trigops.parse("y'' + a*y = lam*y; y(0) = y(pi) = 0").sweep({"a": [0, 3]}, which="LR", k=1)
+    np.testing.assert_allclose(growth.eigenvalues, [[-1], [2]])

@@ -21,7 +21,7 @@ def used_values(source: Source, values: Params) -> dict[str, object]:
 
 
 def used_options(kind: str, options: Keywords) -> Keywords:
-    return options if kind == "eigen" else {**options, "near": None}
+    return options if kind == "eigen" else {**options, "near": None, "which": None, "index": None, "within": None}
 
 
 def check_all_used(sources: Iterable[Source], values: Params) -> None:

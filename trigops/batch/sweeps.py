@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from trigops import limits, pipeline
+from trigops.batch.progress import with_bar
 from trigops.batch.workers import LEAST_WINDOW, check_jobs, ordered_map
 from trigops.budget import allowance, check_time
+from trigops.course import Course, anchored
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
 from trigops.interpolation.nodes import Array
 from trigops.options import Keywords
@@ -23,13 +25,21 @@ from trigops.results.records import Outcome
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.results.sweep import Sweep
+from trigops.solvers.linear.illposed import outside_range
+from trigops.solvers.nonlinear.branches import Axis
+from trigops.solvers.nonlinear.continuation import followed_to
+from trigops.solvers.nonlinear.easier import STAGE_TOLERANCE
+from trigops.solvers.nonlinear.newton import Stalled
+from trigops.solvers.nonlinear.polish import NotIsolated
 
 Point = dict[str, complex]
 
 _SHARES_PER_JOB = 8  # enough to even out the workers' loads, and to move a progress bar
 _LARGEST_SHARE = 250  # points that are stacked, or sent to a worker, at once
-_BAR_DELAY = 2.0  # seconds before a progress bar appears
-_HALVINGS = 3  # of the step from a neighbour, before a nonlinear point is solved from the start
+_JUMP = 0.3  # of an unknown's size: after a larger change, Newton's method may have reached another branch
+_COMPARED = 23  # points at which that is judged
+_LONGEST_STEP = 0.5  # of the way to the next value
+_MOST_STEPS = 60  # on that way; more would use up the time that a solve from the start needs
 
 
 def run_sweep(
@@ -49,8 +59,9 @@ def run_sweep(
     # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
     size = shape[-1] if job.compiled.kind == "nonlinear" else _share_size(len(points), jobs, executor)
     shares = [points[start : start + size] for start in range(0, len(points), size)]
-    outcomes = _with_bar(_shared_out(family, shares, jobs, executor), len(points), progress)
-    sweep = Sweep(grids, shape, [*outcomes], job.options.count if job.compiled.kind == "eigen" else None)
+    outcomes = with_bar(_shared_out(family, shares, jobs, executor), len(points), progress)
+    least_width = 1 if job.options.within else job.options.count  # a region holds as many as it does
+    sweep = Sweep(grids, shape, [*outcomes], least_width if job.compiled.kind == "eigen" else None)
 
     failures = [*sweep.failures.values()]
     if len(failures) == len(sweep) and len({*map(str, failures)}) == 1 and isinstance(failures[0], ProblemError):
@@ -109,16 +120,6 @@ def _shared_out(family: _Family, shares: list[list[Point]], jobs: int, executor:
         yield from [outcomes] * len(share) if isinstance(outcomes, TrigopsError) else outcomes
 
 
-def _with_bar(outcomes: Iterator[Outcome], count: int, progress: bool | None) -> Iterable[Outcome]:
-    is_watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    if not (is_watched if progress is None else progress):
-        return outcomes
-    from tqdm import tqdm
-
-    bar = type("Bar", (tqdm,), {"monitor_interval": 0})  # with no thread, so that workers can be forked
-    return bar(outcomes, total=count, unit="point", delay=0 if progress else _BAR_DELAY, leave=False)
-
-
 @dataclass(frozen=True)
 class _Family:
     """The problem, at a sound point, and its options: all that a worker needs."""
@@ -146,21 +147,44 @@ class _Family:
     def _solve(self, point: Point, neighbour: tuple[Point, Solution] | None) -> Solution | Spectrum:
         job = pipeline.settle(self.posed.with_values(point), self.keywords)
         with allowance(job.options.timeout, job.options.memory):  # one for all the tries at this point
-            followed = neighbour and self._followed(*neighbour, point)
-            return followed or pipeline.solve(job)
+            if neighbour is None:
+                return pipeline.solve(job)
+            start, solution = neighbour
+            direct = _by_newton(replace(job, guess=solution))
+            if direct and not _may_have_jumped(solution, direct):
+                return direct
+            return self._followed(job, start, solution, point) or direct or pipeline.solve(job)
 
-    def _followed(self, start: Point, solution: Solution, end: Point) -> Solution | None:
-        """The solution at `end` on the branch through `start`, in shorter steps if need be; None if it is lost."""
-        done, step = 0.0, 1.0
-        while done < 1 and step >= 0.5**_HALVINGS:
-            share = min(1.0, done + step)
-            point = end if share == 1 else {name: start[name] + share * (end[name] - start[name]) for name in end}
-            job = pipeline.settle(self.posed.with_values(point), {**self.keywords, "guess": solution})
-            try:
-                result = pipeline.solve(replace(job, options=replace(job.options, persistent=False, timeout=None)))
-            except ConvergenceError:
-                step /= 2
-            else:
-                assert isinstance(result, Solution)
-                done, solution = share, result
-        return solution if done == 1 else None
+    def _followed(self, job: Job, start: Point, solution: Solution, end: Point) -> Solution | None:
+        """The solution at `end` on the branch through `start`; None if that turns back or is lost on the way."""
+        name = [*end][-1]  # the one that changes along a row
+        if start[name] == end[name] or job.options.fixes_discretisation or job.compiled.model.structural:
+            return None
+        axis, keywords = Axis(start[name], end[name]), anchored(self.keywords, solution)
+        with suppress(Stalled, NotIsolated, TrigopsError), pipeline.working(_within_allowance(job)):
+            course = Course(job.posed, keywords, name, axis, _LONGEST_STEP)
+            reached = followed_to(course.family, course.start(solution), 1, STAGE_TOLERANCE, _MOST_STEPS, False)
+            followed = course.solution(reached, end[name])
+            return None if outside_range(course.first.instance, followed._answer) else followed
+        return None
+
+
+def _within_allowance(job: Job) -> Job:
+    return replace(job, options=replace(job.options, persistent=False, timeout=None))
+
+
+def _by_newton(job: Job) -> Solution | None:
+    with suppress(ConvergenceError):
+        return cast(Solution, pipeline.solve(_within_allowance(job)))
+    return None
+
+
+def _may_have_jumped(before: Solution, after: Solution) -> bool:
+    """Whether an unknown has changed by much of its size, at equal shares of the two intervals."""
+    for old, new in zip(before._answer.functions, after._answer.functions):
+        was, now = (
+            f(np.linspace(*solution._answer.mesh.core, _COMPARED)) for f, solution in ((old, before), (new, after))
+        )
+        if np.abs(now - was).max() > _JUMP * max(np.abs(was).max(), np.abs(now).max()) + before.error + after.error:
+            return True
+    return False

@@ -7,6 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -79,12 +80,17 @@ def _problem_options(command: Command) -> Command:
 
 
 def _solver_options(command: Command) -> Command:
+    readers = {"--within": values.region, "--which": values.which}
     for flag, shown, meaning in (
         ("--tol", "T", "The relative error to reach.  [default: 1e-10]"),
+        ("--within", "A:B", "Find all eigenvalues with real parts from A to B, or between two complex corners."),
+        ("--index", "N", "Start at the eigenvalue with this place, counting from 0."),
+        ("--which", "LR|SR|LI|SI|SM", "Find those of largest or smallest real or imaginary part, or least modulus."),
         ("--near", "Z", "Find the eigenvalues nearest to Z, such as 100 or 1+2i, and not the lowest."),
         ("-k", "N", "The number of eigenvalues.  [default: 6]"),
     ):
-        command = click.option(flag, type=Read(shown, partial(values.option, flag.lstrip("-"))), help=meaning)(command)
+        read = readers.get(flag) or partial(values.option, flag.lstrip("-"))
+        command = click.option(flag, type=Read(shown, read), help=meaning)(command)
     return command
 
 
@@ -119,6 +125,13 @@ def main() -> None:
     help="Solve for each of these values, or for a list such as a=1,2,5. Repeat it for a grid.",
 )
 @click.option(
+    "--follow",
+    "span",
+    type=Read("NAME=START:END", values.span),
+    help="Follow the solution at START round its folds, and mark folds and branch points.",
+)
+@click.option("--all", "finds_all", is_flag=True, help="Give every distinct solution that a search finds.")
+@click.option(
     "--points",
     type=click.IntRange(2, limits.OUTPUT_POINTS),
     metavar="N",
@@ -151,6 +164,8 @@ def solve(
     settings: Named,
     tables: Named,
     axes: Sequence[tuple[str, Sequence[complex]]],
+    span: tuple[str, tuple[float, float]] | None,
+    finds_all: bool,
     points: int | None,
     at: tuple[float, ...] | None,
     form: str,
@@ -170,24 +185,31 @@ def solve(
       trigops solve -e "u'' + u = x; u(0) = u(1) = 0" --at 0.25,0.5
       trigops solve well.ode -k 10 --set depth=50
       trigops solve mathieu.ode --sweep q=0:10:41 --format csv
+      trigops solve bratu.ode --follow a=0:4 --at 0.5
       trigops solve problems/ --jobs 4 --timeout 30 --out results --plot
     """
     if points and at:
         raise click.UsageError("give --points or --at, not both.")
+    if bool(axes) + bool(span) + finds_all > 1:
+        raise click.UsageError("give only one of --sweep, --follow and --all.")
     if plot and out is None:
         raise click.UsageError("--plot writes pictures into a folder. Add --out DIR.")
     if plot and not scheduler and not find_spec("matplotlib"):
         raise click.UsageError("--plot needs matplotlib. Install it: pip install 'trigops[plot]'.")
     if math.prod(len(axis) for _, axis in axes) > limits.SWEEP_POINTS:
         raise click.UsageError(f"the sweep is past the limit of {limits.SWEEP_POINTS:,} points. Use fewer.")
+    axes = [span] if span else axes
     swept = [name for name, _ in axes]
     if twice := [name for name in swept if swept.count(name) > 1 or name in _params(settings, tables)]:
-        raise click.UsageError(f"'{twice[0]}' is given twice. Keep one --sweep or --set for it.")
+        raise click.UsageError(
+            f"'{twice[0]}' is given twice. Keep one --{'follow' if span else 'sweep'} or --set for it."
+        )
     inputs = _inputs(paths, texts)
     from trigops.cli.reports import Request
     from trigops.cli.runs import solve_all
 
     request = Request(_params(settings, tables), len(inputs) > 1, options, dict(axes), points or at, form, plot)
+    request = replace(request, follows=bool(span), finds_all=finds_all)
     sys.exit(0 if solve_all(inputs, request, out, jobs, scheduler) else 1)
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Protocol
 
 from trigops import pipeline
 from trigops.batch.attempts import attempt
@@ -17,18 +17,21 @@ from trigops.cli.tables import failure_text, result_text, sweep_text
 from trigops.errors import AccuracyWarning, TrigopsError, counted
 from trigops.options import Keywords, Params
 from trigops.problem import Problem
+from trigops.request import Job
 from trigops.results.records import Record, Where, record_of
 from trigops.results.spreadsheet import Sheet
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from trigops.results.solution import Solution
-    from trigops.results.spectrum import Spectrum
-    from trigops.results.sweep import Sweep
+    from matplotlib.axes import Axes
 
 STATUSES = ("ok", "inaccurate", "error")  # from best to worst
 _PICTURE_DPI = 120
+
+
+class Drawable(Protocol):
+    def plot(self, *, ax: Axes) -> Axes: ...
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,13 @@ class Request:
     where: Where = None
     format: str = "text"
     plot: bool = False
+    follows: bool = False  # the one axis is then the two ends of a range
+    finds_all: bool = False
 
     @property
     def sheet(self) -> Sheet:
-        return Sheet(["source"], [*self.axes], ["index", "x"])
+        places = ["point", "special"] if self.follows else ["solution"] * self.finds_all
+        return Sheet(["source", *places], [*self.axes], ["index", "x"])
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,7 @@ class Report:
     output: str
     diagnostics: tuple[str, ...] = ()
     picture: bytes | None = None
+    interrupted: bool = False  # it holds what was found until then
 
 
 def solved(
@@ -62,15 +69,30 @@ def solved(
     """The last three are for the points of a sweep."""
     problem, axes = _problem(request, given)
     options = used_options(problem.kind, request.options) if request.several else request.options
-    result: Solution | Spectrum | Sweep
-    if axes:
+    if request.finds_all and not (request.several and problem.kind == "eigen"):
+        return _all_solutions(request, given, pipeline.settle(problem._posed, options))
+    if axes and request.follows:
+        from trigops.batch.following import follow
+
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # each point has its status
-            result = problem.sweep(axes, progress=progress, jobs=jobs, executor=executor, **options)
-        records = [*result._records(given.name, request.where)]
-    else:
-        result = pipeline.solve(pipeline.settle(problem._posed, options))
-        records = [record_of(given.name, result, request.where)]
-    return _report(request, records, attempt(_picture, None, result) if request.plot else None)
+            branch = follow(problem._posed, axes, options, progress)
+        report = _report(request, [*branch._records(given.name, request.where)], [branch])
+        return replace(report, interrupted=branch.interrupted)
+    if axes:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            sweep = problem.sweep(axes, progress=progress, jobs=jobs, executor=executor, **options)
+        return _report(request, [*sweep._records(given.name, request.where)], [sweep])
+    result = pipeline.solve(pipeline.settle(problem._posed, options))
+    return _report(request, [record_of(given.name, result, request.where)], [result])
+
+
+def _all_solutions(request: Request, given: Input, job: Job) -> Report:
+    from trigops.batch.several import search
+
+    found, notes = search(job, None)
+    records = [record_of(given.name, solution, request.where, solution=index) for index, solution in enumerate(found)]
+    records[-1].get("notes", []).extend(notes)
+    return _report(request, records, found)
 
 
 def checked(request: Request, given: Input) -> Report:
@@ -83,7 +105,7 @@ def checked(request: Request, given: Input) -> Report:
 
 
 def failed(request: Request, given: Input, error: TrigopsError) -> Report:
-    return _report(request, [record_of(given.name, error, None)], None)
+    return _report(request, [record_of(given.name, error, None)], [])
 
 
 def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequence[complex]]]:
@@ -94,7 +116,8 @@ def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequenc
     return Problem(source, {name: value for name, value in used.items() if name not in axes}), axes
 
 
-def _report(request: Request, records: Sequence[Record], picture: bytes | TrigopsError | None) -> Report:
+def _report(request: Request, records: Sequence[Record], results: Sequence[Drawable]) -> Report:
+    picture = attempt(_picture, None, results) if request.plot and results else None
     status = max((record["status"] for record in records), key=STATUSES.index)
     diagnostics = []
     if request.format == "json":
@@ -106,17 +129,19 @@ def _report(request: Request, records: Sequence[Record], picture: bytes | Trigop
         if "params" in records[0]:
             output = sweep_text(records) + "\n"
         else:
-            output = "" if diagnostics else result_text(records[0]) + "\n"
+            output = "\n".join(result_text(record) + "\n" for record in records if record["status"] != "error")
     if isinstance(picture, TrigopsError):
         return Report("error", output, (*diagnostics, f"{records[0]['source']}: no picture: {picture}"))
     return Report(status, output, tuple(diagnostics), picture)
 
 
-def _picture(result: Solution | Spectrum | Sweep) -> bytes:
+def _picture(results: Sequence[Drawable]) -> bytes:
     from matplotlib.figure import Figure  # not pyplot, which looks for a display
 
     figure = Figure(layout="constrained")
-    result.plot(ax=figure.subplots())
+    ax = figure.subplots()
+    for result in results:
+        result.plot(ax=ax)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=_PICTURE_DPI)
     return picture.getvalue()

@@ -34,7 +34,8 @@ def solve_all(inputs: Sequence[Input], request: Request, out: Path | None, jobs:
         executor, timeout = None, request.options.get("timeout")
         if scheduler is not None:
             executor, jobs = _connect(stack, scheduler)
-        if request.axes and len(inputs) == 1 and timeout is None:  # the workers take the points, not the problem
+        is_local = not (request.follows and executor)  # a branch cannot be shared out
+        if request.axes and len(inputs) == 1 and timeout is None and is_local:  # workers take points, not the problem
             work = partial(solved, request, jobs=jobs, executor=executor, progress=None)
             reports = _mapped(stack, work, inputs, 1)
         else:
@@ -100,7 +101,7 @@ def _deliver(
     inputs: Sequence[Input], request: Request, reports: Iterable[Report | TrigopsError], out: Path | None, gap: str
 ) -> bool:
     header = request.sheet.header() if request.format == "csv" else ""
-    suffix = ".jsonl" if request.axes and request.format == "json" else _SUFFIXES[request.format]
+    suffix = ".jsonl" if (request.axes or request.finds_all) and request.format == "json" else _SUFFIXES[request.format]
     try:
         folder = out and ResultFolder(out, (suffix, _PICTURE_SUFFIX), (given.name for given in inputs))
     except OSError as error:
@@ -118,6 +119,8 @@ def _deliver(
                 console.diagnostic(line)
             counts["error" if unsaved else report.status] += 1
             console.advance()
+            if report.interrupted:
+                raise KeyboardInterrupt
     if len(inputs) > 1:
         click.echo(summary(counts), err=True)
     return counts["ok"] == len(inputs)

@@ -16,14 +16,18 @@ Columns = dict[str, list[str]]
 def result_text(record: Record) -> str:
     if record["kind"] == "eigen":
         values, errors = record["eigenvalues"], record["errors"]
-        title = counted(len(values), "eigenvalue")
-        rows = [[str(j), supported(*pair), f"{pair[1]:.0e}"] for j, pair in enumerate(zip(values, errors))]
+        title = (
+            f"{counted(len(values), 'eigenvalue')}, {'complete' if record['complete'] else 'not known to be complete'}"
+        )
+        places = record["indices"] or range(len(values))
+        rows = [[str(j), supported(*pair), f"{pair[1]:.0e}"] for j, pair in zip(places, zip(values, errors))]
         for name, numbers in record["reported"].items():
             cells = map(supported, numbers, record["reported_errors"][name])
             rows = [[*row, cell] for row, cell in zip(rows, cells)]
         parts = [_table(["index", record["name"], "error", *record["reported"]], rows)] if rows else []
     else:
         title = f"{', '.join(record['values'])}, with estimated error {record['error']:.0e}"
+        title = f"solution {record['solution']}, {title}" if "solution" in record else title
         parts = []
     if columns := _functions(record):
         x = [f"{point:.10g}" for point in record["x"]]
@@ -36,7 +40,7 @@ def result_text(record: Record) -> str:
 
 
 def sweep_text(records: Sequence[Record]) -> str:
-    """A row for each point of an eigenproblem's sweep, and for each x at each point of any other."""
+    """A row for each point of an eigenproblem's sweep, and for each x at each point of any other, or of a branch."""
     rows = []
     for record in records:
         point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
@@ -45,14 +49,22 @@ def sweep_text(records: Sequence[Record]) -> str:
             for name, numbers in record["reported"].items():
                 point |= by_mode(name, numbers, record["reported_errors"][name])
         point |= _constants(record)
+        status = ", ".join(filter(None, (record["status"], record.get("special"))))
         columns = _functions(record)
         places = [{record["variable"]: f"{x:.10g}"} for x in record.get("x", ())] or [{}]
         for index, place in enumerate(places):
-            rows.append((point | place | {name: column[index] for name, column in columns.items()}, record["status"]))
+            rows.append((point | place | {name: column[index] for name, column in columns.items()}, status))
     header = [*{name: None for cells, _ in rows for name in cells}]
     table = _table([*header, "status"], [[*(cells.get(name, "") for name in header), status] for cells, status in rows])
     notes = {f"Note: {note}": None for record in records for note in record.get("notes", ())}
-    return "\n".join([f"{records[0]['source']}: sweep of {counted(len(records), 'point')}", table, *notes])
+    title = f"{'branch' if 'special' in records[0] else 'sweep'} of {counted(len(records), 'point')}"
+    specials = [_special_text(record) for record in records if record.get("special")]
+    return "\n".join([f"{records[0]['source']}: {title}", table, *specials, *notes])
+
+
+def _special_text(record: Record) -> str:
+    ((name, value),) = by_name(record["params"], record["param_errors"]).items()
+    return f"{record['special'].capitalize()} at {name} = {value}"
 
 
 def failure_text(record: Record) -> str:

@@ -36,6 +36,34 @@ def option(name: str, text: str) -> complex:
     return getattr(checked_options({name: number(text)}), name)
 
 
+def which(text: str) -> str | None:
+    from trigops.options import checked_options
+
+    return checked_options({"which": text}).which
+
+
+def region(text: str) -> tuple[complex, complex]:
+    from trigops.options import checked_options
+
+    first, second = map(number, _two(text, "0:100, or two corners such as -1-2i:1+2i"))
+    checked_options({"within": (first, second)})
+    return first, second
+
+
+def span(text: str) -> tuple[str, tuple[float, float]]:
+    name, ends = _named(text, "a=0:4")
+    first, last = map(_real, _two(ends, "a=0:4"))
+    if first == last:
+        raise ProblemError("the range is empty. Give two different ends, as in a=0:4.")
+    return name, (first, last)
+
+
+def _two(text: str, example: str) -> list[str]:
+    if text.count(":") != 1:
+        raise ProblemError(f"write two numbers with a colon between them, as in {example}.")
+    return text.split(":")
+
+
 def seconds(text: str) -> float:
     if (value := _real(text)) <= 0:
         raise ProblemError(f"give a positive number of seconds, not {text}.")

@@ -96,10 +96,14 @@ def moved(pieces: Sequence[Piece], old: Sequence[float], new: Sequence[float]) -
     pairs = [(a, b) for a, b in zip(old, new) if math.isfinite(a)]
     if not pairs or all(a == b for a, b in pairs):
         return tuple(pieces)
-    before, after = np.transpose(pairs)
+    before, after = zip(*pairs)
+    return tuple(
+        piece._replace(start=moved_point(piece.start, before, after), end=moved_point(piece.end, before, after))
+        for piece in pieces
+    )
 
-    def edge(point: float) -> float:
-        nearest = np.clip(point, before[0], before[-1])
-        return float(np.interp(nearest, before, after) + (point - nearest))
 
-    return tuple(piece._replace(start=edge(piece.start), end=edge(piece.end)) for piece in pieces)
+def moved_point(point: float, old: Sequence[float], new: Sequence[float]) -> float:
+    """For finite knots."""
+    nearest = min(max(point, old[0]), old[-1])
+    return float(np.interp(nearest, old, new) + (point - nearest))

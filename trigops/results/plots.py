@@ -26,6 +26,7 @@ _COLOUR_MAP = "viridis"
 _DASHES = ("-", "--", ":", "-.")
 _KEY_COLOUR = "0.3"
 _FAILURE_COLOUR = "tab:red"
+_SPECIAL_MARKERS = {"fold": "o", "branch point": "s"}
 
 Style = Mapping[str, Any]
 
@@ -119,6 +120,22 @@ def plot_family(sweep: Points, solutions: Mapping[int, Solution], ax: Axes | Non
         label = f"{len(sweep.failed)} of {len(sweep.converged)} failed"
         _key(ax, label, linestyle="none", marker="x", color=_FAILURE_COLOUR)
     return _finished(ax, family[0].variable, ", ".join(family[0].unknowns), legend=True)
+
+
+def plot_branch(
+    name: str, values: Array, measure: str, heights: Array, kinds: Sequence[str | None], ax: Axes | None, style: Style
+) -> Axes:
+    """A bifurcation diagram, with a mark for each kind of special point."""
+    ax = _axes(ax)
+    line = _line(ax, values, heights.real, style)
+    if _is_complex(heights):
+        _line(ax, values, heights.imag, style, {"linestyle": "--", "label": "imaginary part"}, color=line.get_color())
+    for kind, marker in _SPECIAL_MARKERS.items():
+        if chosen := [index for index, other in enumerate(kinds) if other == kind]:
+            label = None if kind in ax.get_legend_handles_labels()[1] else kind  # several branches share the axes
+            marks: Style = {"linestyle": "none", "marker": marker, "markersize": 5, "color": _KEY_COLOUR, "zorder": 3}
+            ax.plot(values[chosen], heights.real[chosen], label=label, **marks)
+    return _finished(ax, name, measure, legend=True)
 
 
 def plot_convergence(Ns: Sequence[int], errors: Sequence[float], name: str, ax: Axes | None, label: str | None) -> Axes:

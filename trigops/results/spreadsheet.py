@@ -33,7 +33,7 @@ class Sheet:
         return _csv(row for record in records for row in self._rows(record))
 
     def _rows(self, record: Record) -> Iterator[list[object]]:
-        head = [record[column] for column in self.leading]
+        head = [record.get(column) for column in self.leading]
         head += [record.get("params", {}).get(name, "") for name in self.swept]
         rows, trailing = [*_numbers(record)] or [{}], self._trailing
         rows[0]["message"] = _message(record)

@@ -73,7 +73,7 @@ class Sweep(Stored):
 
     @Copied
     def eigenvalues(self) -> Array:
-        """[point, index]; NaN where a point has fewer than k."""
+        """[point, index]; NaN where a point has fewer than k, or than the point with the most `within` a region."""
         if not self._k:
             raise ProblemError("this is not an eigenproblem. For the solutions' values, call the sweep: sweep(x).")
         return self._padded([spectrum and spectrum.eigenvalues for spectrum in self._each(Spectrum)])
@@ -163,7 +163,7 @@ class Sweep(Stored):
 
     def _table(self) -> Table:
         shown, values = shortened(len(self)), self.values
-        cells = {index: _cells(self._outcomes[index]) for index in shown if index is not None}
+        cells = {index: cells_of(self._outcomes[index]) for index in shown if index is not None}
         header = [*max(cells.values(), key=len)]
         rows = [[*values, *header, "status"]]
         for index in shown:
@@ -178,7 +178,7 @@ class Sweep(Stored):
         return Table(f"Sweep of {counted(len(self), 'point')}, {self.converged.sum()} converged", rows, notes)
 
 
-def _cells(outcome: Outcome) -> dict[str, str]:
+def cells_of(outcome: Outcome) -> dict[str, str]:
     """What the table shows of one point, by column."""
     if isinstance(outcome, TrigopsError):
         return {}

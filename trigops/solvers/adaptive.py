@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TypeVar
 
 from trigops.errors import IllPosedError
 from trigops.solvers.answers import Eigenpairs, Functions
@@ -11,6 +12,8 @@ from trigops.solvers.linear.illposed import check_conditions_without_rows, outsi
 from trigops.solvers.linear.solve import solve_linear
 from trigops.solvers.nonlinear.solve import solve_nonlinear
 from trigops.solvers.setting import Setting
+
+Answer = TypeVar("Answer", bound=Functions | Eigenpairs)
 
 
 def solve_adaptively(setting: Setting) -> Functions | Eigenpairs:
@@ -27,6 +30,12 @@ def solve_adaptively(setting: Setting) -> Functions | Eigenpairs:
                 "no solution: the problem has only one, and that is not in this range. Check the range, or remove it."
             )
             raise IllPosedError(message, span, reason="no-solution")
+    return checked(setting, answer)
+
+
+def checked(setting: Setting, answer: Answer) -> Answer:
+    """Against the conditions that had no row, and with the notes on the ends."""
+    plan = setting.plan
     if plan.checks:
         for solution in answer.modes() if isinstance(answer, Eigenpairs) else [answer]:
             check_conditions_without_rows(plan, solution.functions)

@@ -43,6 +43,7 @@ _WORTH_COARSENING = 0.8  # of the nodes
 _MOST_REFINEMENTS = 25
 _MOST_NODES = 5_000  # keeps a hopeless path to a few seconds
 _SPARSE_FROM = 450  # columns; later than elsewhere, since the full last row and column fill sparse factors
+_MODE_WEIGHT = 1e-4  # of a response's roughness: a mode need only be seen, since locating it refines the mesh
 _SMALL_UNKNOWN = 1e-3  # of the largest: one that is smaller is measured against that share
 
 
@@ -54,6 +55,8 @@ class Family(NamedTuple):
     base: Mesh  # the coarsest that serves
     longest_step: float
     source: Callable[[Mesh], Array] | None = None  # a times this is taken from the residual
+    detail: float = 0.0  # the share of the norm in which all pieces count alike, so that steps feel a narrow core
+    resolves_modes: bool = False  # also those of the derivative, of which a plain solution such as 0 shows nothing
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,8 @@ class Point:
     state: Array
     tangent: Array
     scales: Array
-    leftover: float = 0.0  # the length of the last correction
-    log_determinant: complex = 0  # of the bordered matrix, whose sign changes at a branch point
+    factors: Factors | None = None  # of the bordered matrix, which is singular at a branch point
+    bend: Array | None = None  # half the curve's second derivative, where the step ahead is known
 
     @property
     def value(self) -> float:
@@ -75,17 +78,40 @@ class Point:
     def roughness(self) -> Array:
         return (
             measures.roughness(self.frame, self.state[:, None])[:, 0]
-            if self.state[:-1].any()
+            if self.state[: self.frame.first_constant].any()
             else np.zeros(len(self.frame.group_of))
         )
 
     def on(self, frame: Frame) -> Point:
         if frame.mesh == self.frame.mesh:
             return self
-        state, tangent = (
-            np.append(measures.carried_over(self.frame, v[:-1], frame), v[-1]) for v in (self.state, self.tangent)
-        )
-        return replace(self, frame=frame, state=state, tangent=tangent)
+
+        def carried(vector: Array) -> Array:
+            return np.append(measures.carried_over(self.frame, vector[:-1], frame), vector[-1])
+
+        bend = None if self.bend is None else carried(self.bend)
+        return Point(frame, carried(self.state), carried(self.tangent), self.scales, bend=bend)
+
+    def predicted(self, length: float) -> Array:
+        return self.state + length * self.tangent + (0 if self.bend is None else length**2 * self.bend)
+
+
+class Step(NamedTuple):
+    """Both points are on one mesh."""
+
+    before: Point
+    length: float
+    after: Point
+
+    @property
+    def departure(self) -> Array:
+        """Of the curve from its tangent."""
+        return self.after.state - self.before.state - self.length * self.before.tangent
+
+    @property
+    def origin(self) -> Point:
+        """The point before, from which any part of the step is easily taken again."""
+        return replace(self.before, bend=self.departure / self.length**2)
 
 
 def starting_point(family: Family, frame: Frame, vector: Array, value: float, direction: float, tol: float) -> Point:
@@ -95,50 +121,72 @@ def starting_point(family: Family, frame: Frame, vector: Array, value: float, di
     return corrected(family, point, 0.0, tol)
 
 
-def trace(family: Family, point: Point, tol: float, goal: float | None = None) -> Iterator[tuple[Point, float, Point]]:
-    """Each step: the point before it, its length, and the point after it, both on one mesh. Raises `Stalled`.
+def trace(
+    family: Family, point: Point, tol: float, goal: float | None = None, accepts: Callable[[Step], bool] | None = None
+) -> Iterator[Step]:
+    """The steps along the curve. Raises `Stalled`.
 
-    A step that would pass the parameter's `goal` is shortened to end about there.
+    One that would pass the parameter's `goal` is shortened to end about there, and so is one that `accepts` refuses.
     """
     length = family.longest_step / 4
     while length > _SHORTEST_STEP:
         if goal is not None and 0 < (rest := (goal - point.value) / (point.tangent[-1].real or math.inf)) < length:
             length = 1.02 * rest + _SHORTEST_STEP
         try:
-            before, after = resolved_step(family, point, length, tol)
-            drift = _norm(family, before, after.state - before.state - length * before.tangent)
+            before, taken, after = step = resolved_step(family, point, length, tol)
+            drift = _norm(family, before, step.departure)
             cosine = _weighed(family, before, before.tangent) @ after.tangent / _norm(family, before, after.tangent)
-
-            if drift > _STRAYING * length or cosine.real < _LEAST_COSINE:
+            if not drift < _STRAYING * taken or cosine.real < _LEAST_COSINE:
+                raise Stalled
+            if accepts and not accepts(step):
                 raise Stalled
         except Stalled:
             _log.debug("a step of %.1e from %.6g is refused", length, point.value)
             length /= 2.5
             continue
         _log.debug("a step of %.1e to %.6g, on %d nodes", length, after.value, node_count(after.frame.mesh))
-        yield before, length, after
-        length = min(family.longest_step, length * min(2.0, _STRAYING / 2.5 * length / max(drift, EPS)))
+        yield step
+        length = min(family.longest_step, length * min(2.0, _STRAYING / 2.5 * taken / max(drift, EPS)))
         point = _rescaled(family, _coarsened(family, after, tol))
     raise Stalled
 
 
-def resolved_step(family: Family, point: Point, length: float, tol: float) -> tuple[Point, Point]:
+def resolved_step(family: Family, point: Point, length: float, tol: float) -> Step:
     """The point, and the one a step further, on a mesh that resolves both."""
     span, after = sum(piece.scale for piece in family.base.pieces), corrected(family, point, length, tol)
     for _ in range(_MOST_REFINEMENTS):
-        roughness, mesh = after.roughness, after.frame.mesh
+        roughness, mesh = _roughness(family, after), after.frame.mesh
         marked = roughness > max(TAIL_SLACK * tol, 1e-3 * roughness.max())
         finer = refined(mesh, roughness * marked, tol, MOST_NODES, span)
         if finer == mesh or node_count(finer) > _MOST_NODES:
             break
         frame = Frame(point.frame.outline, finer)
-        after = _corrected_patiently(family, point.on(frame), length, tol, after.on(frame).state)
+        origin, start = point.on(frame), after.on(frame).state
+        after = _corrected_patiently(family, origin, _progress(family, origin, start), tol, start)
     if after.roughness.max() > math.sqrt(tol):
         raise Stalled
     if after.frame.mesh != point.frame.mesh:  # the curve has moved with the mesh
         point = point.on(after.frame)
         point = _corrected_patiently(family, point, 0.0, tol, point.state)
-    return point, after
+        length = _progress(family, point, after.state)
+    return Step(point, length, after)
+
+
+def _roughness(family: Family, point: Point) -> Array:
+    if not (family.resolves_modes and point.factors):
+        return point.roughness
+    response = point.factors.solve(np.append(point.frame.load_shape, 0)[:, None])
+    return np.fmax(point.roughness, _MODE_WEIGHT * measures.roughness(point.frame, response)[:, 0])
+
+
+def _progress(family: Family, point: Point, state: Array) -> float:
+    return float((_normal(family, point) @ (state - point.state)).real)
+
+
+def _normal(family: Family, point: Point) -> Array:
+    """The row that measures length along the tangent, whose norm is 1 only on the mesh that it was found on."""
+    row = _weighed(family, point, point.tangent)
+    return np.asarray(row / (row @ point.tangent))
 
 
 def _corrected_patiently(family: Family, point: Point, length: float, tol: float, start: Array) -> Point:
@@ -157,8 +205,8 @@ def _corrected_patiently(family: Family, point: Point, length: float, tol: float
 
 def corrected(family: Family, point: Point, length: float, tol: float, start: Array | None = None) -> Point:
     """The solution in the plane that lies a step of this length along the tangent, with its own tangent."""
-    normal, mesh = _weighed(family, point, point.tangent), point.frame.mesh
-    state, last = point.state + length * point.tangent if start is None else start, math.inf
+    normal, mesh = _normal(family, point), point.frame.mesh
+    state, last = point.predicted(length) if start is None else start, math.inf
     for _ in range(_CORRECTIONS):
         check_time()
         try:
@@ -180,11 +228,18 @@ def corrected(family: Family, point: Point, length: float, tol: float, start: Ar
             break
         state, last = state + step, size
         if size <= max(tol, 1e-2 * math.sqrt(tol) * (size < 1e-3 * length)) or is_rounding:
-            tangent = tangent / _norm(family, point, tangent)
-            return Point(
-                point.frame, state, tangent, point.scales, size if is_rounding else size**2, factors.log_determinant()
-            )
+            state = _without_dust(point, state, size)
+            return Point(point.frame, state, tangent / _norm(family, point, tangent), point.scales, factors)
     raise Stalled
+
+
+def _without_dust(point: Point, state: Array, correction: float) -> Array:
+    """Functions smaller than the last correction are 0. Left as they are, they would look rough on any mesh."""
+    frame = point.frame
+    sizes = (measures.sizes(frame, state[:, None])[:, 0] / point.scales)[: len(frame.unknowns)]
+    if sizes.max() > min(correction, _ROUNDING_STEP) + EPS:
+        return state
+    return np.concatenate([np.zeros(frame.first_constant), state[frame.first_constant :]])
 
 
 def _bordered(family: Family, mesh: Mesh, state: Array, normal: Array) -> tuple[System, Factors]:
@@ -210,10 +265,14 @@ def _bordered(family: Family, mesh: Mesh, state: Array, normal: Array) -> tuple[
 
 
 def null_direction(family: Family, point: Point) -> Point:
-    """At a branch point: the point with, for its tangent, the null vector that is orthogonal to the branch."""
-    factors = _bordered(family, point.frame.mesh, point.state, _weighed(family, point, point.tangent))[1]
+    """At a branch point: the point with, for its tangent, the null vector that is orthogonal to the branch.
+
+    Its first lobe is positive.
+    """
+    factors = _bordered(family, point.frame.mesh, point.state, _normal(family, point))[1]
     null = factors.solve(np.append(point.frame.load_shape, 0)[:, None])[:, 0]
-    null = null * np.sign(max(measures.all_sampled(point.frame, null[:, None])[:, 0], key=abs).real)
+    values = measures.all_sampled(point.frame, null[:, None])[:, 0].real
+    null = null * math.copysign(1, values[np.argmax(np.abs(values) >= np.abs(values).max() / 2)])
     return replace(point, tangent=null / _norm(family, point, null))
 
 
@@ -226,9 +285,10 @@ def _weighed(family: Family, point: Point, vector: Array) -> Array:
     frame, row = point.frame, np.zeros(len(vector), vector.dtype)
     widths = sum(group.scales.sum() for group in frame.groups if not group.tail)
     for group in frame.groups:
+        shares = (1 - family.detail) * np.minimum(group.scales / widths, 1) + family.detail / len(frame.group_of)
         for unknown, basis in enumerate(group.bases):
             values = samples(basis, basis.sample_points)
-            weights = np.minimum(group.scales / widths, 1) / len(values) / point.scales[unknown] ** 2
+            weights = shares / len(values) / point.scales[unknown] ** 2
             row[group.all_columns[unknown]] = (group.part(vector, unknown) @ values.T * weights) @ values
     row[frame.first_constant : frame.first_slack] = frame.constants(vector) / point.scales[len(frame.unknowns) :] ** 2
     row[-1] = vector[-1] / family.scale**2
@@ -258,7 +318,7 @@ def _coarsened(family: Family, point: Point, tol: float) -> Point:
     if node_count(coarser) < _WORTH_COARSENING * node_count(mesh):
         with suppress(Stalled):  # a mesh that holds the functions may still be too coarse for the equations
             lighter = corrected(family, point.on(Frame(point.frame.outline, coarser)), 0.0, tol)
-            return lighter if lighter.roughness.max() < TAIL_SLACK**2 * tol else point
+            return lighter if _roughness(family, lighter).max() < TAIL_SLACK**2 * tol else point
     return point
 
 

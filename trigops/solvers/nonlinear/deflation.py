@@ -7,7 +7,7 @@ deflated step is the ordinary one, δ, divided by 1 - ∇log M·δ.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -38,12 +38,19 @@ _FAILURES = (Stalled, NotIsolated, ConvergenceError, ProblemError, IllPosedError
 
 
 def distinct_solutions(setting: Setting) -> Iterator[Functions]:
-    """Those in the ranges, as they are found. Each start is used again for as long as it leads to a new one."""
+    """Those in the ranges, as they are found; at least one, or else the error of a plain solve.
+
+    Each start is used again for as long as it leads to a new one.
+    """
     space = Space(setting.plan, enriched(enriched(first_space(setting).mesh)))
     answers: list[Functions] = []
     roots: list[Array] = []
-    with suppress(ConvergenceError):
-        answers.append(solve_nonlinear(setting))
+    failure = None
+    try:
+        answers.append(replace(solve_nonlinear(setting), notes=()))
+    except ConvergenceError as error:
+        failure = error
+    else:
         roots.append(_coordinates(space, starting_state(space, as_guesses(setting.instance.model, answers[0]))))
         yield answers[0]
     for start in chain([starting_state(space, setting.guesses)], other_starts(space, setting.guesses, _WAVES)):
@@ -57,7 +64,10 @@ def distinct_solutions(setting: Setting) -> Iterator[Functions]:
                 break
             answers.append(answer)
             if not outside_range(setting.instance, answer):
+                failure = None
                 yield answer
+    if failure:
+        raise failure
 
 
 def _coordinates(space: Space, vector: Array) -> Array:

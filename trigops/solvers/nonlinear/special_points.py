@@ -1,0 +1,151 @@
+"""Folds and branch points: whether a step passed one, and where it lies.
+
+Newton's method is singular at a branch point, so none is solved for. The curve is computed at Chebyshev points on both
+sides of it and interpolated, and two meshes give the error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from trigops.interpolation.nodes import Array
+from trigops.lowering.assembly import System
+from trigops.lowering.frame import Frame
+from trigops.meshing.cuts import enriched
+from trigops.solvers import measures
+from trigops.solvers.algebra import EPS, random_signs
+from trigops.solvers.answers import Functions
+from trigops.solvers.linear.level import factorise
+from trigops.solvers.nonlinear.continuation import Family, Point, Step, along, corrected
+from trigops.solvers.nonlinear.newton import Stalled
+
+TRACING_TOLERANCE = 1e-11  # whatever the user's: far along a branch, errors of the mesh are amplified a millionfold
+_BISECTIONS = 6  # of a step, before the curve is interpolated
+_RADIUS = 1.5 * 0.5**_BISECTIONS  # of a step: the interpolated stretch, which covers what bisection leaves open
+_NODES = chebyshev.chebpts1(8)  # an even number, so that none falls on the singular point
+_SHRINKING = 0.7  # of the radius from one mesh to the next, so that the two share no error of interpolation
+_MESHES = 4
+_ROUNDING = 500 * EPS  # of a solve on a few dozen nodes, which two meshes may share by chance
+_TRIAL_VECTORS, _POWER_STEPS = 6, 4  # of the subspace iteration that counts crossings
+_FAR = 0.5  # from 1: eigenvalues nearer than this fade, in those steps, beside one below 0
+_NEARLY_REAL = 0.1  # of an eigenvalue's real part
+
+
+class Sighting(NamedTuple):
+    """A special point, about this `length` along a step. A pitchfork, met from its side, `turns` and `branches`."""
+
+    length: float
+    turns: bool
+    branches: bool
+
+
+class Located(NamedTuple):
+    point: Point
+    length: float
+    error: float  # of the parameter
+    answer: Functions
+
+
+def crossings(before: Point, after: Point) -> int:
+    """How often the bordered matrix is singular on the straight way from B₀ to B₁: the eigenvalues of B₀⁻¹B₁ below 0.
+
+    The determinant's sign shows only whether that number is odd. Where too many eigenvalues are far from 1 for a few
+    vectors to find them all, each counts.
+    """
+    assert before.factors and after.factors
+    images = random_signs(len(before.state), _TRIAL_VECTORS)
+    for _ in range(_POWER_STEPS):
+        vectors = np.linalg.qr(images)[0]
+        images = before.factors.solve(after.factors.matrix @ vectors) - vectors
+    values = 1 + np.linalg.eigvals(vectors.conj().T @ images)
+    if np.abs(values - 1).min() > _FAR:
+        return _TRIAL_VECTORS
+    count = int(np.sum(np.abs(values.imag) < -_NEARLY_REAL * values.real))
+    is_odd = _is_positive(before) != _is_positive(after)
+    return count + (count % 2 != is_odd) if before.factors.matrix.dtype.kind == "f" else 0
+
+
+def sightings(family: Family, step: Step) -> list[Sighting]:
+    """Those of one step, in order."""
+    turn, branching = (_sign_change(family, step, test) for test in (_advances, _is_positive))
+    if turn is not None and branching is not None and abs(turn - branching) < _RADIUS * step.length:
+        return [Sighting(turn, turns=True, branches=True)]
+    folds = [] if turn is None else [Sighting(turn, turns=True, branches=False)]
+    return sorted(folds if branching is None else [*folds, Sighting(branching, turns=False, branches=True)])
+
+
+def _advances(point: Point) -> bool:
+    return bool(point.tangent[-1].real > 0)
+
+
+def _is_positive(point: Point) -> bool:
+    """The determinant of the bordered matrix. A complex one has no sign to change."""
+    assert point.factors
+    return point.factors.matrix.dtype.kind == "c" or math.cos(point.factors.log_determinant().imag) > 0
+
+
+def _sign_change(family: Family, step: Step, test: Callable[[Point], bool]) -> float | None:
+    if (first := test(step.before)) == test(step.after):
+        return None
+    low, high = 0.0, step.length
+    with suppress(Stalled):  # which happens only very near the point
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_short = test(corrected(family, step.origin, middle, TRACING_TOLERANCE)) == first
+            low, high = (middle, high) if is_short else (low, middle)
+    return (low + high) / 2
+
+
+def located(family: Family, step: Step, sighting: Sighting, tol: float, unit: float) -> Located:
+    """`unit` is the change of the parameter against which its error counts. Raises `Stalled`."""
+    origin, radius = step.origin, _RADIUS * step.length
+    length, coarse = _interpolated(family, origin, sighting, radius)
+    best: Located | None = None
+    for _ in range(_MESHES):
+        origin = step.origin.on(Frame(origin.frame.outline, enriched(origin.frame.mesh)))
+        radius *= _SHRINKING
+        fine = _interpolated(family, origin, sighting._replace(length=length), radius)[1]
+        error = abs(fine.value - coarse.value) + _ROUNDING * (abs(fine.value) + unit)
+        errors = measures.differences(coarse.frame, coarse.state, fine.frame, fine.state) + _ROUNDING * fine.scales
+        is_converged = bool(error <= tol * unit and np.all(errors <= tol * fine.scales))
+        answer = Functions.of(fine.frame, fine.state[:-1], 0, is_converged, coarse.frame.functions(coarse.state))
+        if best and not is_converged and errors.max() > max(best.answer.errors):  # rounding has taken over
+            break
+        best = Located(fine, length, error, replace(answer, errors=tuple(errors.tolist())))
+        if is_converged:
+            break
+        coarse = fine
+    assert best
+    return best
+
+
+def _interpolated(family: Family, origin: Point, sighting: Sighting, radius: float) -> tuple[float, Point]:
+    """Where the parameter is extreme; or, if it does not turn, where the derivative by the unknowns is singular."""
+    points = [corrected(family, origin, sighting.length + radius * node, EPS) for node in _NODES.tolist()]
+    states = np.array([point.state for point in points])
+    curve = _series(states - states[0])  # the differences are small, and so is their rounding
+    slope = chebyshev.chebder(curve)
+    roots = chebyshev.chebroots(slope[:, -1].real if sighting.turns else _series(_determinants(family, points)))
+    root = min(roots.tolist(), key=abs, default=math.inf)
+    if root.imag or abs(root) > 1:
+        raise Stalled
+    point = replace(origin, state=states[0] + chebyshev.chebval(root.real, curve), factors=None, bend=None)
+    return sighting.length + radius * root.real, along(family, point, np.asarray(chebyshev.chebval(root.real, slope)))
+
+
+def _series(values: Array) -> Array:
+    return np.asarray(chebyshev.chebfit(_NODES, values, len(_NODES) - 1))
+
+
+def _determinants(family: Family, points: list[Point]) -> Array:
+    """Up to a common factor."""
+    systems = (System(family.space(point.value, point.frame.mesh), point.state[:-1]) for point in points)
+    logs = np.array([factorise(system, None).log_determinant() for system in systems])
+    return np.asarray(np.exp(logs - logs.real.max()).real)
