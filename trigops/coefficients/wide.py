@@ -75,7 +75,7 @@ def _multiply(first: Wide, second: Wide) -> Wide:
 
 
 def _reciprocal(value: Wide) -> Wide:
-    return Wide(1 / value.mantissa, -value.exponent)
+    return Wide(np.where(np.isinf(value.mantissa), 0, 1 / value.mantissa)[()], -value.exponent)
 
 
 def _log(value: Wide) -> Array:
@@ -86,8 +86,11 @@ def _power(plain: Callable[..., Array], base: Wide, exponent: Wide) -> Wide:
     """bᵖ = (b/|b|)ᵖ·exp(p·log|b|), where floats do not hold it."""
     power, size = narrowed(exponent), np.abs(base.mantissa)
     direct = plain(narrowed(base), power)
-    lost = (out_of_range(direct) | out_of_range(narrowed(base))) & (size > 0) & (size < np.inf)
+    overflows = out_of_range(direct) | np.isnan(direct)  # a complex power does so to NaN
+    lost = (overflows | out_of_range(narrowed(base))) & (size > 0) & (size < np.inf)
     far = _times_exp(plain(base.mantissa / size, power), power * (np.log(size) + base.exponent))
+    if np.iscomplexobj(direct):  # a complex infinity has no phase, and NumPy makes NaN of its powers
+        direct = np.where(np.isinf(size), np.inf ** np.real(power), direct)
     return _where(lost, far, widened(direct))
 
 

@@ -27,20 +27,22 @@ def drift_free(plan: Plan) -> tuple[Instance, Expr] | None:
     instance = plan.instance
     if instance.compiled.kind != "eigen" or _rate_of(instance.compiled.formulation) is None:
         return None
+    if any(end.chart.is_infinite and not end.operator for end in plan.ends):  # v gets its condition from the analysis
+        return None
     residues, is_strong = [0j, 0j], False
     for end in (end for end in plan.ends if end.operator):
         first, second = (end.operator.characteristic.terms.get((0, k), ZERO) for k in (1, 2))  # type: ignore[union-attr]
         first_order, second_order = orders([first, second])
-        if end.chart.is_infinite:
-            is_strong |= first_order < second_order - SAME_ORDER
-        elif first_order > second_order - SAME_ORDER:  # a₂·θ² + (t·a₁ - a₂)·θ
+        if first_order < second_order - SAME_ORDER:
+            is_strong = True
+        elif not end.chart.is_infinite:  # a₂·θ² + (t·a₁ - a₂)·θ
             residues[end.side] = -((first * second**-1).coefficient() + 1) / 2
     x = instance.spread(_SHARES)
     sides = tuple(side for side in (0, 1) if residues[side])
     if instance.length < math.inf:
         symbol = instance.symbol(0, x)[0]
         poles = sum(residues[side] / (x - (instance.start, instance.end)[side]) for side in sides)
-        is_strong = np.abs((-symbol[1] / symbol[2] / 2 - poles).real).mean() * instance.length > _STRONG
+        is_strong |= np.abs((-symbol[1] / symbol[2] / 2 - poles).real).mean() * instance.length > _STRONG
     if not is_strong:
         return None
     compiled, rate = _compiled(instance.compiled, sides)

@@ -258,6 +258,14 @@ def _too_few(instance: Instance, sides: list[Imposed], missing: int) -> ProblemE
             return IllPosedError(
                 f"{message} Add {name}({end.chart.point:g}) bounded.", span, reason="too-few-conditions"
             )
+    for end in (side.end for side in sides if instance.compiled.kind == "eigen"):
+        if end.is_singular and not (end.operator or end.statements.count):
+            return IllPosedError(
+                f"too few conditions: none is given at {instance.at(end.chart.point)}, and the coefficients there are "
+                "not of a kind that shows which solution is square-integrable. Add one, or end the interval sooner.",
+                span_at(instance, end),
+                reason="too-few-conditions",
+            )
     try:
         check_condition_count(
             instance.compiled.formulation,

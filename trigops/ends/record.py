@@ -131,6 +131,12 @@ def analysed(instance: Instance, end: End, eigenvalue: complex) -> End:
         end = _square_integrable(end)
     elif is_eigenproblem or end.statements.conditions or end.statements.rules:
         end = _without_growing_exponentials(end)
+        if not is_eigenproblem and _asks_for_growth(end):
+            raise ProblemError(
+                f"this admits a solution that grows exponentially towards {instance.at(end.chart.point)}, which "
+                "cannot be represented. Give the limit of the function itself, or solve for the quantity in the limit.",
+                span_at(instance, end),
+            )
     end = _with_limits(instance, end, is_eigenproblem)
     if (
         is_eigenproblem
@@ -146,6 +152,13 @@ def analysed(instance: Instance, end: End, eigenvalue: complex) -> End:
 def _without_growing_exponentials(end: End) -> End:
     growing = [place for place, solution in enumerate(end.solutions) if trend_of(solution.rate) > 0]
     return end.without(growing, "it grows")
+
+
+def _asks_for_growth(end: End) -> bool:
+    """Whether a factor such as exp(-x) gives every condition a limit on a growing solution, which no basis holds."""
+    if end.statements.rules or len(end.rows) < len(end.statements.conditions):
+        return False
+    return any(not any(cmath.isinf(limit_on(row, solution)) for row in end.rows.values()) for solution in end.dropped)
 
 
 def _outgoing(instance: Instance, end: End) -> End:

@@ -26,6 +26,7 @@ _LARGEST_POWER = 4  # beyond this, dividing y by the power would only stretch th
 _MOST_GROWTH = 6  # powers of x that a tail takes as columns of their own
 _LATEST_START = 2  # steps past its shift in which the first term of an unknown is looked for
 _DEEPEST = 8  # powers past the first in which a logarithm is looked for; a later one costs no digit
+_SQUARE_INTEGRABLE = 0.5 + NEUTRAL  # the power of 1/x from which a tail has a norm
 _ZERO_COEFFICIENT = 1e-14  # of a condition's coefficient: the rounding of sin(pi)
 
 
@@ -73,8 +74,9 @@ def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
 def _not_analysed(instance: Instance, end: End, what: str) -> ProblemError:
     return ProblemError(
         f"{what} needs the local solutions at {instance.at(end.chart.point)}. They are known only for a linear "
-        "equation whose coefficients go as powers, logarithms or exponentials there. End the interval short of that "
-        "point, or make the quantity in the limit an unknown of its own.",
+        "equation whose coefficients go as powers, logarithms or exponentials there, and at infinity a limit can "
+        "measure only a whole power. End the interval short of that point, or make the quantity in the limit an "
+        "unknown of its own.",
         span_at(instance, end),
     )
 
@@ -239,10 +241,11 @@ def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> S
         return Shape(natural, none, none, slowest=1.0)
     if lowest == math.inf:
         return Shape(natural, (1.0,) * len(natural), none)
-    if lowest < 0 and _is_fraction(lowest) and len(natural) == 1:
+    grows_unevenly = lowest < 0 and _is_fraction(lowest)
+    if (0 if grows_unevenly else slowest) <= _deepest_limit(end) - lowest + NEUTRAL < math.inf:
+        raise NoSeries  # a row would measure a logarithm, or a power that the tail does not hold
+    if grows_unevenly and len(natural) == 1:
         return Shape(natural, none, none, Envelope((), lowest), slowest=slowest)
-    if slowest < math.inf and slowest <= _deepest_limit(end) - lowest > NEUTRAL:
-        raise NoSeries
     starts = [min(lowest, _LARGEST_POWER - 1 + lowest % 1) + shift for shift in shifts]
     if not end.operator.is_homogeneous and len(natural) > 1:  # the leading terms of a system may cancel
         starts = [min(start, 0, -_typed_growth(instance, end, j)) for j, start in zip(unknowns, starts)]
@@ -266,7 +269,7 @@ def envelope_of(instance: Instance, end: End) -> Envelope | None:
 
 def _lasts(instance: Instance, end: End, solution: LocalSolution) -> bool:
     if not solution.is_exponential:
-        return solution.moves and (solution.power or 0).real < 0
+        return solution.moves and (solution.power or 0).real < _SQUARE_INTEGRABLE
     rate = solution.rate.leading[1]
     is_wave = abs(rate.imag) > abs(rate.real) and (end.statements.is_outgoing or instance.compiled.kind == "eigen")
     return is_wave or trend_of(solution.rate) >= 0

@@ -206,11 +206,14 @@ class Frame:
         """On the equations' rows: a smooth function with no symmetry, sized for a response of about 1."""
         load = np.zeros(self.shape[0])
         start, end = self.mesh.core
-        length = np.float64(end - start)
+        length, first, last = np.float64(end - start), self.mesh.pieces[0], self.mesh.pieces[-1]
         for group in self.groups:
             for equation, order in enumerate(self.orders) if not (group.tail or is_series(group)) else ():
                 position = (group.collocation[equation] - start) / length
-                load[group.all_rows[equation]] = generic(position, equation, self.outline.periodic) / length**order
+                # It fades out before a tail, where a step would make a layer that the solution itself does not have.
+                fade = position ** (2 * abs(first.tail)) * (1 - position) ** (2 * abs(last.tail))
+                shape = generic(position, equation, self.outline.periodic) * fade
+                load[group.all_rows[equation]] = shape / length**order
         return load
 
     def function(self, vector: Array, unknown: int) -> PiecewiseFunction:

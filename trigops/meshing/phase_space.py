@@ -43,6 +43,8 @@ _SMALL_WELL = 1 / 4  # of the interval: a smaller well gets pieces of its own
 _SHALLOWEST = 1e-7  # of the depth: where the count stops short of the continuum
 _MOST_SAMPLES = 60_000  # more, as of endless ripples, would not change a count of states
 _MANY_STATES = 30  # for fewer, many short pieces and an iteration cost less than one dense matrix
+_WALL_SHARES = np.geomspace(1e-3, 1, 60)  # of a well's width: where the decay into its walls is sampled
+_DIED_AWAY = 30  # e-foldings, after which a state is below any tolerance
 _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by an eigenvalue problem
 
 
@@ -261,8 +263,20 @@ def _place_the_well(instance: Instance, outlook: Outlook) -> None:
     low, high = demands.x[places.clip(0, len(phase) - 1)].tolist()
     if 0 < high - low < _SMALL_WELL * instance.length:
         demands.landmarks = [low, high]
-        layers = Layer(high, high - low), Layer(low, low - high)
+        widths = [high - low] * 2 if outlook.states <= _MANY_STATES else _wall_widths(instance, outlook, low, high)
+        layers = Layer(high, widths[1]), Layer(low, -widths[0])
         demands.layers = [layer for layer in layers if instance.start < layer.point + layer.width < instance.end]
+
+
+def _wall_widths(instance: Instance, outlook: Outlook, low: float, high: float) -> list[float]:
+    """How far the highest state reaches beyond each side of its well, up to the well's own width."""
+    distances, widths = (high - low) * _WALL_SHARES, []
+    top = outlook.centre + outlook.radius * outlook.wanted.direction
+    for x in (low - distances, high + distances):
+        exponents = exponents_of(symbols(instance, x.clip(instance.start, instance.end)), top)
+        decay = np.cumsum(np.abs(exponents.real).min(axis=0) * np.diff(distances, prepend=0))
+        widths.append(float(distances[np.searchsorted(decay[:-1], _DIED_AWAY)]))
+    return widths
 
 
 def _add_thin_states(instance: Instance, survey: Survey, outlook: Outlook, x: Array, branches: list[Branch]) -> None:

@@ -144,7 +144,8 @@ class _Refinement(Generic[L]):
             mesh = halved(self.level.mesh)
         else:
             if mesh.rough and worst < verdict.error / TAIL_SLACK:  # a singular slope does harm that values do not show
-                mesh = closer(closer(self.level.mesh, self.span), self.span)
+                graded = closer(closer(self.level.mesh, self.span), self.span)
+                mesh = mesh if graded == self.level.mesh else graded  # a rough tail has no point to grade towards
             self.target = max(_EPS, min(self.target, max(worst, verdict.fine.roughness.max()) / TAIL_SLACK))
         if not self._fits(mesh):
             return False

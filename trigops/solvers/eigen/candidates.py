@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.errors import IllPosedError
+from trigops.errors import ConvergenceError, IllPosedError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import Matrix
@@ -131,18 +131,34 @@ def _well_shifted(space: Space, outlook: Outlook, previous: Modes | None) -> tup
             continuum.exists and not (pencil.is_whole or is_dense or wanted.takes_all) and len(distances) < wanted.count
         ):
             is_dense = True  # the continuum has crowded them out
+        elif not (pencil.is_whole or is_dense or _spans(pencil, outlook, choice.chosen)):
+            count *= 2
+            is_dense = continuum.exists
         elif not is_singular and (len(distances) < 2 or distances.min() > least):
             break
         elif is_singular and attempt == 3:
-            raise _every_value(space)
+            raise _every_value(space, outlook)
         else:
             step = np.median(distances) if len(distances) > 1 and not is_singular else outlook.radius or abs(shift) or 1
             shift -= 5 * OFF_CENTRE * step * attempt**2 * wanted.direction
     return pencil, choice
 
 
-def _every_value(space: Space) -> IllPosedError:
+def _spans(pencil: Pencil, outlook: Outlook, chosen: Array) -> bool:
+    """Whether the values found about the shift include all that are as near to the centre as the chosen ones."""
+    if outlook.ascending or outlook.wanted.takes_all:
+        return True
+    radius = np.abs(pencil.values[chosen[: outlook.wanted.count]] - outlook.centre).max(initial=0)
+    return bool(radius + abs(pencil.shift - outlook.centre) <= np.abs(pencil.values - pencil.shift).max(initial=0))
+
+
+def _every_value(space: Space, outlook: Outlook) -> IllPosedError | ConvergenceError:
     instance = space.instance
+    if outlook.continuum.exists:  # beyond it, a tail can hold too many solutions, which says nothing of the conditions
+        return ConvergenceError(
+            "no usable answer: the search began in or beyond the continuous spectrum, where no eigenvalue can be told. "
+            "Start it elsewhere with near=."
+        )
     return IllPosedError(
         f"every value of {instance.model.eigenvalue} has an eigenfunction, as far as rounding can tell: the "
         "conditions are not independent, or do not tie the solution down. Change one of them.",

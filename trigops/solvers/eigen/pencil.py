@@ -22,6 +22,7 @@ from trigops.solvers.algebra import EPS, Factors, random_signs
 
 _ITERATIVE_FROM = 300  # rows: where Arnoldi's method, or inverse iteration for the vectors, overtakes the dense method
 _ITERATIVE_SHARE = 8  # and only if less than this fraction of the spectrum is wanted
+_VECTOR_SHARE = 16  # for more than this fraction of the vectors, inverse iteration is slower than the dense method
 _SPARE = 6  # eigenvalues beyond those wanted, unless they are too crowded to be had
 _FEW_RESTARTS, _MANY_RESTARTS = 6, 300  # of Arnoldi's method: with the dense method to fall back on, and without
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
@@ -87,7 +88,7 @@ class Pencil:
             if order > limits.DENSE_MATRIX_SIZE:
                 raise ConvergenceError("the eigenvalues are too crowded to be separated. Ask for fewer, or use near=.")
             inverted = self._dense(
-                with_vectors=(order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _ITERATIVE_SHARE > order)
+                with_vectors=(order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _VECTOR_SHARE > order)
             )
         self._finite = np.flatnonzero(np.abs(inverted) > _INFINITE * np.abs(inverted).max(initial=0))
         self.values = shift + 1 / inverted[self._finite]

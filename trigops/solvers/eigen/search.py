@@ -80,6 +80,9 @@ def _judge(coarse: Modes, fine: Modes, counts_zeros: bool) -> Verdict[Modes]:
     """The error of each value: its distance from the nearest of the coarser level, and its rounding."""
     count = fine.count
     moves = np.abs(fine.values[:, None] - coarse.values).min(axis=1, initial=np.inf)
+    # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one by chance: copies share their move.
+    is_copy = (np.abs(fine.values[:, None] - fine.values) <= 2 * moves) & (moves < CREDIBLE * np.abs(fine.values))
+    moves = np.maximum(moves, np.where(is_copy, moves, 0).max(axis=1, initial=0))
     errors = moves * slowness(coarse, fine, 0) + fine.rounding + EPS * fine.frame.remoteness * np.abs(fine.values)
     if not count:
         return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)

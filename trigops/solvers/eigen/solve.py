@@ -302,7 +302,9 @@ def _modes(setting: Setting, found: Found, values: Array, tol: float) -> list[Fu
         if setting.as_typed or verdict.fine.mesh.turn:
             copy = int(np.sum(np.abs(values[:index] - values[index]) <= _SAME * found.errors[index]))
             plan = setting.as_typed or setting.plan
-            mesh = verdict.coarse.mesh._replace(series=plan.series_ends)
+            # Pieces that follow a weakly bound state far out could not hold it, once a drift makes it grow there.
+            mesh = verdict.coarse.mesh if verdict.fine.mesh.turn else setting.first_mesh
+            mesh = mesh._replace(series=plan.series_ends)
             modes.append(eigenfunction_at(plan, mesh, values[index].item(), found.errors[index], copy, tol))
             continue
         if id(verdict) not in by_search:

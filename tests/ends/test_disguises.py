@@ -1,0 +1,26 @@
+"""A quick slice of `python -m benchmarks.ends`."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.ends.disguises import FAMILIES, disguised
+from tests.judging import judged
+
+SEEDS = [4, *range(44, 48), *range(49, 53), 55, *range(57, 60), *range(61, 66), 78, 82, 141, 142]
+
+
+def test_the_slice_holds_every_family():
+    assert len({seed % (len(FAMILIES) + 1) for seed in SEEDS}) == len(FAMILIES) + 1
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_disguised_problem_is_solved(seed):
+    result = judged(disguised(seed))
+    assert result.outcome == "solved", result.detail
+
+
+def test_a_wrong_and_a_missing_value_are_caught():
+    known = replace(disguised(0), function=None)
+    assert judged(replace(known, eigenvalues=known.eigenvalues * (1 + 1e-8))).outcome == "misled"
+    assert judged(replace(known, eigenvalues=known.eigenvalues.repeat(2))).outcome == "misled"

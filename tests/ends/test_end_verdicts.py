@@ -1,0 +1,69 @@
+"""A verdict is given where it is established, and only there."""
+
+import numpy as np
+import pytest
+from scipy import integrate, special
+
+import trigops
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y'' + pi^2*y = 0; y(0) = 0; y(1) = sin(pi*a); a = 1",
+        "u' = v; v' = -2*v - u; u(0) = 1; u(inf) = 0",
+        "u' = v; v' = -v; u(0) = 1; v(inf) = 0",
+        "y'' + y' + y'^2 = 0; y(0) = 1; y'(inf) = 0",
+    ],
+)
+def test_conditions_that_single_out_nothing(text):
+    with pytest.raises(trigops.IllPosedError) as caught:
+        trigops.solve(text)
+    assert caught.value.reason == "not-unique"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x^4*y'' + x^3*y' = y; y(0) = 0; (x*y')(inf) = 1", "whole power"),  # K0(1/x), a logarithm
+        ("2*x*y'' = y'; y(1) = 0; (y'/sqrt(x))(inf) = 1", "whole power"),
+        ("y'' = y'; y(0) = 1; (exp(-x)*y')(inf) = 1", "whole power"),
+        ("y'' = y; y(0) = 1; (exp(-2*x)*y)(inf) = 0", "grows exponentially"),
+        ("-v' + 2*v - (1 + 6*sech(x)^2)*y = lam*y; y' = v; x in [-inf, inf]", "continuous spectrum"),
+    ],
+)
+def test_what_a_tail_cannot_hold_gets_no_verdict(text, cause):
+    with pytest.raises((trigops.ProblemError, trigops.ConvergenceError), match=cause) as caught:
+        trigops.solve(text, k=5) if "lam" in text else trigops.solve(text)
+    assert not isinstance(caught.value, trigops.IllPosedError)
+
+
+def test_an_end_that_cannot_be_analysed_asks_for_a_condition():
+    with pytest.raises(trigops.IllPosedError, match="none is given at x = 0"):
+        trigops.solve("-y'' + (2*log(x) - 1)*y'/x = lam*y/x^2; x in [0, inf]")
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("(1 - x^2)*v' - 3*x*v + lam*y = 0; y' = v; y(-1) bounded; y(1) bounded", [0, 3, 8]),
+        ("-1000*w' + y*(2e6/x^2 - 1000/x) = lam*y; 1000*y' = w; y(0) = 0; y(inf) = 0", [-1 / 16]),
+        (
+            "-((x + w)*y')' = lam*y; w = -2.333333333333333; y(7/3) bounded; y(10/3) = 0",
+            special.jn_zeros(0, 2) ** 2 / 4,
+        ),
+    ],
+)
+def test_singular_ends_of_systems_and_behind_rounding(text, values):
+    assert trigops.solve(text, k=len(values)).eigenvalues == pytest.approx(values, rel=1e-10, abs=1e-12)
+
+
+def test_a_limit_that_is_approached_as_a_fractional_power():
+    solution = trigops.solve("y'' - y = -1 - (1 + x)^-0.7; y(0) = 1; y(inf) = 1", tol=1e-8)
+    slope = integrate.quad(lambda x: np.exp(-x) * (1 + x) ** -0.7, 0, np.inf)[0]  # by Green's function
+    assert solution.evaluate("y'(0)") == pytest.approx(slope, rel=1e-7)
+
+
+def test_a_complex_coefficient_that_overflows_on_the_way():
+    solution = trigops.solve("y'' = y - 2*y/cosh(x + i/2)^2; y(0) = 1/cosh(i/2); y(inf) = 0")
+    assert solution(1) == pytest.approx(1 / np.cosh(1 + 0.5j), rel=1e-9)

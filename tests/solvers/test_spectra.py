@@ -1,0 +1,59 @@
+"""A quick slice of `python -m benchmarks.spectra`, and searches that are hard in one way each."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import trigops
+from tests.judging import judged
+from tests.spectra import spectral
+
+
+@pytest.mark.parametrize("seed", [*range(20), 339])  # the last has double eigenvalues
+def test_a_random_spectrum_is_right_and_complete(seed):
+    result = judged(spectral(seed))
+    assert (result.outcome, result.complete) == ("solved", True), result.detail
+
+
+def test_a_deep_double_well_has_an_even_and_an_odd_state():
+    even, odd = trigops.solve("-y'' + (x^2 - 8)^2*y = lam*y; y(-inf) = y(inf) = 0", k=2).eigenfunctions
+    x = np.linspace(0, 5, 51)
+    assert abs(even(x)).max() > 0.5
+    assert abs(even(x) - even(-x)).max() <= 10 * even.error < 1e-6
+    assert abs(odd(x) + odd(-x)).max() <= 10 * odd.error < 1e-6
+
+
+def test_the_nearest_are_those_to_the_target_and_not_to_the_shift():
+    text = "-0.7*v' + W*v = lam*u; 0.7*u' + W*u = lam*v; W = 3*tanh((x - 1.9)/0.7); u(-inf) = 0; u(inf) = 0"
+    assert trigops.solve(text, k=3, near=0.3, tol=1e-8).eigenvalues == pytest.approx(np.sqrt([0, 5, 8]), abs=1e-8)
+
+
+def test_a_steep_wall_is_resolved_from_the_start(caplog):
+    caplog.set_level("DEBUG", "trigops")
+    spectrum = trigops.solve("-y'' + 1600*(exp(-2*x) - 2*exp(-x))*y = lam*y; y(-inf) = y(inf) = 0", k=35, tol=1e-8)
+    assert spectrum.eigenvalues == pytest.approx(-((39.5 - np.arange(35)) ** 2), rel=1e-8)
+    assert caplog.text.count("roughness") <= 2
+
+
+def test_far_up_a_string_the_answer_is_right_or_the_limit_is_named():
+    try:
+        spectrum = trigops.solve("-y'' = lam*y; y(0) = y(1) = 0", near=1e8, k=1, timeout=1)
+    except trigops.ConvergenceError as error:
+        assert "limit of 1 s" in error.message
+    else:
+        assert spectrum.eigenvalues[0] == pytest.approx((3183 * np.pi) ** 2, rel=1e-10)
+
+
+def test_matrices_past_the_memory_are_refused_by_name():
+    text = "; ".join(f"-u{j}'' + u{(j + 1) % 12} = lam*u{j}; u{j}(0) = u{j}(1) = 0" for j in range(12))
+    with pytest.raises(trigops.TrigopsError, match="limit"):
+        trigops.solve(text, N=3001)
+
+
+def test_blas_prints_nothing(capfd):
+    files = (Path(__file__).parents[1] / "cases").glob("*.json")
+    cases = {case["name"]: case for file in files for case in json.loads(file.read_text(encoding="utf-8"))}
+    assert trigops.solve(cases["minimum-time-rescaled"]["text"], tol=1e-8).constants["tf"] == pytest.approx(30)
+    assert capfd.readouterr() == ("", "")
