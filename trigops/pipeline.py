@@ -10,6 +10,7 @@ solve             the answer as a Solution or a Spectrum, with its reports
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -41,9 +42,10 @@ from trigops.results.solution import Names, Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.adaptive import solve_adaptively
 from trigops.solvers.answers import Census, Eigenpairs, Functions
-from trigops.solvers.eigen.symmetric import ritz_values
 from trigops.solvers.fixed import matrices_of, solve_fixed
 from trigops.solvers.setting import Setting
+from trigops.solvers.symmetric.route import Sturm, stacked_values, sturm_values
+from trigops.solvers.symmetric.vectors import ritz_functions
 from trigops.symbolic.substitution import TypedSubstitution
 from trigops.wanted import wanted_by
 
@@ -106,11 +108,9 @@ def collocate(setting: Setting, as_solved: bool = False) -> Functions | Eigenpai
 def solve(job: Job) -> Solution | Spectrum:
     names = Names(*job.compiled.spelt_names)
     with working(job):
-        ritz = ritz_values(job.compiled, job.known, job.options)
-        if ritz and ritz.nodes[0]:
-            return with_reports(
-                Spectrum(ritz.values[0], ritz.errors[0], True, (), LateModes.of(job), names, _first(job)), job
-            )
+        if sturm := sturm_values(job.compiled, job.known, job.options):
+            modes, census = LateModes.of(job, sturm), Census(True, sturm.indices)
+            return with_reports(Spectrum(sturm.values, sturm.errors, True, (), modes, names, census), job)
         answer = collocate(prepare(job))
         if isinstance(answer, Functions):
             return with_reports(Solution(answer, names), job)
@@ -129,22 +129,17 @@ def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spe
         seconds = (options.timeout or DEFAULT_SECONDS) * len(points)
         with suppress(ConvergenceError), allowance(seconds, options.memory), np.errstate(all="ignore"):
             known = known_values(compiled, job.posed.numbers_and_callables | columns)
-            ritz = ritz_values(compiled, known, options, len(points))
+            ritz = stacked_values(compiled, known, options, len(points))
     if ritz is None:
         return [None] * len(points)
     names, keywords = Names(*compiled.spelt_names), LateModes.of(job).keywords
+    census = Census(True, np.arange(options.count))
     spectra: list[Spectrum | None] = [None] * len(points)
     for index in np.flatnonzero(ritz.nodes).tolist():
         posed = job.posed.with_values(points[index])
-        spectrum = Spectrum(
-            ritz.values[index], ritz.errors[index], True, (), LateModes(posed, keywords), names, _first(job)
-        )
+        spectrum = Spectrum(ritz.values[index], ritz.errors[index], True, (), LateModes(posed, keywords), names, census)
         spectra[index] = with_reports(spectrum, replace(job, posed=posed))
     return spectra
-
-
-def _first(job: Job) -> Census:
-    return Census(True, np.arange(job.options.count))
 
 
 def lower(job: Job) -> Matrices:
@@ -164,25 +159,44 @@ def typed_substitution(posed: Posed, text: str) -> TypedSubstitution:
 
 @dataclass(frozen=True)
 class LateModes:
-    """The eigenfunctions that the symmetric route did without. They are found by collocation, when first used."""
+    """The eigenfunctions that the symmetric route did without. They are found when first used."""
 
     posed: Posed
     keywords: Keywords
-    pickles_small = True
+    solved: tuple[Job, Sturm] | None = None  # spares finding the eigenvalues again, and is not pickled
 
     @classmethod
-    def of(cls, job: Job) -> LateModes:
-        options = job.options
-        return cls(
-            job.posed, Keywords(k=options.count, tol=options.tol, timeout=options.timeout, memory=options.memory)
-        )
+    def of(cls, job: Job, sturm: Sturm | None = None) -> LateModes:
+        options, corners = job.options, job.options.within
+        within = corners and (corners if math.isfinite(corners[0].imag) else (corners[0].real, corners[1].real))
+        chosen = Keywords(k=options.k, index=options.index, near=options.near, within=within)
+        keywords = Keywords(**chosen, tol=options.tol, timeout=options.timeout, memory=options.memory)
+        return cls(job.posed, keywords, sturm and (job, sturm))
+
+    def storable(self) -> LateModes:
+        return LateModes(self.posed, self.keywords)
 
     def __call__(self) -> Sequence[Functions]:
-        job = settle(self.posed, self.keywords)
+        job = self.solved[0] if self.solved else settle(self.posed, self.keywords)
         with working(job):
-            answer = collocate(prepare(job))
-        assert isinstance(answer, Eigenpairs)
-        return answer.modes()
+            sturm = self.solved[1] if self.solved else sturm_values(job.compiled, job.known, job.options)
+            if sturm is None:
+                return _collocated_modes(job)
+            lowest = int(sturm.indices[sturm.indices < sturm.first_high].max(initial=-1)) + 1
+            low = ritz_functions(sturm.batch, lowest, sturm.nodes, job.options.tol) if lowest else []
+            if low is None:
+                options = replace(job.options, k=lowest, index=0, near=None, within=None)
+                low = [*_collocated_modes(replace(job, options=options))]
+            high = iter(sturm.wave_functions(job.options.tol))
+            return [
+                next(high) if i >= sturm.first_high else low[i] for i in sturm.indices if not len(low) <= i < lowest
+            ]
+
+
+def _collocated_modes(job: Job) -> Sequence[Functions]:
+    answer = collocate(prepare(job))
+    assert isinstance(answer, Eigenpairs)
+    return answer.modes()
 
 
 @contextmanager

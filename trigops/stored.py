@@ -84,6 +84,7 @@ def published(module: str) -> Callable[[Class], Class]:
 
 def _packed(value: Any) -> Any:
     """Containers, records and arithmetic operations become (kind, contents). Anything else pickles as itself."""
+    value = value.whole() if type(value).__name__ == "DeferredFunction" else value
     kind = type(value)
     if kind.__name__ == "Composed" and kind.__module__.startswith("trigops."):  # its text reads back as its trees
         return "Source", {"text": value.text, "name": value.name}

@@ -20,6 +20,7 @@ from trigops.symbolic.free_points import has_free_points, moving_tests
 from trigops.symbolic.interfaces import on_the_right
 from trigops.symbolic.program import Arithmetic, Program
 from trigops.symbolic.rounding import with_exact_zeros
+from trigops.symbolic.softening import roots_of_unknowns
 
 Value = Any  # of whatever arithmetic a program runs in: an array, a NumPy scalar, a series, or a callable
 State = Callable[[Slot], Value]
@@ -142,6 +143,10 @@ class Compiled:
     @cached_property
     def moving_tests(self) -> list[Expr]:
         return moving_tests(self.model)
+
+    @cached_property
+    def roots_of_unknowns(self) -> set[Expr]:
+        return roots_of_unknowns(self.model)
 
     @cached_property
     def continued_equations(self) -> list[LoweredForm]:

@@ -13,7 +13,7 @@ from trigops.coefficients.compiled import Compiled
 from trigops.display.algebra_steps import Algebra, problem_step
 from trigops.display.derivation import Derivation, Part, Step, stacked
 from trigops.display.end_steps import drift_step, end_steps, unknown_points_step
-from trigops.display.mesh_steps import discretisation_step, pieces_step, tail_step
+from trigops.display.mesh_steps import discretisation_step, pieces_step, symmetric_steps, tail_step
 from trigops.display.notation import Formula, declarations, number
 from trigops.display.substitution_steps import (
     Ends,
@@ -30,21 +30,21 @@ from trigops.lowering.space import Space
 from trigops.options import AUTO, Keywords
 from trigops.request import Posed
 from trigops.solvers.answers import Eigenpairs
-from trigops.solvers.eigen.symmetric import ritz_values
 from trigops.solvers.setting import Setting
+from trigops.solvers.symmetric.route import sturm_values
 from trigops.symbolic.drift import ENDS, RESIDUES, without_drift
 from trigops.symbolic.formulation import Formulation, check_condition_count, formulate
 from trigops.symbolic.model import Model
 
 
 class _Numerics(NamedTuple):
-    """What a solve adds to a derivation: the problem that is left after the steps `before`, and the last step."""
+    """What a solve adds to a derivation: the problem that is left after the steps `before`, and the last steps."""
 
     formulation: Formulation
     ends: Ends | None
     space: Space | None
     before: list[Step]
-    after: Step
+    after: list[Step]
 
 
 def problem_latex(compiled: Compiled) -> str:
@@ -92,7 +92,7 @@ def _derivation(problem: Step, numerics: _Numerics, shown: Shown, values: Values
         Step(f"The equation for {', '.join(algebra.names)}", (*[correction] * algebra.nonlinear, *equations)),
         Step("The polynomial in <1, x, d/dx>".replace("x", algebra.model.variable.name), _polynomial_parts(algebra)),
         Step("The matrix equation", (_lowering_sentence(algebra), *algebra.matrix_equations())),
-        numerics.after,
+        *numerics.after,
     )
     return Derivation(steps, _one_or_all(substitutions), _one_or_all(equations), algebra.operators, values)
 
@@ -118,14 +118,16 @@ def _without_numbers(formulation: Formulation, ends: Ends | None, missing: list[
         check_condition_count(formulation, 0)
     sentence = f"The period, the nodes and N are chosen once there are values for {', '.join(missing)}."
     unchecked = " Your substitution is checked against the conditions then." * is_typed
-    return _Numerics(formulation, ends, None, [], Step("The discretisation", (sentence + unchecked,)))
+    return _Numerics(formulation, ends, None, [], [Step("The discretisation", (sentence + unchecked,))])
 
 
 def _with_numbers(posed: Posed, keywords: Keywords, ends: Ends | None) -> _Numerics:
     job, answer, failure = pipeline.settle(posed, keywords), None, ""
     with pipeline.working(job):
+        sturm = sturm_values(job.compiled, job.known, job.options)
+        if sturm and sturm.turns:  # the matrices are shown for the lowest eigenvalues alone
+            job = replace(job, options=replace(job.options, k=None, index=0, near=None, within=None))
         setting = pipeline.prepare(job)
-        ritz = ritz_values(job.compiled, job.known, job.options)
         try:
             answer = pipeline.collocate(setting, as_solved=True)
         except (IllPosedError, ConvergenceError) as error:
@@ -139,7 +141,8 @@ def _with_numbers(posed: Posed, keywords: Keywords, ends: Ends | None) -> _Numer
     if formulation.model.knots:
         ends = formulation.model.interval
     before += [*tail_step(space), *pieces_step(space)]
-    return _Numerics(formulation, ends, space, before, discretisation_step(space, job.options, answer, failure, ritz))
+    after = [discretisation_step(space, job.options, answer, failure), *symmetric_steps(sturm)]
+    return _Numerics(formulation, ends, space, before, after)
 
 
 def _changes_and_ends(

@@ -26,7 +26,7 @@ from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.space import Space
 from trigops.options import Options
 from trigops.solvers.answers import Eigenpairs, Functions
-from trigops.solvers.eigen.symmetric import Ritz
+from trigops.solvers.symmetric.route import Sturm
 
 _MOST_LISTED = 16
 
@@ -111,9 +111,7 @@ def _jump(space: Space, index: int) -> Formula:
     return joined(equals(sides[0].value, sides[1].value), sides[0], " = ", sides[1])
 
 
-def discretisation_step(
-    space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str, ritz: Ritz | None
-) -> Step:
+def discretisation_step(space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str) -> Step:
     mesh, nodes = space.mesh, space.frame.groups[0].bases[0].nodes
     counts = [piece.N for piece in mesh.pieces]
     parts: list[Part] = []
@@ -155,10 +153,32 @@ def discretisation_step(
         parts.append(f"N is yours, and nothing is refined. Against the automatic answer, {outcome}")
     else:
         parts.append(f"N was raised until two resolutions agreed; {outcome}")
-    if ritz and ritz.nodes[0]:
-        parts.append(
-            "That gives the eigenfunctions. The problem is self-adjoint, so the eigenvalues alone take the faster "
-            "symmetric route: the same operator is lowered in weak form to a symmetric matrix, with "
-            f"N = {ritz.nodes[0]}. Against a smaller N, their estimated error is {ritz.errors.max():.0e}."
-        )
     return Step("The discretisation", (*parts, *answer.notes))
+
+
+def symmetric_steps(sturm: Sturm | None) -> list[Step]:
+    if sturm is None:
+        return []
+    steps, model = [], sturm.batch.form.compiled.model
+    if sturm.nodes:
+        walls = " The interval is cut where these states have died away." * bool(np.isinf(sturm.batch.edges).any())
+        sentence = (
+            "The problem is self-adjoint, so its eigenvalues take the faster symmetric route: the same operator is "
+            f"lowered in weak form to a symmetric matrix with N = {sturm.nodes}, judged against a smaller N.{walls}"
+        )
+        steps.append(Step("The weak form", (sentence,)))
+    if sturm.turns:
+        x, y = model.variable, sp.Function(model.unknowns[0])(model.variable)
+        R, p, q, w = (sp.Function(fresh_name(model, *wishes))(x) for wishes in ("RZ", "pP", "qQ", "wW"))
+        n, lam = Symbol(fresh_name(model, "n", "j")), Symbol(str(model.eigenvalue))
+        parts: list[Part] = [
+            f"Write the equation as -({p.name} {y.name}')' + {q.name} {y.name} = {lam} {w.name} {y.name}. From index "
+            f"{sturm.first_high:.0f} on, another substitution takes the place of the matrix:",
+            formula(equals(y, sp.exp(sp.Integral(R / p, x))), x),
+            formula(equals(R.diff(x) + R**2 / p + lam * w - q, S.Zero), x),
+            f"This {R.name} does not oscillate, so {sturm.turns.phase.terms[0].size} nodes serve every index, with "
+            f"a defect of {sturm.turns.phase.defect:.0e}. Eigenvalue {n} is where the phase, the integral of the "
+            f"imaginary part of {R.name}/{p.name}, gains {n} half turns more than the conditions ask.",
+        ]
+        steps.append(Step("The high eigenvalues", tuple(parts)))
+    return steps

@@ -6,14 +6,15 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance
 from trigops.ends.continuum import Continuum, continuum_of
 from trigops.ends.limits import limit_on_particular
 from trigops.ends.nonlinear import idle_limits
-from trigops.ends.record import End, analysed, bare_end, by_convention, span_at
+from trigops.ends.record import End, analysed, bare_end, by_convention, is_surely_regular, span_at
 from trigops.ends.releases import Release, released_joins
 from trigops.ends.series import NoSeries
 from trigops.ends.shape import Shape, envelope_of, shape_of, typed_shape
@@ -111,6 +112,23 @@ class Plan:
 
 def plan_conditions(instance: Instance, near: complex | None = None) -> Plan:
     """For an eigenproblem, the record is that of a value of λ beside `near` at which the conditions add up."""
+    if not is_surely_regular(instance):
+        return _planned(instance, near)
+    shared = _regular_plan(instance.compiled, instance.start, instance.end, *instance.places)
+    if not shared:
+        shared.append(_planned(instance, near))
+    plan = replace(shared[0], instance=instance)
+    vars(plan)["outline"] = shared[0].outline
+    return plan
+
+
+@lru_cache(maxsize=64)
+def _regular_plan(compiled: Compiled, *points: float) -> list[Plan]:
+    """A place for the plan of a problem with regular ends, which depends on its points alone."""
+    return []
+
+
+def _planned(instance: Instance, near: complex | None) -> Plan:
     bare = bare_end(instance, 0), bare_end(instance, 1)
     _check_rules(instance, bare)
     released = released_joins(instance)

@@ -104,6 +104,15 @@ def bare_end(instance: Instance, side: int) -> End:
     return End(chart, statements, chart.is_infinite or _is_singular(instance, chart, statements))
 
 
+def is_surely_regular(instance: Instance) -> bool:
+    """Whether both ends are, without a look at the coefficients."""
+    compiled = instance.compiled
+    if instance.length == math.inf or instance.model.regularity or instance.functions:
+        return False
+    has_limits = any(instance.has_infinite_coefficient(index) for index in range(len(compiled.conditions)))
+    return not has_limits and {"pole", "leading"}.isdisjoint(compiled.feature_kinds)
+
+
 def _is_singular(instance: Instance, chart: Chart, statements: Statements) -> bool:
     compiled = instance.compiled
     if any(instance.has_infinite_coefficient(index) for index in statements.conditions):

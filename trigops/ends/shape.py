@@ -23,6 +23,7 @@ from trigops.interpolation.envelope import Envelope
 from trigops.interpolation.monomials import exact_power
 
 _LARGEST_POWER = 4  # beyond this, dividing y by the power would only stretch the range of v
+_FLAT_ENOUGH = 2  # past this power, the error of an energy falls faster than N^-12 with nodes spaced as √t
 _MOST_GROWTH = 6  # powers of x that a tail takes as columns of their own
 _LATEST_START = 2  # steps past its shift in which the first term of an unknown is looked for
 _DEEPEST = 8  # powers past the first in which a logarithm is looked for; a later one costs no digit
@@ -286,3 +287,17 @@ def _distance(first: LocalSolution, second: LocalSolution) -> float:
         return abs((first.power or 0) - (second.power or 0))
     (term, rate), (other_term, other_rate) = first.rate.leading, second.rate.leading
     return abs(rate - other_rate) if term == other_term else math.inf
+
+
+def is_smooth_in_root(end: End) -> bool:
+    """Whether one solution is kept, which vanishes and is a series in whole powers of √t, or as good as one."""
+    if not end.operator or len(end.kept) != 1 or len(end.met) != len(end.statements.conditions):
+        return False
+    (solution,), (row,) = end.kept, end.operator.rows
+    power = solution.power or 0j
+    if solution.is_exponential or solution.moves or solution.logs or power.imag or power.real < 1:
+        return False
+    coefficients = [series for entry in row.values() for series in entry.terms.values()]
+    if any(s.exponent or any(term.logs or _is_fraction(2 * term.power) for term in s.terms) for s in coefficients):
+        return False
+    return power.real > _FLAT_ENOUGH or not _is_fraction(2 * power.real)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from trigops.interpolation.basis import AnyBasis, Basis, envelope_sizes, gauss_weights, stretch, table
+from trigops.interpolation.basis import AnyBasis, Basis, envelope_sizes, gauss_weights, grid_of, stretch, table
 from trigops.interpolation.monomials import Monomials
 from trigops.interpolation.nodes import Array, positions
 
 _MATRIX_ENTRIES = 2**20  # points are evaluated in batches, to keep the barycentric matrix this small
+_SHARED_ENTRIES = 2**16  # up to this size the last few are kept, since eigenfunctions are drawn at the same points
 _NOISE = 100  # errors: a value on a tail that is smaller may be zero
 _BESIDE_INFINITY = 1e-3  # in t: about 2,000 scales out
 _FASTER = 2.1  # 1/x doubles at half the distance; an integrable tail gains more
@@ -63,6 +66,9 @@ class PiecewiseFunction:
 
     def __call__(self, x: Array, order: int = 0) -> Array:
         """A derivative at a flat array of points in the interval; where two pieces meet, from the right."""
+        basis = self.bases[0]
+        if len(self.pieces) == 1 and not order and len(x) * basis.size <= _SHARED_ENTRIES and _is_nodal(basis):
+            return _cardinals(basis, self.pieces[0], x.astype(float, copy=False).tobytes()) @ self.coefficients[0]
         owners = np.searchsorted([piece.start for piece in self.pieces[1:]], x, side="right")
         envelopes = (envelope_sizes(basis, np.zeros(1)) for basis in (self.bases[0], self.bases[-1]) if basis.envelope)
         result = np.empty(len(x), np.result_type(self.coefficients[0], *envelopes))
@@ -147,6 +153,27 @@ class PiecewiseFunction:
             triples = zip(self.pieces, self.bases, self.coefficients)
             parts = [piece.scale * _integral(basis, coefficients) for piece, basis, coefficients in triples]
         return np.sum(parts)
+
+
+def _is_nodal(basis: AnyBasis) -> bool:
+    return basis == Basis(basis.nodes)
+
+
+@lru_cache(maxsize=4)
+def _cardinals(basis: Basis, piece: Piece, points: bytes) -> Array:
+    return grid_of(basis.nodes).cardinals(piece.reference(np.frombuffer(points)))
+
+
+class DeferredFunction(PiecewiseFunction):
+    """One that is large, and so is made only when it is first used."""
+
+    def __init__(self, make: Callable[[], PiecewiseFunction]) -> None:
+        vars(self)["whole"] = cache(make)
+
+    def __getattr__(self, name: str) -> object:
+        if name not in ("pieces", "bases", "coefficients"):
+            raise AttributeError(name)
+        return getattr(vars(self)["whole"](), name)
 
 
 def _integral(basis: AnyBasis, coefficients: Array) -> np.number:

@@ -10,6 +10,7 @@ from functools import lru_cache
 from trigops.budget import afford
 from trigops.coefficients.compiled import Value
 from trigops.ends.plan import Plan
+from trigops.lowering.blocks import Block
 from trigops.lowering.frame import Frame, Mesh
 
 _MOST_SHARED_PIECES = 32  # a larger frame is cheap beside its solve, and would hold too much memory
@@ -31,6 +32,7 @@ class Blend:
 class Space:
     def __init__(self, plan: Plan, mesh: Mesh, blend: Blend | None = None) -> None:
         self.plan, self.instance, self.mesh, self.blend = plan, plan.instance, mesh, blend
+        self.fixed_rows: dict[int, tuple[complex, list[Block]]] = {}  # linear conditions: the same at every state
         if len(mesh.pieces) > _MOST_SHARED_PIECES or mesh.pieces[0].N > _FEW_NODES:
             blocks = sum(len(form.highest) for form in self.instance.compiled.equations)
             afford(memory=_BYTES_PER_ENTRY * blocks * sum(piece.N**2 for piece in mesh.pieces))

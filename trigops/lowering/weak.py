@@ -1,120 +1,143 @@
-"""A self-adjoint equation of second order, -(p·y')' + q·y = λ·w·y, lowered in weak form to symmetric matrices.
+"""-(p·y')' + q·y = λ·w·y, lowered in weak form: K = ∫ p·φ'φ' + q·φφ and M = ∫ w·φφ are symmetric matrices.
 
-The functions are those of collocation, (a factor that vanishes at Dirichlet ends)·(trigonometric interpolants),
-combined once per N so that they are orthonormal and their slopes orthogonal. Parameters may be columns of values.
+The functions φ are those of collocation, (a factor that vanishes at held ends)·(trigonometric interpolants), combined
+once per N so that they are orthonormal and their slopes orthogonal. Pieces are tied together by one hat function at
+each join. Parameters may be columns of values, and the matrices are then stacked.
 """
 
 from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from sympy import S
 
-from trigops.coefficients.compiled import Compiled
+from trigops.coefficients.arithmetic import FLOATS
+from trigops.coefficients.compiled import Compiled, Value
 from trigops.interpolation.basis import Basis
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio, quadrature
-from trigops.symbolic.calculus import partial
+from trigops.symbolic.program import Program
+from trigops.symbolic.sturm import SturmLiouville, sturm_liouville
 
 _SPARE_GAUSS_POINTS = 6  # beyond those that integrate a product of two functions: room for the coefficient
 _FEW_FUNCTIONS = 39  # up to here, all products of two fit the processor's cache
 
 
-class Modes(NamedTuple):
-    """Functions at Gauss points, times the roots of the weights. The stiffest come first, which LAPACK rounds best."""
+class Closure(NamedTuple):
+    """What the functions do at the two ends of the interval."""
 
-    t: Array
+    held: tuple[bool, bool]  # y = 0 there
+    twist: int = 0  # ±1: y at the end is this times y at the start
+
+
+class Modes(NamedTuple):
+    """[point, function] at Gauss points, times the roots of the weights. The stiffest come first, which rounds best."""
+
+    t: Array  # [1, point], on each piece in turn, between a first -1 and a last 1
+    piece: Array  # of each of those
+    weights: Array
     values: Array
     slopes: Array
-    stiffness: Array  # the diagonal of ∫ slopes², which is all of it
-    ends: Array  # values at -1 and 1
-    products: Array | None  # [point, row·column] of the values, for few functions: one product then lowers q
+    ends: Array  # [end, function]
+    stiffness: Array | None = None  # on one piece: the diagonal of ∫ slopes², which is all of it
+    products: Array | None = None  # [point, row·column] of the values, for few functions: one product then lowers q
+    mixture: Array | None = None  # on one piece: from the functions to the nodal values of v
+
+
+def piece_basis(count: int, held: tuple[bool, bool], accuracy: float) -> Basis:
+    roots = tuple((end, 1) for end, is_held in zip((-1.0, 1.0), held) if is_held)
+    return Basis(Points("arc", count, arc_ratio(count, accuracy)), roots)
 
 
 @stored
-def modes(count: int, dirichlet: tuple[bool, bool], accuracy: float) -> Modes:
-    ratio = arc_ratio(count, accuracy)
-    number = count * max(1.0, math.pi / 2 * ratio) + 2 * count ** (1 / 3) + _SPARE_GAUSS_POINTS
+def modes(counts: tuple[int, ...], closure: Closure, accuracy: float) -> Modes:
+    """With these numbers of nodes on the pieces."""
+    if len(counts) > 1 or closure.twist:
+        return _joined([modes((count,), Closure((True, True)), accuracy) for count in counts], closure)
+    (count,), basis = counts, piece_basis(counts[0], closure.held, accuracy)
+    number = count * max(1.0, math.pi / 2 * basis.nodes.ratio) + 2 * count ** (1 / 3) + _SPARE_GAUSS_POINTS
     t, weights = quadrature(Points("gauss", math.ceil(number)))
-    roots = tuple((end, 1) for end, is_dirichlet in zip((-1.0, 1.0), dirichlet) if is_dirichlet)
-    jets = Basis(Points("arc", count, ratio), roots).values(np.append(t, (-1, 1)), 1)[:, :, :count]
+    jets = basis.values(np.append(t, (-1, 1)), 1)[:, :, :count]
     values, slopes = np.sqrt(weights)[:, None] * jets[:, :-2]
     orthonormal = linalg.inv(np.linalg.qr(values, mode="r"))
     _, singular_values, rotation = linalg.svd(slopes @ orthonormal, full_matrices=False)
     mixture = orthonormal @ rotation.T
-    values = values @ mixture
-    products = (values[:, :, None] * values[:, None]).reshape(len(t), -1) if count <= _FEW_FUNCTIONS else None
-    return Modes(t, values, slopes @ mixture, singular_values**2, jets[0, -2:] @ mixture, products)
+    values, t = values @ mixture, np.concatenate([[-1], t, [1]])
+    products = (values[:, :, None] * values[:, None]).reshape(len(values), -1) if count <= _FEW_FUNCTIONS else None
+    at_points = t[None], np.zeros(len(t), int), weights, values, slopes @ mixture
+    return Modes(*at_points, jets[0, -2:] @ mixture, singular_values**2, products, mixture)
+
+
+def _joined(parts: list[Modes], closure: Closure) -> Modes:
+    t, weights = np.concatenate([part.t[0, 1:-1] for part in parts]), np.concatenate([part.weights for part in parts])
+    piece = np.repeat(np.arange(len(parts)), [len(part.weights) for part in parts])
+    edges = np.eye(len(parts) + 1)  # [edge, hat]: the values of the hat functions
+    edges[-1, 0] = closure.twist
+    edges = edges[:, int(closure.held[0]) : len(edges) - int(closure.held[1] or bool(closure.twist))]
+    left, right, roots = edges[piece], edges[piece + 1], np.sqrt(weights)[:, None]
+    hats = roots * (left + (right - left) * (1 + t[:, None]) / 2)
+    values = np.hstack([linalg.block_diag(*(part.values for part in parts)), hats])
+    slopes = np.hstack([linalg.block_diag(*(part.slopes for part in parts)), roots * (right - left) / 2])
+    ends = np.pad(edges[[0, -1]], ((0, 0), (values.shape[1] - edges.shape[1], 0)))
+    return Modes(np.concatenate([[-1], t, [1]])[None], np.pad(piece, 1, "edge"), weights, values, slopes, ends)
+
+
+def weighed(functions: Array, coefficient: Array) -> Array:
+    """[problem, row, column]: ∫ coefficient·φφ, from [problem, point]."""
+    return np.asarray(functions.T @ (coefficient[:, :, None] * functions))
+
+
+def schroedinger_matrices(basis: Modes, potential: Array, kinetic: Value) -> Array:
+    """K for one piece with constant p and w, where M is the identity."""
+    assert basis.stiffness is not None
+    count = len(basis.stiffness)
+    if basis.products is None:
+        matrices = weighed(basis.values, potential)
+    else:
+        matrices = potential.dot(basis.products).reshape(-1, count, count)
+    diagonal = matrices.reshape(len(potential), -1)[:, :: count + 1]
+    diagonal += kinetic * basis.stiffness
+    return matrices
+
+
+class Condition(NamedTuple):
+    """For each term: the place of its point among `Compiled.points`, and its derivative."""
+
+    points: tuple[int, ...]
+    orders: tuple[int, ...]
 
 
 class WeakForm:
     """`coefficients` gives p, q and w, and then the inner expressions of the kinds in `features`."""
 
-    def __init__(self, compiled: Compiled) -> None:
-        formulation = compiled.formulation
-        operator, weight = formulation.operator(), formulation.operator(power=1)
-        features = [feature for feature in formulation.features if feature.kind != "base"]
-        parts = [-operator.coefficients[2], operator.coefficients[0], -weight.coefficients[0]]
-        self.coefficients = compiled.of_x([*parts, *(feature.expression for feature in features)])
+    def __init__(self, compiled: Compiled, problem: SturmLiouville) -> None:
+        formulation, model = compiled.formulation, compiled.model
+        features = [feature for feature in formulation.features if feature.kind not in ("base", "switch")]
+        bases = [feature.expression for feature in formulation.features if feature.kind == "base"]
+        self.compiled = compiled
+        self.coefficients = compiled.of_x([*problem[:3], *(feature.expression for feature in features)])
         self.features = [feature.kind for feature in features]
-        self.is_schroedinger = not any(part.has(compiled.model.variable) for part in parts[::2])
-        at_ends = [
-            *compiled.places,
-            *(compiled.model.interval or ()),
-            *(term.coefficient for form in formulation.conditions for term in form.terms),
-        ]
+        self.bases = compiled.of_x(bases) if bases else None  # of whole powers: a well may lie where one vanishes
+        self.breaks = Program(compiled.known, problem.breaks, FLOATS) if problem.breaks else None
+        self.is_schroedinger = not (problem.p.has(model.variable) or problem.w.has(model.variable))
+        factors = (term.coefficient for form in formulation.conditions for term in form.terms)
+        at_ends = (*compiled.places, *(model.interval or ()), *factors, *problem.breaks)
         self.has_fixed_ends = not any(part.free_symbols for part in at_ends)
-        self.probes = [form.slots[0].number for form in compiled.conditions]
-        self.orders = [[compiled.probes[slot.number].order for slot, _ in form.terms] for form in compiled.conditions]
-
-    def matrices(
-        self, own: Modes, p: Any, q: Array, w: Any, half: Any, springs: list[Any]
-    ) -> tuple[Array, Array | None]:
-        """Stiffness and mass, [problem, row, column]; no mass where it is the identity.
-
-        `half` is half the interval's length, and `springs` what the condition at each end adds to the energy.
-        """
-        flat = self.is_schroedinger
-        level, count = q / w if flat else q, len(own.stiffness)
-        if own.products is not None:
-            stiffness = level.dot(own.products).reshape(-1, count, count)
-        else:
-            stiffness = own.values.T @ (level[:, :, None] * own.values)
-        if flat:
-            diagonal = stiffness.reshape(len(q), -1)[:, :: count + 1]
-            diagonal += p / (w * half * half) * own.stiffness
-        else:
-            stiffness += own.slopes.T @ ((p / half**2)[:, :, None] * own.slopes)
-        for side, spring in enumerate(springs):
-            if spring is not None:
-                stiffness += np.reshape(spring / half / (w if flat else 1), (-1, 1, 1)) * np.outer(
-                    own.ends[side], own.ends[side]
-                )
-        return stiffness, None if flat else own.values.T @ (w[:, :, None] * own.values)
+        self.conditions = [
+            Condition(*zip(*((slot.number, compiled.probes[slot.number].order) for slot, _ in form.terms)))
+            for form in compiled.conditions
+        ]
 
 
 @lru_cache(maxsize=64)
 def weak_form(compiled: Compiled) -> WeakForm | None:
-    """None unless the text alone shows the problem to be of this kind, with one condition at each of two points."""
-    formulation, model = compiled.formulation, compiled.model
-    extras = model.constants or model.integrals or model.regularity or model.periodic or model.callables
-    if compiled.kind != "eigen" or compiled.orders != (2,) or compiled.degree != 1 or extras:
+    """None unless the equation is of this kind, and the conditions hold only values and slopes, without λ."""
+    problem = sturm_liouville(compiled.formulation)
+    if problem is None or any(probe.order > 1 or probe.side for probe in compiled.probes):
         return None
-    operator, forms = formulation.operator(), compiled.conditions
-    if len(forms) != 2 or "switch" in compiled.feature_kinds or formulation.operator(power=1).order != 0:
+    if any(form.has_source or not form.terms or any(power for _, power in form.terms) for form in compiled.conditions):
         return None
-    for form in forms:
-        probes = [compiled.probes[slot.number] for slot in form.slots]
-        plain = not form.has_source and not any(power for _, power in form.terms)
-        if not plain or len({probe.point for probe in probes}) != 1 or max(probe.order for probe in probes) > 1:
-            return None
-    if (
-        compiled.equations[0].has_source
-        or partial(operator.coefficients[2], model.variable) - operator.coefficients[1] != S.Zero
-    ):
-        return None
-    return WeakForm(compiled)
+    return None if any(rule.kind != "bounded" for rule in compiled.model.regularity) else WeakForm(compiled, problem)

@@ -333,6 +333,8 @@ class Solution(Stored):
             points = np.asarray(x).astype(float, casting="unsafe" if np.isrealobj(x) else "safe")
         except (TypeError, ValueError):
             raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
+        if points.size and start <= points.min() and points.max() <= end:
+            return points
         slack = error + _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
         outside = ~((points >= start - slack) & (points <= end + slack))
         if outside.any():

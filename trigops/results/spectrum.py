@@ -107,8 +107,7 @@ class Spectrum(Stored):
 
     def _fields_to_store(self) -> dict[str, Any]:
         # Eigenfunctions that need a solve of their own stay unsolved; the others would carry a whole solver along.
-        unsolved = getattr(self._modes, "pickles_small", False)
-        modes = self._modes if unsolved else self.eigenfunctions
+        modes = self._modes.storable() if hasattr(self._modes, "storable") else self.eigenfunctions
         return vars(self) | {
             "_modes": modes,
             "_census": self._counted(),

@@ -23,7 +23,7 @@ FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the bette
 _SAME_EIGENVALUE = 1e-11  # of the spectrum's size: such eigenfunctions are found only as a space
 _TUNNELLING = 1e-4  # of the same: a pair this close is told apart better by its symmetry than by its eigenvalues
 _INDEPENDENT = 1e-8  # vectors whose Gram matrix is nearer to singular belong to a defective eigenvalue
-_FIRST_LOBE = 0.0137  # of the largest value: the first stretch above this is made positive
+FIRST_LOBE = 0.0137  # of the largest value: the first stretch above this is made positive
 _MIXED = "Its eigenvalue cannot be told from the next in double precision, so it may be any mixture of the two."
 _SPACE = "Its eigenvalue is multiple, as far as double precision can tell; the error is its distance from that space."
 NO_NORM = "It is unbounded or does not decay, so it is scaled by its values short of that end."
@@ -96,7 +96,7 @@ def normalised(frame: Frame, values: Array, vectors: Array, pairs: list[list[int
         turns = np.exp(-0.5j * np.angle((np.exp(3 * rule.position) * (rule.roots * at_points) ** 2).sum(axis=0)))
         vectors, at_points = vectors * turns, at_points * turns
     sizes = np.abs(at_points.real)
-    first = at_points.real[(sizes > _FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(len(values))]
+    first = at_points.real[(sizes > FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(len(values))]
     return np.asarray(vectors * np.sign(first))
 
 

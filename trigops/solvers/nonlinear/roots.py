@@ -26,7 +26,7 @@ from trigops.solvers.nonlinear.polish import first_space, polished
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 from trigops.solvers.setting import Setting
 from trigops.symbolic.atoms import jet
-from trigops.symbolic.softening import SOFTNESS, Root, roots_of_unknowns, softened, with_root_as_unknown
+from trigops.symbolic.softening import SOFTNESS, Root, softened, with_root_as_unknown
 
 _SOFTEST = 1e-2  # times the tolerance: where the softness ends
 _MOST_GRADINGS = 12  # towards the end where a power of the distance is interpolated
@@ -50,7 +50,7 @@ def find_extinction(setting: Setting) -> Extinction | None:
     for end in (end for end in setting.plan.ends if not end.chart.is_infinite):
         for unknown in (j for j, value in typed_limits(instance, end).items() if not value):
             name = model.unknowns[unknown]
-            roots = [root for root in roots_of_unknowns(model) if root.base == jet(name, 0)]
+            roots = [root for root in instance.compiled.roots_of_unknowns if root.base == jet(name, 0)]
             equation = next(i for i, form in enumerate(instance.compiled.leading_slots) if form.number == unknown)
             for root in (root for root in roots if model.equations[equation].residual.has(root)):
                 exponent = root.exp.subs({symbol: instance.values[symbol.name] for symbol in model.parameters})
@@ -114,7 +114,7 @@ def by_softening(setting: Setting) -> Functions:
 
 def _bases(instance: Instance, answer: Functions) -> Array:
     """The values of all that a root is taken of."""
-    bases, x = [power.base for power in roots_of_unknowns(instance.model)], answer.functions[0].detail(2)
+    bases, x = [power.base for power in instance.compiled.roots_of_unknowns], answer.functions[0].detail(2)
     return np.concatenate([*instance.on_functions(bases, x, answer.functions, answer.constants)])
 
 

@@ -26,7 +26,6 @@ from trigops.solvers.nonlinear.polish import NotIsolated, first_space, polished
 from trigops.solvers.nonlinear.roots import by_root_as_unknown, by_softening, find_extinction
 from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_state
 from trigops.solvers.setting import Setting
-from trigops.symbolic.softening import roots_of_unknowns
 
 _RESTARTS = 2  # each on a mesh with four times the pieces
 _MOST_RESTART_NODES = 2_000  # keeps a hopeless attempt to a few seconds
@@ -92,13 +91,13 @@ def _attempts(setting: Setting) -> Iterator[_Attempt]:
     def direct(space: Space, steps: int = STEPS) -> Functions:
         return solved_from(setting, space, starting_state(space, guesses), steps)
 
-    if extinction := find_extinction(setting):
+    if setting.instance.compiled.roots_of_unknowns and (extinction := find_extinction(setting)):
         yield _Attempt("with a root as the unknown", partial(by_root_as_unknown, setting, extinction))
     if _is_marched(setting):
         yield _Attempt("with damping", partial(direct, space, _FEW_STEPS))
         yield _Attempt("piece by piece", partial(_by_marching, setting, space))
     yield _Attempt("with damping", partial(direct, space))
-    if roots_of_unknowns(setting.instance.model):
+    if setting.instance.compiled.roots_of_unknowns:
         yield _Attempt("with the roots made smooth", partial(by_softening, setting))
     others = (
         _Attempt("from other starts", partial(solved_from, setting, space, s, _OTHER_STEPS))

@@ -1,0 +1,1 @@
+"""The fast route for Sturm-Liouville problems. Whatever it cannot vouch for, it leaves to collocation."""

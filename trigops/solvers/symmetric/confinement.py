@@ -1,0 +1,107 @@
+"""Where an infinite interval may be cut. Past its turning point a bound state falls as exp(-S), with the action
+S = ∫√((q - λw)/p), so a wall where S is large moves its eigenvalue by a share of only exp(-2S).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array
+from trigops.solvers.symmetric.batch import Batch, everywhere, is_in_reach
+
+# Closely where most problems live, and coarsely from nuclei to galaxies in metres.
+_DISTANCES = 10.0 ** (0.5 + 1.6 * np.sinh(np.linspace(-3, 3, 181)))
+_CANDIDATES = np.linspace(0, 1, 9)
+_LOG_HEIGHTS = np.array([-90.0, 90.0])  # of an eigenvalue above the bottom of its well
+_NARROWINGS = 9  # eightfold each; the last ones serve states that crowd below the edge of a continuum
+_SPARE_STATES = 0.2  # for the error of Weyl's law
+_SPARE_ACTION = 3.0  # for the sample's coarseness, and for the factor in front of exp(-2S)
+_WIDEST = 12  # times the classically allowed part: a state that reaches further is left to the tails of collocation
+_PREFACTOR = 4  # the effect is about exp(-2S) times the kinetic energy, or for a shallow state the binding
+_HIGHEST_WALL = 1e60
+_DIP = 1 - 1e-9  # an inner expression that falls less than this has settled
+
+
+def confined(batch: Batch, k: int, tol: float) -> Batch | None:
+    """With walls that the first k states do not feel, by Weyl's law. `wall_effect` later tests that."""
+    form, start, end = batch.form, batch.edges[0], batch.edges[-1]
+    cuts = everywhere(np.isinf(start)), everywhere(np.isinf(end))
+    offsets, widths = _sample(cuts)
+    x = (0.0 if all(cuts) else end if cuts[0] else start) + offsets
+    p, q, w, *features = form.coefficients(x, *batch.known)
+    if "phase" in form.features or np.result_type(p, q, w).kind == "c" or not everywhere(p * w > 0):
+        return None  # far ripples cannot be sampled
+    shape = batch.size, offsets.shape[1]
+    level = np.broadcast_to(np.fmin(q / w + p / w / 4 / offsets**2 * batch.is_singular, _HIGHEST_WALL), shape)
+    steps, x = np.broadcast_to(widths * np.sqrt(w / p), shape), np.broadcast_to(x, shape)
+    top = _level_of_state(level, steps, k + _SPARE_STATES - (sum(cuts) + batch.is_singular) / 4)
+    decay, is_allowed, goal = (
+        np.sqrt(np.maximum(level - top, 0)) * steps,
+        level < top,
+        _SPARE_ACTION - math.log(tol) / 2,
+    )
+    left, low = _wall(x[:, ::-1], decay[:, ::-1], is_allowed[:, ::-1], goal) if cuts[0] else (start, start)
+    right, high = _wall(x, decay, is_allowed, goal) if cuts[1] else (end, end)
+    edges = [left, *batch.edges[1:-1], right]
+    if not (everywhere(right - left < _WIDEST * (high - low)) and everywhere((left < edges[1]) & (edges[-2] < right))):
+        return None
+    is_beyond = (x < left) | (x > right)
+    inner = [*features, *(form.bases(x, *batch.known) if form.bases else ())]
+    if not is_in_reach(left, right) or any(np.any(_dips(part) & is_beyond[:, 1:-1]) for part in inner):
+        return None
+    outside = np.min(level, axis=1, keepdims=True, where=is_beyond, initial=math.inf)
+    return batch._replace(edges=edges, cuts=cuts, top=top, outside=outside)
+
+
+@stored
+def _sample(cuts: tuple[bool, bool]) -> tuple[Array, Array]:
+    offsets = np.concatenate([-_DISTANCES[::-1]] * cuts[0] + [_DISTANCES] * cuts[1])
+    return offsets[None], np.gradient(offsets)[None]
+
+
+def _level_of_state(level: Array, steps: Array, states: float) -> Array:
+    """[problem, 1]: the λ at which ∫√(λ - level)/π, the number of states below it, has this value."""
+    bottom, rows = level.min(axis=1, keepdims=True), np.arange(len(level))[:, None]
+    heights, (low, high) = level - bottom, _LOG_HEIGHTS[:, None, None] + 0 * bottom
+    for _ in range(_NARROWINGS):
+        logs = low + (high - low) * _CANDIDATES
+        counts = (np.sqrt(np.maximum(np.exp(logs)[:, :, None] - heights[:, None], 0)) @ steps[:, :, None])[:, :, 0]
+        below = (counts[:, 1:-1] < math.pi * states).sum(axis=1, keepdims=True)
+        low, high = logs[rows, below], logs[rows, below + 1]
+        if (counts[rows, below + 1] - counts[rows, below]).max() < math.pi * _SPARE_STATES:
+            break
+        still_count = (heights < np.exp(high)).any(axis=0)
+        heights, steps = heights[:, still_count], steps[:, still_count]
+    return np.asarray(bottom + np.exp(high))
+
+
+def _wall(x: Array, decay: Array, is_allowed: Array, goal: float) -> tuple[Array, Array]:
+    """Towards the last point: where the action reaches the goal, or NaN, and the turning point that it starts from."""
+    rows, places = np.arange(len(x))[:, None], np.arange(x.shape[1])
+    turning = (places * is_allowed).max(axis=1, keepdims=True)
+    action = np.cumsum(decay * (places > turning), axis=1)
+    after = np.minimum((action < goal).sum(axis=1, keepdims=True), len(places) - 2)
+    share = (goal - action[rows, after - 1]) / decay[rows, after]  # of the cell around that point
+    middle, step = x[rows, after], x[rows, after + 1] - x[rows, after]
+    return np.where(share <= 1, middle + step * (share - 0.5), np.nan), x[rows, turning + (turning < len(places) - 1)]
+
+
+def _dips(values: Array) -> Array:
+    """Whether an inner expression passes through 0, or near it, at each point but the first and last."""
+    sizes = np.abs(values)
+    is_least = (sizes[..., 1:-1] < _DIP * sizes[..., :-2]) & (sizes[..., 1:-1] < _DIP * sizes[..., 2:])
+    return np.asarray(is_least | (np.real(values[..., :-2] * values[..., 2:]) < 0))
+
+
+def wall_effect(batch: Batch, level: Array, steps: Array, values: Array) -> Array:
+    """[problem, 1]: how far the walls may have moved the `values`. The rest are [problem, point]."""
+    last, effect = values[:, -1:], 0.0
+    decay, is_allowed = np.sqrt(np.maximum(level - last, 0)) * steps, level < last
+    for direction in (direction for direction, is_cut in zip((1, -1), batch.cuts) if is_cut):
+        is_reached = np.logical_or.accumulate(is_allowed[:, ::direction], axis=1)
+        effect = effect + np.exp(-2 * np.sum(decay[:, ::direction], axis=1, keepdims=True, where=~is_reached))
+    depth = np.minimum(last - level.min(axis=1, keepdims=True), _PREFACTOR * (batch.outside - last))
+    return np.where(last < batch.outside, effect * depth, np.nan)

@@ -1,0 +1,255 @@
+"""High eigenvalues, at a cost that does not grow with the index (Bremer's phase functions; Agocs and Barnett, 2024).
+
+The substitution y = exp(∫R/p) turns the equation into Riccati's, R' + R²/p + λw - q = 0, which has a solution that does
+not oscillate. With λ = s² + centre and m = √(pw), it is R = i·s·m + δ, and δ follows from δ ← δ - p·(defect)/(2R) on a
+few nodes. Then y = A·sin θ with θ' = Im R/p and A = (Im R)^-½, and the n-th eigenvalue is where θ gains n half turns
+more than the conditions ask. Re δ and s·Im δ are smooth in 1/s², so a few values of s serve every index.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from trigops.budget import check_time
+from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, positions
+from trigops.solvers.algebra import EPS
+from trigops.solvers.symmetric.batch import Batch, everywhere
+from trigops.solvers.symmetric.ritz import is_seen
+
+BASIS = Basis(Points("arc", 29, arc_ratio(29)))
+_SAMPLES = 10  # values of s
+_MOST_PIECES = 64
+_MOST_CORRECTIONS = 14  # the iteration is asymptotic, and gains nothing later
+_RESOLVED = 1e-13  # the relative roughness of a coefficient on a piece
+_FOURTH = 1e3  # the fourth correction is at least this much smaller than the first
+_HARMLESS_WAVES = 15.0  # radians on the interval: the tolerance of so low an eigenvalue is harmless to a high one
+_ROUNDING = 20 * EPS
+_NEWTON_STEPS, _BISECTIONS = 6, 52
+
+
+class _Rules(NamedTuple):
+    """For nodal values in the last axis, by the variable t."""
+
+    slope: Array
+    integral: Array
+    ends: Array
+    last_terms: Array
+
+
+@stored
+def rules() -> _Rules:
+    at_gauss = table(BASIS, BASIS.gauss_points, 0)[0]
+    slope, integral = grid_of(BASIS.nodes).D.T.astype(complex, "C"), gauss_weights(BASIS.gauss_points, 0) @ at_gauss
+    return _Rules(slope, integral, table(BASIS, ENDS, 0)[0].T, BASIS.last_terms().T)
+
+
+@stored
+def _interpolation() -> tuple[Array, Array]:
+    """The shares (least s/s)² at which δ is found, and the matrix from its values there to Chebyshev coefficients."""
+    points = chebyshev.chebpts1(_SAMPLES)
+    return (1 + points) / 2, np.linalg.inv(chebyshev.chebvander(points, _SAMPLES - 1))
+
+
+@stored
+def _in_powers() -> Array:
+    """[power, term]"""
+    return np.transpose([np.pad(chebyshev.cheb2poly(row), (0, _SAMPLES))[:_SAMPLES] for row in np.eye(_SAMPLES)])
+
+
+class Medium(NamedTuple):
+    """The coefficients at [piece, node]. A stretch is a run of pieces between two breaks."""
+
+    edges: Array
+    halves: Array
+    firsts: Array  # the first piece of each stretch
+    p: Array
+    w: Array
+    level: Array  # q/w - centre
+    centre: float
+    lengths: Array  # ∫√(w/p) over each stretch
+    contrast: float  # how much of y² the breaks can gather on one stretch, at most
+    weights: Array  # a change of q moves λ by no more than its sum with these
+    roughness: tuple[float, float]  # relative, of p and w; as a change of λ, of q
+
+
+def medium_of(batch: Batch, tol: float, most_cuts: float) -> Medium | None:
+    """Pieces are halved until the nodes have seen and resolved the coefficients."""
+    edges, t = np.array(batch.edges, float), positions(BASIS.nodes)
+    while len(edges) <= len(batch.edges) + min(most_cuts, _MOST_PIECES):
+        halves = (edges[1:] - edges[:-1])[:, None] / 2
+        x = edges[:-1, None] + halves * (1 + t)
+        p, q, w, *features = batch.form.coefficients(x, *batch.known)
+        parts = np.empty((3, *x.shape), np.result_type(p, q, w))
+        sign = np.sign(np.ravel(p)[0])
+        parts[0], parts[1], parts[2] = p * sign, w * sign, q / w
+        if parts.dtype.kind == "c" or not (math.isfinite(parts.sum()) and parts[:2].min() > 0):
+            return None
+        roughness, sizes = np.abs(parts @ rules().last_terms).max(axis=2), np.abs(parts).max(axis=2)
+        roughness[:2] /= sizes[:2]
+        lengths = np.sqrt(parts[1] / parts[0]) * halves @ rules().integral
+        harmless = max(_RESOLVED * sizes[2].max(), tol * (_HARMLESS_WAVES / lengths.sum()) ** 2)
+        is_fine = (roughness[:2].max(axis=0) <= _RESOLVED) & (roughness[2] <= harmless)
+        swings = parts[2] - (parts[2].max() + parts[2].min()) / 2  # the corrections hold its powers
+        is_fine &= np.abs(swings**4 @ rules().last_terms).max(axis=1) <= _FOURTH * harmless * sizes[2].max() ** 3
+        for kind, feature in zip(batch.form.features, features):
+            is_fine &= is_seen(kind, feature, x, batch).reshape(-1)
+        if everywhere(is_fine):
+            return _medium(edges, halves, np.searchsorted(edges, batch.edges[:-1]), parts, lengths, roughness)
+        edges = np.union1d(edges, (edges[:-1] + halves[:, 0])[~is_fine])
+    return None
+
+
+def _medium(edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, roughness: Array) -> Medium:
+    p, w, level = parts
+    m, centre, length = np.sqrt(p * w), float(level.max() + level.min()) / 2, lengths.sum()
+    contrast = float(np.exp(np.abs(np.log(m[firsts[1:], 0] / m[firsts[1:] - 1, -1])).sum())) if len(firsts) > 1 else 1.0
+    weights = 2 * contrast / length * halves * np.abs(rules().integral) / m
+    left_over = float(roughness[:2].max()), float(2 * contrast * roughness[2] @ lengths / length)
+    by_stretch = np.add.reduceat(lengths, firsts)
+    return Medium(edges, halves, firsts, p, w, level - centre, centre, by_stretch, contrast, weights, left_over)
+
+
+class Phase(NamedTuple):
+    """δ for every s from `least` up, as Chebyshev coefficients [term, piece, node] of Re δ + i·s·Im δ."""
+
+    medium: Medium
+    least: float
+    terms: Array
+    defect: float  # as a change of the level
+
+    def polynomials(self, s: Array) -> Array:
+        """[s, term]: Chebyshev's, from powers, which take fewer steps."""
+        powers = np.empty((_SAMPLES, len(s)))
+        powers[0], powers[1:] = 1, 2 * (self.least / s) ** 2 - 1
+        return np.asarray(np.multiply.accumulate(powers, out=powers).T @ _in_powers())
+
+    def riccati(self, s: float) -> Array:
+        """R at [piece, node]."""
+        packed = np.tensordot(self.polynomials(np.array([s]))[0], self.terms, 1)
+        return np.asarray(packed.real + 1j * (s * np.sqrt(self.medium.p * self.medium.w) + packed.imag / s))
+
+
+def _corrected(medium: Medium, s: Array, goals: Array) -> tuple[Array, Array]:
+    """δ at [s, piece, node], and the least defect at each s. It stops once the last s meets its goal or gains no more.
+
+    A defect is a change of q, so it moves λ by no more than twice its mean, with the weight 1/m of y².
+    """
+    s, p, halves = s[:, None, None], medium.p, medium.halves
+    m, slope, weights = np.sqrt(p * medium.w), rules().slope, medium.weights.ravel()
+    leading, by_x, inverse = 2j * s * m / p, 1 / halves + 0j, 1 / p + 0j
+    source = 1j * s * ((m - m[:, :1]) @ slope.real / halves) - medium.level * medium.w
+    delta, defect, sizes = np.zeros(source.shape, complex), source, np.full(len(s), np.inf)
+    for _ in range(_MOST_CORRECTIONS):
+        trial = delta - defect / (leading + 2 * inverse * delta)
+        left = (trial.reshape(-1, len(slope)) @ slope).reshape(trial.shape) * by_x
+        left += trial * (leading + inverse * trial) + source
+        left_sizes = np.abs(left).reshape(len(s), -1) @ weights
+        if not left_sizes[-1] < sizes[-1] and not (left_sizes < sizes / 2)[sizes > goals].any():
+            break
+        delta, defect, sizes = trial, left, np.fmin(sizes, left_sizes) if goals.ndim else left_sizes
+        if sizes[-1] < goals.flat[-1]:
+            break
+    return delta, sizes
+
+
+def least_defects(medium: Medium, s: Array, goals: Array) -> Array:
+    """A trial at several s, from the largest down, to see where the phase function can take over."""
+    return _corrected(medium, s, goals)[1]
+
+
+def phase_from(medium: Medium, least: float, goal: float) -> Phase:
+    shares, to_terms = _interpolation()
+    s, m, weights = least / np.sqrt(shares), np.sqrt(medium.p * medium.w), medium.weights
+    delta, defects = _corrected(medium, s, np.array(goal))
+    packed = delta.real + 1j * s[:, None, None] * delta.imag
+    terms = (to_terms @ packed.reshape(_SAMPLES, -1)).reshape(packed.shape)
+    # What else moves the phase: δ's misfit where pieces join, and the last terms of its series in x and in 1/s².
+    ends, per_radian = delta[-1] @ rules().ends, 2 * medium.contrast / medium.lengths.sum()
+    misfits = np.abs(ends[1:, 0] - ends[:-1, 1]) / m[1:, 0]
+    misfits[medium.firsts[1:] - 1] = 0
+    in_x = np.abs(packed[-1].imag @ rules().last_terms).max(axis=1, keepdims=True)
+    in_phase = float(np.sum((in_x + np.abs(terms[-1].imag)) * weights * m / medium.p))
+    at_ends = (misfits.sum() + 2 * len(medium.firsts) * (np.abs(terms[-1].real) / m).max()) * per_radian
+    return Phase(medium, least, terms, float(defects.max() + in_phase + at_ends + medium.roughness[1]))
+
+
+def start_angle(ratio: float | None, p: float, riccati: Array) -> Array | float:
+    """θ in [0, π) at which p·y'/y = Re R + Im R·cot θ meets the condition y' = -ratio·y, or y = 0."""
+    return 0.0 if ratio is None else np.arctan2(riccati.imag, -ratio * p - riccati.real)
+
+
+def across_break(angle: Array, before: Array, after: Array) -> Array:
+    """The change of θ that keeps y and p·y' continuous where R jumps. It never passes a zero of y."""
+    inside = np.mod(angle, math.pi)
+    sine, cosine = np.sin(inside), np.cos(inside)
+    return np.asarray(np.arctan2(after.imag * sine, before.imag * cosine + (before.real - after.real) * sine) - inside)
+
+
+class Turns:
+    """θ at the end of the interval, less what the condition there asks, as s·length + `extra`(s)."""
+
+    def __init__(self, phase: Phase, batch: Batch) -> None:
+        medium, ends = phase.medium, rules().ends
+        self.phase, self.lengths, self.ratios = phase, medium.lengths, batch.ratios
+        self.length, lasts = float(self.lengths.sum()), np.append(medium.firsts[1:], len(medium.p)) - 1
+        self.gains = np.add.reduceat(
+            (phase.terms.imag * (medium.halves / medium.p)) @ rules().integral, medium.firsts, 1
+        )
+        self.is_plain = len(self.lengths) == 1 and all(batch.closure.held)
+        if not self.is_plain:
+            pieces, sides = np.transpose([medium.firsts, lasts]).ravel(), np.tile([0, 1], len(lasts))
+            self.at_edges = (phase.terms @ ends)[:, pieces, sides]
+            self.p, self.m = (medium.p @ ends)[pieces, sides], (np.sqrt(medium.p * medium.w) @ ends)[pieces, sides]
+
+    def extra(self, s: Array) -> Array:
+        polynomials = self.phase.polynomials(s)
+        gains = (polynomials @ self.gains).T / s
+        if self.is_plain:
+            return np.asarray(gains[0] - math.pi)
+        packed = (polynomials @ self.at_edges).T
+        riccati = packed.real + 1j * (s * self.m[:, None] + packed.imag / s)
+        extra = start_angle(self.ratios[0], self.p[0], riccati[0]) + gains[0]
+        for stretch, (before, after) in enumerate(zip(riccati[1:-1:2], riccati[2::2]), 1):
+            extra = extra + across_break(s * self.lengths[:stretch].sum() + extra, before, after) + gains[stretch]
+        asked = math.pi if self.ratios[1] is None else start_angle(self.ratios[1], self.p[-1], riccati[-1])
+        return np.asarray(extra - asked)
+
+    def count_below(self, s: float) -> float:
+        """The index, as a real number, of an eigenvalue at this s."""
+        return float(s * self.length + self.extra(np.array([s]))[0]) / math.pi
+
+    def roots(self, indices: Array) -> tuple[Array, Array]:
+        """The s of these eigenvalues, and how far each may be from the root."""
+        targets, least = math.pi * indices, self.phase.least
+        s = np.maximum((targets + math.pi) / self.length, least)
+        last = None
+        for _ in range(_NEWTON_STEPS):
+            check_time()
+            residuals = s * self.length + self.extra(s) - targets
+            slopes = self.length if last is None else (residuals - last[1]) / (s - last[0])
+            steps = residuals / np.fmin(np.fmax(slopes, self.length / 4), 4 * self.length)
+            last, s = (s, residuals), np.maximum(s - steps, least)
+            if not (is_open := np.abs(steps) > _ROUNDING * s).any():
+                return s, np.abs(steps)
+        reach = math.pi * (len(self.lengths) + 2) / self.length  # θ gains less than π at a break
+        low, high = np.maximum(s[is_open] - 2 * reach, least), s[is_open] + 2 * reach
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_below = middle * self.length + self.extra(middle) < targets[is_open]
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        steps[is_open] = np.where(np.abs(low - s[is_open]) < 1.9 * reach, high - low, np.inf)
+        s[is_open] = (low + high) / 2
+        return s, np.where(s > least * (1 + _ROUNDING), np.abs(steps), np.inf)
+
+    def eigenvalues(self, indices: Array) -> tuple[Array, Array]:
+        """And their errors."""
+        s, doubt = self.roots(indices)
+        medium = self.phase.medium
+        errors = 2 * s * doubt + (_ROUNDING + 2 * medium.roughness[0]) * s**2 + self.phase.defect
+        return s**2 + medium.centre, errors + _ROUNDING * abs(medium.centre)

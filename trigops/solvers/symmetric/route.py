@@ -1,0 +1,168 @@
+"""Which eigenvalues come from matrices, and which from the phase function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trigops import limits
+from trigops.coefficients.compiled import Compiled, Value
+from trigops.errors import ProblemError
+from trigops.interpolation.nodes import Array
+from trigops.lowering.weak import weak_form
+from trigops.options import Options
+from trigops.solvers.answers import Functions
+from trigops.solvers.symmetric.batch import Batch, batch_of, everywhere
+from trigops.solvers.symmetric.confinement import confined
+from trigops.solvers.symmetric.phase import Medium, Turns, least_defects, medium_of, phase_from
+from trigops.solvers.symmetric.ritz import Ritz, ritz_values
+from trigops.solvers.symmetric.waves import wave_function
+
+_TIGHTEST = 5e-13  # a smaller tolerance needs the polishing that collocation has
+_FIRST_HIGH = np.array([20, 28, 38, 50, 66, 88, 120, 160, 224, 320])  # indices from which the phase function is tried
+_WORTH_A_PHASE = 1.45  # times that index: for fewer eigenvalues the matrices alone are cheaper
+_FEWEST_HIGH = 60
+_ABOVE_THE_LEVEL = 3.0  # times half the range of q/w, which s² must be for the corrections to gain fast
+_SHARE = 0.3  # of the tolerance, for the defect
+_WALL_SHARES = (1.0, 1e-5)  # of the tolerance; the second serves an eigenvalue near 0, or a slow decay
+_WORTH_A_PIECE = 50  # eigenvalues: the phase function serves only as high as its shortest piece holds waves
+_AGREE = 10  # errors, within which the two methods must meet at the index that both give
+
+
+class Sturm(NamedTuple):
+    """The eigenvalues with these indices. Those from `first_high` on come from `turns`, the others from matrices."""
+
+    values: Array
+    errors: Array
+    indices: Array
+    batch: Batch
+    nodes: int
+    first_high: float = math.inf
+    turns: Turns | None = None
+
+    def wave_functions(self, tol: float) -> list[Functions]:
+        high = self.indices >= self.first_high
+        pairs = zip(self.values[high].tolist(), self.errors[high].tolist())
+        return [wave_function(self.turns, value, error, tol) for value, error in pairs if self.turns]
+
+
+def _batch(compiled: Compiled, known: Sequence[Value], options: Options, size: int) -> Batch | None:
+    if compiled.kind != "eigen" or options.fixes_discretisation or not options.substitution or options.tol < _TIGHTEST:
+        return None
+    if options.which not in (None, "SR") or compiled.model.ranges or not (form := weak_form(compiled)):
+        return None
+    return batch_of(form, known, size)
+
+
+def _lowest(batch: Batch, k: int, tol: float) -> Ritz | None:
+    is_finite = math.isfinite(np.ravel(batch.edges[-1] - batch.edges[0])[0])
+    if is_finite:
+        return ritz_values(batch, k, tol)
+    ritz = None
+    for share in _WALL_SHARES[: 1 if batch.size > 1 else None]:
+        walled = confined(batch, k, share * tol)
+        if not walled or not (ritz := ritz_values(walled, k, tol)) or ritz.nodes[0]:
+            break
+    return ritz
+
+
+def stacked_values(compiled: Compiled, known: Sequence[Value], options: Options, size: int) -> Ritz | None:
+    """`known` holds columns of `size` values. Callers hold floating-point warnings off, here and below."""
+    if options.near is not None or options.within or options.index or options.count >= _FEWEST_HIGH:
+        return None
+    batch = _batch(compiled, known, options, size)
+    return _lowest(batch, options.count, options.tol) if batch else None
+
+
+def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -> Sturm | None:
+    if (batch := _batch(compiled, known, options, 1)) is None:
+        return None
+    if options.near is not None or options.within:
+        return _in_window(batch, options)
+    first, stop = options.index, options.index + options.count
+    if (
+        stop >= _FEWEST_HIGH
+        and (medium := _medium(batch, options.tol, stop))
+        and (found := _both(batch, medium, first, stop, options.tol))
+    ):
+        return found
+    ritz = _lowest(batch, stop, options.tol) if stop <= limits.MATRIX_EIGENVALUES else None
+    if ritz is None or not ritz.nodes[0]:
+        return None
+    return Sturm(ritz.values[0, first:], ritz.errors[0, first:], np.arange(first, stop), batch, int(ritz.nodes[0]))
+
+
+def _medium(batch: Batch, tol: float, highest: float = math.inf) -> Medium | None:
+    is_regular = not (batch.is_singular or batch.closure.twist) and math.isfinite(batch.edges[-1] - batch.edges[0])
+    return medium_of(batch, tol, highest / _WORTH_A_PIECE) if is_regular else None
+
+
+def _earliest_turns(batch: Batch, medium: Medium, indices: Array, tol: float) -> tuple[int, Turns] | None:
+    """The first of these ascending indices from which the defect is small enough."""
+    least = math.pi * (indices - len(medium.firsts)) / medium.lengths.sum()
+    is_above = (least > 0) & (least**2 > _ABOVE_THE_LEVEL * medium.level.max())
+    indices, least = indices[is_above], least[is_above]
+    goals = _SHARE * tol * np.abs(least**2 + medium.centre)
+    is_promising = np.ones(len(indices), bool)
+    for place in range(len(indices)):
+        if is_promising[place]:
+            if (phase := phase_from(medium, least[place], goals[place] / 4)).defect < goals[place]:
+                return int(indices[place]), Turns(phase, batch)
+            if not place and len(indices) > 2:
+                is_promising = least_defects(medium, least[::-1], goals[::-1] / 4)[::-1] < goals / 2
+    return None
+
+
+def _both(batch: Batch, medium: Medium, first: int, stop: int, tol: float) -> Sturm | None:
+    """The phase function takes over as early as it can. Where matrices are needed too, they check its first value."""
+    later = _FIRST_HIGH[(first < _FIRST_HIGH) & (stop > _WORTH_A_PHASE * _FIRST_HIGH)]
+    if not (
+        found := _earliest_turns(batch, medium, np.append(first, later) if first >= _FIRST_HIGH[0] else later, tol)
+    ):
+        return None
+    index, turns = found
+    values, errors = turns.eigenvalues(np.arange(index, stop))
+    if not everywhere(errors <= tol * np.abs(values)):
+        return None
+    if index == first:
+        return Sturm(values, errors, np.arange(first, stop), batch, 0, first, turns)
+    ritz = ritz_values(batch, index + 1, tol)
+    if not ritz or not ritz.nodes[0] or abs(ritz.values[0, -1] - values[0]) > _AGREE * (ritz.errors[0, -1] + errors[0]):
+        return None
+    values, errors = np.append(ritz.values[0, first:-1], values), np.append(ritz.errors[0, first:-1], errors)
+    return Sturm(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, turns)
+
+
+def _in_window(batch: Batch, options: Options) -> Sturm | None:
+    """For `near` or `within` on the real axis, high in the spectrum: a run of indices that brackets those wanted."""
+    ends = options.within or (complex(options.near or 0),) * 2
+    is_mixed = options.index or options.which or (options.within and options.near is not None)
+    is_real = ends[0].imag <= 0 <= ends[1].imag
+    if is_mixed or not is_real or not math.isfinite(abs(ends[1].real)) or not (medium := _medium(batch, options.tol)):
+        return None
+    low, high = (math.sqrt(max(end.real - medium.centre, 0)) * medium.lengths.sum() / math.pi for end in ends)
+    if high < _FEWEST_HIGH or high > limits.INDEX:
+        return None
+    spare = len(medium.firsts) + 3 + math.sqrt(medium.level.max()) * medium.lengths.sum() / math.pi
+    spare += 0 if options.within else options.count
+    high = min(high, low + options.k + spare) if options.within and options.k else high
+    if high - low > limits.EIGENVALUES:
+        raise ProblemError(
+            f"this region holds about {high - low:,.0f} eigenvalues, past the limit of {limits.EIGENVALUES:,}. Make it "
+            "smaller."
+        )
+    if not (found := _both(batch, medium, max(0, int(low - spare)), int(high + spare), options.tol)):
+        return None
+    values, errors = found.values, found.errors
+    if options.within:
+        chosen = np.flatnonzero((ends[0].real <= values + errors) & (values - errors <= ends[1].real))[: options.k]
+        is_bracketed = values[-1] > ends[1].real or len(chosen) == options.k
+    else:
+        chosen = np.argsort(np.abs(values - ends[0].real), kind="stable")[: options.count]
+        is_bracketed = chosen.max() < len(values) - 1 and (chosen.min() > 0 or not found.indices[0])
+    if not is_bracketed or (found.indices[0] and values[0] >= ends[0].real):
+        return None
+    return found._replace(values=values[chosen], errors=errors[chosen], indices=found.indices[chosen])

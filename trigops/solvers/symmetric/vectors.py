@@ -1,0 +1,94 @@
+"""The eigenfunctions of the Ritz method. They have half the digits of its eigenvalues, so they take a larger basis."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from trigops.interpolation.basis import Basis, table
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array, Points, arc_ratio
+from trigops.interpolation.piecewise import Piece, PiecewiseFunction
+from trigops.lowering.frame import Mesh
+from trigops.lowering.weak import Closure, modes, piece_basis
+from trigops.solvers.algebra import EPS
+from trigops.solvers.answers import Functions
+from trigops.solvers.eigen.modes import FIRST_LOBE, FUNCTION_SLACK
+from trigops.solvers.symmetric.batch import Batch
+from trigops.solvers.symmetric.ritz import MOST_NODES, lowered, odd, shift_below
+
+_ACCURACIES = (1e-11, 1e-13, 3e-14, 1e-14)  # of the arc, at each level
+_MORE_NODES = 1.2, 1.1  # the first level against that of the eigenvalues, and each against the last
+_ROUNDING = 10 * EPS  # of the eigenvalues' size, over the gap to a neighbour
+
+
+class _Level(NamedTuple):
+    """[node, eigenfunction] values in a plain basis."""
+
+    basis: Basis
+    nodal: Array
+    mixing: Array
+
+
+def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functions] | None:
+    """Of one problem on one finite piece. None where rounding mixes two of them, or they do not settle."""
+    if len(batch.edges) > 2 or batch.is_singular or batch.closure.twist or not np.isfinite(batch.edges).all():
+        return None
+    count = odd(_MORE_NODES[0] * nodes + 4)
+    coarse = _level(batch, count, _ACCURACIES[0], k)
+    for accuracy in _ACCURACIES[1:]:
+        if (count := odd(_MORE_NODES[1] * count + 2)) > MOST_NODES:
+            break
+        fine = _level(batch, count, accuracy, k)
+        heights = np.abs(fine.nodal).max(axis=0)
+        errors = np.abs(table(coarse.basis, fine.basis.nodes, 0)[0] @ coarse.nodal - fine.nodal).max(axis=0)
+        errors += fine.mixing * heights
+        if np.all(errors <= FUNCTION_SLACK * tol * heights):
+            return _as_functions(batch, fine, coarse, errors)
+        coarse = fine
+    return None
+
+
+@stored
+def _to_plain(count: int, closure: Closure, accuracy: float) -> tuple[Basis, Array]:
+    """A basis without w, and the matrix from the weak form's functions to its nodal values."""
+    plain = Basis(Points("arc", count + 4, arc_ratio(count + 4)))
+    values = table(piece_basis(count, closure.held, accuracy), plain.nodes, 0)[0, :, :count]
+    return plain, values @ modes((count,), closure, accuracy).mixture
+
+
+def _level(batch: Batch, count: int, accuracy: float, k: int) -> _Level:
+    problem = lowered(batch, modes((count,), batch.closure, accuracy))
+    stiffness = problem.stiffness[0]
+    if problem.mass is None:
+        values, vectors, info = lapack.dsyevd(stiffness.T, 1, 1)
+    else:
+        shift = shift_below(batch, problem).item()
+        inverted, vectors, info = lapack.dsygvd(problem.mass[0], stiffness - shift * problem.mass[0])
+        values, vectors = shift + 1 / inverted[::-1], vectors[:, ::-1]
+    vectors, gaps = vectors[:, :k], np.diff(values[: k + 1])
+    basis, matrix = _to_plain(count, batch.closure, accuracy)
+    nodal = matrix @ vectors / np.sqrt((vectors**2).sum(axis=0) * problem.stretch) * (np.nan if info else 1)
+    sizes = np.abs(nodal)
+    nodal *= np.sign(nodal[(sizes > FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(k)])
+    size = np.abs(values[: k + 1]).max() + np.abs(problem.level).max()
+    return _Level(basis, nodal, EPS * count + _ROUNDING * size / np.minimum(gaps, np.append(np.inf, gaps[:-1])))
+
+
+def _as_functions(batch: Batch, fine: _Level, coarse: _Level, errors: Array) -> list[Functions]:
+    start, end = map(float, batch.edges)
+    pieces, rough = ((Piece(start, end, level.basis.nodes.number),) for level in (fine, coarse))
+    mesh, bases, rough_bases = Mesh(pieces), (fine.basis,), (coarse.basis,)
+    return [
+        Functions(
+            (PiecewiseFunction(pieces, bases, (nodal,)),),
+            (),
+            (error,),
+            True,
+            mesh,
+            (PiecewiseFunction(rough, rough_bases, (rival,)),),
+        )
+        for nodal, rival, error in zip(fine.nodal.T.copy(), coarse.nodal.T.copy(), errors.tolist())
+    ]

@@ -1,0 +1,79 @@
+"""The eigenfunction of a high eigenvalue, A·sin θ. It has a few nodes to a wave, so it is built when first used."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from trigops import limits
+from trigops.budget import afford
+from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
+from trigops.interpolation.cache import stored
+from trigops.interpolation.nodes import Array, Points, arc_ratio, positions
+from trigops.interpolation.piecewise import DeferredFunction, Piece, PiecewiseFunction
+from trigops.lowering.frame import Mesh
+from trigops.solvers.algebra import EPS
+from trigops.solvers.answers import Functions
+from trigops.solvers.eigen.modes import FUNCTION_SLACK
+from trigops.solvers.symmetric.phase import BASIS, Turns, across_break, rules, start_angle
+
+_FINE = Basis(Points("arc", 129, arc_ratio(129)))
+_RADIANS = 150.0  # on a piece of that basis, which holds about 200 to rounding
+_RIVAL = 1.1  # the radians of another cutting, against which derivatives are judged
+
+
+def wave_function(turns: Turns, value: float, error: float, tol: float) -> Functions:
+    """The eigenvalue's error shifts the phase, and with it the function, by up to length·δs."""
+    medium = turns.phase.medium
+    s, m = math.sqrt(value - medium.centre), np.sqrt(medium.p * medium.w)
+    shift = turns.length * (error / (2 * s) + EPS * s) + turns.phase.defect / s**2 + 1e3 * EPS
+    height = math.sqrt(2 * medium.contrast * m.max() / m.min() / np.ptp(medium.edges))
+    function, rival = (DeferredFunction(partial(_sampled, turns, s, _RADIANS / share)) for share in (1, _RIVAL))
+    mesh = Mesh((Piece(medium.edges[0].item(), medium.edges[-1].item(), BASIS.nodes.number),))
+    shift *= medium.contrast
+    return Functions((function,), (), (shift * height,), bool(shift <= FUNCTION_SLACK * tol), mesh, (rival,))
+
+
+@stored
+def _antiderivative() -> Array:
+    """From nodal values to those of their integral from t = -1."""
+    grid, (t, weights) = grid_of(BASIS.nodes), np.polynomial.legendre.leggauss(2 * BASIS.nodes.number)
+    halves = (1 + positions(BASIS.nodes)) / 2
+    return np.array([half * weights @ grid.cardinals(half * (1 + t) - 1) for half in halves]).T
+
+
+def _sampled(turns: Turns, s: float, radians: float) -> PiecewiseFunction:
+    medium, riccati = turns.phase.medium, turns.phase.riccati(s)
+    rates, at_ends = riccati.imag / medium.p * medium.halves, riccati @ rules().ends
+    means = rates @ rules().integral / 2  # the steady part of θ is kept apart, so that it is not interpolated
+    counts = np.ceil(2 * rates.max(axis=1) / radians).astype(int)
+    afford(memory=8 * BASIS.nodes.number * min(counts.max(), limits.PIECES) * _FINE.size)
+    angle, amplitude = float(start_angle(turns.ratios[0], (medium.p @ rules().ends)[0, 0], at_ends[0, 0])), 1.0
+    pieces, values = list[Piece](), []
+    for index, count in enumerate(counts.tolist()):
+        if index and index in medium.firsts:
+            angle, amplitude = _after_break(angle, amplitude, at_ends[index - 1, 1], at_ends[index, 0])
+        t = (2 * np.arange(count)[:, None] + 1 + positions(_FINE.nodes)) / count - 1
+        smooth = np.transpose([(rates[index] - means[index]) @ _antiderivative(), riccati[index].imag ** -0.5])
+        gain, size = (grid_of(BASIS.nodes).cardinals(t.ravel()) @ smooth).T.reshape(2, *t.shape)
+        values.append(amplitude * size * np.sin(angle + means[index] * (1 + t) + gain))
+        edges = np.linspace(medium.edges[index], medium.edges[index + 1], count + 1).tolist()
+        pieces += [Piece(start, end, _FINE.size) for start, end in pairwise(edges)]
+        angle = (angle + 2 * means[index]) % (2 * math.pi)
+    nodal = np.concatenate(values)
+    squares = (nodal @ table(_FINE, _FINE.gauss_points, 0)[0].T) ** 2 @ gauss_weights(_FINE.gauss_points, 0)
+    nodal /= math.sqrt(squares @ [piece.scale for piece in pieces])
+    return PiecewiseFunction(tuple(pieces), (_FINE,) * len(pieces), tuple(nodal))
+
+
+def _after_break(angle: float, amplitude: float, before: Array, after: Array) -> tuple[float, float]:
+    """y and p·y' are continuous."""
+    y = amplitude * math.sin(angle) / math.sqrt(before.imag)
+    flux = before.real * y + amplitude * math.sqrt(before.imag) * math.cos(angle)
+    root = math.sqrt(after.imag)
+    return angle + float(across_break(np.array(angle), before, after)), math.hypot(
+        y * root, (flux - after.real * y) / root
+    )

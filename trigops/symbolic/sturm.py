@@ -1,0 +1,67 @@
+"""Whether the text alone shows a problem to be -(p·y')' + q·y = λ·w·y, and where its coefficients jump."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import NamedTuple
+
+from sympy import Dummy, Expr, S
+
+from trigops.symbolic.atoms import Magnitude, Prime, jet, may_jump
+from trigops.symbolic.calculus import partial, regular_part
+from trigops.symbolic.formulation import Formulation
+
+_MOST_MAGNITUDES = 2  # in one test; each doubles the points at which it may change sign
+
+
+class SturmLiouville(NamedTuple):
+    p: Expr
+    q: Expr
+    w: Expr
+    breaks: tuple[Expr, ...]  # among them is every point at which a coefficient jumps or has a kink
+
+
+def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
+    model = formulation.model
+    if formulation.kind != "eigen" or formulation.orders != (2,) or formulation.degree != 1 or formulation.is_analytic:
+        return None
+    if model.constants or model.integrals or model.callables or formulation.strengths or len(formulation.poles):
+        return None
+    (zeroth, first, second), weight = formulation.operator().coefficients, formulation.operator(power=1)
+    slope = regular_part(partial(second, model.variable), model.variable, model.unknowns)
+    if weight.order != 0 or formulation.equations[0].residual != 0 or slope - first != S.Zero:
+        return None
+    breaks = _breaks(formulation)
+    if breaks is None or (breaks and not _keeps_flux(formulation, second)):
+        return None
+    return SturmLiouville(-second, zeroth, -weight.coefficients[0], breaks)
+
+
+def _breaks(formulation: Formulation) -> tuple[Expr, ...] | None:
+    """None unless each test is linear in the variable, once its absolute values are resolved."""
+    x, points = formulation.model.variable, dict[Expr, None]()
+    for test in (feature.expression for feature in formulation.features if feature.kind == "switch"):
+        magnitudes = [part for part in test.atoms(Magnitude) if part.has(x)]
+        if len(magnitudes) > _MOST_MAGNITUDES:
+            return None
+        for signs in product((1, -1), repeat=len(magnitudes)):
+            plain = test.xreplace({part: sign * part.args[0] for part, sign in zip(magnitudes, signs)})
+            slope = S.Zero if may_jump(plain) else partial(plain, x)
+            if slope == 0 or slope.has(x):
+                return None
+            points[-plain.xreplace({x: S.Zero}) / slope] = None
+    return tuple(points)
+
+
+def _keeps_flux(formulation: Formulation, second: Expr) -> bool:
+    """Whether the equation, as typed, makes p·y' continuous, as the weak form does."""
+    relation, y = formulation.relations[0], formulation.model.unknowns[0]
+    typed = relation.left - relation.right
+    primes = typed.atoms(Prime)
+    if not primes:
+        return not may_jump(second)
+    flux = Dummy()
+    outside = typed.xreplace(dict.fromkeys(primes, flux))
+    inside = next(iter(primes)).args[0]
+    is_alone = len(primes) == 1 and not outside.has(jet(y, 1), jet(y, 2)) and not inside.has(jet(y, 0))
+    return is_alone and not may_jump(partial(outside, flux))
