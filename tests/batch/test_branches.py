@@ -71,7 +71,7 @@ def test_at_a_fold_and_beyond(bratu):
 
 
 def test_table_csv_and_picture(bratu):
-    assert "3.513830719125" in repr(bratu)
+    assert float(repr(bratu).split("ok      fold")[0].split()[-3]) == pytest.approx(FOLD, abs=1e-10)
     rows = [*csv.DictReader(io.StringIO(bratu.to_csv(points=3)))]
     assert len(rows) == 4 * len(bratu)
     assert {float(row["a"]) for row in rows if row["special"] == "fold"} == {bratu.folds[0].value}
@@ -127,6 +127,27 @@ def test_a_loop_closes():
     upper, lower = loop.at(0)
     assert upper(0.5) == pytest.approx(-lower(0.5))
     assert len(loop.at(loop.values[0])) == 1
+
+
+@pytest.mark.parametrize("size", [1e-5, 1e5])
+def test_a_crossing_branch_of_any_size(size):
+    flat = trigops.parse("y'' + P*sin(y/s)*s = 0; y'(0) = y'(1) = 0", {"s": size}).follow({"P": (8, 12)})
+    angle = flat.switch(flat.branch_points[0])[-1](0) / size
+    assert 4 * special.ellipk(np.sin(angle / 2) ** 2) ** 2 == pytest.approx(12, rel=1e-9)
+
+
+def test_symmetry_breaks_where_the_slope_at_the_ends_vanishes():
+    """Then u' is a null function, and u'²/2 = a·u - u³/3 gives the time from 0 to the top."""
+    branch = trigops.parse("u'' + u^2 = a; u(0) = u(1) = 0; guess u = 30*sin(pi*x)").follow({"a": (300, 700)})
+    (point,) = branch.branch_points
+    assert point.value == pytest.approx(0.75 * special.beta(1 / 4, 1 / 2) ** 4, rel=1e-10)
+    left, right = branch.switch(point).at(690)
+    assert left(0.3) == pytest.approx(right(0.7)) != pytest.approx(left(0.7), rel=0.01)
+
+
+def test_a_double_branch_point_gets_a_note():
+    ring = trigops.parse("u'' + a*u - u^3 = 0; periodic; x in [0, 2*pi]").follow({"a": (0.5, 2)})
+    assert ring.notes[0].startswith("Near a = 1 it passes")
 
 
 def test_an_imperfect_pitchfork_is_not_jumped():

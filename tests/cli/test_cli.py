@@ -58,6 +58,11 @@ def test_every_example_is_solved_and_says_what_its_comment_says():
     assert found["convection-onset"]["eigenvalues"] == pytest.approx([1707.76], abs=0.01)
     assert found["orr-sommerfeld"]["eigenvalues"][0] == pytest.approx([0.23753, 0.00374], abs=1e-5)
     assert found["hydrogen"]["eigenvalues"] == pytest.approx([-0.5 / n**2 for n in (1, 2, 3, 4)])
+    assert found["resonance"]["eigenvalues"][0] == pytest.approx([3.42639, -0.01277], abs=1e-5)
+    assert found["most-unstable-mode"]["eigenvalues"][0] == pytest.approx([0.26400, 0], abs=1e-5)
+    assert found["star-radius"]["constants"] == pytest.approx({"R": 6.89685}, abs=1e-5)
+    assert found["cooling-fin"]["reported"]["efficiency"] == pytest.approx(0.48201, abs=1e-5)
+    assert found["hermite-latex"]["eigenvalues"] == pytest.approx([0, 2, 4, 6, 8, 10], abs=1e-9)
     assert found["point-load"]["values"]["w"][5] == pytest.approx(1 / 48)
     assert found["channel-flow"]["constants"] == pytest.approx({"G": 12})
     assert len(found["finite-well"]["eigenvalues"]) == 2 and found["finite-well"]["notes"]

@@ -64,6 +64,10 @@ def test_a_branch_in_each_format():
     assert [row["special"] for row in rows] == [point["special"] or "" for point in points]
 
 
+def test_the_parameter_may_be_called_lambda():
+    assert "Fold at λ = 3.513830719" in run(BRATU.replace("a*", "λ*"), "--follow", "λ=3:4").stdout
+
+
 def test_an_interrupted_branch_is_printed_and_ends_the_run(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

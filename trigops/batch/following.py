@@ -30,6 +30,7 @@ from trigops.solvers.nonlinear.branches import (
     Stage,
     landed,
     stages,
+    with_crossing_scales,
     with_expected_scales,
 )
 from trigops.solvers.nonlinear.continuation import Point, null_direction
@@ -148,6 +149,7 @@ class Trail:
         with self.working("cannot be switched"):
             course = self.course()
             start = null_direction(course.family, footing.point(course.first.plan.outline))
+            start = with_crossing_scales(course.family, start)
         forth, back = _Walk(self, progress), _Walk(self, progress)
         forth.run(start, station)
         if not (forth.is_closed or forth.is_interrupted):
@@ -217,7 +219,9 @@ class _Walk:
                 return self._end("stops", ": beyond, the tolerance cannot be met. Loosen tol to go further.")
             if stage.passed_unlocated:
                 where = f"{trail.name} = {station.value:.4g}"
-                self.notes.append(f"Near {where} it passes a fold or branch points that could not be located.")
+                self.notes.append(
+                    f"Near {where} it passes a multiple branch point, or a point that could not be located."
+                )
             if branch_point and stage.branches and _is_same(station, branch_point, stage.point, trail.axis):
                 self.is_closed, station = True, branch_point
             yield stage, station

@@ -101,6 +101,7 @@ def checked(request: Request, given: Input) -> Report:
     kind = {"bvp": "linear boundary-value", "eigen": "eigenvalue"}.get(problem.kind, problem.kind)
     unknowns = ", ".join(f"{name} (order {order})" for name, order in zip(problem.unknowns, problem.orders))
     interval = f"{problem.variable} from {start:.6g} to {end:.6g}"
+    interval += ", with unknown points at their first guesses" * problem._compiled.has_free_points
     return Report("ok", f"{given.name}: {kind} problem in {unknowns}, {interval}\n")
 
 
@@ -113,7 +114,7 @@ def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequenc
     used = {**request.values, **request.axes}
     used = used_values(source, used) if request.several else used
     axes = {name: axis for name, axis in request.axes.items() if name in used}
-    return Problem(source, {name: value for name, value in used.items() if name not in axes}), axes
+    return Problem(source, used | {name: axis[0] for name, axis in axes.items()}), axes  # so lam is no eigenvalue
 
 
 def _report(request: Request, records: Sequence[Record], results: Sequence[Drawable]) -> Report:

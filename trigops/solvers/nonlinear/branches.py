@@ -27,6 +27,8 @@ DETAIL = 0.5  # see `Family`
 _DECADES = 100  # a range whose ends differ by this factor is crossed in equal ratios
 _COINCIDENT = 1e-4  # the shortest step that is taken to tell two branch points apart
 _FIRST_STEPS = (0.02, 4e-3, 8e-4, 1e-4)  # away from a branch point, tried in turn
+_FIRST_MOVEMENT = 3e-4, 1e-2  # of the range, in that step: less drowns in rounding, and more is no small step
+_RESCALINGS = 25  # each threefold
 _LANDING = 1e-11  # of the range: how near to a given value a point is brought, before Newton's method takes over
 _LANDING_STEPS = 40
 _GROWTH = 1.5  # of the solution, over which the parameter's movement is judged
@@ -177,6 +179,21 @@ def with_expected_scales(family: Family, point: Point) -> Point:
         return point
     scales = np.maximum(point.scales * sizes.any(), np.maximum(expected, _SMALL_UNKNOWN * expected.max()))
     return along(family, replace(point, scales=scales), point.tangent)
+
+
+def with_crossing_scales(family: Family, point: Point) -> Point:
+    """The zero solution has no size to lend. Take one at which the branch that leaves it visibly bends."""
+    trial = point
+    for _ in range(0 if point.state[:-1].any() else _RESCALINGS):
+        try:
+            movement = abs(corrected(family, trial, _FIRST_STEPS[0], TRACING_TOLERANCE).value - point.value)
+        except Stalled:
+            movement = math.inf
+        if _FIRST_MOVEMENT[0] < movement < _FIRST_MOVEMENT[1]:
+            return trial
+        factor = 3 if movement <= _FIRST_MOVEMENT[0] else 1 / 3
+        trial = along(family, replace(trial, scales=factor * trial.scales), point.tangent)
+    return point
 
 
 class Runaway:

@@ -53,7 +53,8 @@ def solve_nonlinear(setting: Setting) -> Functions:
                     break
                 continue
             except NotFinite as error:
-                failure = f"At the start, {error.message[0].lower()}{error.message[1:]}"
+                if len(tried) == 1:  # a later start is the solver's choice, and may be far too large
+                    failure = f"At the start, {error.message[0].lower()}{error.message[1:]}"
                 continue
             if span := outside_range(instance, answer):
                 failure = f"The solutions that it reaches do not have {span.text}."

@@ -28,8 +28,10 @@ from trigops.solvers.nonlinear.newton import Stalled
 
 TRACING_TOLERANCE = 1e-11  # whatever the user's: far along a branch, errors of the mesh are amplified a millionfold
 _BISECTIONS = 6  # of a step, before the curve is interpolated
-_RADIUS = 1.5 * 0.5**_BISECTIONS  # of a step: the interpolated stretch, which covers what bisection leaves open
-_NODES = chebyshev.chebpts1(8)  # an even number, so that none falls on the singular point
+_NARROW = 1.5 * 0.5**_BISECTIONS  # of a step: this covers what bisection leaves open
+_WIDE = 0.2  # of a step: the stretch that is interpolated, since rounding grows towards the singular point
+_CHANCE = 3  # two meshes may round alike, so their solutions' difference counts this many times
+_NODES = chebyshev.chebpts1(10)  # an even number, so that none falls on the singular point
 _SHRINKING = 0.7  # of the radius from one mesh to the next, so that the two share no error of interpolation
 _MESHES = 4
 _ROUNDING = 500 * EPS  # of a solve on a few dozen nodes, which two meshes may share by chance
@@ -75,7 +77,7 @@ def crossings(before: Point, after: Point) -> int:
 def sightings(family: Family, step: Step) -> list[Sighting]:
     """Those of one step, in order."""
     turn, branching = (_sign_change(family, step, test) for test in (_advances, _is_positive))
-    if turn is not None and branching is not None and abs(turn - branching) < _RADIUS * step.length:
+    if turn is not None and branching is not None and abs(turn - branching) < _NARROW * step.length:
         return [Sighting(turn, turns=True, branches=True)]
     folds = [] if turn is None else [Sighting(turn, turns=True, branches=False)]
     return sorted(folds if branching is None else [*folds, Sighting(branching, turns=False, branches=True)])
@@ -105,7 +107,13 @@ def _sign_change(family: Family, step: Step, test: Callable[[Point], bool]) -> f
 
 def located(family: Family, step: Step, sighting: Sighting, tol: float, unit: float) -> Located:
     """`unit` is the change of the parameter against which its error counts. Raises `Stalled`."""
-    origin, radius = step.origin, _RADIUS * step.length
+    with suppress(Stalled):  # the wide stretch may reach values at which the problem makes no sense
+        return _located_within(family, step, sighting, _WIDE * step.length, tol, unit)
+    return _located_within(family, step, sighting, _NARROW * step.length, tol, unit)
+
+
+def _located_within(family: Family, step: Step, sighting: Sighting, radius: float, tol: float, unit: float) -> Located:
+    origin = step.origin
     length, coarse = _interpolated(family, origin, sighting, radius)
     best: Located | None = None
     for _ in range(_MESHES):
@@ -113,7 +121,8 @@ def located(family: Family, step: Step, sighting: Sighting, tol: float, unit: fl
         radius *= _SHRINKING
         fine = _interpolated(family, origin, sighting._replace(length=length), radius)[1]
         error = abs(fine.value - coarse.value) + _ROUNDING * (abs(fine.value) + unit)
-        errors = measures.differences(coarse.frame, coarse.state, fine.frame, fine.state) + _ROUNDING * fine.scales
+        differences = np.array(measures.differences(coarse.frame, coarse.state, fine.frame, fine.state))
+        errors = _CHANCE * differences + _ROUNDING * fine.scales
         is_converged = bool(error <= tol * unit and np.all(errors <= tol * fine.scales))
         answer = Functions.of(fine.frame, fine.state[:-1], 0, is_converged, coarse.frame.functions(coarse.state))
         if best and not is_converged and errors.max() > max(best.answer.errors):  # rounding has taken over
