@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 import trigops
-from trigops.symbolic.atoms import Branch, Delta, Known, Prime, jet, split_jet
+from trigops.symbolic.atoms import Approach, Branch, Delta, Known, Prime, jet, split_jet
 
 SLACK = 10  # how far a true error may exceed its estimate
 CLAIMS = ("no-solution", "not-unique")  # the verdicts that state a mathematical fact
@@ -46,7 +46,17 @@ class Draft:
 
     @property
     def text(self):
-        return "; ".join(form.format(*map(spelt, parts)) for _, form, parts in self.statements)
+        return "; ".join(form.format(*map(spelt, parts)) for _, form, parts in self.mapped(self.as_limits).statements)
+
+    def as_limits(self, side):
+        """Terms in which the variable approaches a point are written as one limit, (x*y')(0)."""
+        if not side.has(Approach):
+            return side
+        (point,) = {mark.args[0] for mark in side.atoms(Approach)}
+        terms = sp.Add.make_args(side)
+        elsewhere = [term for term in terms if term.has(Integral) or any(at.args[1] != point for at in term.atoms(At))]
+        limit = (side - sp.Add(*elsewhere)).replace(At, lambda derivative, _: derivative)
+        return sp.Add(At(limit.xreplace({Approach(point): self.variable}), point), *elsewhere)
 
     @property
     def names(self):
@@ -88,7 +98,8 @@ def spelt(node):
     if isinstance(node, Branch):
         return "piecewise({1}, {0} > 0, {2})".format(*parts)
     if isinstance(node, Prime | At):
-        return f"({parts[0]})'" if len(parts) == 1 else f"{parts[0]}({parts[1]})"
+        head = parts[0] if node.args[0].is_Symbol else f"({parts[0]})"
+        return f"({parts[0]})'" if len(parts) == 1 else f"{head}({parts[1]})"
     return SPELLINGS.get(name, name.lower()) + (f"({', '.join(parts)})" if parts else "")
 
 
@@ -102,7 +113,7 @@ def draft_of(text):
     statements = [
         *(("equation", "{} = {}", (relation.left, relation.right)) for relation in model.equations),
         *(("condition", "{} = {}", (relation.left, relation.right)) for relation in model.typed_conditions),
-        *(("condition", "{} bounded", (At(unknowns[rule.unknown], rule.point),)) for rule in model.regularity),
+        *(("condition", f"{{}} {rule.kind}", (At(unknowns[rule.unknown], rule.point),)) for rule in model.regularity),
         *(("definition", "{} = {}", pair) for pair in model.parameters.items()),
         *(("guess", "guess {} = {}", (sp.Symbol(name), guess)) for name, guess in model.guesses.items()),
         *(("option", f"option {name} = {{}}", (value,)) for name, value in model.options.items()),
@@ -145,6 +156,8 @@ def moved(draft, shift, stretch):
             return shift + stretch * node
         if node.is_Symbol:
             return node / stretch ** split_jet(node)[1]
+        if isinstance(node, Approach):
+            return shift + stretch * Approach((node.args[0] - shift) / stretch)
         if isinstance(node, At):
             return At(node.args[0], (node.args[1] - shift) / stretch) / stretch ** split_jet(node.args[0])[1]
         factor = 1 / stretch if isinstance(node, Prime) else stretch if isinstance(node, Integral) else 1
@@ -175,7 +188,8 @@ def scaled(draft, chance):
 def with_parameter(draft, chance):
     """A factor, a term or a point is passed in `params`."""
     nodes = [node for part in draft.parts("equation", "condition") for node in sp.preorder_traversal(part)]
-    holders = [node for node in nodes if node.is_Add or node.is_Mul or isinstance(node, At)]
+    has_limits = any(isinstance(node, Approach) for node in nodes)  # whose point must stay spelt in one way
+    holders = [node for node in nodes if node.is_Add or node.is_Mul or (isinstance(node, At) and not has_limits)]
     if not (places := [(node, part) for node in holders for part in node.args if part.is_Rational]):
         return draft
     (holder, number), name = chance.choice(places), draft.fresh_name(chance)
@@ -233,7 +247,10 @@ class Trial(NamedTuple):
 
 
 def trial(case, seed, among=REWRITINGS):
-    """Solve a case after one to three rewritings. None if its conditions take a coefficient from one side."""
+    """Solve a case after one to three rewritings. None for one with a range, an unknown point or a one-sided value."""
+    model = trigops.parse(case["text"])._compiled.model
+    if model.ranges or case["tier"] == "free" or any(probe.side for probe in model.probes.values()):
+        return None
     chance, draft = random.Random(f"{case['name']} {seed}"), draft_of(case["text"])
     if any(part.has(Known) for part in draft.parts()):
         return None
@@ -244,7 +261,10 @@ def trial(case, seed, among=REWRITINGS):
 
 
 def judged(case, draft):
-    options = {key: number(value) for key, value in case.get("options", {}).items()}
+    options = {
+        key: tuple(map(number, value)) if key == "within" else number(value)
+        for key, value in case.get("options", {}).items()
+    }
     try:
         with warnings.catch_warnings(action="ignore", category=trigops.AccuracyWarning):
             result = trigops.solve(draft.text, draft.params, tol=case.get("tol"), **options)

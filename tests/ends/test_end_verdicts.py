@@ -38,6 +38,12 @@ def test_what_a_tail_cannot_hold_gets_no_verdict(text, cause):
     assert not isinstance(caught.value, trigops.IllPosedError)
 
 
+def test_a_system_with_a_state_in_its_continuum_is_not_called_empty():
+    text = "-v' + 2*(T*sin(2*x) + cos(x)^4)/T^2*y = lam*y; y' = v; T = 1 + x/2 + sin(2*x)/4; v(0) = -y(0); y(inf) = 0"
+    with pytest.warns(trigops.AccuracyWarning):
+        assert not trigops.solve(text, k=1, near=1).converged  # cos(x)/T has the eigenvalue 1
+
+
 def test_an_end_that_cannot_be_analysed_asks_for_a_condition():
     with pytest.raises(trigops.IllPosedError, match="none is given at x = 0"):
         trigops.solve("-y'' + (2*log(x) - 1)*y'/x = lam*y/x^2; x in [0, inf]")

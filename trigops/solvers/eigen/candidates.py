@@ -154,10 +154,11 @@ def _spans(pencil: Pencil, outlook: Outlook, chosen: Array) -> bool:
 
 def _every_value(space: Space, outlook: Outlook) -> IllPosedError | ConvergenceError:
     instance = space.instance
-    if outlook.continuum.exists:  # beyond it, a tail can hold too many solutions, which says nothing of the conditions
+    is_irregular = any(solution.is_exponential and solution.moves for end in space.plan.ends for solution in end.solutions)
+    if outlook.continuum.exists or is_irregular:  # the basis may hold too many solutions, whatever the conditions are
         return ConvergenceError(
-            "no usable answer: the search began in or beyond the continuous spectrum, where no eigenvalue can be told. "
-            "Start it elsewhere with near=."
+            "no usable answer: where the search began, every value looks like an eigenvalue, as in or beyond a "
+            "continuous spectrum. Start it elsewhere with near=."
         )
     return IllPosedError(
         f"every value of {instance.model.eigenvalue} has an eigenfunction, as far as rounding can tell: the "

@@ -260,8 +260,11 @@ def _may_embed(plan: Plan) -> bool:
         far = [local_solutions(end.operator, end.eigenvalue, in_full=True) for end in plan.ends if end.operator]
     except NoSeries:
         return False
-    is_scalar = len(plan.instance.compiled.orders) == 1 and not plan.instance.functions
-    return is_scalar and any(solution.power is None and solution.moves for solutions in far for solution in solutions)
+    rows = [row for end in plan.ends if end.operator for row in end.operator.rows]
+    coefficients = [series for row in rows for entry in row.values() for series in entry.terms.values()]
+    oscillates = any(not series.is_zero and series.known <= series.lowest_power + 1 for series in coefficients)
+    is_unsettled = any(solution.power is None and solution.moves for solutions in far for solution in solutions)
+    return oscillates and is_unsettled and not plan.instance.functions
 
 
 def _meeting_the_conditions(setting: Setting, found: Found) -> Found:
