@@ -101,9 +101,7 @@ def eigenvalues(well: Well, k: int, accuracy: float = EIGEN_ACCURACY) -> Race:
     def ours(a: float) -> Any:
         return problem.solve({"a": a}, k=k, tol=accuracy).eigenvalues
 
-    return race(
-        well.name, well.a, ours, partial(slise, well, k), partial(eigen_error, reference=reference), accuracy
-    )
+    return race(well.name, well.a, ours, partial(slise, well, k), partial(eigen_error, reference=reference), accuracy)
 
 
 def eigenfunctions(well: Well) -> Race:
@@ -220,7 +218,9 @@ ROWS = {
     "wells": Row("sweep of 200 such wells", "pyslise", 3, partial(sweep, points=200), LINES),
     "radial": Row("10 of a radial problem", "pyslise", 0.5, partial(eigenvalues, k=10), RADIAL),
     "steps": Row("10 of a potential with steps", "pyslise", 0.25, partial(eigenvalues, k=10), STEPS),
-    "periodic": Row("10 of a periodic one, to 1e-8", "pyslise", 1.5, partial(eigenvalues, k=10, accuracy=1e-8), PERIODIC),
+    "periodic": Row(
+        "10 of a periodic one, to 1e-8", "pyslise", 1.5, partial(eigenvalues, k=10, accuracy=1e-8), PERIODIC
+    ),
     "smooth": Row("smooth linear problem to 1e-9, parsed", "solve_bvp", 10, partial(two_point, accuracy=1e-9), SMOOTH),
     "text": Row("the same from new text", "solve_bvp", 2, partial(two_point, accuracy=1e-9, new_text=True), SMOOTH),
     "layers": Row("layers to 1e-8, ε from 1e-3 to 1e-6", "solve_bvp", 4, partial(two_point, accuracy=1e-8), LAYERS),

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from trigops.errors import ConvergenceError
 
@@ -21,8 +21,7 @@ class OverBudget(Exception):
     """The solver's own signal. It passes every fallback, and leaves `allowance` as a ConvergenceError."""
 
 
-@dataclass(frozen=True)
-class _Budget:
+class _Budget(NamedTuple):
     seconds: float
     gigabytes: float
     clock: Callable[[], float]

@@ -56,8 +56,8 @@ class Wanted:
 def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
     """`bounds` are those of a range on the eigenvalue in the text."""
     near = 0.0 if options.which == "SM" else options.near
-    wanted = Wanted(options.count + options.index, options.index, near, DIRECTIONS.get(options.which or "", 1))
-    wanted = replace(wanted, which=options.which if near is None else None)
+    direction, which = DIRECTIONS.get(options.which or "", 1), options.which if near is None else None
+    wanted = Wanted(options.count + options.index, options.index, near, direction, which=which)
     if wanted.count > limits.MATRIX_EIGENVALUES:
         raise ProblemError(
             f"this needs the first {wanted.count:,} eigenvalues, past the limit of {limits.MATRIX_EIGENVALUES:,} for "

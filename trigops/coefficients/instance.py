@@ -44,6 +44,7 @@ class Instance:
         self.known = known
         self.starts: dict[str, Value] = {}  # for the unknown constants that are points
         self.values = dict(zip(compiled.definitions, self.known))
+        self.ranges = ranges_of(compiled, known) if self.model.ranges else {}
         *self.functions, inward = self.known[len(self.values) :]
         points = [self._point(point) for point in compiled.points(*self.known)]
         self.start, self.end = inward.interval = self._interval(points)
@@ -77,10 +78,6 @@ class Instance:
     def one_sided_places(self) -> set[float]:
         places = {place for probe, place in zip(self.compiled.probes, self.places) if probe.side}
         return places - {self.start, self.end}
-
-    @cached_property
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        return ranges_of(self.compiled, self.known)
 
     def knots(self, constants: Sequence[complex] | Array) -> tuple[list[float], list[float]]:
         """The fixed ones, and where they lie in the user's variable."""
@@ -257,7 +254,7 @@ class Instance:
 
 def ranges_of(compiled: Compiled, known: list[Value]) -> dict[str, tuple[float, float]]:
     """By name, what all the ranges in the text leave."""
-    bounds, ranges = compiled.ranges(*known) if compiled.model.ranges else [], dict[str, tuple[float, float]]()
+    bounds, ranges = compiled.ranges(*known), dict[str, tuple[float, float]]()
     for stated, low, high in zip(compiled.model.ranges, bounds[::2], bounds[1::2]):
         before = ranges.get(stated.name, (-math.inf, math.inf))
         ranges[stated.name] = max(before[0], float(low.real)), min(before[1], float(high.real))

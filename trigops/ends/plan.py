@@ -93,6 +93,13 @@ class Plan:
             factors, self.shapes, looks, self.rows, bool(instance.model.periodic), compiled.highest_order, *counts
         )
 
+    def for_instance(self, instance: Instance) -> Plan:
+        """For other values of the parameters, which change nothing at the ends."""
+        other = object.__new__(Plan)
+        vars(other).update(vars(self), instance=instance, outline=self.outline)
+        vars(other).pop("continuum", None)
+        return other
+
     @property
     def singular_points(self) -> set[float]:
         return {end.chart.point for end in self.ends if end.is_singular and not end.chart.is_infinite}
@@ -117,9 +124,7 @@ def plan_conditions(instance: Instance, near: complex | None = None) -> Plan:
     shared = _regular_plan(instance.compiled, instance.start, instance.end, *instance.places)
     if not shared:
         shared.append(_planned(instance, near))
-    plan = replace(shared[0], instance=instance)
-    vars(plan)["outline"] = shared[0].outline
-    return plan
+    return shared[0].for_instance(instance)
 
 
 @lru_cache(maxsize=64)

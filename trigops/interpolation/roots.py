@@ -81,17 +81,23 @@ def bisect(test: Callable[[Array], Array], low: Array, high: Array, at_low: Arra
 
 def polynomial_roots(coefficients: Array) -> Array:
     """[root, polynomial], from ascending [power, polynomial]; NaN where one is not finite or of lower degree."""
-    degree, monic = len(coefficients) - 1, coefficients[:-1] / coefficients[-1]
-    usable = (np.abs(monic) < _HUGE).all(axis=0)
-    monic = np.where(usable, monic, 0)
+    monic = coefficients[:-1] / coefficients[-1]
+    is_finite = np.abs(monic) < _HUGE
+    if np.count_nonzero(is_finite) == is_finite.size:
+        return _monic_roots(monic)
+    usable = is_finite.all(axis=0)
+    return np.where(usable, _monic_roots(np.where(usable, monic, 0)), np.nan)
+
+
+def _monic_roots(monic: Array) -> Array:
+    degree = len(monic)
     if degree <= 1:
-        roots = -monic
-    elif degree == 2:
-        half = np.sqrt(monic[1] ** 2 / 4 - monic[0] + 0j)
-        larger = -monic[1] / 2 - np.where((half.conj() * monic[1]).real < 0, -half, half)
-        roots = np.array([larger, monic[0] / np.where(larger == 0, 1, larger)])
-    else:
-        companion = np.zeros((monic.shape[1], degree, degree), monic.dtype)
-        companion[:, 1:, :-1], companion[:, :, -1] = np.eye(degree - 1), -monic.T
-        roots = np.linalg.eigvals(companion).T
-    return np.where(usable, roots, np.nan).astype(complex)
+        return -monic.astype(complex)
+    if degree == 2:  # the smaller root comes from the product, without cancellation
+        mean = monic[1] / -2
+        half = np.sqrt(mean * mean - monic[0], dtype=complex)
+        larger = mean + np.where((half.conj() * mean).real > 0, half, -half)
+        return np.array([larger, monic[0] / (larger + (larger == 0))])
+    companion = np.zeros((monic.shape[1], degree, degree), monic.dtype)
+    companion[:, 1:, :-1], companion[:, :, -1] = np.eye(degree - 1), -monic.T
+    return np.linalg.eigvals(companion).T.astype(complex)

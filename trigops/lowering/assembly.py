@@ -225,40 +225,40 @@ class System:
     def _conditions(self) -> None:
         frame, measured = self.frame, dict[Slot, Measured]()
         for row, index in enumerate(frame.conditions, frame.first_condition):
-            form = self._compiled.conditions[index]
-            if row in self.space.fixed_rows:
-                self._fixed_row(row, *self.space.fixed_rows[row])
-                continue
-            if self._only_linear_parts and not form.is_linear:
-                continue
-            first_block = len(self._blocks)
-            slots = [slot for slot in form.slots if slot.kind != "probe" or slot.number in frame.probes]
-            for slot in slots:
-                measured[slot] = measured.get(slot) or self._measure(slot, form)
-            value, coefficients = self._condition_at_state(index, measured)
-            parts = [(power, c, measured[slot]) for (slot, power), c in zip(form.terms, coefficients) if slot in slots]
-            if len(slots) < len(form.slots):
-                parts += [(0, 1.0, limit) for limit in self._limits(index)]
-            for power, coefficient, number in parts:
-                value += coefficient * number.value if form.is_linear else 0
-                for extra, columns, values in number.slopes:
-                    self._blocks.append(Block(power + extra, [row] * len(values), columns, coefficient * values))
-            if not cmath.isfinite(sum([coefficient for _, coefficient, _ in parts], value)):
-                raise NotFinite("this condition has no finite value. At a singular end, write y(0) bounded.", form.span)
-            self._residuals.append((row, value))
-            linear = self._instance.linear_conditions[index]
-            if linear and self._jacobian and self._state is not None and not self._compiled.integrands:
-                self.space.fixed_rows[row] = linear[0], self._blocks[first_block:]
+            if fixed := self.space.fixed_row(row, index):
+                self._fixed_condition(row, *fixed)
+            elif self._compiled.conditions[index].is_linear or not self._only_linear_parts:
+                self._condition(row, index, measured)
         if self.space.mesh.change:  # the coefficient of the user's g is 1
             row, column = frame.shape[0] - 1, frame.first_constant - 1
             weight = 0 if self._state is None else self._state[column]
             self._blocks.append(Block(0, [row], [column], np.ones((1, 1, 1))))
             self._residuals.append((row, weight - float(self._compiled.kind != "eigen")))
 
-    def _fixed_row(self, row: int, value: complex, blocks: list[Block]) -> None:
+    def _fixed_condition(self, row: int, value: complex, blocks: list[Block]) -> None:
         self._blocks += blocks
-        for _, _, (first,), values in blocks if self._state is not None else ():
-            value = value + values[0, 0].dot(self._state[first : first + values.shape[2]])  # type: ignore[index]
+        if self._state is not None:
+            for block in blocks:
+                first, entries = block.columns[0], block.values[0, 0]
+                value = value + entries.dot(self._state[first : first + len(entries)])
+        self._residuals.append((row, value))
+
+    def _condition(self, row: int, index: int, measured: dict[Slot, Measured]) -> None:
+        """By the chain rule, from the numbers that it uses. Those that others have `measured` are shared."""
+        form = self._compiled.conditions[index]
+        slots = [slot for slot in form.slots if slot.kind != "probe" or slot.number in self.frame.probes]
+        for slot in slots:
+            measured[slot] = measured.get(slot) or self._measure(slot, form)
+        value, coefficients = self._condition_at_state(index, measured)
+        parts = [(power, c, measured[slot]) for (slot, power), c in zip(form.terms, coefficients) if slot in slots]
+        if len(slots) < len(form.slots):
+            parts += [(0, 1.0, limit) for limit in self._limits(index)]
+        for power, coefficient, number in parts:
+            value += coefficient * number.value if form.is_linear else 0
+            for extra, columns, values in number.slopes:
+                self._blocks.append(Block(power + extra, [row] * len(values), columns, coefficient * values))
+        if not cmath.isfinite(sum([coefficient for _, coefficient, _ in parts], value)):
+            raise NotFinite("this condition has no finite value. At a singular end, write y(0) bounded.", form.span)
         self._residuals.append((row, value))
 
     def _condition_at_state(self, index: int, measured: dict[Slot, Measured]) -> tuple[complex, list[complex]]:

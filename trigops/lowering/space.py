@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,10 +30,13 @@ class Blend:
     gain: float = 1.0
 
 
+FixedRow = tuple[complex, list[Block]]  # a condition's constant term, and its entries
+
+
 class Space:
     def __init__(self, plan: Plan, mesh: Mesh, blend: Blend | None = None) -> None:
         self.plan, self.instance, self.mesh, self.blend = plan, plan.instance, mesh, blend
-        self.fixed_rows: dict[int, tuple[complex, list[Block]]] = {}  # linear conditions: the same at every state
+        self._fixed_rows: dict[int, FixedRow | None] = {}
         if len(mesh.pieces) > _MOST_SHARED_PIECES or mesh.pieces[0].N > _FEW_NODES:
             blocks = sum(len(form.highest) for form in self.instance.compiled.equations)
             afford(memory=_BYTES_PER_ENTRY * blocks * sum(piece.N**2 for piece in mesh.pieces))
@@ -42,5 +46,23 @@ class Space:
     def at(self, name: str, value: Value) -> Space:
         """With another value for a parameter that changes neither the points nor what the ends admit."""
         other = copy.copy(self)
-        other.instance = self.instance.with_value(name, value)
+        other.instance, other._fixed_rows = self.instance.with_value(name, value), {}
         return other
+
+    def fixed_row(self, row: int, condition: int) -> FixedRow | None:
+        """Of a condition that is linear in values at points: it is the same at every state."""
+        if row not in self._fixed_rows:
+            self._fixed_rows[row] = self._lowered_once(row, condition)
+        return self._fixed_rows[row]
+
+    def _lowered_once(self, row: int, condition: int) -> FixedRow | None:
+        linear = self.instance.linear_conditions[condition]
+        if not linear or not cmath.isfinite(sum(linear[1], linear[0])):
+            return None
+        blocks = []
+        for (slot, power), coefficient in zip(self.instance.compiled.conditions[condition].terms, linear[1]):
+            probe = self.frame.probes.get(slot.number) if slot.kind == "probe" else None
+            if probe is None or probe[1] is None:
+                return None
+            blocks.append(Block(power, [row], [probe[0]], coefficient * probe[1][None, None]))
+        return linear[0], blocks

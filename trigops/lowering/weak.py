@@ -43,8 +43,9 @@ class Modes(NamedTuple):
     slopes: Array
     ends: Array  # [end, function]
     stiffness: Array | None = None  # on one piece: the diagonal of ∫ slopes², which is all of it
-    products: Array | None = None  # [point, row·column] of the values, for few functions: one product then lowers q
+    products: Array | None = None  # [point, row·column] of the values, if few: one product then lowers a whole batch
     mixture: Array | None = None  # on one piece: from the functions to the nodal values of v
+    joins: Array | None = None  # on several: the last point of each piece but the last
 
 
 def piece_basis(count: int, held: tuple[bool, bool], accuracy: float) -> Basis:
@@ -82,11 +83,14 @@ def _joined(parts: list[Modes], closure: Closure) -> Modes:
     values = np.hstack([linalg.block_diag(*(part.values for part in parts)), hats])
     slopes = np.hstack([linalg.block_diag(*(part.slopes for part in parts)), roots * (right - left) / 2])
     ends = np.pad(edges[[0, -1]], ((0, 0), (values.shape[1] - edges.shape[1], 0)))
-    return Modes(np.concatenate([[-1], t, [1]])[None], np.pad(piece, 1, "edge"), weights, values, slopes, ends)
+    t, piece = np.concatenate([[-1], t, [1]])[None], np.pad(piece, 1, "edge")
+    return Modes(t, piece, weights, values, slopes, ends, joins=np.flatnonzero(np.diff(piece)))
 
 
 def weighed(functions: Array, coefficient: Array) -> Array:
     """[problem, row, column]: ∫ coefficient·φφ, from [problem, point]."""
+    if len(coefficient) == 1:
+        return np.asarray((functions.T * coefficient).dot(functions)[None])
     return np.asarray(functions.T @ (coefficient[:, :, None] * functions))
 
 
@@ -94,7 +98,7 @@ def schroedinger_matrices(basis: Modes, potential: Array, kinetic: Value) -> Arr
     """K for one piece with constant p and w, where M is the identity."""
     assert basis.stiffness is not None
     count = len(basis.stiffness)
-    if basis.products is None:
+    if basis.products is None or len(potential) == 1:
         matrices = weighed(basis.values, potential)
     else:
         matrices = potential.dot(basis.products).reshape(-1, count, count)

@@ -41,12 +41,14 @@ class _Polynomial:
 def symbols(instance: Instance, x: Array) -> list[Array]:
     """[power of λ, power of κ, point]: the determinant of the frozen equations; if too large, their diagonal."""
     forms = instance.compiled.equations
+    if len(forms) == 1:
+        return [instance.symbol(0, x)]
     rows: list[dict[int, _Polynomial]] = [{} for _ in forms]
-    for equation, form in enumerate(forms) if len(forms) > 1 else ():
+    for equation, form in enumerate(forms):
         for (slot, power), coefficient in zip(form.terms, instance.coefficients(equation, x)[1]):
             if slot.kind == "jet":
                 rows[equation].setdefault(slot.number, _Polynomial({})).terms[power, slot.order] = coefficient
-    if len(forms) == 1 or instance.compiled.kind == "nonlinear" or not (found := determinant(rows)):
+    if instance.compiled.kind == "nonlinear" or not (found := determinant(rows)):
         return [instance.symbol(equation, x) for equation in range(len(forms))]
     terms = {key: values for key, values in found.terms.items() if np.nan_to_num(values).any()} or {(0, 0): np.ones(1)}
     result = np.zeros((*(1 + np.max([*terms], axis=0)), len(x)), np.result_type(*terms.values()))
@@ -60,7 +62,8 @@ def exponents_of(all_symbols: list[Array], eigenvalue: complex = 0) -> Array:
     at_value = (polynomial.polyval(eigenvalue, symbol) if eigenvalue else symbol[0] for symbol in all_symbols)
     roots = [polynomial_roots(coefficients) for coefficients in map(np.asarray, at_value) if len(coefficients) > 1]
     exponents = np.concatenate(roots) if roots else np.zeros((1, all_symbols[0].shape[2]))
-    return np.where(np.isnan(exponents), 0, exponents)
+    exponents[np.isnan(exponents)] = 0
+    return exponents
 
 
 def local_exponents(instance: Instance, x: Array) -> Array:

@@ -330,10 +330,11 @@ class Solution(Stored):
         """Points of the interval. Those that miss it by rounding, or by their `error`, are moved to its end."""
         start, end = self.interval
         try:
-            points = np.asarray(x).astype(float, casting="unsafe" if np.isrealobj(x) else "safe")
+            points = np.asarray(x)
+            points = points.astype(float, casting="safe" if points.dtype.kind == "c" else "unsafe")
         except (TypeError, ValueError):
             raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
-        if points.size and start <= points.min() and points.max() <= end:
+        if points.size and start <= np.minimum.reduce(points, None) and np.maximum.reduce(points, None) <= end:
             return points
         slack = error + _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
         outside = ~((points >= start - slack) & (points <= end + slack))

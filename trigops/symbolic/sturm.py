@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sympy import Dummy, Expr, S
 
-from trigops.symbolic.atoms import Magnitude, Prime, jet, may_jump
+from trigops.symbolic.atoms import SWITCHES, Branch, Magnitude, Prime, Sign, Step, jet, may_jump
 from trigops.symbolic.calculus import partial, regular_part
 from trigops.symbolic.formulation import Formulation
 
@@ -40,7 +40,12 @@ def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
 def _breaks(formulation: Formulation) -> tuple[Expr, ...] | None:
     """None unless each test is linear in the variable, once its absolute values are resolved."""
     x, points = formulation.model.variable, dict[Expr, None]()
-    for test in (feature.expression for feature in formulation.features if feature.kind == "switch"):
+    tests = [feature.expression for feature in formulation.features if feature.kind == "switch"]
+    relation = formulation.relations[0]
+    felt = _felt_tests(relation.left) | _felt_tests(relation.right)
+    for test in tests:
+        if test not in felt and any(other.has(Magnitude(test)) for other in tests):
+            continue  # abs(x) < 1 does nothing at 0
         magnitudes = [part for part in test.atoms(Magnitude) if part.has(x)]
         if len(magnitudes) > _MOST_MAGNITUDES:
             return None
@@ -51,6 +56,13 @@ def _breaks(formulation: Formulation) -> tuple[Expr, ...] | None:
                 return None
             points[-plain.xreplace({x: S.Zero}) / slope] = None
     return tuple(points)
+
+
+def _felt_tests(node: Expr) -> set[Expr]:
+    """The tests that switch a coefficient itself, and not only the value that another test compares."""
+    parts = node.args[1:] if isinstance(node, Branch | Step | Sign) else node.args
+    found = {node.args[0]} if isinstance(node, SWITCHES) else set()
+    return found.union(*map(_felt_tests, parts))
 
 
 def _keeps_flux(formulation: Formulation, second: Expr) -> bool:

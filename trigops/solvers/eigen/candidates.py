@@ -154,7 +154,9 @@ def _spans(pencil: Pencil, outlook: Outlook, chosen: Array) -> bool:
 
 def _every_value(space: Space, outlook: Outlook) -> IllPosedError | ConvergenceError:
     instance = space.instance
-    is_irregular = any(solution.is_exponential and solution.moves for end in space.plan.ends for solution in end.solutions)
+    is_irregular = any(
+        solution.is_exponential and solution.moves for end in space.plan.ends for solution in end.solutions
+    )
     if outlook.continuum.exists or is_irregular:  # the basis may hold too many solutions, whatever the conditions are
         return ConvergenceError(
             "no usable answer: where the search began, every value looks like an eigenvalue, as in or beyond a "

@@ -51,6 +51,11 @@ class Batch(NamedTuple):
         )
 
     @property
+    def is_finite(self) -> bool:
+        length = self.edges[-1] - self.edges[0]
+        return math.isfinite(length.flat[0] if isinstance(length, np.ndarray) else length)
+
+    @property
     def is_flat(self) -> bool:
         """Whether the mass matrix is the identity."""
         return self.form.is_schroedinger and len(self.edges) == 2 and not (self.is_singular or self.closure.twist)
@@ -60,11 +65,11 @@ class Batch(NamedTuple):
         if len(self.edges) == 2:
             start, half = self.edges[0], (self.edges[1] - self.edges[0]) / 2
         else:
-            edges = np.empty((len(self.edges), self.size, 1))
+            edges = np.empty((self.size, len(self.edges)))
             for place, edge in enumerate(self.edges):
-                edges[place] = edge
-            start, end = edges[piece, :, 0].T, edges[piece + 1, :, 0].T
-            half = (end - start) / 2
+                edges[:, place : place + 1] = edge
+            start = edges.take(piece, 1)
+            half = (edges[:, 1:].take(piece, 1) - start) / 2
         if not self.is_singular:
             return (start + half) + half * t, half
         return start + half * np.where(piece, 1 + t, (1 + t) ** 2 / 2), half * np.where(piece, 1, 1 + t)

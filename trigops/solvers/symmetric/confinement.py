@@ -15,8 +15,7 @@ from trigops.solvers.symmetric.batch import Batch, everywhere, is_in_reach
 # Closely where most problems live, and coarsely from nuclei to galaxies in metres.
 _DISTANCES = 10.0 ** (0.5 + 1.6 * np.sinh(np.linspace(-3, 3, 181)))
 _CANDIDATES = np.linspace(0, 1, 9)
-_LOG_HEIGHTS = np.array([-90.0, 90.0])  # of an eigenvalue above the bottom of its well
-_NARROWINGS = 9  # eightfold each; the last ones serve states that crowd below the edge of a continuum
+_NARROWINGS = 7  # eightfold each; the last ones serve states that crowd below the edge of a continuum
 _SPARE_STATES = 0.2  # for the error of Weyl's law
 _SPARE_ACTION = 3.0  # for the sample's coarseness, and for the factor in front of exp(-2S)
 _WIDEST = 12  # times the classically allowed part: a state that reaches further is left to the tails of collocation
@@ -35,14 +34,11 @@ def confined(batch: Batch, k: int, tol: float) -> Batch | None:
     if "phase" in form.features or np.result_type(p, q, w).kind == "c" or not everywhere(p * w > 0):
         return None  # far ripples cannot be sampled
     shape = batch.size, offsets.shape[1]
-    level = np.broadcast_to(np.fmin(q / w + p / w / 4 / offsets**2 * batch.is_singular, _HIGHEST_WALL), shape)
-    steps, x = np.broadcast_to(widths * np.sqrt(w / p), shape), np.broadcast_to(x, shape)
+    level = q / w + p / w / 4 / offsets**2 if batch.is_singular else q / w  # with Langer's term
+    level, steps, x = (_spread(part, shape) for part in (np.fmin(level, _HIGHEST_WALL), widths * np.sqrt(w / p), x))
     top = _level_of_state(level, steps, k + _SPARE_STATES - (sum(cuts) + batch.is_singular) / 4)
-    decay, is_allowed, goal = (
-        np.sqrt(np.maximum(level - top, 0)) * steps,
-        level < top,
-        _SPARE_ACTION - math.log(tol) / 2,
-    )
+    decay, is_allowed = np.sqrt(np.maximum(level - top, 0)) * steps, level < top
+    goal = _SPARE_ACTION - math.log(tol) / 2
     left, low = _wall(x[:, ::-1], decay[:, ::-1], is_allowed[:, ::-1], goal) if cuts[0] else (start, start)
     right, high = _wall(x, decay, is_allowed, goal) if cuts[1] else (end, end)
     edges = [left, *batch.edges[1:-1], right]
@@ -56,6 +52,10 @@ def confined(batch: Batch, k: int, tol: float) -> Batch | None:
     return batch._replace(edges=edges, cuts=cuts, top=top, outside=outside)
 
 
+def _spread(values: Array, shape: tuple[int, int]) -> Array:
+    return values if values.shape == shape else np.broadcast_to(values, shape)
+
+
 @stored
 def _sample(cuts: tuple[bool, bool]) -> tuple[Array, Array]:
     offsets = np.concatenate([-_DISTANCES[::-1]] * cuts[0] + [_DISTANCES] * cuts[1])
@@ -63,19 +63,26 @@ def _sample(cuts: tuple[bool, bool]) -> tuple[Array, Array]:
 
 
 def _level_of_state(level: Array, steps: Array, states: float) -> Array:
-    """[problem, 1]: the λ at which ∫√(λ - level)/π, the number of states below it, has this value."""
-    bottom, rows = level.min(axis=1, keepdims=True), np.arange(len(level))[:, None]
-    heights, (low, high) = level - bottom, _LOG_HEIGHTS[:, None, None] + 0 * bottom
+    """[problem, 1]: the λ at which ∫√(λ - level)/π, the number of states below it, has this value.
+
+    With h the height above the bottom, and L(h) the length that lies lower, √h·L(h/2)/√2 ≤ ∫ ≤ √h·L(h). So the h at
+    which the upper bound gives the number is too low by a factor of 2 at most.
+    """
+    rows, ascending = np.arange(len(level))[:, None], level.argsort(axis=1)
+    bottom = level[rows, ascending[:, :1]]
+    heights, steps = level[rows, ascending] - bottom, steps[rows, ascending]
+    low = np.maximum(heights, (math.pi * states / steps.cumsum(axis=1)) ** 2).min(axis=1, keepdims=True)
+    high = 2 * low
+    reached = np.count_nonzero((heights < high).any(axis=0))
+    heights, steps = heights[:, None, :reached], steps[:, :reached, None]
     for _ in range(_NARROWINGS):
-        logs = low + (high - low) * _CANDIDATES
-        counts = (np.sqrt(np.maximum(np.exp(logs)[:, :, None] - heights[:, None], 0)) @ steps[:, :, None])[:, :, 0]
+        trials = low + (high - low) * _CANDIDATES
+        counts = (np.sqrt(np.maximum(trials[:, :, None] - heights, 0)) @ steps)[:, :, 0]
         below = (counts[:, 1:-1] < math.pi * states).sum(axis=1, keepdims=True)
-        low, high = logs[rows, below], logs[rows, below + 1]
+        low, high = trials[rows, below], trials[rows, below + 1]
         if (counts[rows, below + 1] - counts[rows, below]).max() < math.pi * _SPARE_STATES:
             break
-        still_count = (heights < np.exp(high)).any(axis=0)
-        heights, steps = heights[:, still_count], steps[:, still_count]
-    return np.asarray(bottom + np.exp(high))
+    return np.asarray(bottom + high)
 
 
 def _wall(x: Array, decay: Array, is_allowed: Array, goal: float) -> tuple[Array, Array]:
@@ -97,11 +104,12 @@ def _dips(values: Array) -> Array:
 
 
 def wall_effect(batch: Batch, level: Array, steps: Array, values: Array) -> Array:
-    """[problem, 1]: how far the walls may have moved the `values`. The rest are [problem, point]."""
-    last, effect = values[:, -1:], 0.0
-    decay, is_allowed = np.sqrt(np.maximum(level - last, 0)) * steps, level < last
-    for direction in (direction for direction, is_cut in zip((1, -1), batch.cuts) if is_cut):
-        is_reached = np.logical_or.accumulate(is_allowed[:, ::direction], axis=1)
-        effect = effect + np.exp(-2 * np.sum(decay[:, ::direction], axis=1, keepdims=True, where=~is_reached))
-    depth = np.minimum(last - level.min(axis=1, keepdims=True), _PREFACTOR * (batch.outside - last))
-    return np.where(last < batch.outside, effect * depth, np.nan)
+    """[problem, k]: how far the walls may have moved the `values`. `level` and `steps` are [problem, point]."""
+    excess, effect = level[:, None] - values[:, :, None], 0.0
+    decay = np.sqrt(np.maximum(excess, 0)) * steps[:, None]
+    for inward, is_cut in zip((1, -1), batch.cuts):
+        if is_cut:
+            is_outside = np.logical_and.accumulate(excess[:, :, ::inward] > 0, axis=2)
+            effect = effect + np.exp(-2 * (decay[:, :, ::inward] * is_outside).sum(axis=2))
+    depth = np.minimum(values - level.min(axis=1, keepdims=True), _PREFACTOR * (batch.outside - values))
+    return np.where(values < batch.outside, effect * np.abs(depth), np.nan)

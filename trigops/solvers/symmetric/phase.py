@@ -9,6 +9,7 @@ more than the conditions ask. Re δ and s·Im δ are smooth in 1/s², so a few v
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, positions
 from trigops.solvers.algebra import EPS
 from trigops.solvers.symmetric.batch import Batch, everywhere
-from trigops.solvers.symmetric.ritz import is_seen
+from trigops.solvers.symmetric.matrices import is_seen
 
 BASIS = Basis(Points("arc", 29, arc_ratio(29)))
 _SAMPLES = 10  # values of s
@@ -72,6 +73,7 @@ class Medium(NamedTuple):
     w: Array
     level: Array  # q/w - centre
     centre: float
+    mean_level: float  # over the length that waves see
     lengths: Array  # ∫√(w/p) over each stretch
     contrast: float  # how much of y² the breaks can gather on one stretch, at most
     weights: Array  # a change of q moves λ by no more than its sum with these
@@ -96,7 +98,10 @@ def medium_of(batch: Batch, tol: float, most_cuts: float) -> Medium | None:
         harmless = max(_RESOLVED * sizes[2].max(), tol * (_HARMLESS_WAVES / lengths.sum()) ** 2)
         is_fine = (roughness[:2].max(axis=0) <= _RESOLVED) & (roughness[2] <= harmless)
         swings = parts[2] - (parts[2].max() + parts[2].min()) / 2  # the corrections hold its powers
-        is_fine &= np.abs(swings**4 @ rules().last_terms).max(axis=1) <= _FOURTH * harmless * sizes[2].max() ** 3
+        is_fine &= (
+            np.abs(np.square(swings * swings) @ rules().last_terms).max(axis=1)
+            <= _FOURTH * harmless * sizes[2].max() ** 3
+        )
         for kind, feature in zip(batch.form.features, features):
             is_fine &= is_seen(kind, feature, x, batch).reshape(-1)
         if everywhere(is_fine):
@@ -108,11 +113,24 @@ def medium_of(batch: Batch, tol: float, most_cuts: float) -> Medium | None:
 def _medium(edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, roughness: Array) -> Medium:
     p, w, level = parts
     m, centre, length = np.sqrt(p * w), float(level.max() + level.min()) / 2, lengths.sum()
-    contrast = float(np.exp(np.abs(np.log(m[firsts[1:], 0] / m[firsts[1:] - 1, -1])).sum())) if len(firsts) > 1 else 1.0
-    weights = 2 * contrast / length * halves * np.abs(rules().integral) / m
-    left_over = float(roughness[:2].max()), float(2 * contrast * roughness[2] @ lengths / length)
-    by_stretch = np.add.reduceat(lengths, firsts)
-    return Medium(edges, halves, firsts, p, w, level - centre, centre, by_stretch, contrast, weights, left_over)
+    contrast = 1.0
+    if len(firsts) > 1:
+        contrast = float(np.exp(np.abs(np.log(m[firsts[1:], 0] / m[firsts[1:] - 1, -1])).sum()))
+    shares = halves / length * rules().integral
+    return Medium(
+        edges=edges,
+        halves=halves,
+        firsts=firsts,
+        p=p,
+        w=w,
+        level=level - centre,
+        centre=centre,
+        mean_level=float(np.vdot(shares * m / p, level)) - centre,
+        lengths=np.add.reduceat(lengths, firsts),
+        contrast=contrast,
+        weights=2 * contrast * np.abs(shares) / m,
+        roughness=(float(roughness[:2].max()), float(2 * contrast * roughness[2] @ lengths / length)),
+    )
 
 
 class Phase(NamedTuple):
@@ -135,8 +153,8 @@ class Phase(NamedTuple):
         return np.asarray(packed.real + 1j * (s * np.sqrt(self.medium.p * self.medium.w) + packed.imag / s))
 
 
-def _corrected(medium: Medium, s: Array, goals: Array) -> tuple[Array, Array]:
-    """δ at [s, piece, node], and the least defect at each s. It stops once the last s meets its goal or gains no more.
+def _corrections(medium: Medium, s: Array) -> Iterator[tuple[Array, Array]]:
+    """δ at [s, piece, node] after each correction, and the size of its defect at each s.
 
     A defect is a change of q, so it moves λ by no more than twice its mean, with the weight 1/m of y².
     """
@@ -144,29 +162,39 @@ def _corrected(medium: Medium, s: Array, goals: Array) -> tuple[Array, Array]:
     m, slope, weights = np.sqrt(p * medium.w), rules().slope, medium.weights.ravel()
     leading, by_x, inverse = 2j * s * m / p, 1 / halves + 0j, 1 / p + 0j
     source = 1j * s * ((m - m[:, :1]) @ slope.real / halves) - medium.level * medium.w
-    delta, defect, sizes = np.zeros(source.shape, complex), source, np.full(len(s), np.inf)
+    delta, defect, rate = np.zeros(()), source, leading  # the rate is 2R/p
     for _ in range(_MOST_CORRECTIONS):
-        trial = delta - defect / (leading + 2 * inverse * delta)
-        left = (trial.reshape(-1, len(slope)) @ slope).reshape(trial.shape) * by_x
-        left += trial * (leading + inverse * trial) + source
-        left_sizes = np.abs(left).reshape(len(s), -1) @ weights
-        if not left_sizes[-1] < sizes[-1] and not (left_sizes < sizes / 2)[sizes > goals].any():
-            break
-        delta, defect, sizes = trial, left, np.fmin(sizes, left_sizes) if goals.ndim else left_sizes
-        if sizes[-1] < goals.flat[-1]:
-            break
-    return delta, sizes
+        delta = delta - defect / rate
+        over_p = inverse * delta
+        half_way = leading + over_p
+        defect = delta.reshape(-1, len(slope)).dot(slope).reshape(delta.shape) * by_x + delta * half_way + source
+        rate = half_way + over_p
+        yield delta, np.abs(defect).reshape(len(s), -1).dot(weights)
 
 
-def least_defects(medium: Medium, s: Array, goals: Array) -> Array:
-    """A trial at several s, from the largest down, to see where the phase function can take over."""
-    return _corrected(medium, s, goals)[1]
+def are_reached(medium: Medium, s: Array, goals: Array) -> Array:
+    """Whether the defect at each s falls below its goal: a trial of where the phase function can take over."""
+    least = np.full(len(s), np.inf)
+    for _, sizes in _corrections(medium, s):
+        is_gaining, least = sizes < least / 2, np.fmin(least, sizes)
+        if not (is_gaining & (least > goals)).any():
+            break
+    return np.asarray(least < goals)
+
+
+def _corrected(medium: Medium, s: Array, goal: float) -> tuple[Array, Array]:
+    """Until the last s, which is the least, meets the goal or gains no more. All take as many steps, to stay smooth."""
+    corrections = _corrections(medium, s)
+    best = next(corrections)
+    while best[1][-1] > goal and (trial := next(corrections, None)) and trial[1][-1] < best[1][-1]:
+        best = trial
+    return best
 
 
 def phase_from(medium: Medium, least: float, goal: float) -> Phase:
     shares, to_terms = _interpolation()
     s, m, weights = least / np.sqrt(shares), np.sqrt(medium.p * medium.w), medium.weights
-    delta, defects = _corrected(medium, s, np.array(goal))
+    delta, defects = _corrected(medium, s, goal)
     packed = delta.real + 1j * s[:, None, None] * delta.imag
     terms = (to_terms @ packed.reshape(_SAMPLES, -1)).reshape(packed.shape)
     # What else moves the phase: δ's misfit where pieces join, and the last terms of its series in x and in 1/s².

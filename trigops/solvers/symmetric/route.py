@@ -17,7 +17,7 @@ from trigops.options import Options
 from trigops.solvers.answers import Functions
 from trigops.solvers.symmetric.batch import Batch, batch_of, everywhere
 from trigops.solvers.symmetric.confinement import confined
-from trigops.solvers.symmetric.phase import Medium, Turns, least_defects, medium_of, phase_from
+from trigops.solvers.symmetric.phase import Medium, Turns, are_reached, medium_of, phase_from
 from trigops.solvers.symmetric.ritz import Ritz, ritz_values
 from trigops.solvers.symmetric.waves import wave_function
 
@@ -58,8 +58,7 @@ def _batch(compiled: Compiled, known: Sequence[Value], options: Options, size: i
 
 
 def _lowest(batch: Batch, k: int, tol: float) -> Ritz | None:
-    is_finite = math.isfinite(np.ravel(batch.edges[-1] - batch.edges[0])[0])
-    if is_finite:
+    if batch.is_finite:
         return ritz_values(batch, k, tol)
     ritz = None
     for share in _WALL_SHARES[: 1 if batch.size > 1 else None]:
@@ -83,11 +82,8 @@ def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -
     if options.near is not None or options.within:
         return _in_window(batch, options)
     first, stop = options.index, options.index + options.count
-    if (
-        stop >= _FEWEST_HIGH
-        and (medium := _medium(batch, options.tol, stop))
-        and (found := _both(batch, medium, first, stop, options.tol))
-    ):
+    medium = _medium(batch, options.tol, stop) if stop >= _FEWEST_HIGH else None
+    if medium and (found := _both(batch, medium, first, stop, options.tol)):
         return found
     ritz = _lowest(batch, stop, options.tol) if stop <= limits.MATRIX_EIGENVALUES else None
     if ritz is None or not ritz.nodes[0]:
@@ -96,15 +92,15 @@ def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -
 
 
 def _medium(batch: Batch, tol: float, highest: float = math.inf) -> Medium | None:
-    is_regular = not (batch.is_singular or batch.closure.twist) and math.isfinite(batch.edges[-1] - batch.edges[0])
+    is_regular = not (batch.is_singular or batch.closure.twist) and batch.is_finite
     return medium_of(batch, tol, highest / _WORTH_A_PIECE) if is_regular else None
 
 
 def _earliest_turns(batch: Batch, medium: Medium, indices: Array, tol: float) -> tuple[int, Turns] | None:
     """The first of these ascending indices from which the defect is small enough."""
-    least = math.pi * (indices - len(medium.firsts)) / medium.lengths.sum()
-    is_above = (least > 0) & (least**2 > _ABOVE_THE_LEVEL * medium.level.max())
-    indices, least = indices[is_above], least[is_above]
+    squares = (math.pi * (indices - len(medium.firsts)) / medium.lengths.sum()) ** 2 + medium.mean_level  # Weyl's law
+    is_above = squares > _ABOVE_THE_LEVEL * medium.level.max()
+    indices, least = indices[is_above], np.sqrt(squares[is_above])
     goals = _SHARE * tol * np.abs(least**2 + medium.centre)
     is_promising = np.ones(len(indices), bool)
     for place in range(len(indices)):
@@ -112,16 +108,15 @@ def _earliest_turns(batch: Batch, medium: Medium, indices: Array, tol: float) ->
             if (phase := phase_from(medium, least[place], goals[place] / 4)).defect < goals[place]:
                 return int(indices[place]), Turns(phase, batch)
             if not place and len(indices) > 2:
-                is_promising = least_defects(medium, least[::-1], goals[::-1] / 4)[::-1] < goals / 2
+                is_promising = are_reached(medium, least, goals / 2)
     return None
 
 
 def _both(batch: Batch, medium: Medium, first: int, stop: int, tol: float) -> Sturm | None:
     """The phase function takes over as early as it can. Where matrices are needed too, they check its first value."""
     later = _FIRST_HIGH[(first < _FIRST_HIGH) & (stop > _WORTH_A_PHASE * _FIRST_HIGH)]
-    if not (
-        found := _earliest_turns(batch, medium, np.append(first, later) if first >= _FIRST_HIGH[0] else later, tol)
-    ):
+    starts = np.append(first, later) if first >= _FIRST_HIGH[0] else later
+    if not (found := _earliest_turns(batch, medium, starts, tol)):
         return None
     index, turns = found
     values, errors = turns.eigenvalues(np.arange(index, stop))
@@ -132,7 +127,10 @@ def _both(batch: Batch, medium: Medium, first: int, stop: int, tol: float) -> St
     ritz = ritz_values(batch, index + 1, tol)
     if not ritz or not ritz.nodes[0] or abs(ritz.values[0, -1] - values[0]) > _AGREE * (ritz.errors[0, -1] + errors[0]):
         return None
-    values, errors = np.append(ritz.values[0, first:-1], values), np.append(ritz.errors[0, first:-1], errors)
+    values, errors = (
+        np.concatenate([ritz.values[0, first:-1], values]),
+        np.concatenate([ritz.errors[0, first:-1], errors]),
+    )
     return Sturm(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, turns)
 
 

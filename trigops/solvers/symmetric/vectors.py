@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
@@ -16,8 +15,11 @@ from trigops.lowering.weak import Closure, modes, piece_basis
 from trigops.solvers.algebra import EPS
 from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.modes import FIRST_LOBE, FUNCTION_SLACK
-from trigops.solvers.symmetric.batch import Batch
-from trigops.solvers.symmetric.ritz import MOST_NODES, lowered, odd, shift_below
+from trigops.solvers.measures import largest
+from trigops.solvers.symmetric import dense
+from trigops.solvers.symmetric.batch import Batch, everywhere
+from trigops.solvers.symmetric.matrices import lowered
+from trigops.solvers.symmetric.sizes import MOST_NODES, odd
 
 _ACCURACIES = (1e-11, 1e-13, 3e-14, 1e-14)  # of the arc, at each level
 _MORE_NODES = 1.2, 1.1  # the first level against that of the eigenvalues, and each against the last
@@ -29,12 +31,12 @@ class _Level(NamedTuple):
 
     basis: Basis
     nodal: Array
-    mixing: Array
+    mixing: Array  # the share of its neighbours that rounding may give each
 
 
 def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functions] | None:
     """Of one problem on one finite piece. None where rounding mixes two of them, or they do not settle."""
-    if len(batch.edges) > 2 or batch.is_singular or batch.closure.twist or not np.isfinite(batch.edges).all():
+    if len(batch.edges) > 2 or batch.is_singular or batch.closure.twist or not batch.is_finite:
         return None
     count = odd(_MORE_NODES[0] * nodes + 4)
     coarse = _level(batch, count, _ACCURACIES[0], k)
@@ -42,10 +44,10 @@ def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functio
         if (count := odd(_MORE_NODES[1] * count + 2)) > MOST_NODES:
             break
         fine = _level(batch, count, accuracy, k)
-        heights = np.abs(fine.nodal).max(axis=0)
-        errors = np.abs(table(coarse.basis, fine.basis.nodes, 0)[0] @ coarse.nodal - fine.nodal).max(axis=0)
+        heights = largest(np.abs(fine.nodal))
+        errors = largest(np.abs(table(coarse.basis, fine.basis.nodes, 0)[0].dot(coarse.nodal) - fine.nodal))
         errors += fine.mixing * heights
-        if np.all(errors <= FUNCTION_SLACK * tol * heights):
+        if everywhere(errors <= FUNCTION_SLACK * tol * heights):
             return _as_functions(batch, fine, coarse, errors)
         coarse = fine
     return None
@@ -61,20 +63,20 @@ def _to_plain(count: int, closure: Closure, accuracy: float) -> tuple[Basis, Arr
 
 def _level(batch: Batch, count: int, accuracy: float, k: int) -> _Level:
     problem = lowered(batch, modes((count,), batch.closure, accuracy))
-    stiffness = problem.stiffness[0]
     if problem.mass is None:
-        values, vectors, info = lapack.dsyevd(stiffness.T, 1, 1)
+        values, vectors = dense.lowest_pairs(problem.stiffness[0], k)
     else:
-        shift = shift_below(batch, problem).item()
-        inverted, vectors, info = lapack.dsygvd(problem.mass[0], stiffness - shift * problem.mass[0])
-        values, vectors = shift + 1 / inverted[::-1], vectors[:, ::-1]
-    vectors, gaps = vectors[:, :k], np.diff(values[: k + 1])
+        values, vectors = dense.lowest_pairs_of_pencil(problem.stiffness[0], problem.mass[0], k, problem.shift.item())
+        vectors = vectors / np.linalg.norm(vectors, axis=0)
     basis, matrix = _to_plain(count, batch.closure, accuracy)
-    nodal = matrix @ vectors / np.sqrt((vectors**2).sum(axis=0) * problem.stretch) * (np.nan if info else 1)
+    nodal = matrix.dot(vectors)
     sizes = np.abs(nodal)
-    nodal *= np.sign(nodal[(sizes > FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(k)])
-    size = np.abs(values[: k + 1]).max() + np.abs(problem.level).max()
-    return _Level(basis, nodal, EPS * count + _ROUNDING * size / np.minimum(gaps, np.append(np.inf, gaps[:-1])))
+    first_lobes = (sizes > FIRST_LOBE * largest(sizes)).argmax(axis=0)
+    nodal *= np.sign(nodal[first_lobes, np.arange(k)]) / np.sqrt(problem.stretch)
+    gaps = values[1 : k + 1] - values[:k]
+    gaps[1:] = np.minimum(gaps[1:], gaps[:-1])
+    size = max(abs(values[0]), abs(values[k])) + largest(np.abs(problem.level), None)
+    return _Level(basis, nodal, EPS * count + _ROUNDING * size / gaps)
 
 
 def _as_functions(batch: Batch, fine: _Level, coarse: _Level, errors: Array) -> list[Functions]:
