@@ -71,6 +71,10 @@ class Origin:
         posed, model = job.posed, job.compiled.model
         return cls(posed.source, posed.shape(model.structural), posed.numbers_and_callables, model.unknowns)
 
+    def at(self, values: Mapping[str, Value]) -> Origin:
+        """With other numbers for some of its parameters."""
+        return Origin(self.source, self.shape, {**self.values, **values}, self.unknowns)
+
     @property
     def roles(self) -> Roles:
         return _roles(self.source, self.shape, self.unknowns)

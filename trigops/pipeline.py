@@ -28,7 +28,7 @@ from trigops.ends.drift import drift_free
 from trigops.ends.inside import pass_singular_points
 from trigops.ends.plan import plan_conditions
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Source
-from trigops.evaluation import with_reports
+from trigops.evaluation import Origin, with_reports
 from trigops.language.builder import build_model, read_substitution
 from trigops.language.parser import parse_statements
 from trigops.language.tokens import canonical_name
@@ -83,7 +83,7 @@ def prepare(job: Job) -> Setting:
     with _stage("prepare"):
         instance = instance_of(job.compiled, job.posed.numbers_and_callables, job.known, given_starts(job))
         check_equations(instance)
-        options, eigenvalue = job.options, str(instance.model.eigenvalue)
+        options, eigenvalue = job.options, job.compiled.eigenvalue_name
         wanted = wanted_by(options, instance.ranges.get(eigenvalue))
         if job.compiled.is_analytic and wanted.near:
             instance = instance.with_value(eigenvalue, np.complex128(wanted.near))
@@ -133,12 +133,12 @@ def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spe
     if ritz is None:
         return [None] * len(points)
     names, keywords = Names(*compiled.spelt_names), LateModes.of(job).keywords
-    census = Census(True, np.arange(options.count))
+    census, origin = Census(True, np.arange(options.count)), Origin.of(job)
     spectra: list[Spectrum | None] = [None] * len(points)
     for index in np.flatnonzero(ritz.nodes).tolist():
         posed = job.posed.with_values(points[index])
         spectrum = Spectrum(ritz.values[index], ritz.errors[index], True, (), LateModes(posed, keywords), names, census)
-        spectra[index] = with_reports(spectrum, replace(job, posed=posed))
+        spectrum._origin, spectra[index] = origin.at(posed.numbers_and_callables), spectrum
     return spectra
 
 

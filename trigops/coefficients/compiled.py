@@ -72,6 +72,7 @@ class Compiled:
         self.formulation = formulation
         self.has_free_points = has_free_points(formulation.model)
         self.model = model = formulation.model
+        self.eigenvalue_name = "" if model.eigenvalue is None else model.eigenvalue.name
         self.orders = formulation.orders
         self.leading_slots = [Slot("jet", unknown, order) for unknown, order in enumerate(self.orders)]
         self.kind = formulation.kind
@@ -123,7 +124,7 @@ class Compiled:
         """Of the variable, the unknown functions, the unknown constants and the eigenvalue."""
         model, spelt = self.model, self.spelt
         constants = tuple(spelt(constant.name) for constant in model.declared_constants)
-        return spelt(model.variable.name), tuple(map(spelt, model.unknowns)), constants, spelt(str(model.eigenvalue))
+        return spelt(model.variable.name), tuple(map(spelt, model.unknowns)), constants, spelt(self.eigenvalue_name)
 
     @cached_property
     def conditions(self) -> list[LoweredForm]:

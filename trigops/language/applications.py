@@ -88,7 +88,7 @@ def _after_unknown(reader: Context, node: Node, unknown: Expr, argument: Expr) -
             node.span,
         )
     name = head_name(head)
-    if str(argument) in reader.roles.unknowns and name in reader.solved_for:
+    if name in reader.solved_for and argument.is_Symbol and argument.name in reader.roles.unknowns:
         raise two_readings(node, product, f"a function {name}({argument}) = ...")
     return [unknown, argument]
 

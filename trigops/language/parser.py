@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from lark import Token, UnexpectedToken
 from lark.exceptions import VisitError
-from lark.visitors import Transformer_NonRecursive, v_args
+from lark.visitors import Transformer_NonRecursive
 
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
@@ -95,9 +95,8 @@ def _unexpected(token: Token, source: Source) -> ParseError:
     return ParseError(f"unexpected '{span.text}'. Look for a missing term, operator or ';' before it.", span)
 
 
-@v_args(inline=True)
 class _Builder(Transformer_NonRecursive[Token, tuple[Node, ...]]):
-    """One method for each rule of the grammar."""
+    """One method for each rule of the grammar, which gets the rule's parts."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(visit_tokens=False)
@@ -122,85 +121,97 @@ class _Builder(Transformer_NonRecursive[Token, tuple[Node, ...]]):
         signs = [_RELATIONS.get(sign.value, sign.value) for sign in parts if isinstance(sign, Token)]
         return self._node(kind, parts, operators=tuple(signs))
 
-    def start(self, *statements: Node) -> tuple[Node, ...]:
-        return statements
+    def start(self, statements: list[Node]) -> tuple[Node, ...]:
+        return tuple(statements)
 
-    def relation(self, body: Node) -> Node:
+    def relation(self, parts: list[Node]) -> Node:
+        (body,) = parts
         if body.kind == "comparison":
             return Node("relation", body.span, body.children, operators=body.operators)
         return Node("relation", body.span, (body,))
 
-    def interval(self, first: Token, *rest: Part) -> Node:
-        return self._node("interval", [first if first.type == "ON" else self.name(first), *rest])
+    def interval(self, parts: tuple[Token, *tuple[Part, ...]]) -> Node:
+        first, *rest = parts
+        return self._node("interval", [first if first.type == "ON" else self.name([first]), *rest])
 
-    def periodic(self, word: Token) -> Node:
-        return self._node("periodic", [word])
+    def periodic(self, parts: list[Part]) -> Node:
+        return self._node("periodic", parts)
 
-    def bounded(self, *parts: Part) -> Node:
+    def bounded(self, parts: list[Part]) -> Node:
         return self._node("bounded", parts)
 
-    def outgoing(self, *parts: Part) -> Node:
+    def outgoing(self, parts: list[Part]) -> Node:
         return self._node("outgoing", parts)
 
-    def declaration(self, word: Token, *names: Token) -> Node:
-        return self._node(word.value, [word, *map(self.name, names)])
+    def declaration(self, parts: list[Token]) -> Node:
+        word, *names = parts
+        return self._node(word.value, [word, *(self.name([name]) for name in names)])
 
-    def setting(self, word: Token, target: Node, sign: Token, value: Node) -> Node:
+    def setting(self, parts: tuple[Token, Node, Token, Node]) -> Node:
+        word, target, sign, value = parts
         if sign not in ("=", "=="):
             raise ParseError(f"write '{word} name = value'.", self._span(sign))
         return self._node(word.value, [word, target, value])
 
-    def comparison(self, *parts: Part) -> Node:
+    def comparison(self, parts: list[Part]) -> Node:
         return self._chain("comparison", parts)
 
-    def sum(self, *parts: Part) -> Node:
+    def sum(self, parts: list[Part]) -> Node:
         return self._chain("sum", parts)
 
-    def product(self, *parts: Part) -> Node:
+    def product(self, parts: list[Part]) -> Node:
         return self._chain("product", parts)
 
-    def negation(self, sign: Token, operand: Node) -> Node:
+    def negation(self, parts: tuple[Token, Node]) -> Node:
+        sign, operand = parts
         return self._node("negation", [sign, operand]) if sign == "-" else operand
 
-    def juxtaposition(self, *parts: Part) -> Node:
+    def juxtaposition(self, parts: list[Part]) -> Node:
         return self._node("juxtaposition", parts)
 
-    def power(self, *parts: Part) -> Node:
+    def power(self, parts: list[Part]) -> Node:
         return self._node("power", parts)
 
-    def application(self, *parts: Part) -> Node:
+    def application(self, parts: list[Part]) -> Node:
         return self._node("application", parts)
 
-    def group(self, *parts: Part) -> Node:
+    def group(self, parts: list[Part]) -> Node:
         return self._node("group", parts)
 
-    def sided(self, point: Node, side: Token) -> Node:
+    def sided(self, parts: tuple[Node, Token]) -> Node:
+        point, side = parts
         return self._node("sided", [point, side], "+" if side[-1] in "+⁺" else "-")
 
-    def magnitude(self, *parts: Part) -> Node:
+    def magnitude(self, parts: list[Part]) -> Node:
         return self._node("application", [self._node("name", parts[:1], "abs"), self._node("group", parts)])
 
-    def primes(self, operand: Node, marks: Token) -> Node:
+    def primes(self, parts: tuple[Node, Token]) -> Node:
+        operand, marks = parts
         order = unicodedata.digit(marks[1]) if marks[0] == "⁽" else sum(_PRIME_COUNTS[mark] for mark in marks)
         return self._node("primes", [operand, marks], order=order)
 
-    def superscript(self, base: Node, raised: Token) -> Node:
+    def superscript(self, parts: tuple[Node, Token]) -> Node:
+        base, raised = parts
         exponent = self._node("number", [raised], unicodedata.normalize("NFKC", raised.lstrip("⁻")))
         if raised.startswith("⁻"):
             exponent = self._node("negation", [exponent])
         return self._node("power", [base, exponent], "raised")
 
-    def number(self, digits: Token) -> Node:
+    def number(self, parts: list[Token]) -> Node:
+        (digits,) = parts
         return self._node("number", [digits], str(digits))
 
-    def name(self, typed: Token) -> Node:
+    def name(self, parts: list[Token]) -> Node:
+        (typed,) = parts
         return self._node("name", [typed], canonical_name(str(typed)))
 
-    def dotted(self, typed: Token) -> Node:
+    def dotted(self, parts: list[Token]) -> Node:
+        (typed,) = parts
         letter, dots = [*unicodedata.normalize("NFD", typed)]
         return self._node("primes", [self._node("name", [typed], letter)], order=_PRIME_COUNTS[dots])
 
-    def leibniz(self, typed: Token) -> Node:
+    def leibniz(self, parts: list[Token]) -> Node:
+        (typed,) = parts
         span = self._span(typed)
         match = _LEIBNIZ.fullmatch(unicodedata.normalize("NFKC", typed))
         assert match, "a LEIBNIZ token matches nothing else"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import factorial
+from operator import attrgetter
 from typing import NamedTuple
 
 from sympy import Expr, S, Symbol
@@ -52,7 +53,9 @@ def linearise(
     expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span, by_powers: bool
 ) -> Form:
     """Unless `by_powers`, the eigenvalue stays inside the coefficients."""
-    slots = {symbol: slot for symbol in sorted(expression.free_symbols, key=str) if (slot := slot_of(symbol))}
+    slots = {
+        symbol: slot for symbol in sorted(expression.free_symbols, key=attrgetter("name")) if (slot := slot_of(symbol))
+    }
     slopes = {slot: partial(expression, symbol) for symbol, slot in slots.items()}
     tests = [switch.args[0] for switch in expression.atoms(*SWITCHES)]
     is_linear = not any(part.free_symbols & slots.keys() for part in [*slopes.values(), *tests])

@@ -42,7 +42,7 @@ class _Function:
     scale: float
 
     def __call__(self, value: complex) -> Matrix:
-        return System(self.space.at(str(self.space.instance.model.eigenvalue), np.complex128(value))).matrices()[0]
+        return System(self.space.at(self.space.instance.compiled.eigenvalue_name, np.complex128(value))).matrices()[0]
 
     def pencil(self, value: complex) -> list[Matrix]:
         """The matrices of T(value) + (λ - value)·T'(value), as a polynomial in λ - value."""

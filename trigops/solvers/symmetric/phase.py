@@ -59,7 +59,7 @@ def _interpolation() -> tuple[Array, Array]:
 
 @stored
 def _in_powers() -> Array:
-    """[power, term]"""
+    """[power, Chebyshev polynomial]. The terms fall so fast that powers lose nothing, and they take fewer steps."""
     return np.transpose([np.pad(chebyshev.cheb2poly(row), (0, _SAMPLES))[:_SAMPLES] for row in np.eye(_SAMPLES)])
 
 
@@ -134,22 +134,25 @@ def _medium(edges: Array, halves: Array, firsts: Array, parts: Array, lengths: A
 
 
 class Phase(NamedTuple):
-    """δ for every s from `least` up, as Chebyshev coefficients [term, piece, node] of Re δ + i·s·Im δ."""
+    """δ for every s from `least` up: the coefficients [power, piece, node] of Re δ + i·s·Im δ in 2·(least/s)² - 1."""
 
     medium: Medium
     least: float
     terms: Array
     defect: float  # as a change of the level
 
-    def polynomials(self, s: Array) -> Array:
-        """[s, term]: Chebyshev's, from powers, which take fewer steps."""
+    def powers(self, s: Array) -> Array:
+        """[power, s], of the variable of `terms`."""
         powers = np.empty((_SAMPLES, len(s)))
-        powers[0], powers[1:] = 1, 2 * (self.least / s) ** 2 - 1
-        return np.asarray(np.multiply.accumulate(powers, out=powers).T @ _in_powers())
+        powers[0], powers[1] = 1, 2 * (self.least / s) ** 2 - 1
+        for known in (2, 3, 5, 9):  # each product nearly doubles them
+            more = min(known - 1, _SAMPLES - known)
+            np.multiply(powers[1 : 1 + more], powers[known - 1], out=powers[known : known + more])
+        return powers
 
     def riccati(self, s: float) -> Array:
         """R at [piece, node]."""
-        packed = np.tensordot(self.polynomials(np.array([s]))[0], self.terms, 1)
+        packed = np.tensordot(self.powers(np.array([s]))[:, 0], self.terms, 1)
         return np.asarray(packed.real + 1j * (s * np.sqrt(self.medium.p * self.medium.w) + packed.imag / s))
 
 
@@ -204,7 +207,8 @@ def phase_from(medium: Medium, least: float, goal: float) -> Phase:
     in_x = np.abs(packed[-1].imag @ rules().last_terms).max(axis=1, keepdims=True)
     in_phase = float(np.sum((in_x + np.abs(terms[-1].imag)) * weights * m / medium.p))
     at_ends = (misfits.sum() + 2 * len(medium.firsts) * (np.abs(terms[-1].real) / m).max()) * per_radian
-    return Phase(medium, least, terms, float(defects.max() + in_phase + at_ends + medium.roughness[1]))
+    in_powers = (_in_powers() @ terms.reshape(_SAMPLES, -1)).reshape(terms.shape)
+    return Phase(medium, least, in_powers, float(defects.max() + in_phase + at_ends + medium.roughness[1]))
 
 
 def start_angle(ratio: float | None, p: float, riccati: Array) -> Array | float:
@@ -236,21 +240,17 @@ class Turns:
             self.p, self.m = (medium.p @ ends)[pieces, sides], (np.sqrt(medium.p * medium.w) @ ends)[pieces, sides]
 
     def extra(self, s: Array) -> Array:
-        polynomials = self.phase.polynomials(s)
-        gains = (polynomials @ self.gains).T / s
+        powers = self.phase.powers(s)
+        gains = self.gains.T.dot(powers) / s
         if self.is_plain:
             return np.asarray(gains[0] - math.pi)
-        packed = (polynomials @ self.at_edges).T
+        packed = self.at_edges.T.dot(powers)
         riccati = packed.real + 1j * (s * self.m[:, None] + packed.imag / s)
         extra = start_angle(self.ratios[0], self.p[0], riccati[0]) + gains[0]
         for stretch, (before, after) in enumerate(zip(riccati[1:-1:2], riccati[2::2]), 1):
             extra = extra + across_break(s * self.lengths[:stretch].sum() + extra, before, after) + gains[stretch]
         asked = math.pi if self.ratios[1] is None else start_angle(self.ratios[1], self.p[-1], riccati[-1])
         return np.asarray(extra - asked)
-
-    def count_below(self, s: float) -> float:
-        """The index, as a real number, of an eigenvalue at this s."""
-        return float(s * self.length + self.extra(np.array([s]))[0]) / math.pi
 
     def roots(self, indices: Array) -> tuple[Array, Array]:
         """The s of these eigenvalues, and how far each may be from the root."""
