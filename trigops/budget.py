@@ -68,7 +68,7 @@ def afford(*, operations: float = 0, memory: float = 0) -> None:
             f"the matrices would take about {memory / _BYTES_PER_GIGABYTE:.2g} GB, past the limit of "
             f"{budget.gigabytes:g} GB. Allow more with the option memory, in GB, or ask for less."
         )
-    if budget.clock() + operations / _OPERATIONS_PER_SECOND > budget.deadline:
+    if operations and budget.clock() + operations / _OPERATIONS_PER_SECOND > budget.deadline:
         raise OverBudget(timed_out(budget.seconds))
 
 

@@ -62,12 +62,12 @@ def compile_problem(posed: Posed) -> Compiled:
 
 @lru_cache(maxsize=64)
 def _compile(source: Source, shape: Shape) -> Compiled:
-    with _stage("parse"):
+    with _Stage("parse"):
         statements = parse_statements(source, dict(shape))
-    with _stage("read"):
+    with _Stage("read"):
         model = build_model(source, statements, given_names(shape))
         check_names(model, dict(shape))
-    with _stage("expand"):
+    with _Stage("expand"):
         return compile_model(model)
 
 
@@ -80,7 +80,7 @@ def settle(posed: Posed, keywords: Keywords) -> Job:
 
 def prepare(job: Job) -> Setting:
     """All that is known before any matrix exists. Callers are `working` on the job."""
-    with _stage("prepare"):
+    with _Stage("prepare"):
         instance = instance_of(job.compiled, job.posed.numbers_and_callables, job.known, given_starts(job))
         check_equations(instance)
         options, eigenvalue = job.options, job.compiled.eigenvalue_name
@@ -100,7 +100,7 @@ def prepare(job: Job) -> Setting:
 
 def collocate(setting: Setting, as_solved: bool = False) -> Functions | Eigenpairs:
     """`as_solved` leaves unknown points at the fixed ones that stand for them."""
-    with _stage("lower and solve"):
+    with _Stage("lower and solve"):
         answer = solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
     return setting.restored(answer) if isinstance(answer, Functions) and not as_solved else answer
 
@@ -215,9 +215,14 @@ def working(job: Job) -> Iterator[None]:
         raise ConvergenceError(f"the linear algebra failed ({error}). Rescale the problem.") from error
 
 
-@contextmanager
-def _stage(name: str) -> Iterator[None]:
-    """Log the time that a stage takes, so that a slow run explains itself."""
-    start = time.perf_counter()
-    yield
-    _log.debug("%s: %.2f ms", name, 1e3 * (time.perf_counter() - start))
+class _Stage:
+    """Logs the time that a stage takes, so that a slow run explains itself."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __enter__(self) -> None:
+        self._start = time.perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        _log.debug("%s: %.2f ms", self._name, 1e3 * (time.perf_counter() - self._start))

@@ -30,11 +30,16 @@ def growth_towards(instance: Instance, equation: int, point: float, direction: i
     size = instance.length if instance.length < math.inf else abs(point) or 1.0
     distances = _NEAR * max(size, 16 * beside(point, 0) / _NEAR[-1])
     source, coefficients = instance.coefficients(equation, point + direction * distances)
-    sizes = np.abs(np.broadcast_arrays(distances, source * form.is_linear, *coefficients))[1:]
-    leading = next(size for (slot, _), size in zip(form.terms, sizes[1:]) if slot == ("jet", equation, order))
-    powers = np.log((sizes[:, 1] / leading[1]) / (sizes[:, 0] / leading[0])) / math.log(_NEAR[0] / _NEAR[1])
-    powers = np.where(np.isinf(sizes[:, 1] / leading[1]), np.inf, np.nan_to_num(powers, nan=0, posinf=0))
-    return Growth(powers[1:].max(), powers[0])
+    sizes = np.empty((1 + len(coefficients), 2))  # [source or term, distance]
+    for row, values in enumerate([source * form.is_linear, *coefficients]):
+        sizes[row] = abs(values)
+    leading = next(row for row, (slot, _) in enumerate(form.terms, 1) if slot == ("jet", equation, order))
+    far, near = (sizes / sizes[leading]).T
+    powers = np.log(near / far) / math.log(_NEAR[0] / _NEAR[1])
+    powers[np.isnan(powers) | (powers == np.inf)] = 0
+    powers[near == np.inf] = np.inf
+    of_source, *of_coefficients = powers.tolist()
+    return Growth(max(of_coefficients), of_source)
 
 
 def delta_strengths(instance: Instance, points: Array) -> list[Array]:

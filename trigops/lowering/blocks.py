@@ -30,13 +30,13 @@ class Block(NamedTuple):
 def dense_matrices(blocks: list[Block], degree: int, shape: tuple[int, int]) -> list[Matrix]:
     dtype = np.result_type(float, *{block.values.dtype for block in blocks})
     afford(memory=(degree + _COPIES) * shape[0] * shape[1] * dtype.itemsize)
-    result = np.zeros((degree + 1, *shape), dtype)
+    result: list[Matrix] = [np.zeros(shape, dtype) for _ in range(degree + 1)]
     for power, rows, columns, values in blocks:
         _, height, width = values.shape
         for index, (row, column) in enumerate(zip(rows, columns)):
-            target = result[power, row : row + height, column : column + width]
+            target = result[power][row : row + height, column : column + width]
             target += values[index]
-    return [*result]
+    return result
 
 
 def sparse_matrices(blocks: list[Block], degree: int, shape: tuple[int, int]) -> list[Matrix]:

@@ -21,6 +21,7 @@ from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, position
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 
 _UNEVEN = 1e7  # the range of entries that unequal pieces bring into the rows of the joins before plain scaling fails
+LEAST_SLOWNESS = 4.0  # how far the difference of two answers can fall short of their error, at a rough point
 
 
 class Mesh(NamedTuple):
@@ -36,7 +37,7 @@ class Mesh(NamedTuple):
     series: frozenset[float] = frozenset()  # the ends whose piece is a series
     focus: tuple[float, float] = (0.0, 1.0)  # the core of the first mesh, which refinement does not move
     turn: float = 0.0  # beyond the focus, x leaves the real axis at this angle
-    slowness: float = 4.0  # how far the difference of two answers can fall short of their error, at a rough point
+    slowness: float = LEAST_SLOWNESS
 
     @property
     def core(self) -> tuple[float, float]:

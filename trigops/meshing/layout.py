@@ -18,7 +18,7 @@ from trigops.ends.plan import Plan
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
-from trigops.lowering.frame import Mesh
+from trigops.lowering.frame import LEAST_SLOWNESS, Mesh
 from trigops.meshing.cuts import GRADED_NODES, rung
 
 BASE_NODES = 17  # what a function with no detail needs for about ten digits
@@ -101,10 +101,16 @@ def lay_out(plan: Plan, survey: Survey, demands: Demands) -> Mesh:
         pieces.append(Piece(high, instance.end, _TAIL_NODES, min(high - low, 4 * pieces[-1].scale)))
     ring = bool(instance.model.periodic) and len(pieces) == 1 and has_periodic_coefficients(instance, survey)
     rough = survey.rough | {end.chart.point for end, shape in zip(plan.ends, plan.shapes) if shape.slowest < math.inf}
-    mesh = Mesh(tuple(pieces), frozenset(survey.breaks), frozenset(rough), ring, survey.horizon)
     slowest = max(min(shape.slowest for shape in plan.shapes), _SLOWEST_POWER)
-    return mesh._replace(
-        series=plan.series_ends, focus=(low, high), slowness=max(mesh.slowness, _HIDDEN_BY_SLOWNESS / slowest)
+    return Mesh(
+        pieces=tuple(pieces),
+        breaks=frozenset(survey.breaks),
+        rough=frozenset(rough),
+        ring=ring,
+        horizon=survey.horizon,
+        series=plan.series_ends,
+        focus=(low, high),
+        slowness=max(LEAST_SLOWNESS, _HIDDEN_BY_SLOWNESS / slowest),
     )
 
 
@@ -164,6 +170,8 @@ def _window(x: Array, start: float, end: float) -> slice:
 
 def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tuple[float, float]]:
     """Parts of [start, end], each of which spans at most `_DETAIL` widths of its narrowest detail."""
+    if not np.count_nonzero(sharpness):
+        return [(start, end)]
     parts: list[tuple[float, float]] = []
     while start < end:
         window = _window(x, start, end)
@@ -189,11 +197,11 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     width, gaps = end - start, _window(demands.x, start, end)
     x, waves = demands.x[gaps.start : gaps.stop + 1], demands.waves[gaps.start : gaps.stop + 1]
     largest = mean = 0.0
-    if waves.any():  # nodes crowd towards the ends, so short waves there come cheap
+    if np.count_nonzero(waves):  # nodes crowd towards the ends, so short waves there come cheap
         crowding = np.minimum(1, 4 * np.sqrt(np.maximum((x - start) * (end - x), 0)) / width) if len(x) > 8 else 1
         largest, mean = (waves * crowding).max(), waves[1:] @ (x[1:] - x[:-1]) / (x[-1] - x[0])
     driven = survey.waves[_window(survey.x, start, end)]
-    if driven.any():  # sin(1/x) has no largest wavenumber: leave its worst part to refinement
+    if np.count_nonzero(driven):  # sin(1/x) has no largest wavenumber: leave its worst part to refinement
         largest = max(largest, min(driven.max(), 3 * driven.mean()))
     half_waves = largest * width / math.pi
     count = base + _NODES_PER_HALF_WAVE * half_waves + 3 * half_waves ** (1 / 3) + _nodes_for_detail(survey, start, end)
@@ -215,7 +223,9 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
 def _nodes_for_detail(survey: Survey, start: float, end: float) -> float:
     window = _window(survey.x, start, end)
     x, sharpness = survey.x[window], survey.sharpness[window]
-    widths = (sharpness * np.sqrt(np.maximum((x - start) * (end - x), 0))).max() if sharpness.any() else 0
+    if not np.count_nonzero(sharpness):
+        return 0.0
+    widths = (sharpness * np.sqrt(np.maximum((x - start) * (end - x), 0))).max()
     return float(min(_NODES_PER_DETAIL * widths, BASE_NODES) + 2 * widths)
 
 

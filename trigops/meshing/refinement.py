@@ -98,11 +98,11 @@ class _Refinement(Generic[L]):
         failures = 0
         for round_number in range(_ROUNDS):
             check_time()
-            level, worst = self.level, self.level.roughness.max()
-            _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), node_count(level.mesh), worst)
+            level, worst, nodes = self.level, float(self.level.roughness.max()), node_count(self.level.mesh)
+            _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), nodes, worst)
             if worst < self.gain.roughness / 2:
-                self.gain = _Gain(worst, node_count(level.mesh), round_number)
-            is_last = self._is_hopeless(round_number)
+                self.gain = _Gain(worst, nodes, round_number)
+            is_last = self._is_hopeless(round_number, worst, nodes)
             if worst > max(self.target, level.floor) and not is_last:
                 mesh = self._smoother(round_number - self.gain.round)
                 is_last = mesh == level.mesh or not self._fits(mesh)
@@ -118,9 +118,9 @@ class _Refinement(Generic[L]):
             if self.best.error <= self.tol or is_last or failures >= patience or not self._go_on(verdict):
                 return
 
-    def _is_hopeless(self, round_number: int) -> bool:
-        level, worst = self.level, self.level.roughness.max()
-        if worst < _NOISE and node_count(level.mesh) > _NOISE_GROWTH * self.gain.nodes:
+    def _is_hopeless(self, round_number: int, worst: float, nodes: int) -> bool:
+        level = self.level
+        if worst < _NOISE and nodes > _NOISE_GROWTH * self.gain.nodes:
             return True
         if round_number - self.gain.round >= _ENDLESS:
             pairs = zip(level.mesh.pieces, level.roughness)

@@ -25,8 +25,8 @@ class Factors:
     def __init__(self, matrix: Matrix, weights: Array | None = None) -> None:
         self.matrix, self.magnitudes, self.weights = matrix, abs(matrix), weights
         self.is_dense, self._is_complex = isinstance(matrix, np.ndarray), matrix.dtype.kind == "c"
-        sizes = self.magnitudes @ (_ones(matrix.shape[1]) if weights is None else weights)
-        if not math.isfinite(sizes.sum()):  # LAPACK would print its complaints, or never return
+        sizes = self.magnitudes.dot(_ones(matrix.shape[1]) if weights is None else weights)
+        if not math.isfinite(sizes.dot(_ones(len(sizes)))):  # LAPACK would print its complaints, or never return
             raise ConvergenceError("the matrices overflow floating point. Rescale the problem.")
         self.row_scales = (1 / (sizes + (sizes < _SMALLEST_ROW)))[:, None]
         self.has_zero_pivot = False

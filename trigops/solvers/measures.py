@@ -72,15 +72,13 @@ def roughness(frame: Frame, vectors: Array) -> Array:
 
 def differences(coarse: Frame, coarse_vector: Array, fine: Frame, fine_vector: Array) -> list[float]:
     """For each unknown function and constant, the largest difference between two frames with the same pieces."""
-    result = [
-        float(
-            largest(
-                np.abs(sampled(fine, fine_vector[:, None], j) - sampled(coarse, coarse_vector[:, None], j, fine)), None
-            )
-        )
-        for j in fine.unknowns
-    ]
-    return result + np.abs(fine.constants(fine_vector) - coarse.constants(coarse_vector)).tolist()
+    result = []
+    for unknown in fine.unknowns:
+        change = sampled(fine, fine_vector[:, None], unknown) - sampled(coarse, coarse_vector[:, None], unknown, fine)
+        result.append(float(largest(np.abs(change), None)))
+    if fine.outline.constants:
+        result += np.abs(fine.constants(fine_vector) - coarse.constants(coarse_vector)).tolist()
+    return result
 
 
 def column_weights(frame: Frame, unknown_sizes: Array) -> Array:

@@ -50,7 +50,8 @@ class Setting:
     @cached_property
     def first_mesh(self) -> Mesh:
         demands = self.outlook.demands if self.instance.compiled.kind == "eigen" else foresee(self.plan, self.survey)
-        return lay_out(self.plan, self.survey, demands)._replace(substitute=self.options.substitution is not None)
+        mesh = lay_out(self.plan, self.survey, demands)
+        return mesh._replace(substitute=False) if self.options.substitution is None else mesh
 
     @property
     def guesses(self) -> Guesses:

@@ -117,10 +117,10 @@ def examine(system: System, factors: Factors, vectors: Array, sides: Array, left
     do to the answer. `leftover` is the correction that Newton's method would make next.
     """
     frame, noise = system.frame, system.space.instance.noise
-    terms = factors.magnitudes @ np.abs(vectors)
+    terms = factors.magnitudes.dot(np.abs(vectors))
     terms[frame.first_condition :, 0] *= 1 + frame.remoteness
     terms[:, 0] += np.abs(sides[:, 0]) * (noise / EPS + frame.remoteness)
-    disturbances = np.concatenate([terms @ _DISTURBED, sides - factors.matrix @ vectors], axis=1)
+    disturbances = np.concatenate([terms.dot(_DISTURBED), sides - factors.matrix.dot(vectors)], axis=1)
     columns = [vectors, factors.solve(disturbances * random_signs(*disturbances.shape))]
     measured, last_terms = measures.measure(
         frame, np.concatenate(columns + [leftover] * (leftover is not None), axis=1)
@@ -139,7 +139,8 @@ def examine(system: System, factors: Factors, vectors: Array, sides: Array, left
     ]
     sizes, count = [trial.solution for trial in trials], len(frame.unknowns)
     response = Response(max(trial.response for trial in trials), last_terms[:, :, 1])
-    visible = last_terms[:, :, 0] * (last_terms[:, :, 0] > [2 * error for error in rounding[:count]])
+    tails = last_terms[:, :, 0]
+    visible = tails * (tails > [2 * error for error in rounding[:count]])
     roughness = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
     level = Solved(system, factors, vectors[:, 0], sizes, rounding, response, roughness, floor=8 * EPS)
     level.is_stable = solution_is_stable and response_is_stable
