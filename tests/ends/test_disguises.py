@@ -7,7 +7,7 @@ import pytest
 from tests.ends.disguises import FAMILIES, disguised
 from tests.judging import judged
 
-SEEDS = [4, *range(44, 48), *range(49, 53), 55, *range(57, 60), *range(61, 66), 78, 82, 141, 142]
+SEEDS = [4, *range(44, 48), *range(49, 53), *range(57, 60), *range(61, 66), 78, 82, 141, 142, 143]
 
 
 def test_the_slice_holds_every_family():

@@ -11,6 +11,7 @@ import numpy as np
 
 from trigops import limits
 from trigops.ends.plan import Plan
+from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
@@ -29,6 +30,7 @@ _MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalu
 _BESIDE_CRITICAL_LAYER = (4, 8)  # pieces: they show modes down to about 1% of the range of speeds from it
 _MANY = 100  # eigenvalues, from which only the dense method finds them
 _DENSE_GROWTH = 4  # a mesh this many times the first, with nothing left to iterate on, has shown what it can
+_SLIGHT = 1e-6  # a relative move that says something of the mesh, and not of one hard eigenvalue
 
 Solver = Callable[[Space, Outlook, Modes | None], Modes]
 
@@ -79,10 +81,7 @@ def _extended(mesh: Mesh) -> Mesh:
 def _judge(coarse: Modes, fine: Modes, counts_zeros: bool) -> Verdict[Modes]:
     """The error of each value: its distance from the nearest of the coarser level, and its rounding."""
     count = fine.count
-    moves = np.abs(fine.values[:, None] - coarse.values).min(axis=1, initial=np.inf)
-    # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one by chance: copies share their move.
-    is_copy = (np.abs(fine.values[:, None] - fine.values) <= 2 * moves) & (moves < CREDIBLE * np.abs(fine.values))
-    moves = np.maximum(moves, np.where(is_copy, moves, 0).max(axis=1, initial=0))
+    moves = _moves(coarse, fine)
     errors = moves * slowness(coarse, fine, 0) + fine.rounding + EPS * fine.frame.remoteness * np.abs(fine.values)
     if not count:
         return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)
@@ -92,3 +91,14 @@ def _judge(coarse: Modes, fine: Modes, counts_zeros: bool) -> Verdict[Modes]:
     is_lost = coarse.count != count or fine.roughness.max() > CREDIBLE
     skips = counts_zeros and (zeros_beyond_index(fine, errors, count - 1) or 0) > 0
     return Verdict(coarse, fine, errors, max(error, float(is_lost or skips)), (fine.rounding[:count] / scales).max())
+
+
+def _moves(coarse: Modes, fine: Modes) -> Array:
+    """From the nearest value of the coarser level. One may be small by chance, so some borrow a neighbour's."""
+    values, sizes = fine.values, np.abs(fine.values)
+    moves = np.abs(values[:, None] - coarse.values).min(axis=1, initial=np.inf)
+    # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one.
+    lends = np.abs(values[:, None] - values) <= 2 * moves
+    if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
+        lends |= (sizes <= sizes[:, None]) & (np.arange(len(values)) < fine.count) & (moves < _SLIGHT * sizes)
+    return np.asarray(np.maximum(moves, np.where(lends & (moves < CREDIBLE * sizes), moves, 0).max(axis=1, initial=0)))
