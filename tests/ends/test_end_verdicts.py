@@ -1,5 +1,6 @@
 """A verdict is given where it is established, and only there."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -73,3 +74,15 @@ def test_a_limit_that_is_approached_as_a_fractional_power():
 def test_a_complex_coefficient_that_overflows_on_the_way():
     solution = trigops.solve("y'' = y - 2*y/cosh(x + i/2)^2; y(0) = 1/cosh(i/2); y(inf) = 0")
     assert solution(1) == pytest.approx(1 / np.cosh(1 + 0.5j), rel=1e-9)
+
+
+@pytest.mark.parametrize("order", [3, 4.5, 7])
+def test_a_system_that_vanishes_fast_at_its_singular_end(order):
+    pair = trigops.solve("v' + v/x = (1 + m^2/x^2)*y; y' = v; y(0) bounded; y(2) = 1", {"m": order})
+    assert pair["y"](1) == pytest.approx(float(mpmath.besseli(order, 1) / mpmath.besseli(order, 2)), rel=1e-9)
+
+
+def test_resonances_that_cannot_be_seen_are_not_said_to_be_absent():
+    text = "-y'' + (10*sech(x)^2 + 1/(1 + 4*x^2)^2)*y = lam^2*y; y(-inf) outgoing; y(inf) outgoing"
+    with pytest.warns(trigops.AccuracyWarning):
+        assert not trigops.solve(text, k=12, near=3, tol=1e-4).converged

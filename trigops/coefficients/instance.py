@@ -314,6 +314,8 @@ def _no_value(compiled: Compiled, given: Mapping[str, Value], name: str, message
             form.has_source for form in (*compiled.equations, *compiled.conditions)
         )
         hint = f" Define it, as in {example.format(spelt)}, or pass it in params."
+        if name in compiled.definitions and not any(model.variable in e.residual.free_symbols for e in model.equations):
+            hint += f" If it is the variable, write '{spelt} in [a, b]'."
         hint += f" If it is to be found, write 'unknown {spelt}' and add a condition." * (name in compiled.definitions)
         hint += f" If it is the eigenvalue, write 'eigenvalue {spelt}'." * (
             homogeneous and name in compiled.definitions

@@ -211,8 +211,13 @@ class Frame:
         for group in self.groups:
             for equation, order in enumerate(self.orders) if not (group.tail or is_series(group)) else ():
                 position = (group.collocation[equation] - start) / length
-                # It fades out before a tail, where a step would make a layer that the solution itself does not have.
-                fade = position ** (2 * abs(first.tail)) * (1 - position) ** (2 * abs(last.tail))
+                # It fades out before a tail, where a step would make a layer that the solution itself does not have,
+                # and at a singular end as w does, or the basis could not hold the response.
+                left, right = (
+                    2 if piece.tail else max(0, shape.powers[equation])
+                    for piece, shape in zip((first, last), self.outline.shapes)
+                )
+                fade = position**left * (1 - position) ** right
                 shape = generic(position, equation, self.outline.periodic) * fade
                 load[group.all_rows[equation]] = shape / length**order
         return load

@@ -1,15 +1,18 @@
 """Eigenvalues of T(λ), where λ enters through any analytic expression.
 
-Near a point σ, T(σ) + (λ - σ)·T'(σ) is an ordinary pencil. Its eigenvalues, at points all over a square, are starts for
-Newton's method on T itself, which accepts nothing but a true root: a pole repels it, and it cannot settle on a cut. The
-winding number of det T around the square then tells whether all were found, unless a pole or a cut is in the way.
+The winding number of det T counts the roots in a square, which is sized to hold those wanted and few more. Contour
+integrals of T⁻¹ around it (Beyn, 2012) give starts for Newton's method on T, which accepts nothing but a true root: a
+pole repels it, and it cannot settle on a cut. Where a pole or a cut spoils the integrals, the starts
+come from the pencils T(σ) + (λ - σ)·T'(σ) at points σ all over the square.
 """
 
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +32,17 @@ from trigops.solvers.eigen.pencil import Pencil, Polished, inverse_iteration
 _DIFFERENCE = 1e-6  # of the scale: the step that gives T'. Its error slows Newton's method, and does not move a root
 _NEWTON_STEPS = 25
 _ROOT = 1e-9  # of the scale: a step this short ends the iteration, and two roots this near are one
-_GRIDS = (4, 7, 13)  # starts along each side of a square, until the winding number agrees
-_DOUBLINGS = 12  # of the square, until it holds enough
+_SLOW_STEPS = 3  # that gain little, after which a start is given up; a triple root still gains a third in each
+_GRIDS = (4, 7)  # starts along each side of a square whose roots cannot be counted
+_HALVINGS = 6  # of one whose roots can
+_RESIZINGS = 20  # of the square, until it holds enough and not too many
+_PATIENCE = 3  # doublings that gain no root, where roots cannot be counted
+_SPARE_ROOTS = 10  # in a square, beyond twice those wanted
+_MOST_ROOTS = 100  # that are counted in any square
+_CLOSE_SIZES = 1.15  # a square this little larger than one that holds too few is taken, however many it holds
+_POINTS_PER_ROOT = 30  # on a contour, to follow the phase of the determinant
+_SIDE_POINTS, _MOMENTS = 32, 3  # of Beyn's method; up to this many roots may share an eigenfunction
+_RANK = 1e-10  # of the largest singular value of the moments: the quadrature's error
 _NEAR_CENTRE = 1e-4  # of the scale: the shift of the last pencil, from which the copies of a root are counted
 
 
@@ -52,44 +64,75 @@ class _Function:
 
     def root_from(self, value: complex, reach: float) -> complex | None:
         """By Newton's method with the two-sided Rayleigh quotient; None if it strays further than `reach`."""
-        start = value
+        start, last, slow_steps = value, math.inf, 0
         for _ in range(_NEWTON_STEPS):
             matrix, slope = self.pencil(value)
             right, left = inverse_iteration(Factors(matrix), slope, 0)
             step = (left.T @ (matrix @ right)).item() / ((left.T @ (slope @ right)).item() or math.nan)
             value -= step
+            last, slow_steps = abs(step), slow_steps + (abs(step) > 0.8 * last)
             if not abs(value - start) <= reach:
                 return None
-            if abs(step) < _ROOT * self.scale:
-                return value
-        return None
+            if last < _ROOT * self.scale or slow_steps == _SLOW_STEPS:
+                break
+        return value if last < _NEAR_CENTRE * self.scale / 10 else None  # rounding stops it early at a defective root
+
+
+class _Square(NamedTuple):
+    function: _Function
+    low: complex
+    high: complex
+
+    @property
+    def corners(self) -> Array:
+        """Once around."""
+        low, high = self.low, self.high
+        return np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
+
+    def point(self, share: Array | float) -> Array:
+        return np.asarray(np.interp(share, np.linspace(0, 1, 5), self.corners))
+
+    def holds(self, value: complex) -> bool:
+        return self.low.real < value.real < self.high.real and self.low.imag < value.imag < self.high.imag
+
+    def halves(self) -> tuple[_Square, _Square]:
+        """Across its longer side, and off the middle, where roots like to lie."""
+        diagonal, share = self.high - self.low, 0.5 + OFF_CENTRE
+        side = diagonal.real if diagonal.real > diagonal.imag else 1j * diagonal.imag
+        return self._replace(high=self.high - (1 - share) * side), self._replace(low=self.low + share * side)
+
+    def roots_inside(self, most: int) -> float | None:
+        """None if a pole or a cut of the text lies in it; infinite if there seem to be far more."""
+        if self.function.space.instance.is_singular_within(self.point(np.linspace(0, 1, 801))):
+            return None
+        try:
+            count = winding_number(
+                lambda value: Factors(self.function(value)).log_determinant(),
+                lambda share: self.point(share).item(),
+                _POINTS_PER_ROOT * most,
+            )
+        except (NotFinite, ConvergenceError):
+            return math.inf
+        return math.inf if count is None else count
 
 
 def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) -> Modes:
-    """A later level first follows the roots of the one before, and searches again only if the count then fails."""
     wanted, centre = outlook.wanted, outlook.centre
-    roots = [] if previous is None else [*previous.seen]
-    half = wanted.radius if wanted.takes_all else _first_half(space, outlook, roots)
-    function = _Function(space, half + abs(centre) / 100)
-    roots = _distinct(function, [_safely(function, root, half / 4) for root in roots])
-    for _ in range(_DOUBLINGS):
-        corners = _corners(outlook, half)
-        roots, is_counted = _all_in(_Function(space, half + abs(centre) / 100), corners, roots, previous is None)
-        near = [root for root in roots if abs(root - centre) <= half and wanted.holds(np.array(root))]
-        if wanted.takes_all or len(near) >= wanted.count:
-            break
-        half *= 2
-    roots = sorted(roots, key=lambda root: (not wanted.holds(np.array(root)), abs(root - centre)))[
-        : wanted.count + SPARE
-    ]
-    values, vectors, rounding = [np.zeros(0)], [np.zeros((space.frame.shape[1], 0))], [np.zeros(0)]
-    for root in roots:
+    function, roots, is_counted = _roots(space, outlook, previous)
+    roots.sort(key=lambda root: (not wanted.holds(np.array(root)), abs(root - centre)))
+    del roots[wanted.count + SPARE :]
+    values: list[Array] = [np.zeros(0)]
+    vectors, rounding = [np.zeros((space.frame.shape[1], 0))], [np.zeros(0)]
+    for root, multiplicity in Counter(roots).items():
         pencil = Pencil(function.pencil(root), _NEAR_CENTRE * function.scale, 4)
-        copies = np.flatnonzero(np.abs(pencil.values) < _NEAR_CENTRE**1.5 * function.scale)
-        vectors.append(pencil.vectors(copies))
-        polished = pencil.polished(copies, vectors[-1], 0)
-        values.append(np.asarray(root + polished.values, dtype=None))
-        rounding.append(polished.rounding + 4 * space.instance.noise * abs(root))
+        sizes = np.abs(pencil.values)
+        copies = np.flatnonzero(sizes <= max(_NEAR_CENTRE**1.5 * function.scale, sizes.min(initial=math.inf)))
+        functions = pencil.vectors(copies)
+        polished = pencil.polished(copies, functions, 0)
+        each = np.resize(np.arange(len(copies)), max(multiplicity, len(copies)))  # a defective root has fewer functions
+        vectors.append(functions[:, each])
+        values.append(root + polished.values[each])
+        rounding.append((polished.rounding + np.abs(polished.values))[each] + 4 * space.instance.noise * abs(root))
     found = Polished(np.concatenate(values), np.concatenate(rounding))
     level = level_of(space, outlook, found, np.hstack(vectors), np.zeros(len(found.values)))
     level.seen, level.doubt = np.array(roots), math.inf if is_counted else -math.inf
@@ -98,59 +141,129 @@ def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) ->
     return level
 
 
+def _roots(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[_Function, list[complex], bool]:
+    """With whether the count agrees. A later level first follows the roots of the one before."""
+    wanted, centre = outlook.wanted, outlook.centre
+    roots = [] if previous is None else [*previous.seen]
+    half = wanted.radius if wanted.takes_all else _first_half(space, outlook, roots)
+    square, is_counted = _square(space, outlook, half), False
+    roots = _joined(square.function, [], [_safely(square.function, root, half / 4) for root in dict.fromkeys(roots)])
+    too_small, too_large, most = 0.0, math.inf, 2 * wanted.count + _SPARE_ROOTS
+    fruitless = 0  # searches in a row that gained no root
+    for _ in range(_RESIZINGS):
+        square = _square(space, outlook, half)
+        may_shrink = previous is None and not wanted.has_region and half > _CLOSE_SIZES * too_small
+        count = square.roots_inside(most if may_shrink else _MOST_ROOTS)
+        if may_shrink and (count or 0) > most:
+            too_large, half = half, math.sqrt(half * too_small) or half / 4
+            continue
+        known = len(roots)
+        roots, is_counted = _all_in(square, count, roots, previous is None)
+        near = [root for root in roots if abs(root - centre) <= half and wanted.holds(np.array(root))]
+        fruitless = 0 if is_counted or len(roots) > known else fruitless + 1
+        if wanted.takes_all or len(near) >= wanted.count or fruitless == _PATIENCE or count == math.inf:
+            break
+        too_small, too_large = half, too_large if too_large > half else math.inf
+        half = min(2 * half, max(_CLOSE_SIZES * half, math.sqrt(half * too_large)))
+    return square.function, roots, is_counted
+
+
 def _first_half(space: Space, outlook: Outlook, roots: list[complex]) -> float:
     """Of the side of the first square: as far as the roots of the level before, or of the pencil at the centre."""
-    if roots:
-        return 1.1 * float(np.sort(np.abs(np.array(roots) - outlook.centre))[: outlook.wanted.count][-1]) or 1.0
     scale = abs(outlook.centre) or 1.0
     try:
-        values = Pencil(_Function(space, scale).pencil(outlook.centre + OFF_CENTRE * scale * (1 + 1j)), 0, 3).values
+        values = Pencil(_Function(space, scale).pencil(outlook.centre + OFF_CENTRE * scale * (1 + 1j)), 0, 5).values
+        scale = float(np.sort(np.abs(values))[:4].max(initial=0)) or scale
     except (NotFinite, ConvergenceError):
-        return scale
-    return float(np.sort(np.abs(values))[:2].max(initial=0)) or scale
+        pass
+    reach = np.sort(np.abs(np.array(roots) - outlook.centre))[: outlook.wanted.count].max(initial=0)
+    return 1.1 * float(reach) if reach > _NEAR_CENTRE * scale else scale
 
 
-def _corners(outlook: Outlook, half: float) -> tuple[complex, complex]:
-    """Of a rectangle a little larger than the region, and off round numbers."""
+def _square(space: Space, outlook: Outlook, half: float) -> _Square:
+    """A little larger than the region, and off round numbers."""
     wanted, margin = outlook.wanted, OFF_CENTRE * half * (1 + 0.7j) / 10
     low, high = outlook.centre - half * (1 + 1j), outlook.centre + half * (1 + 1j)
     if wanted.takes_all and math.isfinite(wanted.high.imag):
         low, high = wanted.low, wanted.high
-    return low - margin, high + 1.3 * margin
+    return _Square(_Function(space, half + abs(outlook.centre) / 100), low - margin, high + 1.3 * margin)
 
 
-def _all_in(
-    function: _Function, corners: tuple[complex, complex], roots: list[complex], is_first: bool
-) -> tuple[list[complex], bool]:
-    """The known roots with those that the rectangle holds, and whether the winding number agrees."""
-    low, high = corners
-    count = _count(function, low, high)
-    for size in (0, *_GRIDS) if count is not None else _GRIDS[: 2 * is_first]:
-        steps = (np.arange(size) + 0.5 + OFF_CENTRE) / size
-        for start in (low + (high - low).real * steps[:, None] + 1j * (high - low).imag * steps).ravel():
-            reach = abs(high - low) / size
-            guesses = [
-                guess
-                for guess in _guesses(function, start, reach)
-                if min((abs(guess - root) for root in roots), default=reach) > reach / 50
-            ]
-            roots = _distinct(function, [*roots, *(_safely(function, guess, 2 * reach) for guess in guesses)])
-        inside = [root for root in roots if low.real < root.real < high.real and low.imag < root.imag < high.imag]
-        if count is not None and len(inside) >= count:
-            return roots, len(inside) == count
-    return roots, False
+def _all_in(square: _Square, count: float | None, roots: list[complex], is_first: bool) -> tuple[list[complex], bool]:
+    """The known roots with those that the square holds, and whether the count agrees."""
+    if count is not None and count < math.inf:
+        roots = _by_halving(square, int(count), roots, _HALVINGS)
+    elif is_first:
+        for size in _GRIDS:
+            roots = _with_roots_from(square, _guesses_on_grid(square, size), roots)
+    return roots, sum(map(square.holds, roots)) == count
 
 
-def _count(function: _Function, low: complex, high: complex) -> int | None:
-    """None if a pole or a cut of the text lies in the rectangle."""
-    corners = np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
-    contour = partial(np.interp, xp=np.linspace(0, 1, 5), fp=corners)
-    if function.space.instance.is_singular_within(np.asarray(contour(np.linspace(0, 1, 801)))):
-        return None
-    try:
-        return winding_number(lambda value: Factors(function(value)).log_determinant(), contour)
-    except (NotFinite, ConvergenceError):
-        return None
+def _by_halving(square: _Square, count: int, roots: list[complex], halvings: int) -> list[complex]:
+    """Contour integrals miss roots where many share an eigenfunction, or T⁻¹ varies widely. Halves hold fewer."""
+    if sum(map(square.holds, roots)) < count:
+        roots = _with_roots_from(square, _guesses_by_contour(square, count), roots)
+    if sum(map(square.holds, roots)) < count:
+        roots = _with_copies(square, roots)
+    if sum(map(square.holds, roots)) >= count or not halvings:
+        return roots
+    first, second = square.halves()
+    in_first = first.roots_inside(_MOST_ROOTS)
+    if in_first is None or in_first > count:
+        return roots
+    roots = _by_halving(first, int(in_first), roots, halvings - 1)
+    return _by_halving(second, count - int(in_first), roots, halvings - 1)
+
+
+def _with_roots_from(square: _Square, guesses: Iterator[tuple[complex, float]], roots: list[complex]) -> list[complex]:
+    for guess, doubt in guesses:
+        if all(abs(guess - root) > doubt for root in roots):
+            found = _safely(square.function, guess, abs(square.high - square.low) / 3)
+            roots = _joined(square.function, roots, [found])
+    return roots
+
+
+def _with_copies(square: _Square, roots: list[complex]) -> list[complex]:
+    """Each root of the square as often as a tiny square about it counts."""
+    roots, offset = [*roots], _NEAR_CENTRE * square.function.scale * (1 + 1j)
+    for root in filter(square.holds, dict.fromkeys(roots)):
+        tiny = square._replace(low=root - offset, high=root + offset)
+        count = tiny.roots_inside(_SPARE_ROOTS) or 0
+        roots += [root] * int(count - sum(map(tiny.holds, roots))) if count < math.inf else []
+    return roots
+
+
+def _guesses_by_contour(square: _Square, count: int) -> Iterator[tuple[complex, float]]:
+    """Each with its doubt. The roots are the eigenvalues of the Hankel pencil of Aₚ = ∮ zᵖ·Uᵀ·T⁻¹·V dz."""
+    centre, radius = (square.low + square.high) / 2, abs(square.high - square.low) / 2
+    t, weights = np.polynomial.legendre.leggauss(_SIDE_POINTS)
+    starts, halves = square.corners[:-1, None], np.diff(square.corners)[:, None] / 2
+    points, weights = (starts + halves * (1 + t)).ravel(), (halves * weights).ravel()
+    size = square.function.space.frame.shape[1]
+    probes = np.random.default_rng(0).standard_normal((size, min(size, count + _SPARE_ROOTS)))
+    loads, responses = probes / Factors(square.function(points[0])).row_scales, []
+    for point in points:
+        check_time()
+        responses.append(probes.T @ Factors(square.function(point)).solve(loads))
+    powers = ((points - centre) / radius) ** np.arange(2 * _MOMENTS)[:, None]
+    moments = np.tensordot(powers * weights, responses, 1)
+    first, second = (np.block([[moments[i + j + k] for j in range(_MOMENTS)] for i in range(_MOMENTS)]) for k in (0, 1))
+    if not np.isfinite(moments).all():
+        return
+    left, sizes, right = np.linalg.svd(first)
+    rank = np.count_nonzero(sizes > _RANK * sizes[0])
+    reduced = left[:, :rank].conj().T @ second @ right[:rank].conj().T / sizes[:rank]
+    for value in centre + radius * np.linalg.eigvals(reduced):
+        if square.holds(value):
+            yield value, _NEAR_CENTRE * radius
+
+
+def _guesses_on_grid(square: _Square, size: int) -> Iterator[tuple[complex, float]]:
+    diagonal, steps = square.high - square.low, (np.arange(size) + 0.5 + OFF_CENTRE) / size
+    reach = abs(diagonal) / size
+    for start in (square.low + diagonal.real * steps[:, None] + 1j * diagonal.imag * steps).ravel():
+        for guess in _guesses(square.function, start, reach):
+            yield guess, reach / 50
 
 
 def _guesses(function: _Function, start: complex, reach: float) -> Array:
@@ -170,8 +283,8 @@ def _safely(function: _Function, start: complex, reach: float) -> complex | None
         return None
 
 
-def _distinct(function: _Function, roots: list[complex | None]) -> list[complex]:
-    kept: list[complex] = []
+def _joined(function: _Function, known: list[complex], roots: list[complex | None]) -> list[complex]:
+    kept = [*known]
     for root in roots:
         if root is not None and all(abs(root - other) > 100 * _ROOT * function.scale for other in kept):
             kept.append(root)

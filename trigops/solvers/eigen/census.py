@@ -7,6 +7,7 @@ were computed, and else by the winding number of the determinant.
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from functools import partial
@@ -23,9 +24,9 @@ from trigops.solvers.eigen.candidates import Modes
 from trigops.solvers.eigen.oscillation import is_sturm_liouville, zeros_beyond_index, zeros_of
 from trigops.solvers.eigen.pencil import evaluated
 
-_FIRST_POINTS = 24  # on a contour
-_LARGEST_STEP = 1.2  # in log det between neighbours: well short of the π at which a turn could be missed
-_MOST_POINTS = 1500
+_FIRST_STEP, _LONGEST_STEP = 1e-4, 1 / 24  # shares of a contour
+_USUAL_CHANGE, _LARGEST_CHANGE = 0.9, 1.8  # of log det in a step: well short of the 2π of a turn
+_MOST_POINTS = 2000
 _MARGIN = 1e-6  # of the last key: what lies nearer to it is tied with it, and no sooner
 
 
@@ -90,20 +91,27 @@ def _by_winding(level: Modes, outlook: Outlook, census: Census) -> Census:
     return census if count == np.sum(distances < radius) else UNCOUNTED
 
 
-def winding_number(log_determinant: Callable[[complex], complex], contour: Callable[[float], complex]) -> int | None:
-    """Zeros less poles inside a closed contour over [0, 1], by the argument principle; None if it is lost."""
-    pending = [(share, log_determinant(contour(share))) for share in np.linspace(1, 0, _FIRST_POINTS + 1)]
-    (share, value), phase = pending.pop(), 0.0
-    for _ in range(2 * _MOST_POINTS):
-        if not pending:
-            return round(phase / (2 * math.pi))
+def winding_number(
+    log_determinant: Callable[[complex], complex], contour: Callable[[float], complex], most_points: int = _MOST_POINTS
+) -> int | None:
+    """Zeros less poles inside a closed contour over [0, 1], by the argument principle; None if it is lost.
+
+    A whole turn between two points would go unseen. So each step is chosen from the rate of change in the last.
+    """
+    share, step, value, phase = 0.0, _FIRST_STEP, log_determinant(contour(0.0)), 0.0
+    for _ in range(most_points):
         check_time()
-        step = pending[-1][1] - value
-        turn = math.remainder(step.imag, 2 * math.pi) if math.isfinite(step.imag) else math.nan
-        if math.hypot(step.real, turn) < _LARGEST_STEP:
-            (share, value), phase = pending.pop(), phase + turn
-        elif (middle := (share + pending[-1][0]) / 2) - share > 1 / _MOST_POINTS**2:
-            pending.append((middle, log_determinant(contour(middle))))
-        else:
-            break
+        step = min(step, 1 - share)
+        ahead = log_determinant(contour(share + step))
+        if not cmath.isfinite(ahead - value):
+            return None
+        turn = math.remainder((ahead - value).imag, 2 * math.pi)
+        change = math.hypot((ahead - value).real, turn)
+        if change > _LARGEST_CHANGE:
+            step /= 4
+            continue
+        if step == 1 - share:
+            return round((phase + turn) / (2 * math.pi))
+        share, value, phase = share + step, ahead, phase + turn
+        step = min(_LONGEST_STEP, step * _USUAL_CHANGE / max(change, _USUAL_CHANGE / 2))
     return None

@@ -229,7 +229,11 @@ def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
     if count >= setting.wanted.count or not found.is_settled or outlook.wanted.takes_all:
         return found
     is_settled, states = True, f"Only {counted(count, 'bound state')} found" if count else "No bound state found"
-    if outlook.wanted.has_region:
+    if any(end.statements.is_outgoing for end in setting.plan.ends):
+        is_settled, note = False, f"Only {counted(count, 'mode')} found; more strongly damped ones may exist."
+    elif setting.instance.compiled.is_analytic:
+        is_settled, note = False, f"Only {counted(count, 'eigenvalue')} found; more may lie further out."
+    elif outlook.wanted.has_region:
         note = f"The range holds only {counted(count, 'eigenvalue')}."
     elif not continuum.exists:
         note = f"The spectrum holds only {counted(count, 'eigenvalue')}."
