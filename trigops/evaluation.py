@@ -32,6 +32,8 @@ Result = TypeVar("Result", Solution, Spectrum)
 _BESIDE = 8 * EPS  # of a point: far enough to be on one side of a jump there
 _BESIDE_ZERO = 1e-150  # the same at 0; its square is still a float
 _SURE_TO_PICKLE = ("scipy.interpolate", "trigops")  # the modules of callables that a stored result keeps
+_FEW_DIGITS = 1e-3  # a relative error from which a number is doubtful, unless it is 0 within the solution's error
+_MAGNIFIED = 1e4  # times that error
 
 
 def with_reports(result: Result, job: Job) -> Result:
@@ -44,11 +46,24 @@ def with_reports(result: Result, job: Job) -> Result:
     if isinstance(result, Solution):
         evaluation = _Evaluation(origin, lambda: result, None)
         result._reported = {spelt(name): evaluation.report(name) for name in queries}
+        result._answer = replace(result._answer, notes=(*result.notes, *doubts_about_reports(result)))
         return result
     pairs = enumerate(zip(result.eigenvalues, result.errors))
     modes = [_Evaluation(origin, partial(_mode, result, index), Estimate(*pair)) for index, pair in pairs]
     result._report({spelt(name): [mode.report(name) for mode in modes] for name in queries})
+    result.notes += tuple(doubts_about_reports(result))
     return result
+
+
+def doubts_about_reports(result: Solution | Spectrum) -> list[str]:
+    """For those that have lost most of the answer's digits."""
+    doubts = []
+    for name, reported in result._reported.items():
+        estimates = [reported] if isinstance(reported, Estimate) else reported
+        if errors := [estimate.error for estimate in estimates if estimate.doubtful]:
+            size = f"about {max(errors):.0e}" if max(errors) < math.inf else "any amount"
+            doubts.append(f"The report {name} may be off by {size}.")
+    return doubts
 
 
 def _mode(spectrum: Spectrum, index: int) -> Solution:
@@ -147,8 +162,18 @@ class _Evaluation:
         estimate = self.function(query).constant
         assert estimate
         if np.isnan(estimate.value):
-            raise ProblemError("this has no value for the answer that was found. Check its roots and logs.", query.span)
+            message = "this has no value for the answer that was found, or the answer's error hides it."
+            raise ProblemError(f"{message} Check its roots, logs and limits.", query.span)
+        is_lost = estimate.error > _FEW_DIGITS * abs(estimate.value) or math.isinf(estimate.error)
+        if is_lost and any(isinstance(meaning, Measurement) for meaning in query.meanings.values()):
+            return estimate._replace(doubtful=estimate.doubtful or not self._is_plain_zero(estimate))
         return estimate
+
+    def _is_plain_zero(self, estimate: Estimate) -> bool:
+        """Whether its error is no more than a value or a derivative of the solution would have."""
+        leaves = [leaf for recipe in self._named.values() if isinstance(recipe, Recipe) for leaf in recipe.leaves]
+        errors = [leaf.error if leaf.by_piece is None else leaf.by_piece.min() for leaf in leaves]
+        return bool(estimate.error <= _MAGNIFIED * max(errors, default=math.inf))
 
     def _recipe(self, formula: Expr, query: Query, found: dict[Symbol, Recipe | KnownFunction]) -> Recipe:
         symbols = sorted(formula.free_symbols, key=str)

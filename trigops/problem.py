@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from trigops import pipeline
 from trigops.coefficients.compiled import Compiled
 from trigops.errors import AccuracyWarning, Source
-from trigops.evaluation import Origin
+from trigops.evaluation import Origin, doubts_about_reports
 from trigops.language.composing import Statements, source_of
 from trigops.language.files import read_source
 from trigops.language.parser import parse_statements
@@ -227,6 +227,8 @@ def _warned(result: Solution | Spectrum) -> Solution | Spectrum:
         error = _largest_error(result)
         message = f"the tolerance was not reached; the estimated error is {error:.1e}. {' '.join(result.notes)}"
         warnings.warn(message.strip(), AccuracyWarning, stacklevel=3)
+    elif result._reported and (doubts := doubts_about_reports(result)):
+        warnings.warn(" ".join(doubts), AccuracyWarning, stacklevel=3)
     return result
 
 

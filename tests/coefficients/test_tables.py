@@ -134,6 +134,7 @@ def test_a_file_as_it_is_saved(name):
         (GERMAN.replace("0,75", "0.75"), "'1,5' in row 2 has a decimal comma, but '0.75' in row 5"),
         ("1;1,250\n2;2,500", "row 1: '1,250' may be 1250 or 1.25"),
         ("1;1.250\n2;2.500", "row 1: '1.250' may be 1.25 or 1250"),
+        ("1\t500\n2\t1.000\n3\t1.500", "row 2: '1.000' may be 1 or 1000"),
         ("", "no row of just two numbers"),
         (b"PK\x03\x04", "Save the sheet as CSV"),
         ("1,2\n" * 2_000_001, "limit of 1,000,000 rows"),

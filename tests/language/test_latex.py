@@ -133,6 +133,7 @@ def test_a_name_with_two_dots_stays_a_name():
         (r"\frac{d^2y}{dx\,dt}", "one variable", r"\frac{d^2y}{dx\,dt}"),
         (r"\int_0^{1/2} y\,dx; 0 < x < 1", "runs over all", r"\int_0^{1/2} y\,dx"),
         (r"\pi y^{(n)}", "derivative or a power", "^{(n)}"),
+        (r"2\frac{1}{2}", r"2 \+ 1/2 or 2\*1/2", r"\frac{1}{2}"),
         (r"\pi !", "factorial", "!"),
     ],
 )

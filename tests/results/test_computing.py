@@ -96,6 +96,8 @@ def test_the_error_holds_on_the_whole_line():
         (SINE, "(u/x)(0)", pi, 1e-6),
         (SINE, "min(1/u)", 1, 1e-11),
         (SINE, "max(u)^2 + max(2, u(1/2)) + u(u(1/6))", 4, 1e-11),
+        ("u'' = x^-0.9*exp(u - x^1.1/0.11); u(0) = 0; u(1) = 1/0.11", "u'(0)", 0, 1e-5),
+        ("u'' = u^(3/2)/sqrt(x); u(0) = 1; u(inf) = 0", "u'(0)", -1.588071022611375, 1e-3),  # Thomas and Fermi
         (ROOT, "integral(x*u'^2)", 1 / 6, 1e-11),
         (ROOT, "(x*u'/u)(0)", 1 / 3, 1e-11),
         (DECAY, "integral(exp(x)*u^2)", 1, 1e-9),
@@ -198,3 +200,11 @@ def test_reports_on_the_command_line():
     table = {(row["name"], row["index"]): float(row["real"]) for row in rows}
     assert (table["w", "1"], table["Nu", ""]) == pytest.approx((2, pi))
     assert "Nu = 3.14159265" in output() and "0.79788456" in output() and "slope[1]" in output("--sweep", "a=1,4")
+
+
+def test_a_number_that_has_lost_its_digits_warns():
+    with pytest.warns(trigops.AccuracyWarning, match="The report b may be off"):
+        u = trigops.solve("y' = -y; y(0) = 1; x in [0, 50]; report b = y(50)*exp(50); report zero = y(0) - 1")
+    assert len(u.notes) == 1
+    with pytest.warns(trigops.AccuracyWarning):
+        u.evaluate("y(45)*exp(45)")

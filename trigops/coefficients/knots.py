@@ -15,7 +15,7 @@ from trigops.coefficients.instance import Instance, inside, known_values, ranges
 from trigops.errors import ProblemError
 from trigops.interpolation.piecewise import Piece
 from trigops.symbolic.formulation import formulate
-from trigops.symbolic.free_points import KNOT, points_of, switch_points, with_fixed_points
+from trigops.symbolic.free_points import points_of, switch_points, with_fixed_points
 from trigops.symbolic.model import Model
 from trigops.symbolic.program import Program
 
@@ -46,7 +46,8 @@ def instance_of(
                 f"the points {group[0]} and {group[1]} start at one place. Guess another.", model.equations[0].span
             )
     fixed = _with_fixed_points(compiled, groups)
-    given = {**given, **{f"{KNOT}{i})": np.float64(place) for i, place in enumerate(places)}}
+    pairs = zip(fixed.model.knots, places)
+    given = {**given, **{knot.fixed.name: np.float64(place) for knot, place in pairs if knot.fixed.is_Symbol}}
     instance = Instance(fixed, given, known_values(fixed, given))
     instance.starts = {c.name: value for c, value in zip(model.constants, constants) if any(p.has(c) for p in points)}
     return instance
@@ -74,6 +75,13 @@ def _first_values(
             beyond = count * ((high - low) or abs(high) or 1.0)
             value = low - beyond if is_start else high + beyond if is_end else high - (high - low) * 0.53**count
             values.append(np.float64(inside(ranges.get(constant.name), value)))
+    guessed = {number for number, c in enumerate(model.constants) if c.name in starts or c.name in model.guesses}
+    for order in model.orderings * len(model.orderings):  # so that a chain of them settles
+        smaller, larger = values[order.smaller], values[order.larger]
+        if smaller >= larger and order.smaller not in guessed:
+            values[order.smaller] = np.float64(low + (larger - low) * 0.53)
+        elif smaller >= larger and order.larger not in guessed:
+            values[order.larger] = np.float64(low + (smaller - low) / 0.53)
     return values
 
 

@@ -33,8 +33,8 @@ def growth_towards(instance: Instance, equation: int, point: float, direction: i
     sizes = np.empty((1 + len(coefficients), 2))  # [source or term, distance]
     for row, values in enumerate([source * form.is_linear, *coefficients]):
         sizes[row] = abs(values)
-    leading = next(row for row, (slot, _) in enumerate(form.terms, 1) if slot == ("jet", equation, order))
-    far, near = (sizes / sizes[leading]).T
+    leading = [row for row, (slot, _) in enumerate(form.terms, 1) if slot == ("jet", equation, order)]
+    far, near = (sizes / sizes[leading].sum(axis=0)).T  # over the powers of an eigenvalue that is nothing special
     powers = np.log(near / far) / math.log(_NEAR[0] / _NEAR[1])
     powers[np.isnan(powers) | (powers == np.inf)] = 0
     powers[near == np.inf] = np.inf

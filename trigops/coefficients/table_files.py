@@ -25,6 +25,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", "\N{NO-BREAK SPACE}")
     | dict.fromkeys("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a")
 )
+_HUNDREDS = re.compile(r"[-+]?[1-9]\d\d").fullmatch
 
 
 class _Row(NamedTuple):
@@ -155,8 +156,9 @@ def _notation(name: str, rows: list[_Row], separator: str) -> _Notation:
     """The decimal mark of the whole file."""
     needed: dict[_Notation, str] = {}  # where each is first the only one that fits
     doubtful = None
+    has_hundreds = [any(map(_HUNDREDS, column)) for column in zip(*(row.cells for row in rows))]
     for row in rows:
-        for cell in row.cells:
+        for cell, is_beside_hundreds in zip(row.cells, has_hundreds):
             fitting = [notation for notation in (_POINT, _COMMA) if notation.matches(cell)]
             if not fitting:
                 raise ProblemError(
@@ -164,8 +166,9 @@ def _notation(name: str, rows: list[_Row], separator: str) -> _Notation:
                 )
             if len(fitting) == 1 and fitting[0] not in needed:
                 needed[fitting[0]] = f"{_quoted(cell)} in row {row.number} has a decimal {fitting[0].name}"
-            # 1.234 is a decimal, except among semicolons, which come with decimal commas.
-            elif len(fitting) == 2 and not doubtful and ("," in cell or ("." in cell and separator == ";")):
+            # 1.234 is a decimal, except among semicolons, which come with decimal commas, or in a column with 500.
+            may_group = "," in cell or ("." in cell and (separator == ";" or is_beside_hundreds))
+            if len(fitting) == 2 and may_group and not doubtful:
                 doubtful = row.number, cell
     if len(needed) == 2:
         raise ProblemError(f"{name}: {', but '.join(needed.values())}. Use one mark throughout.")

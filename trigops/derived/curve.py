@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.derived.ends import Limit, end_integral, limit
+from trigops.derived.ends import Limit, end_integral, extrapolated, limit
 from trigops.derived.estimates import Estimate
 from trigops.derived.panels import Resolution, resolve, zeros
 from trigops.derived.recipes import Recipe
@@ -131,11 +131,14 @@ class Curve:
 
     def _mended(self, x: Array, direct: Estimate) -> Estimate:
         values, errors, _ = direct
-        for direction, end, found in zip((-1, 1), self.interval, self._limits):
+        for side, (direction, end, found) in enumerate(zip((-1, 1), self.interval, self._limits)):
             better = (direction * x >= direction * found.reach) & (errors > found.error)
             if math.isinf(found.value.real):
                 better |= x == end
             values, errors = np.where(better, found.value, values), np.where(better, found.error, errors)
+            if np.any(x == end) and (far := extrapolated(self._resolution, side)):
+                better = (x == end) & (errors > far.error)
+                values, errors = np.where(better, far.value, values), np.where(better, far.error, errors)
         return Estimate(values, errors, direct.doubtful and bool(np.any(errors == direct.error)))
 
     @cached_property

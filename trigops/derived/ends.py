@@ -66,6 +66,15 @@ def limit(resolution: Resolution, side: int) -> Limit:
     return Limit(math.nan, math.inf, end)
 
 
+def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
+    """The limit of a function that nears it as a power, from the sum of its steps between shells."""
+    panels, shell = _Approach.of(resolution, side)
+    firsts = np.unique(shell, return_index=True)[1]
+    values, errors = panels.values[firsts, 0], panels.errors[firsts, 0]
+    steps = _geometric_sum(np.diff(values), errors[1:] + errors[:-1])
+    return steps and Estimate(values[0] + steps.value, steps.error)
+
+
 def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> Estimate:
     """Over the shells on one side. The error is infinite where it diverges."""
     panels, shell = _Approach.of(resolution, side)
@@ -75,9 +84,9 @@ def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> Estima
     firsts = np.unique(shell, return_index=True)[1]
     whole = slice(None if is_infinite else -1)  # the last at a finite end is what the shells leave over
     terms, term_errors = (np.add.reduceat(field, firsts)[whole] for field in (integrals, errors))
-    if extrapolated := _geometric_sum(terms, term_errors):
+    if summed := _geometric_sum(terms, term_errors):
         plain = Estimate(integrals.sum(), errors.sum())
-        return plain if not is_infinite and plain.error < extrapolated.error < math.inf else extrapolated
+        return plain if not is_infinite and plain.error < summed.error < math.inf else summed
     if not is_infinite:
         return Estimate(integrals.sum(), errors.sum())
     # Once the function has sunk below its error for good, it counts as zero: its error has no finite integral.

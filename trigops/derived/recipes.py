@@ -22,6 +22,8 @@ from trigops.symbolic.program import Arithmetic, Program
 
 _GROWN = 2  # times its size in the window: more than a function gains on its way to a limit
 _SWITCHES = {switch.__name__ for switch in atoms.SWITCHES}
+_SLIVER = 1e-3  # of the interval
+_UNSETTLED = 2e-3  # of a derivative's change on a piece: two resolutions that differ more do not follow it
 
 
 class Leaf(NamedTuple):
@@ -34,32 +36,54 @@ class Leaf(NamedTuple):
     error: float
     scale: float
     is_bounded: bool
+    by_piece: Array | None = None  # of a derivative: the errors of which `error` is the largest
 
     @classmethod
     def of(cls, function: PiecewiseFunction, rival: PiecewiseFunction, solved_error: float, order: int) -> Leaf:
         """A derivative's error is its distance from the rival's, plus the function's relative error."""
         start, end = function.window()
         x, values = function.sample(2, order)
-        at_ends, sizes = np.abs(function(np.array([start, end]), order)), np.abs(values)
+        at_ends, sizes = function(np.array([start, end]), order), np.abs(values)
         is_bounded = bool(np.isfinite(at_ends).all())
-        scale = sizes[(start <= x) & (x <= end)].max(initial=at_ends.max()) if is_bounded else np.median(sizes)
-        error = solved_error
-        if order:
-            distances = np.abs(values - rival(x, order))
-            if not is_bounded:
-                distances *= scale / np.maximum(scale, sizes)
-            size = np.abs(function.sample()[1]).max()
-            error = distances.max() + solved_error / (size or 1) * (sizes.max() if is_bounded else scale)
-        return cls(function, rival, solved_error, order, float(error), float(scale) or math.inf, is_bounded)
+        scale = sizes[(start <= x) & (x <= end)].max(initial=np.abs(at_ends).max()) if is_bounded else np.median(sizes)
+        if not order:
+            return cls(function, rival, solved_error, order, solved_error, float(scale) or math.inf, is_bounded)
+        distances = np.abs(values - rival(x, order))
+        if not is_bounded:
+            distances *= scale / np.maximum(scale, sizes)
+        size = np.abs(function.sample()[1]).max()
+        errors = _by_piece(function, x, values, distances, at_ends)
+        errors += solved_error / (size or 1) * (sizes.max() if is_bounded else scale)
+        return cls(
+            function, rival, solved_error, order, float(errors.max()), float(scale) or math.inf, is_bounded, errors
+        )
 
     def at(self, x: Array) -> Estimate:
         values = self.function(x, self.order)
-        errors = self.error * np.maximum(1, np.abs(values) / self.scale)
+        errors = self.error if self.by_piece is None else self.by_piece[self.function.owners(x)]
+        errors = errors * np.maximum(1, np.abs(values) / self.scale)
         if reaches := [piece.scale for piece in self.function.pieces if math.isinf(piece.end - piece.start)]:
             # Far out, the mapped coordinate holds x to fewer digits, which counts where the function grows.
             growth = np.abs(values) - _GROWN * self.scale
             errors = errors + np.where(growth > 0, growth * 8 * EPS * np.abs(x) / min(reaches), 0)
         return Estimate(values, np.where(np.isfinite(values), errors, np.inf))
+
+
+def _by_piece(function: PiecewiseFunction, x: Array, values: Array, distances: Array, at_ends: Array) -> Array:
+    """The largest distance from the rival. A sliver at a singular end keeps its own, which may be far larger.
+
+    The derivative may go there as a low power, which no resolution follows: all its change on the sliver is in doubt.
+    """
+    owners, width = function.owners(x), np.ptp(function.window())
+    errors = np.zeros(len(function.pieces))
+    np.maximum.at(errors, owners, distances)
+    is_sliver = np.array([piece.scale < _SLIVER * width and not piece.tail for piece in function.pieces])
+    errors = np.maximum(errors, errors[~is_sliver].max(initial=0))
+    for side, place in enumerate((0, len(errors) - 1)):
+        change = np.abs(values[owners == place] - at_ends[side]).max(initial=0)
+        if is_sliver[place] and errors[place] > _UNSETTLED * change:
+            errors[place] += 2 * change
+    return errors
 
 
 class Operation(NamedTuple):

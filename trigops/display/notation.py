@@ -205,6 +205,10 @@ def declarations(model: Model) -> list[Formula]:
     for bounds in model.ranges:
         chain = [formula(end) for end in (bounds.low, Symbol(bounds.name), bounds.high) if not end.is_infinite]
         rows.append(joined(bounds, chain[0], *(part for end in chain[1:] for part in (" < ", end))))
+    for order in model.orderings:
+        rows.append(
+            joined(order, formula(model.constants[order.smaller]), " < ", formula(model.constants[order.larger]))
+        )
     for name, guess in model.guesses.items():
         rows.append(stated("guess", sp.Eq(Symbol(name), ordinary(guess, model), evaluate=False)))
     return rows

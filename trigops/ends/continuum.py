@@ -15,7 +15,9 @@ from trigops.ends.record import End
 from trigops.ends.solutions import NEUTRAL, newton_polygon, trend_of
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.roots import polynomial_roots
+from trigops.wanted import Wanted
 
+GRAZING = 0.05  # radians: an outgoing wave that decays at a smaller angle along a turned tail is taken for continuum
 _WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-4, 4, 801))  # times the end's own; 2% apart
 _REAL = 1e-7  # an imaginary part below this share is the rounding of a double root
 _NEARLY_AS_CLEAR = 0.7  # below 1, so that a value which both turns serve alike is lost to neither
@@ -43,6 +45,8 @@ class Waves(NamedTuple):
         roots, speeds = self.roots(eigenvalues)
         turned = (roots * np.exp(1j * self.steepness * turn)).real
         holds = np.sum(turned < 0, axis=1) == self.growing
+        if self.is_outgoing and turn:  # a mesh's points of the turned continuum lie beside it, and hold still
+            holds &= np.all(np.abs(turned) > math.sin(GRAZING) * np.abs(roots), axis=1)
         if not self.is_outgoing:  # what the turn alone makes decay is a resonance
             holds &= np.all((turned < 0) == (roots.real < 0), axis=1)
         elif self._is_wave_equation():  # k = i·c must go with λ, or -λ would be returned too
@@ -81,6 +85,15 @@ class Continuum:
     def is_real(self) -> bool:
         return bool(np.all(np.abs(self.points.imag) <= _REAL * np.abs(self.points)))
 
+    @property
+    def is_outgoing(self) -> bool:
+        return any(waves.is_outgoing for waves in self.waves)
+
+    def inside(self, wanted: Wanted) -> Array:
+        """Its points in the region, and not just on the border. Outgoing waves take theirs away from the real axis."""
+        points = self.points[wanted.holds(self.points, -_REAL * min(wanted.radius, 1.0) if wanted.has_region else 0)]
+        return points[:0] if self.is_outgoing and wanted.takes_all else points
+
     def clearance(self, eigenvalues: Array, turn: float = 0.0) -> Array:
         """About how far each lies from the continuum, on the real axis and on tails that are turned by this angle.
 
@@ -110,7 +123,7 @@ def continuum_of(instance: Instance, ends: Sequence[End]) -> Continuum:
     continuum = Continuum(waves, points, critical, 1, math.nan, is_known)
     if any(map(_falls_without_limit, ends)):
         return Continuum(waves, points, critical, 1, -math.inf, is_known)
-    if not is_known or len(critical) or any(found.is_outgoing for found in waves):
+    if not is_known or len(critical) or continuum.is_outgoing:
         return continuum
     if not len(points):
         return Continuum(waves, points, critical)

@@ -69,7 +69,7 @@ class PiecewiseFunction:
         basis = self.bases[0]
         if len(self.pieces) == 1 and not order and len(x) * basis.size <= _SHARED_ENTRIES and _is_nodal(basis):
             return _cardinals(basis, self.pieces[0], x.astype(float, copy=False).tobytes()) @ self.coefficients[0]
-        owners = np.searchsorted([piece.start for piece in self.pieces[1:]], x, side="right")
+        owners = self.owners(x)
         envelopes = (envelope_sizes(basis, np.zeros(1)) for basis in (self.bases[0], self.bases[-1]) if basis.envelope)
         result = np.empty(len(x), np.result_type(self.coefficients[0], *envelopes))
         by_owner = np.argsort(owners, kind="stable")
@@ -82,6 +82,10 @@ class PiecewiseFunction:
                 gaps = None if piece.tail else np.array([points - piece.start, piece.end - points]) / piece.scale
                 result[chosen] = self.on_piece(index, piece.reference(points), order, gaps)
         return result
+
+    def owners(self, x: Array) -> Array:
+        """The piece of each point."""
+        return np.searchsorted([piece.start for piece in self.pieces[1:]], x, side="right")
 
     def on_piece(self, index: int, t: Array, order: int = 0, gaps: Array | None = None) -> Array:
         values = self.bases[index].values(t, order, self.coefficients[index][:, None], gaps)

@@ -17,7 +17,7 @@ from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import Approach, Delta, Known
 from trigops.symbolic.calculus import check_size
-from trigops.symbolic.model import Model, Range, Regularity, Relation
+from trigops.symbolic.model import Model, Ordering, Range, Regularity, Relation
 
 OPTIONS = ("k", "near", "which", "index", "within", "tol", "N", "period", "substitution", "timeout", "memory")
 WHICH = ("LR", "SR", "LI", "SI", "SM")
@@ -61,7 +61,8 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
                 options.update(_option(reader, statement))
     regularity.sort(key=lambda rule: rule.span.start)
     interval = _interval(reader, roles.interval) if roles.interval else None
-    ranges = _ranges(reader)
+    orderings, bounded = _orderings(roles)
+    ranges = _ranges(reader, bounded)
     stand_ins: dict[Symbol, Symbol] = {}
     equations = [_localise(reader, equation, stand_ins, conditions) for equation in equations]
     used = set().union(*(relation.residual.free_symbols for relation in conditions))
@@ -90,6 +91,7 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
             name: span.text for name, span in mentions.items() if span.text.isidentifier() and "_" not in span.text
         },
         ranges=ranges,
+        orderings=orderings,
         reports={name: formula.span for name, formula in roles.reports.items()},
     )
 
@@ -244,11 +246,26 @@ def _interval(reader: Reader, bounds: Bounds) -> tuple[Expr, Expr]:
     return end(bounds.low, -S.Infinity), end(bounds.high, S.Infinity)
 
 
-def _ranges(reader: Reader) -> tuple[Range, ...]:
+def _orderings(roles: Roles) -> tuple[tuple[Ordering, ...], list[Bounds]]:
+    """The bounds that set one unknown constant against another, as in 0 < a < b; and the ranges without those."""
+    orderings, rest = [], []
+    for bounds in roles.ranges:
+        low, high = (node.text if node and node.kind == "name" else "" for node in (bounds.low, bounds.high))
+        if bounds.name in roles.constants and low in roles.constants:
+            orderings.append(Ordering(roles.constants.index(low), roles.constants.index(bounds.name), bounds.span))
+            bounds = replace(bounds, low=None)
+        if bounds.name in roles.constants and high in roles.constants:
+            orderings.append(Ordering(roles.constants.index(bounds.name), roles.constants.index(high), bounds.span))
+            bounds = replace(bounds, high=None)
+        rest.append(bounds)
+    return tuple(orderings), rest
+
+
+def _ranges(reader: Reader, bounded: list[Bounds]) -> tuple[Range, ...]:
     """One for each name: a > 0 and a < 1 are put together."""
     roles = reader.roles
     ranges: dict[str, Range] = {}
-    for bounds in roles.ranges:
+    for bounds in bounded:
         name = bounds.name
         if name in roles.given:  # the call has settled what the text left open
             continue

@@ -15,7 +15,7 @@ _CHARACTER_CURES = {
     "!": "For a factorial write gamma(n + 1).",
     "%": "A comment starts with #.",
     ":": "Define a name with a plain '='.",
-    ".": "A point belongs in a number, such as 0.5. Multiply with *.",
+    ".": "Leave out a full stop, and multiply with *; a point belongs in a number, such as 0.5.",
     "_": "A name starts with a letter.",
     "°": "Angles are in radians: write 30*pi/180.",
     "∫": "Write integral(...).",

@@ -38,9 +38,13 @@ def read_fraction(cursor: Cursor, command: Token) -> None:
         return
     if above and shown(denominator)[0] == "d" and "d" not in cursor.names.users:
         raise ParseError("write a derivative by one variable as \\frac{d^2y}{dx^2}.", cursor.span(place))
-    if cursor.after_function() and _next_is_factor(
-        cursor,
-    ):
+    digits = [*cursor.out[-1:], *shown(numerator), *shown(denominator)]
+    is_exponent = any(token.type == "_POWER" for token in cursor.out[-2:])
+    if len(digits) == 3 and all(token.isdigit() for token in digits) and cursor.out and not is_exponent:
+        whole, fraction = digits[0], "{}/{}".format(*digits[1:])
+        message = f"this may be {whole} + {fraction} or {whole}*{fraction}. Put + or \\cdot before the fraction."
+        raise ParseError(message, cursor.span(place))
+    if cursor.after_function() and _next_is_factor(cursor):
         message = "it is not clear how far this function reaches. Put its argument in brackets."
         raise ParseError(message, cursor.span(place))
     quotient = cursor.plain(place, _held(cursor, numerator, place), "/", _held(cursor, denominator, place))

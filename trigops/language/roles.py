@@ -224,7 +224,8 @@ def _definitions(
             continue
         name, arguments, _ = candidates[index]
         if name in definitions:
-            raise ProblemError(f"'{name}' is defined twice. Keep one definition.", statement.span)
+            cure = f"Keep one definition; for a condition, write its point, as in {name}(0) = 1."
+            raise ProblemError(f"'{name}' is defined twice. {cure}", statement.span)
         if name == variable:
             raise ProblemError(f"'{name}' is the variable and cannot be given a value.", statement.span)
         if len(set(arguments)) < len(arguments):

@@ -45,6 +45,7 @@ _MOST_SAMPLES = 60_000  # more, as of endless ripples, would not change a count 
 _MANY_STATES = 30  # for fewer, many short pieces and an iteration cost less than one dense matrix
 _WALL_SHARES = np.geomspace(1e-3, 1, 60)  # of a well's width: where the decay into its walls is sampled
 _DIED_AWAY = 30  # e-foldings, after which a state is below any tolerance
+_OFF_CRITICAL_LAYER = 0.2  # of the range of speeds: a typical growth rate
 _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by an eigenvalue problem
 
 
@@ -69,6 +70,12 @@ class Outlook:
         return self.wanted.near is None
 
     @property
+    def may_hide(self) -> bool:
+        """Whether the wanted place lies beside a continuum whose points on a mesh stray into the complex plane."""
+        continuum = self.continuum
+        return not self.ascending and (continuum.is_outgoing or len(continuum.critical) > 0 or not continuum.is_real)
+
+    @property
     def edge(self) -> float:
         """That of the continuum, where it bounds the wanted end: it is `side`·λ/direction ≥ edge."""
         return self.continuum.edge if self.wanted.direction.imag == 0 or not self.continuum.exists else math.nan
@@ -87,11 +94,12 @@ def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
     if instance.length < math.inf:
         outlook.spread = _spread(all_symbols, outlook, math.pi / instance.length)
     singular = survey.rough & {instance.start, instance.end}
-    branches = branches_of(instance, x, singular, outlook.wanted.direction)
+    radiates = any(end.statements.is_outgoing for end in plan.ends)  # nothing is confined, so Weyl's law is silent
+    branches = [] if radiates else branches_of(instance, x, singular, outlook.wanted.direction)
     if branches:
         x, branches = _by_weyls_law(instance, outlook, x, branches, singular)
     if not branches or (instance.length == math.inf and (math.isnan(outlook.edge) or instance.compiled.degree > 1)):
-        _by_exponents(instance, survey, outlook, outlook.demands.x)
+        _by_exponents(instance, survey, outlook, outlook.demands.x, radiates)
     _place_the_well(instance, outlook)
     _add_thin_states(instance, survey, outlook, x, branches)
     demands = outlook.demands
@@ -122,7 +130,7 @@ def _oriented(instance: Instance, x: Array, all_symbols: list[Array], wanted: Wa
             f"{name} runs off along the imaginary axis, so a strip may hold endless eigenvalues. Give within two "
             "complex corners."
         )
-    if wanted.has_region and wanted.takes_all and (wanted.holds(continuum.points).any() or continuum.edge == -math.inf):
+    if wanted.takes_all and (len(continuum.inside(wanted)) or continuum.edge == -math.inf):
         raise ProblemError(
             "this region holds part of the continuous spectrum, whose points are no eigenvalues. Leave it out of the "
             f"region: it comes as near as {name} = {_nearest_point(continuum, wanted):.6g}."
@@ -139,8 +147,7 @@ def _far_bound(wanted: Wanted) -> float:
 
 
 def _nearest_point(continuum: Continuum, wanted: Wanted) -> complex:
-    inside = continuum.points[wanted.holds(continuum.points)]
-    point = min(inside, key=lambda value: continuum.side * value.real, default=wanted.low.real)
+    point = min(continuum.inside(wanted), key=lambda value: continuum.side * value.real, default=wanted.low.real)
     return complex(point) if abs(point.imag) > _SIDEWAYS * abs(point) else float(point.real)
 
 
@@ -217,28 +224,27 @@ def _bottom(instance: Instance, outlook: Outlook, x: Array, branches: list[Branc
     return bottom if math.isfinite(bottom) else 0.0
 
 
-def _by_exponents(instance: Instance, survey: Survey, outlook: Outlook, x: Array) -> None:
+def _by_exponents(instance: Instance, survey: Survey, outlook: Outlook, x: Array, radiates: bool) -> None:
     """Where λ is no simple function of κ, the same from the roots κ at trial values of λ."""
     wanted, demands = outlook.wanted, outlook.demands
     x = x[:: 1 + len(x) // _FEW_POINTS] if sum(instance.compiled.orders) > 2 else x
     all_symbols, is_finite = symbols(instance, x), instance.length < math.inf
     inside = (min(survey.landmarks, default=0) <= x) & (x <= max(survey.landmarks, default=0))
 
-    langer = sum(
-        1 / (2 * (x - end)) ** 2 for end in survey.rough & {instance.start, instance.end}
-    )  # no wave, but a power
+    singular, centre = survey.rough & {instance.start, instance.end}, _clear_centre(outlook)
+    langer = sum(1 / (2 * (x - end)) ** 2 for end in singular)  # no wave, but a power
 
     def waves(eigenvalue: complex) -> Array:
         exponents = exponents_of(all_symbols, eigenvalue)
         numbers = (np.abs(exponents.imag) * (np.abs(exponents.imag) > np.abs(exponents.real))).max(axis=0)
         numbers = np.sqrt(np.maximum(numbers**2 - langer, 0))
         is_endless = any(math.isinf(end) and numbers[side] for side, end in ((0, instance.start), (-1, instance.end)))
-        return np.asarray(numbers * inside if is_endless else numbers)
+        return np.asarray(numbers * inside if is_endless or radiates else numbers)
 
     def around(radius: float) -> list[Array]:
-        return [waves(outlook.centre + step * radius) for step in (-1, 0, 1)]
+        return [waves(centre + step * radius) for step in (-1, 0, 1)]
 
-    clearance = float(outlook.continuum.clearance(np.array([outlook.centre]))[0])
+    clearance = _room_about(outlook.continuum, centre)
     low, high = _LOG_RADII[0], math.log(clearance) if 0 < clearance < math.inf else _LOG_RADII[1] / 2
     while not is_finite and clearance and not wanted.takes_all and high - low > _RADIUS_ACCURACY / 20:
         phases = np.array(around(math.exp((low + high) / 2))) @ np.gradient(x)
@@ -250,6 +256,23 @@ def _by_exponents(instance: Instance, survey: Survey, outlook: Outlook, x: Array
     outlook.states = float(np.abs(np.diff(np.array(around(radius)) @ np.gradient(x))).sum() / math.pi)
     if is_finite and not wanted.takes_all:
         demands.waves = demands.waves + math.pi * wanted.count / instance.length / len(instance.compiled.orders)
+
+
+def _clear_centre(outlook: Outlook) -> complex:
+    """A typical wanted λ. On the continuum, the waves would be endless or infinitely short."""
+    wanted, continuum, trials = outlook.wanted, outlook.continuum, [outlook.centre]
+    if math.isfinite(wanted.high.real - wanted.low.real):
+        trials.append((wanted.low.real + wanted.high.real) / 2)
+    extent = np.nanmax(np.abs(continuum.critical - outlook.centre), initial=0)
+    trials.append(outlook.centre + 1j * _OFF_CRITICAL_LAYER * extent)
+    clearances = np.array([_room_about(continuum, trial) for trial in trials])
+    return trials[int(np.argmax(clearances > _SIDEWAYS * clearances.max()))]
+
+
+def _room_about(continuum: Continuum, value: complex) -> float:
+    """The clearance is a linear estimate, and so infinite in the middle of a symmetric gap."""
+    to_points = np.abs(continuum.points - value).min(initial=math.inf)
+    return float(min(continuum.clearance(np.array([value + 0j]))[0], to_points))
 
 
 def _place_the_well(instance: Instance, outlook: Outlook) -> None:

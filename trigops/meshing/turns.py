@@ -13,16 +13,21 @@ import numpy as np
 
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
+from trigops.ends.plan import Plan
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.frame import Mesh
 from trigops.meshing.cuts import cut_at
+from trigops.meshing.dispersion import exponents_of, symbols
+from trigops.meshing.phase_space import Outlook
 
 WIDE_TURNS = (1.3, 1.05, 0.7, 0.4)  # radians, for outgoing waves: the wider, the more damped the modes that show
 SLIGHT_TURNS = (0.55, 0.3)  # for bound states beside the continuum
 _BENDS = (1 / 8, 1 / 4, 1 / 2, 1)  # of the way to the tail; an outgoing wave grows up to the bend, so sooner is better
 _TAIL_NODES = 65  # a turned tail holds all that is left of the well
+_TAIL_RADIANS = 8.0  # of a wave, across the scale of a tail with that many nodes
+_RADIANS_TO_BEND = 1.5  # a damped mode grows about as many e-foldings up to there, and its sensitivity twice as many
 _DISTANCES = np.geomspace(1e-3, 1e4, 170)  # along a ray, in lengths of the core
 _ANGLES = np.linspace(0, 1, 13)  # shares of the turn
 _LARGEST_RISE = 30.0  # of a coefficient off the axis, against its size on the axis so far
@@ -30,24 +35,53 @@ _NEGLIGIBLE = 1e-9  # of that size
 _PEAK = 1.2  # an analytic function is largest on the border of a region; a pole shows as a peak inside
 
 
-def turned(instance: Instance, survey: Survey, mesh: Mesh, angles: tuple[float, ...]) -> Mesh | None:
-    """With the first of the angles that the coefficients allow, and tails that start as early as they allow."""
+def turned(
+    plan: Plan, survey: Survey, mesh: Mesh, angles: tuple[float, ...], outlook: Outlook | None = None
+) -> Mesh | None:
+    """With the first of the angles that the coefficients allow, and tails that start as early as they allow.
+
+    Given an `outlook`, they are fitted to the waves of the wanted modes.
+    """
+    instance = plan.instance
     if instance.functions or instance.model.integrals:
         return None
     low, high = mesh.focus
     fixed = [*instance.places, *survey.breaks, instance.start, instance.end, *_steepest_points(instance, survey.x)]
     fixed = [point for point in fixed if low <= point <= high] or [(low + high) / 2]
-    for angle, share in itertools.product(angles, _BENDS):
-        bends = min(fixed) + share * (low - min(fixed)), max(fixed) + share * (high - max(fixed))
+    first, last = min(fixed), max(fixed)
+    wavenumber = _wavenumber(instance, mesh, outlook, last - first) if outlook else 0.0
+    radians = wavenumber * max(first - low, high - last)
+    shares = (_RADIANS_TO_BEND / radians, *_BENDS) if radians * _BENDS[0] > _RADIANS_TO_BEND else _BENDS
+    for angle, share in itertools.product(np.divide(angles, _steepness(plan)).tolist(), shares):
+        bends = first + share * (low - first), last + share * (high - last)
         if horizon := _analytic_up_to(instance, mesh, bends, angle):
-            pieces = [
-                piece for piece in cut_at(mesh, bends).pieces if bends[0] <= piece.start and piece.end <= bends[1]
-            ]
-            reach = max(bends[1] - bends[0], (high - low) / 4)
-            pieces += [Piece(-math.inf, bends[0], _TAIL_NODES, reach)] * math.isinf(instance.start)
-            pieces += [Piece(bends[1], math.inf, _TAIL_NODES, reach)] * math.isinf(instance.end)
+            inner = [p for p in cut_at(mesh, bends).pieces if bends[0] <= p.start and p.end <= bends[1]]
+            reach = _TAIL_RADIANS / wavenumber if wavenumber else max(bends[1] - bends[0], (high - low) / 4)
+            tails = Piece(-math.inf, bends[0], _TAIL_NODES, reach), Piece(bends[1], math.inf, _TAIL_NODES, reach)
+            pieces = [*inner, *(tail for tail, end in zip(tails, (instance.start, instance.end)) if math.isinf(end))]
             return mesh._replace(pieces=tuple(sorted(pieces)), focus=bends, turn=angle, horizon=horizon)
     return None
+
+
+def _wavenumber(instance: Instance, mesh: Mesh, outlook: Outlook, width: float) -> float:
+    """Outside the scatterer. Modes are about π/width apart, so several of them cannot all have long waves."""
+    ends = instance.start, instance.end
+    outer = np.array([point for point, end in zip(mesh.focus, ends) if math.isinf(end)])
+    at_centre = float(np.abs(exponents_of(symbols(instance, outer), outlook.centre)).max())
+    if outlook.wanted.takes_all or not width:
+        return at_centre
+    return max(at_centre, outlook.wanted.count * math.pi / (4 * width))
+
+
+def _steepness(plan: Plan) -> float:
+    """The largest s of a kept wave exp(c·xˢ), whose phase a turn changes s-fold. A decay allows half the turn."""
+    steepest = 1.0
+    for end in (end for end in plan.ends if end.chart.is_infinite):
+        for solution in (solution for solution in end.kept if solution.is_exponential):
+            power = -solution.rate.lowest_power
+            if power > 1:
+                steepest = max(steepest, power if end.statements.is_outgoing else 2 * power)
+    return steepest
 
 
 def _steepest_points(instance: Instance, x: Array) -> list[float]:

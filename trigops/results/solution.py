@@ -162,6 +162,8 @@ class Solution(Stored):
         """The value at a number, or at every entry of an array."""
         function, points = self._only(), self._inside(x)
         with np.errstate(all="ignore"):
+            if self._order and self._is_at_rough_end(points):  # where only a limit gives a derivative
+                function = self._whole_curve
             values = function(points.ravel(), self._order).reshape(points.shape)
         return values.item() if values.ndim == 0 else values
 
@@ -315,6 +317,9 @@ class Solution(Stored):
         named = by_name(self.constants, self.constant_errors) | by_name(self.reported, self.reported_errors)
         constants = [f"{name} = {text}" for name, text in named.items()]
         return Table(title, [(self.variable, *self.unknowns), *zip(*columns)], [*constants, *self.notes])
+
+    def _is_at_rough_end(self, points: Array) -> bool:
+        return any(end in self._answer.mesh.rough and np.any(points == end) for end in self.interval)
 
     def _only(self) -> PiecewiseFunction | Curve:
         if self._recipe:

@@ -48,10 +48,12 @@ def has_free_points(model: Model) -> bool:
 
 
 def with_fixed_points(model: Model, groups: Sequence[Sequence[Expr]]) -> Model:
-    """`groups` are the knots in order, each with all its spellings. A finite knot i gets the parameter (knot i)."""
+    """`groups` are the knots in order, each with all its spellings. Each finite knot gets a new parameter (knot i)."""
     x = model.variable
+    first = 1 + max((int(p.name[len(KNOT) : -1]) for p in model.parameters if p.name.startswith(KNOT)), default=-1)
     knots = [
-        Knot(group[0] if group[0].is_infinite else Symbol(f"{KNOT}{i})"), group[0]) for i, group in enumerate(groups)
+        Knot(group[0] if group[0].is_infinite else Symbol(f"{KNOT}{i})"), group[0])
+        for i, group in enumerate(groups, first)
     ]
     place_of = {point: i for i, group in enumerate(groups) for point in group}
     spans = [*pairwise(knots)]

@@ -42,6 +42,15 @@ class Regularity:
 
 
 @dataclass(frozen=True)
+class Ordering:
+    """One unknown constant is less than another. Both go by their numbers."""
+
+    smaller: int
+    larger: int
+    span: Span
+
+
+@dataclass(frozen=True)
 class Range:
     """low < name < high, for the eigenvalue, an unknown constant or an unknown function. A bound may be infinite."""
 
@@ -83,6 +92,7 @@ class Model:
     mentions: Mapping[str, Span]  # where each name is first used
     spellings: Mapping[str, str]  # each name as the user wrote it
     ranges: tuple[Range, ...] = ()
+    orderings: tuple[Ordering, ...] = ()
     knots: tuple[Knot, ...] = ()  # where unknown points were taken to fixed ones
     reports: Mapping[str, Span] = field(default_factory=dict)  # each name's formula; `Roles.reports` has its syntax
 

@@ -136,7 +136,7 @@ def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) ->
     found = Polished(np.concatenate(values), np.concatenate(rounding))
     level = level_of(space, outlook, found, np.hstack(vectors), np.zeros(len(found.values)))
     level.seen, level.doubt = np.array(roots), math.inf if is_counted else -math.inf
-    if level.count < wanted.count and not (wanted.takes_all or is_counted or level.count):
+    if level.count < wanted.count and not (wanted.has_region or is_counted or level.count):
         raise ConvergenceError("no eigenvalue was found. Give near= or within= to say where to look.")
     return level
 
@@ -145,7 +145,7 @@ def _roots(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[_Fun
     """With whether the count agrees. A later level first follows the roots of the one before."""
     wanted, centre = outlook.wanted, outlook.centre
     roots = [] if previous is None else [*previous.seen]
-    half = wanted.radius if wanted.takes_all else _first_half(space, outlook, roots)
+    half = 1.001 * wanted.radius if wanted.takes_all else _first_half(space, outlook, roots)
     square, is_counted = _square(space, outlook, half), False
     roots = _joined(square.function, [], [_safely(square.function, root, half / 4) for root in dict.fromkeys(roots)])
     too_small, too_large, most = 0.0, math.inf, 2 * wanted.count + _SPARE_ROOTS
@@ -160,9 +160,15 @@ def _roots(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[_Fun
         known = len(roots)
         roots, is_counted = _all_in(square, count, roots, previous is None)
         near = [root for root in roots if abs(root - centre) <= half and wanted.holds(np.array(root))]
-        fruitless = 0 if is_counted or len(roots) > known else fruitless + 1
-        if wanted.takes_all or len(near) >= wanted.count or fruitless == _PATIENCE or count == math.inf:
+        is_across = centre.real - half <= wanted.low.real and wanted.high.real <= centre.real + half
+        fruitless = 0 if (is_counted and not is_across) or len(roots) > known else fruitless + 1
+        if len(near) >= wanted.count or (is_across and math.isfinite(wanted.high.imag)):
             break
+        if fruitless == _PATIENCE or count == math.inf:
+            return square.function, roots, False
+        if is_across:  # only its height grows, which costs little
+            half *= 4
+            continue
         too_small, too_large = half, too_large if too_large > half else math.inf
         half = min(2 * half, max(_CLOSE_SIZES * half, math.sqrt(half * too_large)))
     return square.function, roots, is_counted
@@ -181,12 +187,13 @@ def _first_half(space: Space, outlook: Outlook, roots: list[complex]) -> float:
 
 
 def _square(space: Space, outlook: Outlook, half: float) -> _Square:
-    """A little larger than the region, and off round numbers."""
-    wanted, margin = outlook.wanted, OFF_CENTRE * half * (1 + 0.7j) / 10
-    low, high = outlook.centre - half * (1 + 1j), outlook.centre + half * (1 + 1j)
-    if wanted.takes_all and math.isfinite(wanted.high.imag):
-        low, high = wanted.low, wanted.high
-    return _Square(_Function(space, half + abs(outlook.centre) / 100), low - margin, high + 1.3 * margin)
+    """About the centre and cut to the region; then a little larger, and off round numbers."""
+    wanted, centre = outlook.wanted, outlook.centre
+    low = complex(max(centre.real - half, wanted.low.real), max(centre.imag - half, wanted.low.imag))
+    high = complex(min(centre.real + half, wanted.high.real), min(centre.imag + half, wanted.high.imag))
+    width = min((high - low).real, (high - low).imag) / 2
+    margin = OFF_CENTRE * width * (1 + 0.7j) / 10
+    return _Square(_Function(space, min(half, wanted.radius) + abs(centre) / 100), low - margin, high + 1.3 * margin)
 
 
 def _all_in(square: _Square, count: float | None, roots: list[complex], is_first: bool) -> tuple[list[complex], bool]:

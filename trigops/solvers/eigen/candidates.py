@@ -18,6 +18,7 @@ from trigops.meshing.phase_space import Outlook
 from trigops.solvers import measures
 from trigops.solvers.algebra import EPS
 from trigops.solvers.eigen.pencil import Pencil, Polished, pencil_of
+from trigops.solvers.eigen.sight import Sight, sight_of
 from trigops.solvers.eigen.spacing import clusters, in_order, scales_of
 
 OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
@@ -55,6 +56,7 @@ class Modes:
     seen: Array  # all the eigenvalues of the matrix that were computed
     doubt: float  # the least key of one that was passed over, and is not surely the mesh's own
     matrices: list[Matrix] | None  # kept where an iteration may have missed some
+    sight: Sight | None = None
 
     @property
     def mesh(self) -> Mesh:
@@ -71,12 +73,16 @@ class _Choice(NamedTuple):
 
 
 def modes_on(space: Space, outlook: Outlook, previous: Modes | None) -> Modes:
-    pencil, choice = _well_shifted(space, outlook, previous)
+    system = System(space)
+    pencil, choice = _well_shifted(system, outlook, previous)
     vectors = pencil.vectors(choice.chosen)
     polished = pencil.polished(choice.chosen, vectors, space.instance.noise)
     values, rounding, splits = _with_defective_merged(polished, pencil.values[choice.chosen], pencil.shift)
     level = level_of(space, outlook, Polished(values, rounding), vectors, splits)
     level.seen, level.doubt, level.matrices = pencil.values, choice.doubt, None if pencil.is_whole else pencil.matrices
+    if outlook.may_hide and level.count < outlook.wanted.count:
+        level.sight = sight_of(system, pencil.matrices, outlook)
+        level.roughness = np.maximum(level.roughness, level.sight.roughness)
     return level
 
 
@@ -99,9 +105,9 @@ def level_of(space: Space, outlook: Outlook, found: Polished, vectors: Array, sp
     )
 
 
-def _well_shifted(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[Pencil, _Choice]:
+def _well_shifted(system: System, outlook: Outlook, previous: Modes | None) -> tuple[Pencil, _Choice]:
     """At a shift that is neither an eigenvalue nor very near one."""
-    system, wanted, continuum = System(space), outlook.wanted, outlook.continuum
+    space, wanted, continuum = system.space, outlook.wanted, outlook.continuum
     matrices = system.matrices()
     count = int(1.3 * outlook.states) + 2 * SPARE if wanted.takes_all else wanted.count * (1 + wanted.has_region)
     count = max(count, previous.count + SPARE) if previous and wanted.takes_all else count
@@ -193,6 +199,7 @@ def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | No
     inside, outside = order[wanted.holds(values[order], slack)], order[~wanted.holds(values[order], slack)]
     order = _outside_continuum(space, pencil, outlook, previous, inside) if outlook.continuum.exists else inside
     reach = _PLAUSIBLE * (distances[order[: wanted.count + 1]].max(initial=0) + outlook.spread + outlook.depth)
+    reach = max(reach, wanted.radius * wanted.takes_all)
     if wanted.takes_all and math.isinf(wanted.high.imag):  # far up a strip lie the mesh's own values
         far = distances[order] > _PLAUSIBLE * (wanted.radius + outlook.spread)
         order = np.append(order[~far], _credible(space, pencil, previous, order[far]))
@@ -203,6 +210,7 @@ def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | No
     if outlook.ascending and len(others := others[keys[others] < keys[chosen].max(initial=-np.inf)]):
         chosen = np.append(chosen, _credible(space, pencil, previous, others))
     passed_over = np.setdiff1d(inside[distances[inside] <= reach], chosen)
+    passed_over = passed_over[wanted.holds(values[passed_over])]
     if wanted.takes_all and not outlook.continuum.exists:
         chosen = np.append(chosen, outside[:2])
     return _Choice(chosen.astype(int), float(keys[passed_over].min(initial=np.inf)))
@@ -234,11 +242,13 @@ def _outside_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous:
     clearance = np.minimum(clearance, np.abs(values - pencil.shift))
     if previous is None:  # the clearest are tested, and the next level finds any others
         doubtful = doubtful[np.argsort(-(clearance / np.abs(values - pencil.shift))[doubtful], kind="stable")]
-        doubtful, limit = doubtful[: 2 * outlook.wanted.count + _TESTED], _SMOOTH
+        doubtful, limit = doubtful[: 2 * outlook.wanted.count + _TESTED], np.array(_SMOOTH)
     else:
         moves = np.abs(values[doubtful, None] - previous.seen).min(axis=1, initial=np.inf)
         spacing = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)[:, : _COPIES + 1][:, -1:].ravel()
-        doubtful, limit = doubtful[moves < _PERSISTS * np.minimum(clearance[doubtful], spacing / _COPIES)], CREDIBLE
+        moves = moves / np.minimum(clearance[doubtful], spacing / _COPIES)
+        doubtful, moves = doubtful[moves < _PERSISTS], moves[moves < _PERSISTS]
+        limit = np.where(moves < _PERSISTS / 10, _UNRESOLVED, CREDIBLE)  # the steadiest may be rougher
     roughness = measures.roughness(space.frame, pencil.vectors(order[doubtful])).max(axis=0)
     is_sure[doubtful] = roughness < (limit if continuum.is_known else CREDIBLE**2)
     return np.asarray(order[is_sure])

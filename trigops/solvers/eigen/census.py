@@ -68,7 +68,7 @@ def _is_undisputed(verdict: Verdict[Modes], outlook: Outlook) -> bool:
     if level.count < wanted.count and continuum.exists and not wanted.takes_all:
         return math.isfinite(continuum.edge) and is_sturm_liouville(level.space.plan)
     last = keys.max() - _MARGIN * np.abs(keys).max() if level.count == wanted.count else math.inf
-    points = continuum.points[wanted.holds(continuum.points)]
+    points = continuum.inside(wanted)
     return bool(min(level.doubt, verdict.coarse.doubt, wanted.keys(points).min(initial=math.inf)) >= last)
 
 

@@ -50,16 +50,19 @@ def search(plan: Plan, mesh: Mesh, outlook: Outlook, tol: float, solver: Solver 
             most = min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
         if math.isnan(continuum.edge) or mesh.turn:
             most = min(most, max(_DENSE_GROWTH * nodes, limits.DENSE_MATRIX_SIZE // 4 * nodes // columns))
-        judge = partial(_judge, counts_zeros=counts_zeros)
+        judge = partial(_judge, counts_zeros=counts_zeros, takes_all=outlook.wanted.takes_all)
         return refine_until(first, solve_on, judge, max(tol, measures.attainable(first.space)), most)
 
-    reaches_far = bool(continuum.waves) and continuum.is_real and not mesh.turn and not outlook.wanted.takes_all
+    ends_short = outlook.wanted.takes_all and not outlook.wanted.holds(continuum.points, EPS * outlook.radius).any()
+    reaches_far = bool(continuum.waves) and continuum.is_real and not mesh.turn and not ends_short
     is_shallow = reaches_far and math.isfinite(continuum.edge) and outlook.states < count + 0.5
     verdict = settle(solve_on(_extended(mesh) if is_shallow else mesh, None))
     if reaches_far and verdict.fine.count < count and not is_shallow:
         verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
     for pieces in _BESIDE_CRITICAL_LAYER if len(continuum.critical) else ():
-        if verdict.fine.count < count:  # with no mode in sight, nothing has asked for a finer mesh
+        if (
+            verdict.fine.count < count and not outlook.wanted.takes_all
+        ):  # with no mode in sight, nothing has asked for a finer mesh
             for _ in range(math.ceil(math.log2(pieces / len(mesh.pieces)))):
                 mesh = halved(mesh)
             finer = mesh._replace(pieces=tuple(piece._replace(N=CUT_FROM) for piece in mesh.pieces))
@@ -78,19 +81,22 @@ def _extended(mesh: Mesh) -> Mesh:
     return mesh._replace(pieces=tuple(sorted(pieces)))
 
 
-def _judge(coarse: Modes, fine: Modes, counts_zeros: bool) -> Verdict[Modes]:
+def _judge(coarse: Modes, fine: Modes, counts_zeros: bool, takes_all: bool) -> Verdict[Modes]:
     """The error of each value: its distance from the nearest of the coarser level, and its rounding."""
     count = fine.count
     moves = _moves(coarse, fine)
     errors = moves * slowness(coarse, fine, 0) + fine.rounding + EPS * fine.frame.remoteness * np.abs(fine.values)
+    is_blind = takes_all and bool(fine.sight and coarse.sight and not fine.sight.agrees_with(coarse.sight))
     if not count:
-        return Verdict(coarse, fine, errors, float(bool(coarse.count)), 0)
+        return Verdict(coarse, fine, errors, float(bool(coarse.count) or is_blind), 0)
     errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
     scales = scales_of(fine.values, errors)[:count]
     error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
     is_lost = coarse.count != count or fine.roughness.max() > CREDIBLE
     skips = counts_zeros and (zeros_beyond_index(fine, errors, count - 1) or 0) > 0
-    return Verdict(coarse, fine, errors, max(error, float(is_lost or skips)), (fine.rounding[:count] / scales).max())
+    return Verdict(
+        coarse, fine, errors, max(error, float(is_lost or skips or is_blind)), (fine.rounding[:count] / scales).max()
+    )
 
 
 def _moves(coarse: Modes, fine: Modes) -> Array:

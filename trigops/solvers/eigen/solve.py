@@ -10,6 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from trigops import limits
+from trigops.ends.continuum import GRAZING
 from trigops.ends.plan import Plan, unmet
 from trigops.ends.record import meets_conditions, span_at
 from trigops.ends.series import NoSeries
@@ -60,6 +61,13 @@ class Found:
             self.values[places], self.errors[places], sources, self.verdict, self.is_settled, (*self.notes, *notes)
         )
 
+    def noting(self, *notes: str) -> Found:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def doubted(self, note: str) -> Found:
+        """Some may be missing."""
+        return replace(self.noting(note), is_settled=False)
+
 
 def solve_eigen(setting: Setting) -> Eigenpairs:
     plan, outlook, tol = setting.plan, setting.outlook, setting.options.tol
@@ -108,16 +116,18 @@ def _found(setting: Setting, outlook: Outlook) -> Found:
     plan, mesh, tol, instance = setting.plan, setting.first_mesh, setting.options.tol, setting.instance
     solver = analytic_modes_on if instance.compiled.is_analytic else modes_on
     if outgoing := [end for end in plan.ends if end.statements.is_outgoing]:
-        if not (bent := turned(instance, setting.survey, mesh, WIDE_TURNS)):
+        if not (bent := turned(plan, setting.survey, mesh, WIDE_TURNS, outlook)):
             raise ProblemError(
                 "outgoing needs coefficients that are analytic towards infinity, which a callable or a lasting "
                 "oscillation is not. End the interval where they have settled, with y'(a) = i*k*y(a).",
                 span_at(instance, outgoing[0]),
             )
-        note = f"Modes whose wavenumber lies more than {math.degrees(bent.turn):.0f}° below the real axis do not show."
-        return _usable(search(plan, bent, outlook, tol, solver), tol).only(slice(None), note)  # type: ignore[arg-type]
+        angle = math.degrees(bent.turn - GRAZING)
+        note = f"Modes whose wavenumber lies more than {angle:.0f}° below the real axis do not show."
+        found = _usable(search(plan, bent, outlook, tol, solver), tol)
+        return found.noting(note) if plan.continuum.is_outgoing else found
     may_hide = plan.continuum.waves and instance.length == math.inf and not instance.is_real
-    meshes = [turned(instance, setting.survey, mesh, tuple(s * a for a in SLIGHT_TURNS)) for s in (1, -1) if may_hide]
+    meshes = [turned(plan, setting.survey, mesh, tuple(s * a for a in SLIGHT_TURNS)) for s in (1, -1) if may_hide]
     if may_hide and all(meshes) and sum(instance.compiled.orders) == 2:  # one of the two turns helps every mode
         mesh = meshes.pop() or mesh
     found = _usable(search(plan, mesh, outlook, tol, solver), tol)
@@ -125,9 +135,7 @@ def _found(setting: Setting, outlook: Outlook) -> Found:
         return found
     if not all(meshes):
         note = "Modes that decay slowly may be missing: the coefficients cannot be continued off the real axis."
-        return replace(
-            found, is_settled=found.is_settled and len(found.values) == outlook.wanted.count, notes=(*found.notes, note)
-        )
+        return found.noting(note) if len(found.values) == outlook.wanted.count else found.doubted(note)
     for bent in meshes:
         found = _merged(found, _usable(search(plan, bent, outlook, tol, solver), tol), outlook)  # type: ignore[arg-type]
     return found
@@ -149,7 +157,7 @@ def _usable(verdict: Verdict[Modes], tol: float) -> Found:
     if np.any(is_usable & is_sensitive & (errors > tol * scales)):
         notes.append("Double precision cannot settle some of these further: their errors come from their sensitivity.")
     if is_usable.all():
-        return found.only(slice(None), *notes)  # type: ignore[arg-type]
+        return found.noting(*notes)
     if not is_usable.any():
         raise ConvergenceError(
             f"no usable answer: with {node_count(level.mesh):,} nodes no eigenvalue holds still. The spectrum may be "
@@ -225,14 +233,16 @@ def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
     asks_within = outlook.wanted.near is not None and not continuum.clearance(np.array([outlook.centre + 0j]))[0]
     if continuum.waves and (asks_within or count < outlook.wanted.count) and _may_embed(setting.plan):
         note = "The coefficients oscillate and die slowly, so the continuum may hold eigenvalues, which are not sought."
-        return replace(found, is_settled=False, notes=(*found.notes, note))
-    if count >= setting.wanted.count or not found.is_settled or outlook.wanted.takes_all:
+        return found.doubted(note)
+    if outlook.wanted.takes_all:
+        return _with_region_judged(setting, found)
+    if count >= setting.wanted.count or not found.is_settled:
         return found
-    is_settled, states = True, f"Only {counted(count, 'bound state')} found" if count else "No bound state found"
+    is_settled, states = True, _so_few(count, "bound state")
     if any(end.statements.is_outgoing for end in setting.plan.ends):
-        is_settled, note = False, f"Only {counted(count, 'mode')} found; more strongly damped ones may exist."
+        is_settled, note = False, f"{_so_few(count, 'mode')}; more strongly damped ones may exist."
     elif setting.instance.compiled.is_analytic:
-        is_settled, note = False, f"Only {counted(count, 'eigenvalue')} found; more may lie further out."
+        is_settled, note = False, f"{_so_few(count, 'eigenvalue')}; more may lie further out."
     elif outlook.wanted.has_region:
         note = f"The range holds only {counted(count, 'eigenvalue')}."
     elif not continuum.exists:
@@ -244,9 +254,7 @@ def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
         )
     elif math.isnan(continuum.edge) or not setting.instance.is_real:
         is_settled = count > 0  # an empty search establishes nothing
-        note = (
-            f"{'Only ' + counted(count, 'eigenvalue') if count else 'No eigenvalue'} found off the continuous spectrum."
-        )
+        note = f"{_so_few(count, 'eigenvalue')} off the continuous spectrum."
     elif count < _WEYL_TRUST * outlook.states - 1:
         is_settled = False
         note = (
@@ -255,7 +263,23 @@ def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
     else:
         edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
         note = f"{states}: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
-    return replace(found, is_settled=is_settled, notes=(*found.notes, note))
+    return found.noting(note) if is_settled else found.doubted(note)
+
+
+def _so_few(count: int, noun: str) -> str:
+    return f"Only {counted(count, noun)} found" if count else f"No {noun} found"
+
+
+def _with_region_judged(setting: Setting, found: Found) -> Found:
+    """A region that was not seen whole may hold more."""
+    fine, coarse, wanted = found.verdict.fine, found.verdict.coarse, setting.wanted
+    if fine.sight and not (fine.sight.covers and coarse.sight and fine.sight.agrees_with(coarse.sight)):
+        note = "Part of the region is too near the continuous spectrum to be seen, and may hold more. Move it away."
+        return found.doubted(note)
+    if setting.instance.compiled.is_analytic and math.isinf(wanted.high.imag):
+        note = "The strip was searched only as far from the real axis as it gave roots. A rectangle is searched whole."
+        return found.noting(note) if len(found.values) else found.doubted(note)
+    return found
 
 
 def _may_embed(plan: Plan) -> bool:

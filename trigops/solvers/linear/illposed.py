@@ -135,4 +135,5 @@ def outside_range(instance: Instance, answer: Functions) -> Span | None:
         is_clear = np.any((values > low + slack) & (values < high - slack))
         if not is_clear or values.min() < low - slack or values.max() > high + slack:
             return stated.span
-    return None
+    constants = np.real(answer.constants)
+    return next((o.span for o in instance.model.orderings if not constants[o.smaller] < constants[o.larger]), None)

@@ -7,6 +7,7 @@ deflated step is the ordinary one, δ, divided by 1 - ∇log M·δ.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -22,6 +23,7 @@ from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.linear.level import factorise
+from trigops.solvers.nonlinear.ground_state import ground_state
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.polish import NotIsolated, first_space
 from trigops.solvers.nonlinear.solve import solve_nonlinear, solved_from
@@ -53,7 +55,11 @@ def distinct_solutions(setting: Setting) -> Iterator[Functions]:
     else:
         roots.append(_coordinates(space, starting_state(space, as_guesses(setting.instance.model, answers[0]))))
         yield answers[0]
-    for start in chain([starting_state(space, setting.guesses)], other_starts(space, setting.guesses, _WAVES)):
+    starts = [starting_state(space, setting.guesses)]
+    with suppress(*_FAILURES):
+        starts.append(ground_state(space))
+        starts.append(-starts[-1])
+    for start in chain(starts, other_starts(space, setting.guesses, _WAVES)):
         while (state := _deflated_root(space, start, roots)) is not None:
             roots.append(_coordinates(space, state))
             try:

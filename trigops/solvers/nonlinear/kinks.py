@@ -16,6 +16,7 @@ from trigops.coefficients.knots import compile_model, instance_of
 from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.space import Space
+from trigops.meshing.cuts import cut_at
 from trigops.solvers.answers import Functions
 from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.nonlinear.polish import NotIsolated, first_space, polished
@@ -27,6 +28,7 @@ _ROUGH_TOLERANCE = 1e-6  # of a first solve, which only shows where the kinks ar
 _VISIBLE = 1e-3  # of a test's size: on a rough solution, a smaller excursion past 0 may be error
 _SURELY = 1e3  # errors: the same on an answer
 _MOST_KINKS = 24  # each adds an unknown, and a branch to every coefficient
+_BESIDE_KINK = 1e-4  # of the interval
 _ROUNDS = 3  # the pattern of signs may change as the solution does
 
 
@@ -65,7 +67,8 @@ def _with_points(setting: Setting, rough: Functions) -> Functions | None:
         starts = dict(zip((constant.name for constant in compiled.model.constants), (*rough.constants, *places)))
         fixed = instance_of(compiled, instance.given, known_values(compiled, instance.given), starts)
         kinked = setting.remade(fixed)
-        space, guesses = first_space(kinked), as_guesses(compiled.model, replace(rough, constants=(*starts.values(),)))
+        space = _with_detail_of(first_space(kinked), rough, places)
+        guesses = as_guesses(compiled.model, replace(rough, constants=(*starts.values(),)))
         answer = kinked.restored(polished(kinked, newton(space, starting_state(space, guesses), setting.options.tol)))
         count = len(instance.model.constants)
         rough = replace(
@@ -75,6 +78,14 @@ def _with_points(setting: Setting, rough: Functions) -> Functions | None:
         if [(p.first, len(p.changes)) for p in patterns] == [(p.first, len(p.changes)) for p in before]:
             return rough
     return None
+
+
+def _with_detail_of(space: Space, rough: Functions, kinks: list[float]) -> Space:
+    """The rough solution's pieces may follow layers. Those that only close in on a kink are left out."""
+    edges = np.array([piece.start for piece in rough.mesh.pieces[1:]])
+    to_kink = np.abs(edges[:, None] - kinks).min(axis=1)
+    cuts = edges[to_kink > _BESIDE_KINK * np.ptp(space.mesh.focus)]
+    return Space(space.plan, cut_at(space.mesh, cuts.tolist())) if len(cuts) else space
 
 
 def _patterns(instance: Instance, answer: Functions, visible: float) -> list[_Pattern]:

@@ -7,6 +7,7 @@ find. The result starts one solve on all the pieces, whose estimate knows how th
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from scipy.linalg import lapack
 
 from trigops import limits
 from trigops.budget import check_time
+from trigops.coefficients.compiled import Value
 from trigops.coefficients.instance import Instance
 from trigops.interpolation.basis import Basis, gauge
 from trigops.interpolation.cache import stored
@@ -29,7 +31,8 @@ _PLAIN = Basis(_NODES)
 _STEPS = 9  # of Newton's method: a piece that needs more is too long
 _SMOOTHEST = 1e-13  # the roughness asked of a piece is kept above its rounding
 _GROWTH_POWER = 1 / 18  # roughness grows about as this root of the width
-_SHORTEST = 1e-10  # of the way so far: the solution blows up
+_SHORT, _SHORTEST = 1e-2, 1e-10  # of the way so far: pieces have begun to shrink, and the march is given up
+_UNBOUNDED = 100  # a solution that grows this much between the two blows up
 
 
 class _Tables(NamedTuple):
@@ -50,6 +53,25 @@ def _tables(order: int, highest: int) -> _Tables:
     return _Tables(free, taylor)
 
 
+class Stride(NamedTuple):
+    """One piece, in the direction of the march. Each unknown has its [derivative, point], at the nodes and the end."""
+
+    start: float
+    end: float
+    states: list[Array]
+
+    @property
+    def points(self) -> Array:
+        return np.asarray(self.start + (self.end - self.start) * (1 + np.append(positions(_NODES), 1)) / 2)
+
+
+class Halted(Stalled):
+    """No piece, however short, can be taken from this point."""
+
+    def __init__(self, point: float, is_unbounded: bool) -> None:
+        self.point, self.is_unbounded = point, is_unbounded
+
+
 def marched(space: Space, start: Array, tol: float) -> list[PiecewiseFunction]:
     """Over the finite pieces, from the initial values that the state `start` has."""
     instance = space.instance
@@ -58,40 +80,61 @@ def marched(space: Space, start: Array, tol: float) -> list[PiecewiseFunction]:
     stops = [piece[direction > 0] for piece in space.mesh.pieces[::direction] if not piece.tail]
     pairs = zip(space.frame.functions(start), instance.compiled.orders)
     jets = [np.array([function(np.array([position]), k)[0] for k in range(order)]) for function, order in pairs]
-    width, target, sizes = abs(stops[0] - position) / 8, max(tol, _SMOOTHEST), np.zeros(len(jets))
+    return joined([*strides(instance, position, jets, stops, tol)])
+
+
+def strides(
+    instance: Instance,
+    origin: float,
+    jets: list[Array],
+    stops: list[float],
+    tol: float,
+    constants: Sequence[Value] = (),
+) -> Iterator[Stride]:
+    """From each unknown's derivatives at the origin, with an edge at each stop. The last stop may be infinite."""
+    position, direction = origin, math.copysign(1, stops[0] - origin)
+    first_width = width = abs(stops[0] - origin) / 8
+    target, sizes, count = max(tol, _SMOOTHEST), np.zeros(len(jets)), 0
+    usual = sizes  # before the pieces began to shrink
     matrix, (_, first_term) = gauge(_PLAIN)
-    pieces: list[Piece] = []
-    values: list[Array] = []
     while stops:
         check_time()
         reached = stops[0] if abs(stops[0] - position) < 1.2 * width else position + direction * width
         width, roughness = abs(reached - position), math.inf
-        if found := _across(instance, position, reached, jets, target):
-            largest = np.maximum(sizes, np.abs(found[0]).max(axis=1))
-            roughness = (np.abs(found[0] @ matrix[first_term:].T).max(axis=1) / np.where(largest > 0, largest, 1)).max()
-        if found and roughness <= target:
-            pieces.append(Piece(min(position, reached), max(position, reached), _NODES.number))
-            values.append(found[0][:, ::direction])
-            position, jets, sizes, stops = reached, found[1], largest, stops[int(reached == stops[0]) :]
-        elif (
-            width < _SHORTEST * abs(position - instance.places[0]) or width < _SHORTEST**3 * space.mesh.pieces[0].scale
-        ):
-            raise Stalled
-        if len(pieces) > limits.PIECES:
+        if states := _across(instance, position, reached, jets, target, constants):
+            values = np.array([state[0, :-1] for state in states])
+            largest = np.maximum(sizes, np.abs(values).max(axis=1))
+            roughness = (np.abs(values @ matrix[first_term:].T).max(axis=1) / np.where(largest > 0, largest, 1)).max()
+        if states and roughness <= target:
+            yield Stride(position, reached, states)
+            if width > _SHORT * abs(reached - origin):
+                usual = largest
+            jets = [state[: len(jet), -1] for state, jet in zip(states, jets)]
+            position, sizes, stops, count = reached, largest, stops[int(reached == stops[0]) :], count + 1
+        elif width < _SHORTEST * abs(position - origin) or width < _SHORTEST**3 * first_width:
+            raise Halted(position, count > 0 and bool(np.any(sizes > _UNBOUNDED * usual)))
+        if count > limits.PIECES:
             raise Stalled
         width *= min(2.0, max(0.4, 0.85 * (target / (roughness or _SMOOTHEST**2)) ** _GROWTH_POWER))
-    ordered, by_unknown = tuple(pieces[::direction]), np.array(values[::direction]).transpose(1, 0, 2)
-    return [PiecewiseFunction(ordered, (_PLAIN,) * len(ordered), tuple(nodal)) for nodal in by_unknown]
 
 
-def _at_nodes(states: list[Array], slot: Slot) -> Array:
-    return np.asarray(states[slot.number][slot.order, :-1])
+def joined(march: list[Stride]) -> list[PiecewiseFunction]:
+    """One for each unknown."""
+    direction = 1 if march[0].end > march[0].start else -1
+    march = march[::direction]
+    pieces = tuple(Piece(min(start, end), max(start, end), _NODES.number) for start, end, _ in march)
+    by_unknown = zip(*([state[0, :-1][::direction] for state in stride.states] for stride in march))
+    return [PiecewiseFunction(pieces, (_PLAIN,) * len(pieces), values) for values in by_unknown]
+
+
+def _at_nodes(states: list[Array], constants: Sequence[Value], slot: Slot) -> Array:
+    return np.asarray(states[slot.number][slot.order, :-1] if slot.kind == "jet" else constants[slot.number])
 
 
 def _across(
-    instance: Instance, start: float, end: float, jets: list[Array], tol: float
-) -> tuple[Array, list[Array]] | None:
-    """[unknown, node] values on one piece, and each unknown's derivatives at its end; None if Newton's method fails."""
+    instance: Instance, start: float, end: float, jets: list[Array], tol: float, constants: Sequence[Value]
+) -> list[Array] | None:
+    """The states of a `Stride`; None if Newton's method fails."""
     compiled, count, scale = instance.compiled, _NODES.number, (end - start) / 2
     inputs = [start + scale * (1 + positions(_NODES)), *instance.known]
     by_x = scale ** -np.arange(compiled.highest_order + 1.0)
@@ -100,12 +143,13 @@ def _across(
     states = [part.taylor @ (jet / by_x[: len(jet)]) * by_x[:, None] for part, jet in zip(tables, jets)]
     last = math.inf
     for _ in range(_STEPS):
-        rows = [form(inputs, partial(_at_nodes, states)) for form in compiled.equations]
+        rows = [form(inputs, partial(_at_nodes, states, constants)) for form in compiled.equations]
         residual = np.concatenate([residual for residual, _ in rows])
         matrix = np.zeros((len(jets), count, len(jets), count), residual.dtype)
         for equation, (form, (_, coefficients)) in enumerate(zip(compiled.equations, rows)):
             for (slot, _), coefficient in zip(form.terms, coefficients):
-                matrix[equation, :, slot.number] += (coefficient * free[slot.number][slot.order, :count].T).T
+                if slot.kind == "jet":
+                    matrix[equation, :, slot.number] += (coefficient * free[slot.number][slot.order, :count].T).T
         if not math.isfinite(abs(residual.sum() + matrix.sum())):
             return None
         solve = lapack.zgesv if residual.dtype.kind == "c" else lapack.dgesv
@@ -114,7 +158,7 @@ def _across(
         states = [state + change for state, change in zip(states, changes)]
         size = max(np.abs(change[0]).max() / (np.abs(state[0]).max() or 1) for state, change in zip(states, changes))
         if size**2 < tol:
-            return np.array([state[0, :count] for state in states]), [s[: len(jet), -1] for s, jet in zip(states, jets)]
+            return states
         if not size < 2 * last:
             return None
         last = size

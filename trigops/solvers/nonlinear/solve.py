@@ -10,6 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from trigops.budget import OverBudget
+from trigops.coefficients.instance import Instance
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import NotFinite
@@ -19,8 +20,10 @@ from trigops.meshing.cuts import halved, node_count
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.easier import by_residual, by_stiffening
+from trigops.solvers.nonlinear.events import event_of, start_at_event
+from trigops.solvers.nonlinear.ground_state import ground_state
 from trigops.solvers.nonlinear.kinks import with_kinks_resolved
-from trigops.solvers.nonlinear.marching import marched
+from trigops.solvers.nonlinear.marching import Halted, marched
 from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
 from trigops.solvers.nonlinear.polish import NotIsolated, first_space, polished
 from trigops.solvers.nonlinear.roots import by_root_as_unknown, by_softening, find_extinction
@@ -45,6 +48,10 @@ def solve_nonlinear(setting: Setting) -> Functions:
             tried.append(way)
             try:
                 answer = run()
+            except Halted as stop:
+                if stop.is_unbounded:
+                    raise _blow_up(instance, stop.point) from None
+                continue
             except (Stalled, ConvergenceError):
                 continue
             except NotIsolated:
@@ -76,6 +83,14 @@ def solve_nonlinear(setting: Setting) -> Functions:
     )
 
 
+def _blow_up(instance: Instance, point: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"the solution grows too fast to be followed beyond {instance.at(float(f'{point:.6g}'))}, where it seems to "
+        "be infinite. End the interval before that point.",
+        instance.compiled.equations[0].span,
+    )
+
+
 def _is_marched(setting: Setting) -> bool:
     instance = setting.instance
     is_plain = all(form.is_linear for form in instance.compiled.conditions) and not setting.plan.checks
@@ -92,6 +107,12 @@ def _attempts(setting: Setting) -> Iterator[_Attempt]:
     def direct(space: Space, steps: int = STEPS) -> Functions:
         return solved_from(setting, space, starting_state(space, guesses), steps)
 
+    if (
+        setting.options.persistent
+        and guesses.keys().isdisjoint(setting.instance.model.unknowns)
+        and (event := event_of(setting.instance))
+    ):
+        yield _Attempt("by marching to the end", lambda: solved_from(setting, *start_at_event(setting, event)))
     if setting.instance.compiled.roots_of_unknowns and (extinction := find_extinction(setting)):
         yield _Attempt("with a root as the unknown", partial(by_root_as_unknown, setting, extinction))
     if _is_marched(setting):
@@ -105,6 +126,7 @@ def _attempts(setting: Setting) -> Iterator[_Attempt]:
         for s in other_starts(space, guesses)
     )
     if setting.instance.model.ranges or setting.instance.model.knots:  # they say what kind of solution is wanted
+        yield _Attempt("from other starts", lambda: solved_from(setting, space, ground_state(space), _OTHER_STEPS))
         yield from others
     finer = space.mesh
     for _ in range(_RESTARTS):

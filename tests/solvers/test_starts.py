@@ -1,0 +1,56 @@
+"""Nonlinear problems that need a start of the solver's own making."""
+
+from math import acosh, exp, gamma, pi, sqrt, tanh
+
+import pytest
+from scipy import special
+
+import trigops
+
+HERTZ = 2 * sqrt(pi) * gamma(1.4) / gamma(0.9) * (1.25e-11) ** 0.4
+
+
+@pytest.mark.parametrize(
+    ("text", "end"),
+    [
+        ("x'' = -98.1*sin(x); x(0) = 1; x'(0) = 0; x(T) = 0", special.ellipk(special.sindg(90 / pi) ** 2) / sqrt(98.1)),
+        ("1e-3*q'' + q/1e-9 = 0; q(0) = 1e-6; q'(0) = 0; q(T) = 0; T > 0", pi / 2e6),
+        ("x'' = -x; x(0) = 1; x'(0) = 0; x'(T) = 0", pi),
+        ("x'' = -x; x(0) = 1; x'(0) = 0; x(T) = 0; T > 5", 2.5 * pi),
+        ("x'' = -x; x(0) = 1; x'(0) = 0; x(T) = 0; T < 0", -pi / 2),
+        ("x'' = -x; x(0) = 1; x'(0) = 0; x(T) = 0; guess T = 20", 6.5 * pi),
+        ("0.01*x'' = -1e9*x^1.5; x(0) = 0; x'(0) = 1; x(T) = 0; T > 0", HERTZ),
+    ],
+)
+def test_an_unknown_end_is_the_first_event(text, end):
+    assert trigops.solve(f"unknown T; {text}").constants["T"] == pytest.approx(end, rel=1e-9)
+
+
+def test_a_kink_beside_an_unknown_end():
+    """A parachute opens at 1,000 m. Each stage of the fall has a closed form."""
+    text = "80*v' = 80*g - piecewise(1/4, h > 1000, 30)*v^2; h' = -v; h(0) = 4000; v(0) = 0; unknown T; h(T) = 0"
+    g = 9.81
+    fast, slow = sqrt(320 * g), sqrt(8 * g / 3)
+    opening = fast / g * acosh(exp(3000 * g / fast**2))
+    ratio = fast * tanh(g * opening / fast) / slow
+    gliding = 1000 / slow - slow / g * special.log1p((ratio - 1) / 2)
+    assert trigops.solve(text, {"g": g}).constants["T"] == pytest.approx(opening + gliding, rel=1e-9)
+
+
+def test_two_unknown_points_in_order():
+    text = "unknown T, s; 0 < s < T; x'' = piecewise(1, t < s, -1); x(0) = x'(0) = x'(T) = 0; x(T) = 1"
+    assert trigops.solve(text).constants == pytest.approx({"T": 2, "s": 1})
+    assert trigops.solve(trigops.parse(text)._repr_latex_()).constants == pytest.approx({"T": 2, "s": 1})
+
+
+@pytest.mark.parametrize(
+    ("equation", "height"),
+    [("u'' + u^3 = u", sqrt(2)), ("u'' + u'/r + u^3 = u", 2.20620086465), ("u'' + 1e-6*u^2 = 1e6*u", 1.5e12)],
+)
+def test_a_ground_state_needs_only_its_sign(equation, height):
+    assert trigops.solve(f"{equation}; u'(0) = 0; u(inf) = 0; u > 0")(0) == pytest.approx(height, rel=1e-9)
+
+
+def test_a_blow_up_is_placed():
+    with pytest.raises(trigops.ConvergenceError, match="beyond t = 1,"):
+        trigops.solve("y' = y^2; y(0) = 1; t in [0, 2]")
