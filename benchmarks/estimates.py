@@ -17,17 +17,17 @@ def main(count: int) -> None:
     trials, refused = [], 0
     for seed in range(count):
         try:
-            trials.append(own := trial(seed))
+            trials.append(result := trial(seed))
         except (trigops.ConvergenceError, trigops.IllPosedError):
             refused += 1
             continue
-        if own.error > 10 * own.estimate:
-            print(f"seed {seed}: error {own.error:.1e}, estimate {own.estimate:.1e}", flush=True)
-    converged = [own for own in trials if own.converged]
-    ratios = [own.estimate / own.error for own in trials]
+        if result.error > 10 * result.estimate:
+            print(f"seed {seed}: error {result.error:.1e}, estimate {result.estimate:.1e}", flush=True)
+    converged = [result for result in trials if result.converged]
+    ratios = [result.estimate / result.error for result in trials]
     print(f"{count} problems: {len(converged)} converged, {len(trials) - len(converged)} did not, {refused} refused")
     print(
-        f"largest error of a converged answer, over its tolerance: {max(own.error / own.tol for own in converged):.2f}"
+        f"largest error of a converged answer, over its tolerance: {max(result.error / result.tol for result in converged):.2f}"
     )
     for share in (0, 1, 10, 50, 90, 99):
         print(f"estimate over error, percentile {share}: {np.percentile(ratios, share):.2g}")

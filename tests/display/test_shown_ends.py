@@ -22,7 +22,7 @@ v = sp.Function("v")(x)
         ),
         (
             "-y'' + 5*sech(x)^2*y = lam^2*y; y(-inf) outgoing; y(inf) outgoing",
-            ["y ~ exp(x*(0.5 + 2.17945*i)) which is kept", "ruled out: it comes in"],
+            ["y ~ exp(x*(1/2 + 2.17945*i)) which is kept", "ruled out: it comes in"],
         ),
     ],
 )

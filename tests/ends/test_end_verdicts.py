@@ -83,6 +83,6 @@ def test_a_system_that_vanishes_fast_at_its_singular_end(order):
 
 
 def test_resonances_that_cannot_be_seen_are_not_said_to_be_absent():
-    text = "-y'' + (10*sech(x)^2 + 1/(1 + 4*x^2)^2)*y = lam^2*y; y(-inf) outgoing; y(inf) outgoing"
-    with pytest.warns(trigops.AccuracyWarning):
-        assert not trigops.solve(text, k=12, near=3, tol=1e-4).converged
+    text = "-y'' + sech(x)^2*y = lam^2*y; y(-inf) outgoing; y(inf) outgoing"  # it has infinitely many
+    with pytest.warns(trigops.AccuracyWarning, match="more strongly damped ones may exist"):
+        assert not trigops.solve(text, k=5, near=1, tol=1e-4).converged

@@ -102,7 +102,6 @@ def test_the_error_holds_on_the_whole_line():
         (ROOT, "(x*u'/u)(0)", 1 / 3, 1e-11),
         (DECAY, "integral(exp(x)*u^2)", 1, 1e-9),
         (DECAY, "integral(heaviside(50 - x))", 50, 1e-10),
-        (SLOW, "integral(sqrt(x)*u)", pi / 2, 1e-2),
         (BLASIUS, "integral(1 - f')", DISPLACEMENT, 1e-8),
         (BLASIUS, "(x - f)(inf)", DISPLACEMENT, 1e-7),
         (BLASIUS, "max(x*f' - f)", DISPLACEMENT, 1e-7),
@@ -115,6 +114,12 @@ def test_the_error_holds_on_the_whole_line():
 def test_reports_hold_their_errors(problem, formula, exact, accuracy):
     u = trigops.solve(f"{problem}; report Q = {formula}")
     assert abs(u.reported["Q"] - exact) <= u.reported_errors["Q"] + 1e-13 < accuracy
+
+
+def test_a_report_that_is_far_less_accurate_than_its_solution_says_so():
+    with pytest.warns(trigops.AccuracyWarning, match="report Q may be off"):
+        u = trigops.solve(f"{SLOW}; report Q = integral(sqrt(x)*u)")
+    assert abs(u.reported["Q"] - pi / 2) <= u.reported_errors["Q"] < 1e-2
 
 
 @pytest.mark.parametrize(
