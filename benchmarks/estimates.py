@@ -26,9 +26,8 @@ def main(count: int) -> None:
     converged = [result for result in trials if result.converged]
     ratios = [result.estimate / result.error for result in trials]
     print(f"{count} problems: {len(converged)} converged, {len(trials) - len(converged)} did not, {refused} refused")
-    print(
-        f"largest error of a converged answer, over its tolerance: {max(result.error / result.tol for result in converged):.2f}"
-    )
+    excess = max(result.error / result.tol for result in converged)
+    print(f"largest error of a converged answer, over its tolerance: {excess:.2f}")
     for share in (0, 1, 10, 50, 90, 99):
         print(f"estimate over error, percentile {share}: {np.percentile(ratios, share):.2g}")
 

@@ -114,7 +114,7 @@ def draft_of(text):
         *(("equation", "{} = {}", (relation.left, relation.right)) for relation in model.equations),
         *(("condition", "{} = {}", (relation.left, relation.right)) for relation in model.typed_conditions),
         *(("condition", f"{{}} {rule.kind}", (At(unknowns[rule.unknown], rule.point),)) for rule in model.regularity),
-        *(("definition", "{} = {}", pair) for pair in model.parameters.items()),
+        *(("definition", "{} = {}", pair) for pair in model.parameters.items() if pair[0] != model.eigenvalue),
         *(("guess", "guess {} = {}", (sp.Symbol(name), guess)) for name, guess in model.guesses.items()),
         *(("option", f"option {name} = {{}}", (value,)) for name, value in model.options.items()),
         *(("role", "unknown {}", (constant,)) for constant in model.declared_constants),

@@ -26,6 +26,5 @@ def test_a_changed_problem_is_caught():
     assert judged(case, draft_of(case["text"].replace("lam*y", "1.001*lam*y")))[0] == "misleading"
 
 
-@pytest.mark.xfail(raises=trigops.ProblemError, strict=False, reason="it is read as a definition of x, and refused")
 def test_an_equation_with_the_variable_alone_on_the_left():
     assert trigops.solve("x = y''; y(0) = y(1) = 0; x in [0, 1]")(0.5) == pytest.approx(-1 / 16)

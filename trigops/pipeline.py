@@ -89,7 +89,8 @@ def prepare(job: Job) -> Setting:
             instance = instance.with_value(eigenvalue, np.complex128(wanted.near))
         plan, as_typed = plan_conditions(instance, wanted.near), None
         if not options.fixes_discretisation and (transformed := drift_free(plan)):
-            plan, as_typed = plan_conditions(transformed[0], wanted.near), plan
+            with suppress(IllPosedError):  # without the drift, an end may no longer single out a solution
+                plan, as_typed = plan_conditions(transformed[0], wanted.near), plan
         survey = survey_coefficients(plan.instance, plan.singular_points)
         pass_singular_points(plan.instance, survey)
         check_jumps(plan.instance, survey.breaks)

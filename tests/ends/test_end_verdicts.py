@@ -1,5 +1,7 @@
 """A verdict is given where it is established, and only there."""
 
+import warnings
+
 import mpmath
 import numpy as np
 import pytest
@@ -45,6 +47,13 @@ def test_a_system_with_a_state_in_its_continuum_is_not_called_empty():
         assert not trigops.solve(text, k=1, near=1).converged  # cos(x)/T has the eigenvalue 1
 
 
+def test_an_empty_search_is_no_verdict_on_a_system():
+    text = "-x^2*v' - x*v - 2.37^2*(2*x - 1)/x^2*y = lam*y; y' = v; y(0) = y(inf) = 0"  # Morse's well, in exp(x)
+    with warnings.catch_warnings(action="ignore", category=trigops.AccuracyWarning):
+        spectrum = trigops.solve(text, k=2)
+    assert not spectrum.converged or spectrum.eigenvalues == pytest.approx([-(1.87**2), -(0.87**2)])
+
+
 def test_an_end_that_cannot_be_analysed_asks_for_a_condition():
     with pytest.raises(trigops.IllPosedError, match="none is given at x = 0"):
         trigops.solve("-y'' + (2*log(x) - 1)*y'/x = lam*y/x^2; x in [0, inf]")
@@ -54,6 +63,7 @@ def test_an_end_that_cannot_be_analysed_asks_for_a_condition():
     ("text", "values"),
     [
         ("(1 - x^2)*v' - 3*x*v + lam*y = 0; y' = v; y(-1) bounded; y(1) bounded", [0, 3, 8]),
+        ("(1 - x^2)*v' - x*v + lam*y = 0; y' = v; y(-1) = y(1) = 0", [1, 4, 9]),  # λ could lead in one unknown
         ("-1000*w' + y*(2e6/x^2 - 1000/x) = lam*y; 1000*y' = w; y(0) = 0; y(inf) = 0", [-1 / 16]),
         (
             "-((x + w)*y')' = lam*y; w = -2.333333333333333; y(7/3) bounded; y(10/3) = 0",

@@ -32,7 +32,7 @@ def test_the_symmetric_route_agrees_with_collocation(seed):
     ends = [rng.choice([f"y({end}) = 0", f"y'({end}) = 0", f"y'({end}) = {3 * d}*y({end})"]) for end in (-1, 1)]
     problem = trigops.parse(f"-({p}*y')' + ({q})*y = lam*{w}*y; {'; '.join(ends)}")
     k = int(rng.choice([1, 5, 20]))
-    fast, plain = problem.solve(k=k, tol=1e-9), problem.solve(k=k, near=-1e3, tol=1e-12)
+    fast, plain = problem.solve(k=k, tol=1e-9), problem.solve(k=k, substitution=None, tol=1e-12)
     assert "symmetric route" in " ".join(str(problem.explain(k=k, tol=1e-9)).split())
     assert fast.converged
     assert np.all(abs(fast.eigenvalues - plain.eigenvalues) <= SLACK * (fast.errors + plain.errors))

@@ -37,13 +37,9 @@ def test_a_steep_wall_is_resolved_from_the_start(caplog):
     assert caplog.text.count("roughness") <= 2
 
 
-def test_far_up_a_string_the_answer_is_right_or_the_limit_is_named():
-    try:
-        spectrum = trigops.solve("-y'' = lam*y; y(0) = y(1) = 0", near=1e8, k=1, timeout=1)
-    except trigops.ConvergenceError as error:
-        assert "limit of 1 s" in error.message
-    else:
-        assert spectrum.eigenvalues[0] == pytest.approx((3183 * np.pi) ** 2, rel=1e-10)
+def test_far_up_a_string():
+    spectrum = trigops.solve("-y'' = lam*y; y(0) = y(1) = 0", near=1e8, k=1)
+    assert spectrum.eigenvalues == pytest.approx([(3183 * np.pi) ** 2], rel=1e-10)
 
 
 def test_matrices_past_the_memory_are_refused_by_name():

@@ -127,7 +127,7 @@ def _broken(formula: str) -> list[str]:
 
 
 def stacked(formulas: list[Formula]) -> str:
-    return r"$\displaystyle\begin{aligned}" + r"\\".join(f"&{own.latex}" for own in formulas) + r"\end{aligned}$"
+    return r"$\displaystyle\begin{aligned}" + r"\\".join(f"&{line.latex}" for line in formulas) + r"\end{aligned}$"
 
 
 def _latex_formula(formula: Formula) -> str:
@@ -138,7 +138,7 @@ def _latex_formula(formula: Formula) -> str:
 
 
 def _latex_text(text: str) -> str:
-    plain = "".join(_LATEX_ESCAPES.get(own, own if ord(own) < 256 or own in "̂Ψ" else "?") for own in text)
+    plain = "".join(_LATEX_ESCAPES.get(sign, sign if ord(sign) < 256 or sign in "̂Ψ" else "?") for sign in text)
     return _typeset(plain).replace("̂", "")
 
 

@@ -88,16 +88,19 @@ def formula(value: Any, variable: Symbol | None = None, arguments: bool = False)
 
 def joined(value: Any, *parts: Formula | str | tuple[str, str]) -> Formula:
     """A formula from parts; a pair is a part's text and LaTeX."""
-    pairs = [
-        (own.text, own.latex) if isinstance(own, Formula) else (own, own) if isinstance(own, str) else own
-        for own in parts
-    ]
+    pairs = [_text_and_latex(part) for part in parts]
     return Formula(value, "".join(text for text, _ in pairs), " ".join(latex for _, latex in pairs))
 
 
+def _text_and_latex(part: Formula | str | tuple[str, str]) -> tuple[str, str]:
+    if isinstance(part, Formula):
+        return part.text, part.latex
+    return (part, part) if isinstance(part, str) else part
+
+
 def listed(formulas: Sequence[Formula]) -> Formula:
-    parts = [part for own in formulas for part in ((",  ", r",\quad"), own)]
-    return joined(tuple(own.value for own in formulas), *parts[1:])
+    parts = [part for item in formulas for part in ((",  ", r",\quad"), item)]
+    return joined(tuple(item.value for item in formulas), *parts[1:])
 
 
 def in_order(terms: Sequence[Expr], variable: Symbol | None, arguments: bool = False) -> Formula:
@@ -107,12 +110,16 @@ def in_order(terms: Sequence[Expr], variable: Symbol | None, arguments: bool = F
 
 def summed(parts: Sequence[Formula]) -> Formula:
     pieces: list[Formula | str] = []
-    for own in (own for own in parts if own.value != 0):
-        negative = own.text.startswith("-") and own.latex.startswith("-")
-        pieces += (
-            [" - " if negative else " + ", Formula(0, own.text[negative:], own.latex[negative:])] if pieces else [own]
-        )
-    return joined(sp.Add(*(own.value for own in parts)), *(pieces or ["0"]))
+    for term in parts:
+        if term.value == 0:
+            continue
+        if not pieces:
+            pieces.append(term)
+        elif term.text.startswith("-") and term.latex.startswith("-"):
+            pieces += [" - ", Formula(0, term.text[1:], term.latex[1:])]
+        else:
+            pieces += [" + ", term]
+    return joined(sp.Add(*(term.value for term in parts)), *(pieces or ["0"]))
 
 
 def grouped(inner: Formula) -> Formula:
@@ -239,7 +246,9 @@ def _is_decimal(number: Expr) -> bool:
 def _with_decimals(value: Any) -> Any:
     if not isinstance(value, sp.Basic):
         return value
-    numbers = {own: sp.Float(own, 12) for own in value.atoms(sp.Rational) if abs(own) < 1e300 and _is_decimal(own)}
+    numbers = {
+        ratio: sp.Float(ratio, 12) for ratio in value.atoms(sp.Rational) if abs(ratio) < 1e300 and _is_decimal(ratio)
+    }
     if not numbers:
         return value
     if isinstance(value, sp.Equality):
@@ -268,7 +277,9 @@ class _AsOnPaper:
 
     def _as_ordered_terms(self, node: Expr, order: Any = None) -> list[Expr]:
         def rank(term: Expr) -> tuple[int, bool]:
-            orders = [own.derivative_count for own in term.atoms(sp.Derivative)] + [0] * bool(term.atoms(AppliedUndef))
+            orders = [atom.derivative_count for atom in term.atoms(sp.Derivative)] + [0] * bool(
+                term.atoms(AppliedUndef)
+            )
             return -max(orders, default=-1), not term.free_symbols & {self._variable, Symbol("~X")}
 
         terms = sorted(node.as_ordered_terms(), key=rank)

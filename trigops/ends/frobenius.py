@@ -45,7 +45,7 @@ class Frobenius:
     @classmethod
     def of(cls, operator: LocalOperator, solutions: list[LocalSolution], dropped: list[LocalSolution]) -> Frobenius:
         """The `operator` must be known to about `MOST_POWERS` terms."""
-        if any(s.is_exponential or s.oscillates or s.moves for s in solutions):
+        if operator.eigenvalue_leads or any(s.is_exponential or s.oscillates for s in solutions):
             raise NoSeries
         fixed, (shifts, levels) = solutions[0].operator, solutions[0].operator.balance
         steps, known = set(), math.inf
@@ -115,7 +115,7 @@ class Frobenius:
 
     def _independent_rows(self, terms: tuple[tuple[float, int], ...], width: float) -> tuple[Array, Array]:
         """The combinations of the recurrences that are not void, and rows that measure the dropped weights."""
-        size, count, shifts = len(self.fixed.rows), len(terms), np.array(self.fixed.balance[0])
+        size, count, shifts = len(self.fixed.rows), len(terms), np.array(self.fixed.balance.shifts)
         rows, weights = [], []
         for power in dict.fromkeys(power for power, _ in terms):
             members = np.array([index for index, term in enumerate(terms) if term[0] == power])

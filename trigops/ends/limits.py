@@ -21,7 +21,7 @@ def limit_on(row: Row, solution: LocalSolution) -> complex:
     if solution.is_exponential:
         return max((_on_exponential(entry, solution) for entry in row.values()), key=lambda z: (abs(z), z.real))
     assert solution.power is not None
-    shifts = solution.operator.balance[0]
+    shifts = solution.operator.balance.shifts
     lowest = min(min(orders([*entry.terms.values()]), default=math.inf) + shifts[j] for j, entry in row.items())
     depth = -(lowest + solution.power.real)
     if depth < -NEUTRAL:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -27,6 +28,7 @@ from trigops.symbolic.forms import Form, Slot
 
 SAME_ORDER = 1e-6  # far below the weight of a logarithm, far above rounding
 _LARGEST_SHIFT = 1e3  # beyond it, one unknown is exponentially smaller than another
+_MARGINS = (1.0, 0.5, 0.1)  # powers of t by which λ's terms are put behind; a whole one keeps the series whole
 _ABSENT = 1e9  # the order of an entry that is zero
 
 
@@ -104,6 +106,27 @@ class Polynomial:
 Row = dict[int, Polynomial]  # by unknown
 
 
+class Balance(NamedTuple):
+    """Where unknown j goes as t^(ρ + shifts[j]), equation i goes as t^(ρ + levels[i])."""
+
+    shifts: list[float]
+    levels: list[float]
+
+
+class _Term(NamedTuple):
+    """series·λ^power·θ^degree, acting on one unknown in one equation. Its size is t^order."""
+
+    equation: int
+    unknown: int
+    power: int
+    degree: int
+    series: Series
+    order: float
+
+    def leads(self, balance: Balance) -> bool:
+        return self.order + balance.shifts[self.unknown] < balance.levels[self.equation] + SAME_ORDER
+
+
 @dataclass(frozen=True)
 class LocalOperator:
     """Equation i is Σ rows[i][j]·yⱼ + Σ λᵖ·loads[i][p, c]·(constant c) + sources[i] = 0."""
@@ -111,6 +134,7 @@ class LocalOperator:
     rows: tuple[Row, ...]
     sources: tuple[Series, ...]
     loads: tuple[dict[tuple[int, int], Series], ...]
+    given_balance: Balance | None = None
 
     @property
     def is_homogeneous(self) -> bool:
@@ -120,21 +144,34 @@ class LocalOperator:
 
     def at(self, eigenvalue: complex) -> LocalOperator:
         rows = tuple({j: entry.at(eigenvalue) for j, entry in row.items()} for row in self.rows)
-        return LocalOperator(rows, self.sources, self.loads)
+        return LocalOperator(rows, self.sources, self.loads, None if self.eigenvalue_leads else self.balance)
 
     def conjugated(self, slope: Series) -> LocalOperator:
         rows = tuple({j: entry.conjugated(slope) for j, entry in row.items()} for row in self.rows)
         return LocalOperator(rows, self.sources, self.loads)
 
     @cached_property
-    def balance(self) -> tuple[list[float], list[float]]:
-        """Where unknown j goes as t^(ρ + shifts[j]), equation i goes as t^(ρ + levels[i]): (shifts, levels)."""
-        return _balanced(self._orders(0.0)[0])
+    def balance(self) -> Balance:
+        """If some balance keeps λ out of the leading terms, that one: what follows from them then holds for every λ."""
+        if self.given_balance:
+            return self.given_balance
+        terms, size = self._terms(0.0), len(self.rows)
+        least = _balanced(terms, size)
+        if any(term.power and term.leads(least) for term in terms) and size > 1:
+            for margin in _MARGINS:
+                other = _balanced([t._replace(order=t.order - margin * bool(t.power)) for t in terms], size)
+                if sum(other.levels) - sum(other.shifts) > sum(least.levels) - sum(least.shifts) - SAME_ORDER:
+                    return other
+        return least
+
+    @cached_property
+    def eigenvalue_leads(self) -> bool:
+        return any(term.power and term.leads(self.balance) for term in self._terms(0.0))
 
     @cached_property
     def characteristic(self) -> Polynomial:
         """The determinant, with each unknown's θ shifted as `balance` asks."""
-        shifts = self.balance[0]
+        shifts = self.balance.shifts
         if max(shifts) > _LARGEST_SHIFT:
             raise NoSeries
         rows = [{j: entry.conjugated(Series.constant(shifts[j])) for j, entry in row.items()} for row in self.rows]
@@ -144,40 +181,42 @@ class LocalOperator:
 
     def leading_matrices(self, steepness: float) -> Array:
         """[k, equation, unknown]: the terms in θᵏ that lead, where θ is of the size t^-steepness."""
-        table, terms = self._orders(steepness)
-        shifts, levels = _balanced(table)
-        result = np.zeros((1 + max(k for _, _, k, _, _ in terms), *table.shape), complex)
-        for i, j, k, series, order in terms:
-            if order + shifts[j] < levels[i] + SAME_ORDER:
-                monomial, value = series.leading
+        terms, size = self._terms(steepness), len(self.rows)
+        balance = _balanced(terms, size) if steepness else self.balance
+        result = np.zeros((1 + max(term.degree for term in terms), size, size), complex)
+        for term in terms:
+            if term.leads(balance):
+                monomial, value = term.series.leading
                 if monomial.logs:
                     raise NoSeries
-                result[k, i, j] += value * _constant_factor(series)
+                result[term.degree, term.equation, term.unknown] += value * _constant_factor(term.series)
         return result
 
-    def _orders(self, steepness: float) -> tuple[Array, list[tuple[int, int, int, Series, float]]]:
-        terms = [
-            (i, j, k, series)
+    def _terms(self, steepness: float) -> list[_Term]:
+        found = [
+            (i, j, power, degree, series)
             for i, row in enumerate(self.rows)
             for j, entry in row.items()
-            for (_, k), series in entry.terms.items()
+            for (power, degree), series in entry.terms.items()
         ]
-        sizes = orders([series for *_, series in terms], with_logs=False)
-        sized = [(i, j, k, series, min(size - k * steepness, _ABSENT)) for (i, j, k, series), size in zip(terms, sizes)]
-        table = np.full((len(self.rows),) * 2, _ABSENT)
-        for i, j, _, _, order in sized:
-            table[i, j] = min(table[i, j], order)
-        return table, sized
+        sizes = orders([series for *_, series in found], with_logs=False)
+        return [
+            _Term(i, j, power, degree, series, min(size - degree * steepness, _ABSENT))
+            for (i, j, power, degree, series), size in zip(found, sizes)
+        ]
 
 
 def _constant_factor(series: Series) -> complex:
     return complex(np.exp(sum(value for power, value in series.exponent if not power)))
 
 
-def _balanced(table: Array) -> tuple[list[float], list[float]]:
+def _balanced(terms: list[_Term], size: int) -> Balance:
     """The least shifts ≥ 0 that let the largest term of the determinant lead in every equation (Jacobi's offsets)."""
-    if len(table) == 1:
-        return [0.0], [float(table[0, 0])]
+    table = np.full((size, size), _ABSENT)
+    for term in terms:
+        table[term.equation, term.unknown] = min(table[term.equation, term.unknown], term.order)
+    if size == 1:
+        return Balance([0.0], [float(table[0, 0])])
     from scipy.optimize import linear_sum_assignment
 
     equations, partners = linear_sum_assignment(table)
@@ -185,7 +224,7 @@ def _balanced(table: Array) -> tuple[list[float], list[float]]:
     for _ in table:
         levels = table[equations, partners] + shifts[partners]
         shifts = np.maximum(shifts, (levels[:, None] - table).max(axis=0))
-    return shifts.round(9).tolist(), (table[equations, partners] + shifts[partners]).round(9).tolist()
+    return Balance(shifts.round(9).tolist(), (table[equations, partners] + shifts[partners]).round(9).tolist())
 
 
 def local_operator(instance: Instance, chart: Chart, state: Sequence[Series] | None = None) -> LocalOperator:

@@ -163,7 +163,7 @@ def _first_logarithm(end: End, kept: list[LocalSolution], lowest: float) -> floa
     places = [
         power + term.power - shift - lowest
         for power, functions in expansions
-        for series, shift in zip(functions, operator.balance[0])
+        for series, shift in zip(functions, operator.balance.shifts)
         for term in series.terms
         if term.logs
     ]
@@ -198,7 +198,7 @@ def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Sha
 def _lowest_powers(end: End, lowest: float) -> list[float]:
     """For each unknown. In a system, one may start a step or two later than its shift says."""
     assert end.operator
-    shifts = end.operator.balance[0]
+    shifts = end.operator.balance.shifts
     kept = [solution for solution in end.kept if not solution.is_exponential]
     if len(shifts) == 1 or not end.operator.is_homogeneous:
         return [lowest + shift for shift in shifts]
@@ -233,7 +233,7 @@ def _frobenius(instance: Instance, end: End) -> Frobenius:
 
 def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
     assert end.operator
-    unknowns, shifts = range(len(natural)), end.operator.balance[0]
+    unknowns, shifts = range(len(natural)), end.operator.balance.shifts
     none = (0,) * len(natural)
     if instance.compiled.kind != "eigen" and (envelope := envelope_of(instance, end)):
         return Shape(natural, none, none, envelope)

@@ -222,7 +222,7 @@ def _rest_of_exponent(
 def _powers(operator: LocalOperator, root: complex, count: int) -> list[LocalSolution]:
     """The `count` solutions of one root. In a system they are the null space of `indicial_block`."""
     root = complex(round(root.real), 0) if abs(root - round(root.real)) < 100 * CANCELLED else root
-    size, shifts = len(operator.rows), operator.balance[0]
+    size, shifts = len(operator.rows), operator.balance.shifts
     if size == 1:
         starts = [(Series.term(1, 0, logs),) for logs in range(count)]
         return [LocalSolution(ZERO, root, operator, np.ones(1), False, start) for start in starts]
@@ -266,7 +266,7 @@ def indicial_block(operator: LocalOperator, power: complex, logs: int) -> tuple[
 
     It follows from θᵏ(tᵖ·logˡ t) = Σ C(l, m)·(dᵐpᵏ/dpᵐ)·tᵖ·logˡ⁻ᵐ t.
     """
-    matrices, powers = operator.leading_matrices(0.0), power + np.array(operator.balance[0])
+    matrices, powers = operator.leading_matrices(0.0), power + np.array(operator.balance.shifts)
     size = len(powers)
     block, sizes = np.zeros((logs, size, logs, size), complex), np.zeros((logs, size, logs, size))
     for m in range(logs):

@@ -222,7 +222,10 @@ def _definitions(
         if index not in candidates or candidates[index][0] in unknown:
             rest.append(statement)
             continue
-        name, arguments, _ = candidates[index]
+        name, arguments, uses = candidates[index]
+        if name == variable and uses & unknown:  # x = y'' is an equation
+            rest.append(statement)
+            continue
         if name in definitions:
             cure = f"Keep one definition; for a condition, write its point, as in {name}(0) = 1."
             raise ProblemError(f"'{name}' is defined twice. {cure}", statement.span)

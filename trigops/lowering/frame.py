@@ -187,7 +187,7 @@ class Frame:
             Monomials(
                 tuple((exact_power(power + shift), logs) for power, logs in terms), int(is_last), 2 * piece.scale, nodes
             )
-            for shift in shape.series.fixed.balance[0]
+            for shift in shape.series.fixed.balance.shifts
         ]
         count = len(terms) * len(bases) - sum(self.orders) + sum(shape.natural)
         return Group(bases, [bases[0].points(count * (unknown == 0)) for unknown in self.unknowns], None)

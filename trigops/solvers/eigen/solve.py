@@ -31,6 +31,7 @@ from trigops.solvers.eigen.real_axis import eigenfunction_at
 from trigops.solvers.eigen.search import search
 from trigops.solvers.eigen.spacing import in_order, scales_of
 from trigops.solvers.setting import Setting
+from trigops.wanted import Wanted
 
 _UNSETTLED = 1e-3  # a relative error from which a value may be a mere point of the pseudospectrum
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
@@ -54,6 +55,10 @@ class Found:
     is_settled: bool
     notes: tuple[str, ...] = ()
 
+    @property
+    def is_from_one_search(self) -> bool:
+        return all(verdict is self.verdict for verdict, _ in self.sources)
+
     def only(self, places: Array, *notes: str) -> Found:
         places = np.arange(len(self.values))[places]
         sources = [self.sources[place] for place in places]
@@ -70,11 +75,11 @@ class Found:
 
 
 def solve_eigen(setting: Setting) -> Eigenpairs:
+    """Search, judge what may be missing, drop what fails a condition, and count."""
     plan, outlook, tol = setting.plan, setting.outlook, setting.options.tol
     if reason := _why_empty(plan):
-        return Eigenpairs(
-            np.zeros(0), np.zeros(0), tuple, True, setting.first_mesh, (reason,), Census(True, np.zeros(0, int))
-        )
+        census = Census(True, np.zeros(0, int))
+        return Eigenpairs(np.zeros(0), np.zeros(0), tuple, True, setting.first_mesh, (reason,), census)
     if outlook.wanted.takes_all and outlook.states > limits.MATRIX_EIGENVALUES:
         raise ProblemError(
             f"this region holds about {outlook.states:,.0f} eigenvalues, past the limit of "
@@ -82,27 +87,28 @@ def solve_eigen(setting: Setting) -> Eigenpairs:
         )
     found = _ranked_sideways(setting) if outlook.is_sideways else _found(setting, outlook)
     found = _with_shortfall_explained(setting, found)
-    census = take_census(found.verdict, outlook) if found.is_settled else UNCOUNTED
-    is_from_one_search = all(verdict is found.verdict for verdict, _ in found.sources)
-    found = _meeting_the_conditions(setting, found)
-    order = (
-        in_order(found.values, found.errors, replace(outlook.wanted, near=None))
-        if outlook.wanted.is_sorted
-        else slice(None)
-    )
-    found = found.only(np.arange(len(found.values))[order][outlook.wanted.skip :])
-    places = np.array([place for _, place in found.sources], int)
-    census = _selected(census, places) if is_from_one_search else UNCOUNTED
+    count = take_census(found.verdict, outlook) if found.is_settled and found.is_from_one_search else UNCOUNTED
+    found = _in_final_order(_meeting_the_conditions(setting, found), outlook.wanted)
+    count = _selected(count, np.array([place for _, place in found.sources], int))
 
-    values, errors = found.values, found.errors
-    if np.iscomplexobj(values):
-        is_real = np.abs(values.imag) <= errors
-        values = values.real if is_real.all() else np.where(is_real, values.real, values)
+    values = _real_within_errors(found.values, found.errors)
     notes = [_NO_LOWEST_END] * (setting.wanted.near is None and outlook.wanted.near == 0 and not outlook.is_sideways)
     notes += [*found.notes, *_defective_notes(found)]
-    notes += [_UNPROVEN] * (len(values) > 0 and isinstance(census, Census) and not census.complete)
+    notes += [_UNPROVEN] * (len(values) > 0 and isinstance(count, Census) and not count.complete)
     modes = cache(partial(_modes, setting, found, values, tol))
-    return Eigenpairs(values, errors, modes, found.is_settled, found.verdict.fine.mesh, tuple(notes), census)
+    return Eigenpairs(values, found.errors, modes, found.is_settled, found.verdict.fine.mesh, tuple(notes), count)
+
+
+def _in_final_order(found: Found, wanted: Wanted) -> Found:
+    places = np.arange(len(found.values))
+    if wanted.is_sorted:
+        places = in_order(found.values, found.errors, replace(wanted, near=None))
+    return found.only(places[wanted.skip :])
+
+
+def _real_within_errors(values: Array, errors: Array) -> Array:
+    is_real = np.abs(values.imag) <= errors
+    return values.real if is_real.all() else np.where(is_real, values.real, values)
 
 
 def _selected(census: Census | Callable[[], Census], places: Array) -> Census | Callable[[], Census]:
@@ -238,32 +244,29 @@ def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
         return _with_region_judged(setting, found)
     if count >= setting.wanted.count or not found.is_settled:
         return found
-    is_settled, states = True, _so_few(count, "bound state")
+    bound_states = _so_few(count, "bound state")
     if any(end.statements.is_outgoing for end in setting.plan.ends):
-        is_settled, note = False, f"{_so_few(count, 'mode')}; more strongly damped ones may exist."
-    elif setting.instance.compiled.is_analytic:
-        is_settled, note = False, f"{_so_few(count, 'eigenvalue')}; more may lie further out."
-    elif outlook.wanted.has_region:
-        note = f"The range holds only {counted(count, 'eigenvalue')}."
-    elif not continuum.exists:
-        note = f"The spectrum holds only {counted(count, 'eigenvalue')}."
-    elif not continuum.is_known or continuum.edge == -math.inf:
-        is_settled, note = (
-            False,
-            f"{states}. Where the continuum lies is not known for these coefficients, so there may be more.",
+        return found.doubted(f"{_so_few(count, 'mode')}; more strongly damped ones may exist.")
+    if setting.instance.compiled.is_analytic:
+        return found.doubted(f"{_so_few(count, 'eigenvalue')}; more may lie further out.")
+    if outlook.wanted.has_region:
+        return found.noting(f"The range holds only {counted(count, 'eigenvalue')}.")
+    if not continuum.exists:
+        return found.noting(f"The spectrum holds only {counted(count, 'eigenvalue')}.")
+    if not continuum.is_known or continuum.edge == -math.inf:
+        return found.doubted(
+            f"{bound_states}. Where the continuum lies is not known for these coefficients, so there may be more."
         )
-    elif math.isnan(continuum.edge) or not setting.instance.is_real:
-        is_settled = count > 0  # an empty search establishes nothing
+    if math.isnan(continuum.edge) or not setting.instance.is_real:
         note = f"{_so_few(count, 'eigenvalue')} off the continuous spectrum."
-    elif count < _WEYL_TRUST * outlook.states - 1:
-        is_settled = False
-        note = (
+        return found.noting(note) if count else found.doubted(note)  # an empty search establishes nothing
+    if count < _WEYL_TRUST * outlook.states - 1:
+        return found.doubted(
             f"The well should hold about {outlook.states:.0f} bound states or more, but only {count} could be resolved."
         )
-    else:
-        edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
-        note = f"{states}: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
-    return found.noting(note) if is_settled else found.doubted(note)
+    edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
+    note = f"{bound_states}: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
+    return found.noting(note) if count or is_sturm_liouville(setting.plan) else found.doubted(note)
 
 
 def _so_few(count: int, noun: str) -> str:
