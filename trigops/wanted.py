@@ -58,11 +58,6 @@ def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
     near = 0.0 if options.which == "SM" else options.near
     direction, which = DIRECTIONS.get(options.which or "", 1), options.which if near is None else None
     wanted = Wanted(options.count + options.index, options.index, near, direction, which=which)
-    if wanted.count > limits.MATRIX_EIGENVALUES:
-        raise ProblemError(
-            f"this needs the first {wanted.count:,} eigenvalues, past the limit of {limits.MATRIX_EIGENVALUES:,} for "
-            "any but a regular Sturm-Liouville problem. Ask for fewer, or for those near a value."
-        )
     if not (bounds or options.within):
         return wanted
     low, high = options.within or (-_EVERYWHERE, _EVERYWHERE)
@@ -77,3 +72,13 @@ def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
             wanted, count=options.k or limits.MATRIX_EIGENVALUES, near=centre, takes_all=True, is_sorted=True
         )
     return replace(wanted, near=low.real, is_sorted=True) if math.isfinite(low.real) else wanted
+
+
+def check_count(wanted: Wanted) -> None:
+    """For a search with matrices."""
+    if wanted.count > limits.MATRIX_EIGENVALUES:
+        raise ProblemError(
+            f"this needs the first {wanted.count:,} eigenvalues, past the limit of {limits.MATRIX_EIGENVALUES:,}. More "
+            "are found at once only for -(p*y')' + q*y = lam*w*y, typed in that form, on a few regular pieces. Ask for "
+            "fewer, or for those near a value."
+        )

@@ -114,6 +114,7 @@ class Continuum:
 
 
 def continuum_of(instance: Instance, ends: Sequence[End]) -> Continuum:
+    """The curves of the ends and of any critical layer; and the edge, where they make up a real half line."""
     critical = _critical_values(instance)
     is_known = all(end.operator or not end.chart.is_infinite for end in ends)
     waves = tuple(found for end in ends for found in _waves_of(end))

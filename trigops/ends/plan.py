@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -121,19 +121,26 @@ def plan_conditions(instance: Instance, near: complex | None = None) -> Plan:
     """For an eigenproblem, the record is that of a value of λ beside `near` at which the conditions add up."""
     if not is_surely_regular(instance):
         return _planned(instance, near)
-    shared = _regular_plan(instance.compiled, instance.start, instance.end, *instance.places)
-    if not shared:
-        shared.append(_planned(instance, near))
-    return shared[0].for_instance(instance)
+    points = instance.start, instance.end, *instance.places
+    return _regular_plan(_Layout(instance.compiled, points, instance)).for_instance(instance)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Problems with regular ends that agree in their text and their points have one plan."""
+
+    compiled: Compiled
+    points: tuple[float, ...]
+    example: Instance = field(compare=False)
 
 
 @lru_cache(maxsize=64)
-def _regular_plan(compiled: Compiled, *points: float) -> list[Plan]:
-    """A place for the plan of a problem with regular ends, which depends on its points alone."""
-    return []
+def _regular_plan(layout: _Layout) -> Plan:
+    return _planned(layout.example, None)
 
 
 def _planned(instance: Instance, near: complex | None) -> Plan:
+    """Count what the ends take against the order. A surplus is left to be checked, or gets slack, or is refused."""
     bare = bare_end(instance, 0), bare_end(instance, 1)
     _check_rules(instance, bare)
     released = released_joins(instance)
@@ -258,6 +265,7 @@ def unmet(instance: Instance, end: End, span: Span) -> ProblemError | IllPosedEr
 
 
 def _too_few(instance: Instance, sides: list[Imposed], missing: int) -> ProblemError | IllPosedError:
+    """The error, with the most particular cause that the records show."""
     typed = len(instance.model.conditions) + len(instance.model.regularity)
     for end in (side.end for side in sides if side.end.operator):
         where, span = instance.at(end.chart.point), span_at(instance, end)

@@ -175,11 +175,12 @@ def _is_fraction(power: float) -> bool:
 
 
 def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
+    """A power of the distance if one makes every kept solution smooth; else a series; else graded pieces."""
     assert end.operator
     none = (0,) * len(natural)
     lowest, slowest = _powers_of(end, end.operator)
-    if any(solution.moves for solution in end.kept):  # λ is in the power, so the pieces shrink towards the end
-        return Shape(natural, none, none, slowest=1.0)
+    if any(solution.moves for solution in end.kept):
+        return _moving_shape(end, natural)
     if lowest == math.inf:
         return Shape(natural, (float(end.operator.is_homogeneous),) * len(natural), none)
     powers = _lowest_powers(end, lowest)
@@ -193,6 +194,22 @@ def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Sha
     while min(powers) >= _LARGEST_POWER and not any(_is_held(s, [p - 1 for p in powers]) for s in end.dropped):
         powers = [power - 1 for power in powers]
     return Shape(natural, tuple(exact_power(power) for power in powers), none, slowest=slowest)
+
+
+def _moving_shape(end: End, natural: tuple[int, ...]) -> Shape:
+    """λ is in the powers, so none makes the kept solutions smooth, and the pieces shrink towards the end.
+
+    The factor is the power at which kept and dropped solutions part, their mean. Without it the basis would hold a
+    dropped one at each λ that makes its power a whole number, and that λ would pass for an eigenvalue.
+    """
+    assert end.operator
+    none = (0,) * len(natural)
+    if any(solution.is_exponential for solution in end.solutions):
+        return Shape(natural, none, none, slowest=1.0)
+    mean = float(np.mean([(solution.power or 0).real for solution in end.solutions]))
+    parting = min([mean, *((solution.power or 0).real for solution in end.kept if not solution.moves)])
+    powers = tuple(exact_power(parting + shift) for shift in end.operator.balance.shifts)
+    return Shape(natural, powers if max(powers) > 0 else none, none, slowest=1.0)
 
 
 def _lowest_powers(end: End, lowest: float) -> list[float]:
@@ -232,6 +249,7 @@ def _frobenius(instance: Instance, end: End) -> Frobenius:
 
 
 def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
+    """On the tail: a power of 1/x, columns for the powers of x that grow, or an envelope that is divided out."""
     assert end.operator
     unknowns, shifts = range(len(natural)), end.operator.balance.shifts
     none = (0,) * len(natural)
@@ -239,7 +257,7 @@ def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> S
         return Shape(natural, none, none, envelope)
     lowest, slowest = _powers_of(end, end.operator)
     if any(solution.moves and not solution.is_exponential for solution in end.kept):
-        return Shape(natural, none, none, slowest=1.0)
+        return _moving_shape(end, natural)
     if lowest == math.inf:
         return Shape(natural, (1.0,) * len(natural), none)
     grows_unevenly = lowest < 0 and _is_fraction(lowest)

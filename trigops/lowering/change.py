@@ -48,6 +48,7 @@ class Change:
         return np.array(np.broadcast_arrays(x, *self._program(x, *self._known))[1:]).reshape(self._orders, 2, -1)
 
     def _check(self, instance: Instance) -> None:
+        """Put y = w·v + g into each condition by Leibniz's rule: g's part and each derivative of v's must vanish."""
         compiled = instance.compiled
         inside = np.abs(self._at(self._piece.position(np.linspace(-0.95, 0.95, 20))))
         sizes = (

@@ -154,6 +154,7 @@ class Frame:
         return result
 
     def _group(self, piece: Piece, is_first: bool, is_last: bool) -> Group:
+        """One piece's basis w·v + h for each unknown, and its points: a point for each column that no row takes."""
         mesh, (left, right) = self.mesh, self.outline.shapes
         nodes = Points("arc", piece.N, 1.0 if mesh.ring else mesh.ratio or arc_ratio(piece.N))
         if mesh.nodes:

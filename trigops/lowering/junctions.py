@@ -119,6 +119,8 @@ def _inputs(instance: Instance, left: Array, right: Array) -> list[Value]:
 def _evaluate(
     instance: Instance, forms: Sequence[LoweredForm], inputs: list[Value], jets: Array, constants: Array | None
 ) -> Rows:
+    """The jump conditions at `jets`, which is [break, side, unknown, order], and their factors by power of λ."""
+
     def state(slot: Slot) -> Value:
         if slot.kind == "constant":
             return 0.0 if constants is None else constants[slot.number]

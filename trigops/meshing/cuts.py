@@ -39,6 +39,10 @@ def enriched(mesh: Mesh) -> Mesh:
     return mesh._replace(pieces=tuple(piece._replace(N=rung(count)) for piece, count in zip(mesh.pieces, counts)))
 
 
+def with_nodes(mesh: Mesh, least: int) -> Mesh:
+    return mesh._replace(pieces=tuple(piece._replace(N=max(piece.N, least)) for piece in mesh.pieces))
+
+
 def halved(mesh: Mesh) -> Mesh:
     """Rounding grows with N, and with the range of the solution on one piece."""
     pieces = [part for piece in mesh.pieces for part in _cut(piece, rung(min(piece.N, 0.5 * piece.N + 4)))]

@@ -86,6 +86,7 @@ class Outlook:
 
 
 def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
+    """Where the wanted eigenvalues lie, how many there are, and what their functions ask of a mesh."""
     instance = plan.instance
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
     x = x[:: 1 + len(x) // _MOST_SAMPLES]

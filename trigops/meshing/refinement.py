@@ -95,6 +95,7 @@ class _Refinement(Generic[L]):
         self.gain = _Gain(math.inf, 0, 0)
 
     def run(self, patience: int) -> None:
+        """Refine the rough pieces until none is left, then compare with a finer level; again, while that gains."""
         failures = 0
         for round_number in range(_ROUNDS):
             check_time()

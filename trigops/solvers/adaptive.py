@@ -8,6 +8,7 @@ from typing import TypeVar
 from trigops.errors import IllPosedError
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen.solve import solve_eigen
+from trigops.solvers.eigen.windows import at_high_index
 from trigops.solvers.linear.illposed import check_conditions_without_rows, outside_range
 from trigops.solvers.linear.solve import solve_linear
 from trigops.solvers.nonlinear.solve import solve_nonlinear
@@ -20,7 +21,7 @@ def solve_adaptively(setting: Setting) -> Functions | Eigenpairs:
     plan, kind = setting.plan, setting.instance.compiled.kind
     answer: Functions | Eigenpairs
     if kind == "eigen":
-        answer = solve_eigen(setting)
+        answer = at_high_index(setting) or solve_eigen(setting)
     elif kind == "nonlinear":
         answer = solve_nonlinear(setting)
     else:

@@ -77,23 +77,17 @@ def matrices_of(setting: Setting) -> Matrices:
 
 
 def fixed_space(setting: Setting, count: int) -> Space:
-    compiled = setting.instance.compiled
-    if compiled.is_analytic or (
-        compiled.kind == "eigen" and any(end.statements.is_outgoing for end in setting.plan.ends)
-    ):
+    instance, is_eigenproblem = setting.instance, setting.instance.compiled.kind == "eigen"
+    radiates = any(end.statements.is_outgoing for end in setting.plan.ends)
+    if instance.compiled.is_analytic or (is_eigenproblem and radiates):
         raise ProblemError(
             "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."
         )
-    space = Space(
-        setting.plan,
-        fixed_mesh(setting.instance, setting.first_mesh._replace(change=setting.change), setting.options, count),
-    )
-    if space.frame.shape[1] > (
-        limits.DENSE_MATRIX_SIZE if setting.instance.compiled.kind == "eigen" else limits.MATRIX_SIZE
-    ):
-        raise ProblemError(
-            f"with N = {count} the matrix would have {space.frame.shape[1]:,} columns, past the limit. Lower N."
-        )
+    mesh = fixed_mesh(instance, setting.first_mesh._replace(change=setting.change), setting.options, count)
+    space = Space(setting.plan, mesh)
+    columns = space.frame.shape[1]
+    if columns > (limits.DENSE_MATRIX_SIZE if is_eigenproblem else limits.MATRIX_SIZE):
+        raise ProblemError(f"with N = {count} the matrix would have {columns:,} columns, past the limit. Lower N.")
     if any(points.number < 1 for group in space.frame.groups for points in group.points):
         raise ProblemError(f"N = {count} is too few for an equation of this order. Raise N.")
     return space
@@ -132,6 +126,7 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
 
 
 def fixed_functions(space: Space, reference: Functions | None, guesses: Guesses, tol: float) -> Functions:
+    """One solve on the user's discretisation. Its error is its distance from the automatic `reference`."""
     model = space.instance.model
     if space.instance.compiled.kind == "nonlinear":
         vector = _nonlinear(space, {**guesses, **as_guesses(model, reference)} if reference else guesses, tol)
@@ -185,6 +180,7 @@ def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tupl
 
 
 def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, tol: float) -> Eigenpairs:
+    """The matrices' own eigenvalues, unfiltered, each with its distance from the automatic `reference`."""
     wanted = outlook.wanted
     count = len(reference.values) if reference and wanted.takes_all else wanted.count
     matrices = [matrix[square(space.frame)] for matrix in System(space).matrices(sparse=False)]

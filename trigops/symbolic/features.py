@@ -50,6 +50,7 @@ def find_features(expressions: Iterable[Expr], variable: Symbol, known: Collecti
 
 
 def _features_of(node: Expr, variable: Symbol) -> list[Feature]:
+    """The inner expressions that tell where this one node may jump, blow up, oscillate or change fast."""
     if isinstance(node, Prime) or not (node.is_Pow or node.is_Function):
         return []
     inner = node.args[-1]

@@ -62,6 +62,7 @@ class Formulation:
 
 
 def formulate(model: Model) -> Formulation:
+    """Expand every statement, pair each equation with an unknown, and find the jumps and the features."""
     _check_equation_count(model)
     if model.eigenvalue and has_free_points(model):
         message = (
@@ -69,9 +70,7 @@ def formulate(model: Model) -> Formulation:
         )
         raise ProblemError(message, model.equations[0].span)
     model, poles = without_denominators(model)
-    parts = [*(r.residual for r in (*model.equations, *model.conditions)), *model.integrals.values()]
-    parts += [term for r in model.equations for term in (r.left - r.right).atoms(sp.Mul) if term.has(Delta)]
-    is_analytic = model.eigenvalue is not None and not all(is_polynomial(part, model.eigenvalue) for part in parts)
+    is_analytic = _is_analytic(model)
     if is_analytic:
         model = replace(model, parameters={**model.parameters, model.eigenvalue: S.One})
     numbers = {"constant": model.constants, "probe": model.probes, "integral": model.integrals}
@@ -102,14 +101,6 @@ def formulate(model: Model) -> Formulation:
     typed = [relation.left - relation.right for relation in relations]
     deltas = sorted(set().union(*(part.atoms(Delta) for part in typed)), key=str)
     strengths = {delta: Symbol(f"(strength {index})") for index, delta in enumerate(deltas)}
-    known = [*(model.parameters.keys() - {model.eigenvalue}), *model.callables, INWARD]
-    features = find_features([*typed, *model.integrals.values(), *model.guesses.values()], model.variable, known)
-    for index, form in enumerate(equations):
-        top = [term for term in form.terms if term.slot.kind == "jet" and term.slot.order >= orders[term.slot.number]]
-        if len(top) == 1 or len(equations) == 1:
-            leading = next(term.coefficient for term in top if term.slot.number == index)
-            if leading.has(model.variable) and leading.free_symbols <= {model.variable, *known}:
-                features.append(Feature("leading", leading))
     formulation = Formulation(
         model=model,
         relations=relations,
@@ -121,12 +112,36 @@ def formulate(model: Model) -> Formulation:
         interfaces=tuple(form_of(jump.residual(model, strengths), jump.equation) for jump in jumps),
         mirrored=tuple(form_of(jump.residual(model, strengths, from_right=True), jump.equation) for jump in jumps),
         strengths=strengths,
-        features=tuple(features),
+        features=_features(model, typed, equations, orders),
         is_analytic=is_analytic,
         poles=poles,
     )
     _check_use(formulation)
     return formulation
+
+
+def _is_analytic(model: Model) -> bool:
+    """Whether the eigenvalue enters other than as a polynomial, also in the strength of a delta."""
+    if model.eigenvalue is None:
+        return False
+    parts = [*(r.residual for r in (*model.equations, *model.conditions)), *model.integrals.values()]
+    parts += [term for r in model.equations for term in (r.left - r.right).atoms(sp.Mul) if term.has(Delta)]
+    return not all(is_polynomial(part, model.eigenvalue) for part in parts)
+
+
+def _features(
+    model: Model, typed: list[Expr], equations: tuple[Form, ...], orders: tuple[int, ...]
+) -> tuple[Feature, ...]:
+    """Those of the expressions, and each coefficient of a highest derivative, whose zeros are singular points."""
+    known = [*(model.parameters.keys() - {model.eigenvalue}), *model.callables, INWARD]
+    features = find_features([*typed, *model.integrals.values(), *model.guesses.values()], model.variable, known)
+    for index, form in enumerate(equations):
+        top = [term for term in form.terms if term.slot.kind == "jet" and term.slot.order >= orders[term.slot.number]]
+        if len(top) == 1 or len(equations) == 1:
+            leading = next(term.coefficient for term in top if term.slot.number == index)
+            if leading.has(model.variable) and leading.free_symbols <= {model.variable, *known}:
+                features.append(Feature("leading", leading))
+    return tuple(features)
 
 
 def _check_equation_count(model: Model) -> None:

@@ -22,6 +22,7 @@ class SturmLiouville(NamedTuple):
 
 
 def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
+    """None unless the equation is -(p·y')' + q·y = λ·w·y, with p·y' continuous at its breaks."""
     model = formulation.model
     if formulation.kind != "eigen" or formulation.orders != (2,) or formulation.degree != 1 or formulation.is_analytic:
         return None
@@ -29,12 +30,13 @@ def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
         return None
     (zeroth, first, second), weight = formulation.operator().coefficients, formulation.operator(power=1)
     slope = regular_part(partial(second, model.variable), model.variable, model.unknowns)
-    if weight.order != 0 or formulation.equations[0].residual != 0 or slope - first != S.Zero:
+    if weight.order != 0 or formulation.equations[0].residual != 0 or not (slope - first == 0 or first == 0):
         return None
     breaks = _breaks(formulation)
     if breaks is None or (breaks and not _keeps_flux(formulation, second)):
         return None
-    return SturmLiouville(-second, zeroth, -weight.coefficients[0], breaks)
+    divisor = S.One if slope - first == 0 else second  # a(x)·y'' is of this form once it is divided by a
+    return SturmLiouville(-second / divisor, zeroth / divisor, -weight.coefficients[0] / divisor, breaks)
 
 
 def _breaks(formulation: Formulation) -> tuple[Expr, ...] | None:

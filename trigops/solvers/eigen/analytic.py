@@ -117,6 +117,7 @@ class _Square(NamedTuple):
 
 
 def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) -> Modes:
+    """The roots of det T(λ), each with the null vectors of T linearised about it."""
     wanted, centre = outlook.wanted, outlook.centre
     function, roots, is_counted = _roots(space, outlook, previous)
     roots.sort(key=lambda root: (not wanted.holds(np.array(root)), abs(root - centre)))

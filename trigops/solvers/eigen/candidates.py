@@ -34,9 +34,9 @@ _COPIES = 4  # of an eigenvalue, at most; so the distance to the next is that of
 _TESTED = 20  # values of a first level, beyond twice those wanted, whose functions are looked at
 _ON_CONTINUUM = 1e-8  # of its distance from the shift: rounding moves a point of the continuum this far off it
 _PLAUSIBLE = 4  # times the expected reach: further out, an unresolved value is the mesh's own
-_DEFECTIVE = (
-    1e-10  # of its distance from the shift: only a defective eigenvalue is this sensitive, and has twins so near
-)
+_DEFECTIVE = 1e-10  # of its distance from the shift: only a defective value is this sensitive, and has twins so near
+_OVER_WEYL = 1.3  # times Weyl's count for a region: the circle about it holds more than the region does
+_ATTEMPTS = 3  # shifts: a pencil that is singular at so many is singular everywhere
 _TIGHT = 1e-2  # of the distance to any other: the width of a cluster that rounding has split
 
 
@@ -106,48 +106,60 @@ def level_of(space: Space, outlook: Outlook, found: Polished, vectors: Array, sp
 
 
 def _well_shifted(system: System, outlook: Outlook, previous: Modes | None) -> tuple[Pencil, _Choice]:
-    """At a shift that is neither an eigenvalue nor very near one."""
+    """At a shift that is neither an eigenvalue nor very near one, with enough values found to cover those wanted."""
     space, wanted, continuum = system.space, outlook.wanted, outlook.continuum
-    matrices = system.matrices()
-    count = int(1.3 * outlook.states) + 2 * SPARE if wanted.takes_all else wanted.count * (1 + wanted.has_region)
-    count = max(count, previous.count + SPARE) if previous and wanted.takes_all else count
+    matrices, count = system.matrices(), _count_to_find(outlook, previous)
     is_complex = matrices[0].dtype.kind == "c"
     is_scattered = outlook.spread > 0 and (outlook.ascending or wanted.takes_all) and (is_complex or bool(wanted.which))
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
-    # A shift below a far outlier, such as a mode that clings to an end, would cost the others their digits.
-    has_outlier = outlook.ascending and not continuum.exists and len(known) > 2
-    has_outlier = has_outlier and bool(abs(known[0]) * _LOPSIDED > np.abs(known[1:]).max())
-    shift = _shift(outlook, known[int(has_outlier) :], count)
-    is_dense = outlook.may_cling or is_scattered or bool(wanted.which) or has_outlier
-    is_dense |= continuum.exists and (
-        outlook.ascending
-        or bool(space.mesh.turn and len(matrices) > 2)
-        or (previous is not None and previous.matrices is None)
-    )
-    for attempt in (1, 2, 3):
-        load = system.load if space.frame.is_uneven else None
+    has_outlier = _has_outlier(outlook, known)
+    shift = _shift(outlook, known[1:] if has_outlier else known, count)
+    is_dense = is_scattered or has_outlier or _needs_all_values(outlook, space.mesh, matrices, previous)
+    load = system.load if space.frame.is_uneven else None
+    for attempt in range(1, _ATTEMPTS + 1):
         pencil = pencil_of(matrices, shift, count, prefer_dense=is_dense, load=load)
         choice = _choose(space, pencil, outlook, previous, is_scattered)
         distances = np.abs(pencil.values[choice.chosen[: count + 1]] - shift)
-        is_singular = pencil.is_singular_at_shift()
-        least = _LOPSIDED * distances.max(initial=0) / count ** sum(space.frame.orders)
+        is_singular, is_partial = pencil.is_singular_at_shift(), not (pencil.is_whole or is_dense)
+        too_near = _LOPSIDED * distances.max(initial=0) / count ** sum(space.frame.orders)
         if wanted.takes_all and not pencil.is_whole and np.abs(pencil.values - outlook.centre).max() < wanted.radius:
             count *= 3
-        elif (
-            continuum.exists and not (pencil.is_whole or is_dense or wanted.takes_all) and len(distances) < wanted.count
-        ):
+        elif is_partial and continuum.exists and not wanted.takes_all and len(distances) < wanted.count:
             is_dense = True  # the continuum has crowded them out
-        elif not (pencil.is_whole or is_dense or _spans(pencil, outlook, choice.chosen)):
-            count *= 2
-            is_dense = continuum.exists
-        elif not is_singular and (len(distances) < 2 or distances.min() > least):
+        elif is_partial and not _spans(pencil, outlook, choice.chosen):
+            count, is_dense = 2 * count, continuum.exists
+        elif not is_singular and (len(distances) < 2 or distances.min() > too_near):
             break
-        elif is_singular and attempt == 3:
+        elif is_singular and attempt == _ATTEMPTS:
             raise _every_value(space, outlook)
         else:
             step = np.median(distances) if len(distances) > 1 and not is_singular else outlook.radius or abs(shift) or 1
             shift -= 5 * OFF_CENTRE * step * attempt**2 * wanted.direction
     return pencil, choice
+
+
+def _count_to_find(outlook: Outlook, previous: Modes | None) -> int:
+    wanted = outlook.wanted
+    if not wanted.takes_all:
+        return 2 * wanted.count if wanted.has_region else wanted.count  # half may lie beyond the region's bound
+    expected = int(_OVER_WEYL * outlook.states) + 2 * SPARE
+    return max(expected, previous.count + SPARE) if previous else expected
+
+
+def _has_outlier(outlook: Outlook, known: Array) -> bool:
+    """A shift below a far outlier, such as a mode that clings to an end, would cost the others their digits."""
+    if not outlook.ascending or outlook.continuum.exists or len(known) <= 2:
+        return False
+    return bool(abs(known[0]) * _LOPSIDED > np.abs(known[1:]).max())
+
+
+def _needs_all_values(outlook: Outlook, mesh: Mesh, matrices: list[Matrix], previous: Modes | None) -> bool:
+    """An iteration finds those nearest to the shift. The wanted ones may lie elsewhere, or behind a continuum's."""
+    if outlook.may_cling or outlook.wanted.which:
+        return True
+    was_needed = previous is not None and previous.matrices is None
+    is_turned_polynomial = bool(mesh.turn) and len(matrices) > 2
+    return outlook.continuum.exists and (outlook.ascending or is_turned_polynomial or was_needed)
 
 
 def _spans(pencil: Pencil, outlook: Outlook, chosen: Array) -> bool:

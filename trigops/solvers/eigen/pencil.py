@@ -106,6 +106,7 @@ class Pencil:
         return self.factors.solve(full)
 
     def _dense(self, with_vectors: bool) -> Array:
+        """Every μ = 1/(λ - shift), from the companion matrix of the inverted pencil."""
         count, order = len(self._rows), len(self._rows) * len(self._higher)
         weight = (1 + with_vectors) * (3 if self.factors.matrix.dtype.kind == "c" else 1)
         afford(
@@ -123,6 +124,7 @@ class Pencil:
         return np.asarray(inverted)
 
     def _arnoldi(self, wanted: int, restarts: int) -> Array | None:
+        """The largest μ = 1/(λ - shift), by ARPACK on the same companion; None if it does not converge."""
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
         count, degree = len(self._rows), len(self._higher)

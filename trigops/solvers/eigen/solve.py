@@ -31,7 +31,7 @@ from trigops.solvers.eigen.real_axis import eigenfunction_at
 from trigops.solvers.eigen.search import search
 from trigops.solvers.eigen.spacing import in_order, scales_of
 from trigops.solvers.setting import Setting
-from trigops.wanted import Wanted
+from trigops.wanted import Wanted, check_count
 
 _UNSETTLED = 1e-3  # a relative error from which a value may be a mere point of the pseudospectrum
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
@@ -76,6 +76,7 @@ class Found:
 
 def solve_eigen(setting: Setting) -> Eigenpairs:
     """Search, judge what may be missing, drop what fails a condition, and count."""
+    check_count(setting.wanted)
     plan, outlook, tol = setting.plan, setting.outlook, setting.options.tol
     if reason := _why_empty(plan):
         census = Census(True, np.zeros(0, int))

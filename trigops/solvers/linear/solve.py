@@ -26,6 +26,8 @@ _GROWTH_PATIENCE = 7  # halvings allowed to an initial-value problem, each of wh
 
 
 def solve_linear(plan: Plan, mesh: Mesh, tol: float) -> Functions:
+    """Each mesh solves A·[c, r] = [data, load]. The response r to a generic load shows whether A is singular."""
+
     def solve_on(mesh: Mesh, previous: Solved | None) -> Solved:
         system = System(Space(plan, mesh))
         factors = factorise(system, None if previous is None else previous.sizes)

@@ -132,6 +132,7 @@ def _whole(step: Step) -> Stage:
 
 
 def _cut(family: Family, axis: Axis, step: Step, tol: float) -> Iterator[Stage]:
+    """One step as stages that end at the folds and branch points inside it."""
     before, length, after = step
     origin, done, position = Footing.of(step.origin), 0.0, before.value
     is_unlocated = length < _COINCIDENT and crossings(before, after) > 1

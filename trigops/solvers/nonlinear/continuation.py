@@ -243,6 +243,7 @@ def _without_dust(point: Point, state: Array, correction: float) -> Array:
 
 
 def _bordered(family: Family, mesh: Mesh, state: Array, normal: Array) -> tuple[System, Factors]:
+    """Keller's matrix [[∂F/∂u, ∂F/∂a], [normal]], factored. The last entry of `state` is the parameter a."""
     value, step = float(state[-1].real), _DIFFERENCE * family.scale
     system = System(family.space(value, mesh), state[:-1])
     if family.source:

@@ -83,6 +83,7 @@ def _coordinates(space: Space, vector: Array) -> Array:
 
 
 def _deflated_root(space: Space, state: Array, roots: list[Array]) -> Array | None:
+    """Newton's method on F·Π(1 + 1/‖u - root‖²), which only rescales its step (Farrell, Birkisson and Funke)."""
     scale = max([np.linalg.norm(_coordinates(space, state)), *map(np.linalg.norm, roots[:1])]) or 1.0
     for _ in range(_STEPS):
         check_time()

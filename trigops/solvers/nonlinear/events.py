@@ -119,6 +119,7 @@ def _crossings(points: Array, values: Array) -> list[float]:
 def _on_fixed_interval(
     setting: Setting, event: Event, functions: list[PiecewiseFunction], end: float
 ) -> tuple[Space, Array]:
+    """The marched functions, which stop at `end`, as a start on the interval that stands for the free one."""
     instance, mesh = setting.instance, setting.first_mesh
     stretch, edges = (end - event.origin) / (event.fixed - event.origin), [instance.start]
     for piece in functions[0].pieces:

@@ -53,6 +53,14 @@ class _Linearised:
         length = max(size / scale for (size,), scale in zip(measures.sizes(space.frame, step).tolist(), self.scales))
         return _Step(step[:, 0], length if length >= 0 else math.inf)
 
+    def reused(self, state: Array, step: _Step, gain: float, goal: float) -> tuple[Array, _Step]:
+        """A later state and its step, for as long as these factors shorten the step fast and it is above the goal."""
+        while gain < _FAST and step.length > goal:
+            further = self.step_from(state + step.vector)
+            if (gain := further.length / step.length) < 1:
+                state, step = state + step.vector, further
+        return state, step
+
     def is_rounding(self, state: Array, length: float) -> bool:
         terms = (self.factors.magnitudes @ np.abs(state))[:, None] * random_signs(len(state), 2)
         noise = measures.sizes(self.system.frame, self.factors.solve(self.system.space.instance.noise * terms))
@@ -102,13 +110,10 @@ def _iterate(space: Space, state: Array, tol: float, steps: int, is_first: bool,
             if (damping := damping / (2 if following.length < 4 * length else 4)) < _LEAST_DAMPING:
                 raise Stalled
         if damping == 1:
-            gain = following.length / length
-            # The last correction is applied too. For a first level that counts, since the next level tests it.
-            goal = _ACCURACY * tol / (min(1, max(2 * gain, _FAST**2)) if is_first else 1)
-            while gain < _FAST and following.length > goal:  # the same factors still serve
-                further = here.step_from(trial + following.vector)
-                if (gain := further.length / following.length) < 1:
-                    trial, following = trial + following.vector, further
+            gain, goal = following.length / length, _ACCURACY * tol
+            if is_first:  # the gain of the last correction counts, since the next level tests it
+                goal /= min(1, max(2 * gain, _FAST**2))
+            trial, following = here.reused(trial, following, gain, goal)
             if following.length <= goal:
                 return here.finished(trial + following.vector, following.vector, tol * is_first)
         state = trial + following.vector if damping == 1 and following.length < length / 4 else trial

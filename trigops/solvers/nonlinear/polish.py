@@ -9,6 +9,7 @@ from trigops.errors import ProblemError
 from trigops.lowering.assembly import System
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
+from trigops.meshing.cuts import with_nodes
 from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import Solved, factorise
@@ -27,13 +28,11 @@ class NotIsolated(Exception):
 
 def first_space(setting: Setting) -> Space:
     mesh = setting.first_mesh
-    least = _LEAST_NODES * (len(mesh.pieces) < _FEW_PIECES)
-    return Space(
-        setting.plan, mesh._replace(pieces=tuple(piece._replace(N=max(piece.N, least)) for piece in mesh.pieces))
-    )
+    return Space(setting.plan, with_nodes(mesh, _LEAST_NODES) if len(mesh.pieces) < _FEW_PIECES else mesh)
 
 
 def polished(setting: Setting, level: Solved) -> Functions:
+    """Refine as for a linear problem, with Newton's method on each mesh from the last one's solution."""
     plan, tol = level.space.plan, setting.options.tol
 
     def solve_on(mesh: Mesh, previous: Solved) -> Solved:

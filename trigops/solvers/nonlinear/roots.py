@@ -43,6 +43,7 @@ class Extinction(NamedTuple):
 
 
 def find_extinction(setting: Setting) -> Extinction | None:
+    """An unknown with u' ~ uᵖ, 0 < p < 1, that is 0 at a finite end. It dies out there as the power 1/(1 - p)."""
     instance, model = setting.instance, setting.instance.model
     if any(probe.order for probe in model.probes.values()) or instance.compiled.formulation.jumps:
         return None

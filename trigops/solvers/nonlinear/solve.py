@@ -14,9 +14,8 @@ from trigops.coefficients.instance import Instance
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import NotFinite
-from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
-from trigops.meshing.cuts import halved, node_count
+from trigops.meshing.cuts import halved, node_count, with_nodes
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.easier import by_residual, by_stiffening
@@ -31,6 +30,7 @@ from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_
 from trigops.solvers.setting import Setting
 
 _RESTARTS = 2  # each on a mesh with four times the pieces
+_RESTART_NODES = 17  # on each of those pieces, so that a layer anywhere shows
 _MOST_RESTART_NODES = 2_000  # keeps a hopeless attempt to a few seconds
 _FEW_STEPS = 6  # for an initial-value problem, which marching solves sooner than more steps would
 _OTHER_STEPS = 30  # from each of many starts
@@ -42,41 +42,53 @@ class _Attempt(NamedTuple):
 
 
 def solve_nonlinear(setting: Setting) -> Functions:
-    instance, tried, failure = setting.instance, [], "There may be none for these parameters."
+    """The first answer in range that any attempt reaches. A failure lists the attempts."""
+    instance, attempts = setting.instance, _attempts(setting)
+    if not setting.options.persistent:
+        attempts = islice(attempts, 2 if _is_marched(setting) else 1)
+    tried, failure = [], "There may be none for these parameters."
     try:
-        for way, run in islice(_attempts(setting), None if setting.options.persistent else 1 + _is_marched(setting)):
-            tried.append(way)
+        for attempt in attempts:
+            tried.append(attempt.way)
             try:
-                answer = run()
+                answer = attempt.run()
             except Halted as stop:
                 if stop.is_unbounded:
                     raise _blow_up(instance, stop.point) from None
-                continue
             except (Stalled, ConvergenceError):
                 continue
             except NotIsolated:
                 failure = "The solution that it reaches is not isolated, so a condition may need to change."
-                if not instance.model.ranges and not instance.model.knots:
+                if not _says_what_is_wanted(instance):
                     break
-                continue
             except NotFinite as error:
                 if len(tried) == 1:  # a later start is the solver's choice, and may be far too large
                     failure = f"At the start, {error.message[0].lower()}{error.message[1:]}"
-                continue
-            if span := outside_range(instance, answer):
-                failure = f"The solutions that it reaches do not have {span.text}."
-            elif setting.guesses or any(part.any() for f in answer.functions for part in f.coefficients):
-                return answer
             else:
-                return replace(
-                    answer, notes=("This is the zero solution. To look for another, give a guess or a range.",)
-                )
+                if not (span := outside_range(instance, answer)):
+                    return _noting_zero(setting, answer)
+                failure = f"The solutions that it reaches do not have {span.text}."
     except OverBudget as error:
         failure = f"Then it {error}" if str(error).startswith("timed") else f"Then {error}"
+    raise _not_found(setting, tried, failure)
+
+
+def _says_what_is_wanted(instance: Instance) -> bool:
+    """A range or an unknown point singles out a kind of solution, so a trivial one is no reason to stop."""
+    return bool(instance.model.ranges or instance.model.knots)
+
+
+def _noting_zero(setting: Setting, answer: Functions) -> Functions:
+    if setting.guesses or any(part.any() for function in answer.functions for part in function.coefficients):
+        return answer
+    return replace(answer, notes=("This is the zero solution. To look for another, give a guess or a range.",))
+
+
+def _not_found(setting: Setting, tried: list[str], failure: str) -> ConvergenceError:
+    instance = setting.instance
     start = "the guess" if setting.guesses else "a function that meets the conditions"
-    name = instance.name(instance.model.unknowns[0])
-    ways = ", then ".join(dict.fromkeys(tried))
-    raise ConvergenceError(
+    name, ways = instance.name(instance.model.unknowns[0]), ", then ".join(dict.fromkeys(tried))
+    return ConvergenceError(
         f"no solution was found. Starting from {start}, Newton's method was tried {ways}. "
         f"{failure} Try another 'guess {name} = ...', or follow a parameter from a value where the problem is easy.",
         instance.compiled.equations[0].span,
@@ -92,62 +104,70 @@ def _blow_up(instance: Instance, point: float) -> ConvergenceError:
 
 
 def _is_marched(setting: Setting) -> bool:
+    """Whether linear conditions give all the values at one finite end."""
     instance = setting.instance
     is_plain = all(form.is_linear for form in instance.compiled.conditions) and not setting.plan.checks
-    return (
-        instance.is_initial_value_problem
-        and is_plain
-        and bool({*instance.places} & {instance.start, instance.end} - {math.inf, -math.inf})
-    )
+    is_at_an_end = any(math.isfinite(place) and place in (instance.start, instance.end) for place in instance.places)
+    return instance.is_initial_value_problem and is_plain and is_at_an_end
 
 
 def _attempts(setting: Setting) -> Iterator[_Attempt]:
-    space, guesses = first_space(setting), setting.guesses
-
-    def direct(space: Space, steps: int = STEPS) -> Functions:
-        return solved_from(setting, space, starting_state(space, guesses), steps)
-
-    if (
-        setting.options.persistent
-        and guesses.keys().isdisjoint(setting.instance.model.unknowns)
-        and (event := event_of(setting.instance))
-    ):
-        yield _Attempt("by marching to the end", lambda: solved_from(setting, *start_at_event(setting, event)))
-    if setting.instance.compiled.roots_of_unknowns and (extinction := find_extinction(setting)):
-        yield _Attempt("with a root as the unknown", partial(by_root_as_unknown, setting, extinction))
-    if _is_marched(setting):
-        yield _Attempt("with damping", partial(direct, space, _FEW_STEPS))
-        yield _Attempt("piece by piece", partial(_by_marching, setting, space))
-    yield _Attempt("with damping", partial(direct, space))
+    """Lazily, since most problems need only the first."""
+    space = first_space(setting)
+    yield from _by_structure(setting, space)
+    yield _Attempt("with damping", partial(_directly, setting, space))
     if setting.instance.compiled.roots_of_unknowns:
         yield _Attempt("with the roots made smooth", partial(by_softening, setting))
-    others = (
-        _Attempt("from other starts", partial(solved_from, setting, space, s, _OTHER_STEPS))
-        for s in other_starts(space, guesses)
-    )
-    if setting.instance.model.ranges or setting.instance.model.knots:  # they say what kind of solution is wanted
+    if _says_what_is_wanted(setting.instance):
         yield _Attempt("from other starts", lambda: solved_from(setting, space, ground_state(space), _OTHER_STEPS))
-        yield from others
-    finer = space.mesh
+        yield from _from_other_starts(setting, space)
+    yield from _with_patience(setting, space)
+    if not _says_what_is_wanted(setting.instance):
+        yield from _from_other_starts(setting, space)
+
+
+def _by_structure(setting: Setting, space: Space) -> Iterator[_Attempt]:
+    """For a march to an event, a solution that dies out, and an initial-value problem."""
+    instance = setting.instance
+    is_guessed = not setting.guesses.keys().isdisjoint(instance.model.unknowns)
+    if setting.options.persistent and not is_guessed and (event := event_of(instance)):
+        yield _Attempt("by marching to the end", lambda: solved_from(setting, *start_at_event(setting, event)))
+    if instance.compiled.roots_of_unknowns and (extinction := find_extinction(setting)):
+        yield _Attempt("with a root as the unknown", partial(by_root_as_unknown, setting, extinction))
+    if _is_marched(setting):
+        yield _Attempt("with damping", partial(_directly, setting, space, _FEW_STEPS))
+        yield _Attempt("piece by piece", partial(_by_marching, setting, space))
+
+
+def _from_other_starts(setting: Setting, space: Space) -> Iterator[_Attempt]:
+    for state in other_starts(space, setting.guesses):
+        yield _Attempt("from other starts", partial(solved_from, setting, space, state, _OTHER_STEPS))
+
+
+def _with_patience(setting: Setting, space: Space) -> Iterator[_Attempt]:
+    """On finer meshes, and then by continuation."""
+    instance, finer = setting.instance, space.mesh
     for _ in range(_RESTARTS):
-        finer = _with_nodes(halved(halved(finer)), 17)
+        finer = with_nodes(halved(halved(finer)), _RESTART_NODES)
         if node_count(finer) < _MOST_RESTART_NODES:
-            yield _Attempt("on finer meshes", partial(direct, Space(setting.plan, finer)))
-    if guesses.keys() >= {*setting.instance.model.unknowns}:
+            yield _Attempt("on finer meshes", partial(_directly, setting, Space(setting.plan, finer)))
+    if setting.guesses.keys() >= {*instance.model.unknowns}:
         yield _Attempt("by continuation from the guess", partial(by_residual, setting, Space(setting.plan, finer)))
-    for in_proportion in (True, False)[setting.instance.length == math.inf :] if min(space.frame.orders) else ():
-        yield _Attempt("by continuation from an easier problem", partial(by_stiffening, setting, space, in_proportion))
-    yield from others
+    if min(space.frame.orders):
+        way = "by continuation from an easier problem"
+        if instance.length < math.inf:
+            yield _Attempt(way, partial(by_stiffening, setting, space, in_proportion=True))
+        yield _Attempt(way, partial(by_stiffening, setting, space, in_proportion=False))
+
+
+def _directly(setting: Setting, space: Space, steps: int = STEPS) -> Functions:
+    return solved_from(setting, space, starting_state(space, setting.guesses), steps)
 
 
 def solved_from(setting: Setting, space: Space, state: Array, steps: int = STEPS) -> Functions:
     if setting.instance.compiled.moving_tests:
         return with_kinks_resolved(setting, space, state, steps)
     return polished(setting, newton(space, state, setting.options.tol, steps, is_first=True))
-
-
-def _with_nodes(mesh: Mesh, count: int) -> Mesh:
-    return mesh._replace(pieces=tuple(piece._replace(N=max(piece.N, count)) for piece in mesh.pieces))
 
 
 def _by_marching(setting: Setting, space: Space) -> Functions:

@@ -113,6 +113,7 @@ def located(family: Family, step: Step, sighting: Sighting, tol: float, unit: fl
 
 
 def _located_within(family: Family, step: Step, sighting: Sighting, radius: float, tol: float, unit: float) -> Located:
+    """On ever finer meshes, until two agree on the parameter and the solution."""
     origin = step.origin
     length, coarse = _interpolated(family, origin, sighting, radius)
     best: Located | None = None

@@ -22,6 +22,8 @@ _FARTHEST = 1e3  # lengths from 0: further out, rounding in the ends' positions 
 _TERMS = 4  # of the series at a singular end; a later one that is not smooth costs no digit
 _MOST_PIECES = 12  # with more, the sparse matrices of collocation are cheaper
 
+Condition = dict[int, Value]  # at one end: the factor of y and that of y', by the order of the derivative
+
 
 class Batch(NamedTuple):
     """Each `Value` is a number, or a column with a row for each problem."""
@@ -79,62 +81,82 @@ def everywhere(tests: Value) -> bool:
     return bool(np.count_nonzero(tests) == tests.size if isinstance(tests, np.ndarray) else tests)
 
 
+class _Boundary(NamedTuple):
+    """What the conditions say, as a `Batch` holds it."""
+
+    edges: Sequence[Value]
+    closure: Closure
+    ratios: tuple[Value | None, Value | None] = (None, None)
+    is_open: bool = False  # nothing is said at the start, or only `bounded`
+
+
 def batch_of(form: WeakForm, known: Sequence[Value], size: int) -> Batch | None:
     """None unless each end has one condition or needs none, or the two are joined. Edges may be infinite."""
-    batch = _with_fixed_ends(form) if form.has_fixed_ends else _from_conditions(form, known)
-    if batch is None:
+    boundary = _fixed_boundary(form) if form.has_fixed_ends else _boundary_of(form, known)
+    if boundary is None:
         return None
-    batch, start = Batch(form, known, size, *batch[3:]), batch.edges[0]
-    is_open = batch.ratios[0] is math.nan
-    if (is_open or "pole" in form.features) and everywhere(np.isfinite(start)):
+    batch, start = Batch(form, known, size, boundary.edges, boundary.closure, boundary.ratios), boundary.edges[0]
+    if (boundary.is_open or "pole" in form.features) and everywhere(np.isfinite(start)):
         potential = form.coefficients(start + np.zeros(1), *known)[1]
-        if is_open or not np.isfinite(potential).all():
+        if boundary.is_open or not np.isfinite(potential).all():
             return _with_singular_start(batch)
-    return batch._replace(ratios=(None, batch.ratios[1])) if is_open else batch
+    return batch
 
 
 @lru_cache(maxsize=64)
-def _with_fixed_ends(form: WeakForm) -> Batch | None:
-    return _from_conditions(form, [None] * len(form.compiled.known))
+def _fixed_boundary(form: WeakForm) -> _Boundary | None:
+    """Where no parameter enters it, it is shared by every solve."""
+    return _boundary_of(form, [None] * len(form.compiled.known))
 
 
-def _from_conditions(form: WeakForm, known: Sequence[Value]) -> Batch | None:
-    """The ratio at the start is NaN if nothing but `bounded` is said there."""
+def _boundary_of(form: WeakForm, known: Sequence[Value]) -> _Boundary | None:
     compiled, points = form.compiled, form.compiled.points(*known)
     breaks = form.breaks(*known) if form.breaks else ()
     factors = [condition(known)[1] for condition in compiled.conditions]
     if not points or np.result_type(*points, *breaks, *(part for row in factors for part in row)).kind == "c":
         return None
-    ends = points[-2:] if compiled.model.interval else (reduce(np.minimum, points), reduce(np.maximum, points))
-    sides = [0 if everywhere(point == ends[0]) else 1 if everywhere(point == ends[1]) else None for point in points]
-    length, is_infinite = ends[1] - ends[0], [everywhere(np.isinf(end)) for end in ends]
-    if None in sides or not (everywhere(length > 0) and (any(is_infinite) or is_in_reach(ends[0], ends[1]))):
+    start, end = points[-2:] if compiled.model.interval else (reduce(np.minimum, points), reduce(np.maximum, points))
+    is_infinite = everywhere(np.isinf(start)) or everywhere(np.isinf(end))
+    is_usable = everywhere(start < end) and (form.is_schroedinger if is_infinite else is_in_reach(start, end))
+    sides = [_side_of(point, start, end) for point in points]
+    if not is_usable or None in sides or not (edges := _edges((start, end), breaks)):
         return None
-    edges = _edges(ends, breaks)
     bounded = sides[len(compiled.probes) : len(compiled.places)]
     by_end = [{sides[point] for point in condition.points} for condition in form.conditions]
-    if edges is None or (any(is_infinite) and not form.is_schroedinger):
-        return None
     if compiled.model.periodic or {0, 1} in by_end:
-        twist = 0 if bounded or any(is_infinite) else _twist(form, factors, by_end)
-        return Batch(form, known, 1, edges, Closure((False, False), twist), (None, None)) if twist else None
-    ratios: list[Value | None] = []
-    for side in (0, 1):
-        rows = [dict(zip(c.orders, row)) for c, row, at in zip(form.conditions, factors, by_end) if at == {side}]
-        if len(rows) + bounded.count(side) > 1 or (side and not rows and not is_infinite[side]):
-            return None
-        ratio = math.nan if not (rows or side) else None
-        if rows and 1 in rows[0]:
-            ratio = rows[0].get(0, 0.0) / rows[0][1]
-            if any(is_infinite) and everywhere(ratio == 0) and not is_infinite[side]:
-                ratio = 0.0
-            elif not everywhere(abs(ratio) * length < STIFFEST_SPRING):
+        twist = 0 if bounded or is_infinite else _twist(form, factors, by_end)
+        return _Boundary(edges, Closure((False, False), twist)) if twist else None
+    at_start, at_end = (
+        [dict(zip(c.orders, row)) for c, row, at in zip(form.conditions, factors, by_end) if at == {side}]
+        for side in (0, 1)
+    )
+    if len(at_start) + bounded.count(0) > 1 or len(at_end) + bounded.count(1) > 1:
+        return None
+    return _separated(edges, at_start[0] if at_start else {}, at_end[0] if at_end else {})
+
+
+def _side_of(point: Value, start: Value, end: Value) -> int | None:
+    if everywhere(point == start):
+        return 0
+    return 1 if everywhere(point == end) else None
+
+
+def _separated(edges: list[Value], first: Condition, last: Condition) -> _Boundary | None:
+    """From one condition at each end; an infinite end or a singular start may have none."""
+    if not (last or everywhere(np.isinf(edges[-1]))):
+        return None
+    ratios: list[Value | None] = [None, None]
+    for side, (condition, point) in enumerate([(first, edges[0]), (last, edges[-1])]):
+        if 1 in condition:
+            ratio = condition.get(0, 0.0) / condition[1]
+            is_free = everywhere(ratio == 0) and everywhere(np.isfinite(point))
+            if not (is_free or everywhere(abs(ratio) * (edges[-1] - edges[0]) < STIFFEST_SPRING)):
                 return None
-        elif rows and not everywhere(rows[0][0] != 0):
+            ratios[side] = ratio
+        elif condition and not everywhere(condition[0] != 0):
             return None
-        ratios.append(ratio)
-    held = ratios[0] is None or ratios[0] is math.nan, ratios[1] is None
-    return Batch(form, known, 1, edges, Closure(held), (ratios[0], ratios[1]))
+    closure = Closure((ratios[0] is None, ratios[1] is None))
+    return _Boundary(edges, closure, (ratios[0], ratios[1]), is_open=not first)
 
 
 def is_in_reach(start: Value, end: Value) -> bool:
@@ -173,4 +195,4 @@ def _with_singular_start(batch: Batch) -> Batch | None:
         return None
     finally:
         term_limit.reset(token)
-    return batch._replace(ratios=(None, batch.ratios[1]), is_singular=True) if is_smooth else None
+    return batch._replace(is_singular=True) if is_smooth else None

@@ -92,25 +92,39 @@ def medium_of(batch: Batch, tol: float, most_cuts: float) -> Medium | None:
         parts[0], parts[1], parts[2] = p * sign, w * sign, q / w
         if parts.dtype.kind == "c" or not (math.isfinite(parts.sum()) and parts[:2].min() > 0):
             return None
-        roughness, sizes = np.abs(parts @ rules().last_terms).max(axis=2), np.abs(parts).max(axis=2)
-        roughness[:2] /= sizes[:2]
-        lengths = np.sqrt(parts[1] / parts[0]) * halves @ rules().integral
-        harmless = max(_RESOLVED * sizes[2].max(), tol * (_HARMLESS_WAVES / lengths.sum()) ** 2)
-        is_fine = (roughness[:2].max(axis=0) <= _RESOLVED) & (roughness[2] <= harmless)
+        slowness = np.sqrt(parts[1] / parts[0])
+        lengths = slowness * halves @ rules().integral
+        relative, of_level = _relative_roughness(batch, parts[0], parts[1], slowness), _last_terms(parts[2])
+        deepest = np.abs(parts[2]).max()
+        harmless = max(_RESOLVED * deepest, tol * (_HARMLESS_WAVES / lengths.sum()) ** 2)
+        is_fine = (relative <= _RESOLVED) & (of_level <= harmless)
         swings = parts[2] - (parts[2].max() + parts[2].min()) / 2  # the corrections hold its powers
-        is_fine &= (
-            np.abs(np.square(swings * swings) @ rules().last_terms).max(axis=1)
-            <= _FOURTH * harmless * sizes[2].max() ** 3
-        )
+        is_fine &= _last_terms(np.square(swings * swings)) <= _FOURTH * harmless * deepest**3
         for kind, feature in zip(batch.form.features, features):
             is_fine &= is_seen(kind, feature, x, batch).reshape(-1)
         if everywhere(is_fine):
-            return _medium(edges, halves, np.searchsorted(edges, batch.edges[:-1]), parts, lengths, roughness)
+            firsts = np.searchsorted(edges, batch.edges[:-1])
+            return _medium(edges, halves, firsts, parts, lengths, (relative, of_level))
         edges = np.union1d(edges, (edges[:-1] + halves[:, 0])[~is_fine])
     return None
 
 
-def _medium(edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, roughness: Array) -> Medium:
+def _last_terms(values: Array) -> Array:
+    """By piece: what their series leave out."""
+    return np.asarray(np.abs(values @ rules().last_terms).max(axis=-1))
+
+
+def _relative_roughness(batch: Batch, p: Array, w: Array, slowness: Array) -> Array:
+    """By piece. The phase is the integral of √(w/p), which may be far rougher than p and w are."""
+    if batch.form.is_schroedinger:
+        return np.zeros(len(p))
+    functions = np.array([p, w, slowness, slowness * p])
+    return np.asarray((_last_terms(functions) / functions.max(axis=2)).max(axis=0))
+
+
+def _medium(
+    edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, roughness: tuple[Array, Array]
+) -> Medium:
     p, w, level = parts
     m, centre, length = np.sqrt(p * w), float(level.max() + level.min()) / 2, lengths.sum()
     contrast = 1.0
@@ -129,7 +143,7 @@ def _medium(edges: Array, halves: Array, firsts: Array, parts: Array, lengths: A
         lengths=np.add.reduceat(lengths, firsts),
         contrast=contrast,
         weights=2 * contrast * np.abs(shares) / m,
-        roughness=(float(roughness[:2].max()), float(2 * contrast * roughness[2] @ lengths / length)),
+        roughness=(float(roughness[0].max()), float(2 * contrast * roughness[1] @ lengths / length)),
     )
 
 
@@ -195,6 +209,7 @@ def _corrected(medium: Medium, s: Array, goal: float) -> tuple[Array, Array]:
 
 
 def phase_from(medium: Medium, least: float, goal: float) -> Phase:
+    """δ at `_SAMPLES` values of s from `least` up, as a series in 1/s². `goal` is the defect that is enough."""
     shares, to_terms = _interpolation()
     s, m, weights = least / np.sqrt(shares), np.sqrt(medium.p * medium.w), medium.weights
     delta, defects = _corrected(medium, s, goal)

@@ -29,6 +29,7 @@ _ABOVE_THE_LEVEL = 3.0  # times half the range of q/w, which s² must be for the
 _SHARE = 0.3  # of the tolerance, for the defect
 _WALL_SHARES = (1.0, 1e-5)  # of the tolerance; the second serves an eigenvalue near 0, or a slow decay
 _WORTH_A_PIECE = 50  # eigenvalues: the phase function serves only as high as its shortest piece holds waves
+_SPARE_INDICES = 3  # each end moves Weyl's count by less than one, and rounding it down by one more
 _AGREE = 10  # errors, within which the two methods must meet at the index that both give
 
 
@@ -136,31 +137,44 @@ def _both(batch: Batch, medium: Medium, first: int, stop: int, tol: float) -> St
 
 def _in_window(batch: Batch, options: Options) -> Sturm | None:
     """For `near` or `within` on the real axis, high in the spectrum: a run of indices that brackets those wanted."""
-    ends = options.within or (complex(options.near or 0),) * 2
+    low, high = options.within or (complex(options.near or 0),) * 2
     is_mixed = options.index or options.which or (options.within and options.near is not None)
-    is_real = ends[0].imag <= 0 <= ends[1].imag
-    if is_mixed or not is_real or not math.isfinite(abs(ends[1].real)) or not (medium := _medium(batch, options.tol)):
+    if is_mixed or not low.imag <= 0 <= high.imag or math.isinf(high.real):
         return None
-    low, high = (math.sqrt(max(end.real - medium.centre, 0)) * medium.lengths.sum() / math.pi for end in ends)
-    if high < _FEWEST_HIGH or high > limits.INDEX:
-        return None
-    spare = len(medium.firsts) + 3 + math.sqrt(medium.level.max()) * medium.lengths.sum() / math.pi
-    spare += 0 if options.within else options.count
-    high = min(high, low + options.k + spare) if options.within and options.k else high
-    if high - low > limits.EIGENVALUES:
-        raise ProblemError(
-            f"this region holds about {high - low:,.0f} eigenvalues, past the limit of {limits.EIGENVALUES:,}. Make it "
-            "smaller."
-        )
-    if not (found := _both(batch, medium, max(0, int(low - spare)), int(high + spare), options.tol)):
+    medium = _medium(batch, options.tol)
+    run = medium and _bracketing_indices(medium, low.real, high.real, options)
+    if not (medium and run and (found := _both(batch, medium, run.start, run.stop, options.tol))):
         return None
     values, errors = found.values, found.errors
+    starts_below = found.indices[0] == 0 or values[0] < low.real
     if options.within:
-        chosen = np.flatnonzero((ends[0].real <= values + errors) & (values - errors <= ends[1].real))[: options.k]
-        is_bracketed = values[-1] > ends[1].real or len(chosen) == options.k
+        chosen = np.flatnonzero((low.real <= values + errors) & (values - errors <= high.real))[: options.k]
+        is_bracketed = values[-1] > high.real or len(chosen) == options.k
     else:
-        chosen = np.argsort(np.abs(values - ends[0].real), kind="stable")[: options.count]
-        is_bracketed = chosen.max() < len(values) - 1 and (chosen.min() > 0 or not found.indices[0])
-    if not is_bracketed or (found.indices[0] and values[0] >= ends[0].real):
+        chosen = np.argsort(np.abs(values - low.real), kind="stable")[: options.count]
+        is_bracketed = chosen.max() < len(values) - 1 and (chosen.min() > 0 or found.indices[0] == 0)
+    if not (starts_below and is_bracketed):
         return None
     return found._replace(values=values[chosen], errors=errors[chosen], indices=found.indices[chosen])
+
+
+def _bracketing_indices(medium: Medium, low: float, high: float, options: Options) -> range | None:
+    """By Weyl's law, with room for what the breaks, the ends and the potential add. None if they are not high."""
+
+    def half_waves(energy: float) -> float:
+        return float(math.sqrt(max(energy, 0)) * medium.lengths.sum() / math.pi)
+
+    first, last = half_waves(low - medium.centre), half_waves(high - medium.centre)
+    if not _FEWEST_HIGH <= last <= limits.INDEX:
+        return None
+    spare = len(medium.firsts) + _SPARE_INDICES + half_waves(medium.level.max())
+    if not options.within:
+        spare += options.count
+    elif options.k:
+        last = min(last, first + options.k + spare)
+    if last - first > limits.EIGENVALUES:
+        raise ProblemError(
+            f"this region holds about {last - first:,.0f} eigenvalues, past the limit of {limits.EIGENVALUES:,}. Make "
+            "it smaller."
+        )
+    return range(max(0, int(first - spare)), int(last + spare))

@@ -62,6 +62,7 @@ def _to_plain(count: int, closure: Closure, accuracy: float) -> tuple[Basis, Arr
 
 
 def _level(batch: Batch, count: int, accuracy: float, k: int) -> _Level:
+    """[node, k]: the eigenvectors on one basis. Rounding turns each by about eps·‖K‖ over its gap."""
     problem = lowered(batch, modes((count,), batch.closure, accuracy))
     if problem.mass is None:
         values, vectors = dense.lowest_pairs(problem.stiffness[0], k)

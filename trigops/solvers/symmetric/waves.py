@@ -46,6 +46,7 @@ def _antiderivative() -> Array:
 
 
 def _sampled(turns: Turns, s: float, radians: float) -> PiecewiseFunction:
+    """y = A·sin θ for λ = s² + centre, with norm 1, on pieces that each hold so many radians of θ."""
     medium, riccati = turns.phase.medium, turns.phase.riccati(s)
     rates, at_ends = riccati.imag / medium.p * medium.halves, riccati @ rules().ends
     means = rates @ rules().integral / 2  # the steady part of θ is kept apart, so that it is not interpolated
