@@ -52,6 +52,13 @@ class Wanted:
         real = (self.low.real - slack <= values.real) & (values.real <= self.high.real + slack)
         return np.asarray(real & (self.low.imag - slack <= values.imag) & (values.imag <= self.high.imag + slack))
 
+    def all_before(self, key: float, reach: float) -> Wanted:
+        """All of the region with a smaller key, whose real and imaginary parts are within the reach."""
+        corners = np.array([complex(-reach, -reach), complex(key, reach)]) * self.direction
+        low = complex(max(self.low.real, corners.real.min()), max(self.low.imag, corners.imag.min()))
+        high = complex(min(self.high.real, corners.real.max()), min(self.high.imag, corners.imag.max()))
+        return Wanted(limits.MATRIX_EIGENVALUES, near=(low + high) / 2, low=low, high=high, takes_all=True)
+
 
 def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
     """`bounds` are those of a range on the eigenvalue in the text."""

@@ -211,3 +211,12 @@ def test_no_solution_of_carrier_comes_twice():
     assert len(found) == 5
     for u in found:
         np.testing.assert_allclose(u.diff(2)(x) / 100 + 2 * (1 - x**2) * u(x) + u(x) ** 2, 1, atol=1e-6)
+
+
+def test_the_turing_points_of_a_uniform_state():
+    """The Brusselator's mode cos(nπx) is neutral where 8q² - 24q + 4 = 0, with q = d·(nπ)²."""
+    text = """d*u'' + 2 - 5.5*u + u^2*v = 0; 8*d*v'' + 4.5*u - u^2*v = 0
+              u'(0) = u'(1) = v'(0) = v'(1) = 0; guess u = 2; guess v = 2.25"""
+    branch = trigops.parse(text).follow({"d": (1, 0.02)})
+    expected = (3 + 7**0.5) / 2 / (np.pi * np.arange(1, 4)) ** 2
+    assert [point.value for point in branch.branch_points] == pytest.approx(expected, rel=1e-9)

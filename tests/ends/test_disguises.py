@@ -7,7 +7,7 @@ import pytest
 from tests.ends.disguises import FAMILIES, disguised
 from tests.judging import judged
 
-SEEDS = [4, *range(44, 48), *range(49, 53), *range(57, 60), *range(61, 66), 78, 82, 141, 142, 143]
+SEEDS = [4, *range(44, 48), *range(49, 53), *range(57, 60), *range(61, 66), 78, 82, 141, 142, 143, 2084, 2260]
 
 
 def test_the_slice_holds_every_family():
@@ -18,6 +18,10 @@ def test_the_slice_holds_every_family():
 def test_a_disguised_problem_is_solved(seed):
     result = judged(disguised(seed))
     assert result.outcome == "solved", result.detail
+
+
+def test_a_value_at_the_edge_of_the_continuum_is_no_bound_state():
+    assert judged(disguised(2006)).outcome in ("solved", "not converged")
 
 
 def test_a_wrong_and_a_missing_value_are_caught():

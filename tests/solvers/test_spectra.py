@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import optimize, special
 
 import trigops
 from tests.judging import judged
 from tests.spectra import spectral
 
 
-@pytest.mark.parametrize("seed", [*range(20), 339])  # the last has double eigenvalues
+@pytest.mark.parametrize("seed", [*range(20), 339, 3877])  # double eigenvalues, and a zero too faint to see
 def test_a_random_spectrum_is_right_and_complete(seed):
     result = judged(spectral(seed))
     assert (result.outcome, result.complete) == ("solved", True), result.detail
@@ -53,3 +54,37 @@ def test_blas_prints_nothing(capfd):
     cases = {case["name"]: case for file in files for case in json.loads(file.read_text(encoding="utf-8"))}
     assert trigops.solve(cases["minimum-time-rescaled"]["text"], tol=1e-8).constants["tf"] == pytest.approx(30)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "index", "value"),
+    [
+        ("-(x^2*y')' = lam*y; y(1) = y(30) = 0", 500, 1 / 4 + (501 * np.pi / np.log(30)) ** 2),
+        ("x^2*y'' + lam*y = 0; y(1) = y(100) = 0", 1000, 1 / 4 + (1001 * np.pi / np.log(100)) ** 2),
+        ("-((2 + cos(x))*y')' = lam*y/(2 + cos(x)); y(0) = y(10*pi) = 0", 500, 3 * 501**2 / 100),
+        ("-y'' + x^2*y = lam*y; x in [-inf, inf]", 200, 401),
+    ],
+)
+def test_a_high_index(text, index, value):
+    spectrum = trigops.solve(text, index=index, k=1)
+    assert spectrum.eigenvalues == pytest.approx([value], rel=1e-10)
+    assert [*spectrum.indices] == [index]
+
+
+def test_the_eigenvalue_in_the_power_at_an_end():
+    """The eigenfunctions are √x·J_ν(10x), with ν² = 1/4 - λ."""
+    spectrum = trigops.solve("x^2*y'' + (lam + 100*x^2)*y = 0; y(0) = y(1) = 0", k=3, tol=1e-8)
+    orders = [optimize.brentq(special.jv, *ends, args=(10,)) for ends in ((5, 7), (2, 4), (0.1, 2))]
+    assert spectrum.eigenvalues == pytest.approx(1 / 4 - np.square(orders), rel=1e-8)
+
+
+def test_the_fastest_oscillation_lies_far_from_zero():
+    text = "lam*u = u'' - 30*v; lam*v = v''/100 + 30*u; u(0) = u(pi) = v(0) = v(pi) = 0"
+    fastest = max(np.linalg.eigvals([[-1, -30], [30, -0.01]]), key=np.imag)
+    assert trigops.solve(text, which="LI", k=1).eigenvalues == pytest.approx([fastest], rel=1e-10)
+
+
+def test_a_later_root_of_a_delay_equation_comes_before_nearer_ones():
+    roots = np.array([special.lambertw(-3 * np.exp(n * n), j) - n * n for n in (1, 2, 3) for j in range(-3, 3)])
+    spectrum = trigops.solve("lam*y = y'' - 3*exp(-lam)*y; y(0) = y(pi) = 0", which="LR", k=6)
+    assert spectrum.eigenvalues.real == pytest.approx(np.sort(roots.real)[::-1][:6], rel=1e-10)

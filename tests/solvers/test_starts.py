@@ -1,9 +1,9 @@
 """Nonlinear problems that need a start of the solver's own making."""
 
-from math import acosh, exp, gamma, pi, sqrt, tanh
+from math import acosh, cos, cosh, exp, gamma, pi, sin, sqrt, tanh
 
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import trigops
 
@@ -54,3 +54,27 @@ def test_a_ground_state_needs_only_its_sign(equation, height):
 def test_a_blow_up_is_placed():
     with pytest.raises(trigops.ConvergenceError, match="beyond t = 1,"):
         trigops.solve("y' = y^2; y(0) = 1; t in [0, 2]")
+
+
+def test_a_saddle_path_starts_from_its_limits():
+    """Ramsey's growth model, with the elasticity for which consumption is a fixed share of output."""
+    text = """k' = k^0.3 - c - 0.1*k; c' = c*(0.3*k^(-0.7) - 0.15)/5
+              k(0) = 1; k(inf) = 2^(1/0.7); c(inf) = 2^(0.3/0.7) - 0.1*2^(1/0.7)"""
+    assert trigops.solve(text)["c"](0) == pytest.approx(0.8, rel=1e-9)
+
+
+def test_an_unknown_constant_may_be_negative():
+    soliton = trigops.solve("-u''/2 - u^3 = mu*u; unknown mu; u'(0) = 0; u(inf) = 0; integral(u^2) = 1; u > 0")
+    assert (soliton(1), soliton.constants["mu"]) == pytest.approx((1 / cosh(1), -0.5), rel=1e-9)
+
+
+def test_one_limit_rules_out_two_growing_solutions():
+    wave = trigops.solve("u'''' - u'' + 36/169*u = u^2; u'(0) = u'''(0) = 0; u(inf) = 0; u > 0")
+    assert wave(2) == pytest.approx(105 / 338 / cosh(1 / sqrt(13)) ** 4, rel=1e-9)
+
+
+def test_a_slope_does_not_jump_between_two_roots():
+    """The brachistochrone is a cycloid, through (1, 1) at the angle where θ - sin θ = 1 - cos θ."""
+    angle = optimize.brentq(lambda t: t - sin(t) - 1 + cos(t), 1, 3)
+    curve = trigops.solve("y*(1 + y'^2) = c; unknown c; y(0) = 0; y(1) = 1", tol=1e-6, timeout=60)
+    assert curve.constants["c"] == pytest.approx(2 / (1 - cos(angle)), rel=1e-6)

@@ -146,6 +146,16 @@ class Compiled:
         return moving_tests(self.model)
 
     @cached_property
+    def implicit_slopes(self) -> list[Expr]:
+        """Of each equation by its own highest derivative, where that enters nonlinearly and may have several values."""
+        return [
+            term.coefficient
+            for form, leading in zip(self.formulation.equations, self.leading_slots)
+            for term in form.terms
+            if term.slot == leading and leading in map(form.slots.get, term.coefficient.free_symbols)
+        ]
+
+    @cached_property
     def roots_of_unknowns(self) -> set[Expr]:
         return roots_of_unknowns(self.model)
 

@@ -39,14 +39,26 @@ def typed_limits(instance: Instance, end: End) -> dict[int, complex]:
 
 def idle_limits(instance: Instance, end: End) -> int:
     """How many of the limits typed at this end are met by themselves, as far as is known before the solve."""
+    trends = _trends_about_limit(instance, end)
+    return 0 if trends is None else max(0, end.statements.count - sum(trend >= 0 for trend in trends))
+
+
+def implied_conditions(instance: Instance, end: End) -> int:
+    """How many more solutions the limits rule out than they are in number: y(inf) = 0 says y'(inf) = 0 too."""
+    trends = _trends_about_limit(instance, end)
+    return 0 if trends is None else max(0, sum(trend > 0 for trend in trends) - end.statements.count)
+
+
+def _trends_about_limit(instance: Instance, end: End) -> list[int] | None:
+    """For each local solution, whether it grows or decays exponentially; None unless the text gives the whole limit."""
     limits, unknowns = typed_limits(instance, end), range(len(instance.compiled.orders))
     if len(limits) < len(unknowns) or instance.model.constants:
-        return 0
+        return None
     try:
         solutions = local_solutions(local_operator(instance, end.chart, [Series.constant(limits[j]) for j in unknowns]))
     except NoSeries:
-        return 0
-    return max(0, end.statements.count - sum(trend_of(solution.rate) >= 0 for solution in solutions))
+        return None
+    return [trend_of(solution.rate) for solution in solutions]
 
 
 def check_singled_out(

@@ -13,7 +13,7 @@ from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance
 from trigops.ends.continuum import Continuum, continuum_of
 from trigops.ends.limits import limit_on_particular
-from trigops.ends.nonlinear import idle_limits
+from trigops.ends.nonlinear import idle_limits, implied_conditions
 from trigops.ends.record import End, analysed, bare_end, by_convention, is_surely_regular, span_at
 from trigops.ends.releases import Release, released_joins
 from trigops.ends.series import NoSeries
@@ -177,7 +177,8 @@ def _check_rules(instance: Instance, ends: tuple[End, End]) -> None:
                 f"{rule.kind} applies at an end of the interval. Remove it, or end the interval here.", rule.span
             )
         if rule.kind == "outgoing" and math.isfinite(point):
-            raise ProblemError("outgoing applies at infinity. At a finite end, write y'(a) = i*k*y(a).", rule.span)
+            cure = "At a finite end, write y'(a) = i*k*y(a). At a horizon, divide the wave out and write bounded."
+            raise ProblemError(f"outgoing applies at infinity. {cure}", rule.span)
         if not ends[point == instance.end].is_singular:
             raise ProblemError(
                 f"the equation is not singular at {instance.at(point)}, so every solution is bounded there. Give "
@@ -204,7 +205,18 @@ def _both_ends(instance: Instance, bare: tuple[End, End], eigenvalue: complex, n
             if (narrower := by_convention(instance, sides[side].end)) is sides[side].end:
                 break
             sides[side] = _imposed(instance, narrower)
+    if instance.compiled.kind == "nonlinear" and _given(instance, sides) < needed:
+        return [_with_implied_conditions(instance, side) for side in sides]
     return sides
+
+
+def _with_implied_conditions(instance: Instance, side: Imposed) -> Imposed:
+    """Each is a natural point, of the unknown whose order leaves the most room."""
+    natural = [*side.shape.natural]
+    for _ in range(implied_conditions(instance, side.end) if side.end.chart.is_infinite else 0):
+        room = [order - count for order, count in zip(instance.compiled.orders, natural)]
+        natural[room.index(max(room))] += 1
+    return side._replace(shape=side.shape._replace(natural=tuple(natural)))
 
 
 def _analysed_if_possible(instance: Instance, end: End, eigenvalue: complex) -> End:

@@ -46,6 +46,9 @@ _MANY_STATES = 30  # for fewer, many short pieces and an iteration cost less tha
 _WALL_SHARES = np.geomspace(1e-3, 1, 60)  # of a well's width: where the decay into its walls is sampled
 _DIED_AWAY = 30  # e-foldings, after which a state is below any tolerance
 _OFF_CRITICAL_LAYER = 0.2  # of the range of speeds: a typical growth rate
+_RIVAL_SHARES = np.linspace(0, 1, 35)[1:-1]
+_RIVAL_WAVES = np.geomspace(1, 64, 25)  # half waves across the interval; shorter ones would take seconds to resolve
+_NEARLY_BEST = 0.9  # the best itself may be approached only by ever shorter waves
 _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by an eigenvalue problem
 
 
@@ -160,11 +163,25 @@ def no_such_end(wanted: Wanted, name: str) -> ProblemError:
     )
 
 
+def reach_of_rivals(instance: Instance, wanted: Wanted, key: float) -> float:
+    """How large the λ are at which the frozen equations come before this key by nearly the most; 0 if they never do."""
+    if instance.length == math.inf or instance.compiled.is_analytic:
+        return 0.0
+    all_symbols = symbols(instance, instance.spread(_RIVAL_SHARES))
+    values = np.concatenate([_frozen_values(all_symbols, math.pi * n / instance.length) for n in _RIVAL_WAVES])
+    gains = key - wanted.keys(values)
+    return float(np.abs(values[gains >= _NEARLY_BEST * gains.max()]).min()) if np.any(gains > 0) else 0.0
+
+
+def _frozen_values(all_symbols: list[Array], wavenumber: float) -> Array:
+    """The λ of the wave exp(iκx), at every point."""
+    roots = [polynomial_roots((1j * wavenumber) ** np.arange(symbol.shape[1]) @ symbol) for symbol in all_symbols]
+    values = np.concatenate(roots, axis=None)
+    return np.asarray(values[np.isfinite(values)])
+
+
 def _spread(all_symbols: list[Array], outlook: Outlook, wavenumber: float) -> float:
-    values = np.concatenate(
-        [polynomial_roots((1j * wavenumber) ** np.arange(s.shape[1]) @ s).ravel() for s in all_symbols]
-    )
-    across = np.abs((values[np.isfinite(values)] / outlook.wanted.direction).imag)
+    across = np.abs((_frozen_values(all_symbols, wavenumber) / outlook.wanted.direction).imag)
     return float(np.sort(across)[int(0.95 * len(across))]) if across.any() else 0.0
 
 

@@ -33,7 +33,9 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
         reach = np.abs(exponents[:, ahead]).max(axis=0) * np.abs(distance[ahead])
         if not len(ahead) or not (changed := reach > _LAYER_DEPTH / 2 + reach.min()).any():
             continue
-        points.append(float(x[ahead[changed[reach.argmin() :].argmax() + reach.argmin()]]))
+        places = np.flatnonzero(changed)
+        beyond_calmest = places[places > reach.argmin()]  # none where solutions change less and less all the way out
+        points.append(float(x[ahead[beyond_calmest[0] if len(beyond_calmest) else places[-1]]]))
         decay, phase = np.cumsum(rates[:, ahead] * np.abs(np.gradient(x[ahead])), axis=1)
         last = np.argmax(decay > _RING_DOWN)
         if instance.compiled.kind == "bvp" and decay[last] > _RING_DOWN and phase[last] < _MOST_RINGS:

@@ -21,7 +21,7 @@ from trigops.meshing.refinement import Verdict
 from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import UNCOUNTED, Census
 from trigops.solvers.eigen.candidates import Modes
-from trigops.solvers.eigen.oscillation import is_sturm_liouville, zeros_beyond_index, zeros_of
+from trigops.solvers.eigen.oscillation import is_sturm_liouville, may_hide_zeros, zeros_beyond_index, zeros_of
 from trigops.solvers.eigen.pencil import evaluated
 
 _FIRST_STEP, _LONGEST_STEP = 1e-4, 1 / 24  # shares of a contour
@@ -55,6 +55,8 @@ def _by_zeros(verdict: Verdict[Modes], outlook: Outlook) -> Array | None:
     order = np.argsort(level.values[:count].real)
     first, last = (zeros_of(level, verdict.errors, index) for index in order[[0, -1]])
     if first is None or last is None or abs(last - first) != count - 1:
+        return None
+    if any(may_hide_zeros(level, verdict.errors, index) for index in order[[0, -1]]):
         return None
     return np.asarray(first + np.sign(last - first) * np.argsort(order))
 

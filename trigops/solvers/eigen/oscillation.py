@@ -6,11 +6,13 @@ import numpy as np
 
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
+from trigops.meshing.dispersion import exponents_of, symbols
 from trigops.solvers.eigen.candidates import Modes
 
 _VISIBLE = 1e-6  # of its largest value: where an eigenfunction is smaller, its sign may be error
 _SEPARATE = 1e3  # errors apart from its neighbours, an eigenfunction is not mixed with theirs
 _SAMPLES_PER_NODE = 3  # a resolved function has at most one zero to a node
+_HIDING_PHASE = 0.5  # radians: less than a well's lowest state spans, so no zero can hide in it
 _SHARES = np.linspace(0, 1, 259)[1:-1]
 
 
@@ -39,14 +41,28 @@ def is_sturm_liouville(plan: Plan) -> bool:
 
 
 def zeros_of(level: Modes, errors: Array, index: int) -> int | None:
-    """The sign changes of one eigenfunction; None if it is mixed with a neighbour."""
+    """The sign changes that can be seen in one eigenfunction; None if it is mixed with a neighbour."""
+    signs = _signs(level, errors, index)[1]
+    return int(np.count_nonzero(np.diff(signs[signs != 0]))) if signs.any() else None
+
+
+def may_hide_zeros(level: Modes, errors: Array, index: int) -> bool:
+    """Whether it oscillates where it is too faint to be seen, as in a well that it only tunnels into."""
+    x, signs = _signs(level, errors, index)
+    faint = np.flatnonzero((signs[:-1] == 0) & (signs[1:] == 0) & np.isfinite(np.diff(x)))
+    if not len(faint):
+        return False
+    exponents = exponents_of(symbols(level.space.instance, (x[faint] + x[faint + 1]) / 2), level.values[index].real)
+    return bool(np.abs(exponents.imag).max(axis=0) @ np.diff(x)[faint] > _HIDING_PHASE)
+
+
+def _signs(level: Modes, errors: Array, index: int) -> tuple[Array, Array]:
+    """Points, and the eigenfunction's sign at each: 0 where its error or a neighbour's share could be larger."""
     gap = np.abs(np.delete(level.values, index) - level.values[index]).min(initial=np.inf)
-    if not gap > _SEPARATE * errors[index]:
-        return None
-    samples = level.frame.function(level.vectors[:, index], 0).sample(_SAMPLES_PER_NODE)[1]
+    x, samples = level.frame.function(level.vectors[:, index], 0).sample(_SAMPLES_PER_NODE)
     samples = (samples / samples[np.abs(samples).argmax()]).real
-    visible = samples[np.abs(samples) > max(_VISIBLE, _SEPARATE * errors[index] / gap)]
-    return int(np.count_nonzero(np.diff(np.sign(visible))))
+    is_visible = (np.abs(samples) > _VISIBLE) & (np.abs(samples) * gap > _SEPARATE * errors[index])
+    return x, np.sign(samples) * is_visible
 
 
 def zeros_beyond_index(level: Modes, errors: Array, first: int) -> int | None:

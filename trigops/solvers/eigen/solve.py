@@ -10,7 +10,8 @@ from functools import cache, partial
 import numpy as np
 
 from trigops import limits
-from trigops.ends.continuum import GRAZING
+from trigops.budget import OverBudget
+from trigops.ends.continuum import GRAZING, Continuum
 from trigops.ends.plan import Plan, unmet
 from trigops.ends.record import meets_conditions, span_at
 from trigops.ends.series import NoSeries
@@ -18,7 +19,7 @@ from trigops.ends.solutions import local_solutions
 from trigops.errors import ConvergenceError, ProblemError, counted
 from trigops.interpolation.nodes import Array
 from trigops.meshing.cuts import node_count
-from trigops.meshing.phase_space import Outlook, no_such_end
+from trigops.meshing.phase_space import Outlook, no_such_end, reach_of_rivals
 from trigops.meshing.refinement import Verdict
 from trigops.meshing.turns import SLIGHT_TURNS, WIDE_TURNS, turned
 from trigops.solvers.answers import UNCOUNTED, Census, Eigenpairs, Functions
@@ -36,7 +37,11 @@ from trigops.wanted import Wanted, check_count
 _UNSETTLED = 1e-3  # a relative error from which a value may be a mere point of the pseudospectrum
 _WEYL_TRUST = 0.8  # the share of Weyl's count that must be found, less one, for a list of bound states to be whole
 _SAME = 100  # errors: two searches that agree this well have found one eigenvalue
+_CLEAR = 3  # errors from the continuum: its points on a mesh approach the edge by about their distance from it
 _SIDEWAYS_COUNT = 16  # eigenvalues that are first ranked, where the spectrum runs neither to the wanted end nor from it
+_OUTER_SHARE = 1 / 3  # of those ranked, or of their region: a leader so far out suggests better ones beyond
+_FURTHER = 3  # times the reach of those ranked: how far better ones are sought
+_AHEAD = 1e-4  # of that reach: keeps the leaders, and any that tie with them, off the border of the search
 _POLE = 1e-7  # relative: an eigenvalue this near a root of a cleared denominator is that root
 _NO_LOWEST_END = "The spectrum has no lowest end, so the eigenvalues nearest to 0 come first; near= picks others."
 _UNPROVEN = (
@@ -87,7 +92,7 @@ def solve_eigen(setting: Setting) -> Eigenpairs:
             f"{limits.MATRIX_EIGENVALUES:,}. Make it smaller."
         )
     found = _ranked_sideways(setting) if outlook.is_sideways else _found(setting, outlook)
-    found = _with_shortfall_explained(setting, found)
+    found = _with_shortfall_explained(setting, _clear_of_the_edge(found, plan.continuum))
     count = take_census(found.verdict, outlook) if found.is_settled and found.is_from_one_search else UNCOUNTED
     found = _in_final_order(_meeting_the_conditions(setting, found), outlook.wanted)
     count = _selected(count, np.array([place for _, place in found.sources], int))
@@ -144,7 +149,7 @@ def _found(setting: Setting, outlook: Outlook) -> Found:
         note = "Modes that decay slowly may be missing: the coefficients cannot be continued off the real axis."
         return found.noting(note) if len(found.values) == outlook.wanted.count else found.doubted(note)
     for bent in meshes:
-        found = _merged(found, _usable(search(plan, bent, outlook, tol, solver), tol), outlook)  # type: ignore[arg-type]
+        found = _merged(found, _usable(search(plan, bent, outlook, tol, solver), tol), outlook.wanted)  # type: ignore[arg-type]
     return found
 
 
@@ -180,7 +185,7 @@ def _usable(verdict: Verdict[Modes], tol: float) -> Found:
     return found.only(is_usable, *notes)
 
 
-def _merged(first: Found, second: Found, outlook: Outlook) -> Found:
+def _merged(first: Found, second: Found, wanted: Wanted) -> Found:
     """Of a value that both have, the better is kept."""
     values, errors = np.append(first.values, second.values), np.append(first.errors, second.errors)
     keep, unmatched = np.ones(len(values), bool), [*range(len(first.values))]
@@ -191,7 +196,7 @@ def _merged(first: Found, second: Found, outlook: Outlook) -> Found:
             keep[max(twins[0], index, key=lambda j: errors[j])] = False
     notes = tuple(dict.fromkeys((*first.notes, *second.notes)))
     both = Found(values, errors, first.sources + second.sources, first.verdict, True, notes).only(keep)
-    both = both.only(in_order(both.values, both.errors, outlook.wanted)[: outlook.wanted.count])
+    both = both.only(in_order(both.values, both.errors, wanted)[: wanted.count])
     return replace(both, is_settled=first.is_settled and second.is_settled)
 
 
@@ -206,16 +211,37 @@ def _ranked_sideways(setting: Setting) -> Found:
     for size in (count, 3 * count):
         nearest = setting.asking(replace(setting.outlook.wanted, count=size, which=None))
         found = _found(nearest, nearest.outlook)
-        by_size = found.only(np.argsort(np.abs(found.values), kind="stable"))
-        leaders = in_order(by_size.values, by_size.errors, wanted, keep_ties=True)[: wanted.count]
-        if len(found.values) < size or leaders.max(initial=0) < 2 * size / 3:
-            note = (
-                f"These lead among the {len(found.values)} eigenvalues nearest to 0, beyond which none gains on them."
-            )
-            found = by_size.only(leaders, note)
-            is_settled = np.all(found.errors <= setting.options.tol * scales_of(found.values, found.errors))
-            return replace(found, is_settled=bool(is_settled), notes=(note,))
+        leaders = _leaders(found, wanted, setting.options.tol)
+        later = np.sum(np.abs(found.values) > np.abs(leaders.values).max(initial=0))
+        if len(found.values) < size:
+            return leaders.noting(f"These lead among the {len(found.values)} eigenvalues that were found.")
+        if later >= _OUTER_SHARE * size:
+            return _with_rivals(setting, leaders, float(np.abs(found.values).max()))
     raise no_such_end(wanted, name)
+
+
+def _leaders(found: Found, wanted: Wanted, tol: float) -> Found:
+    """The first in the wanted order; of tied ones, the smallest."""
+    by_size = found.only(np.argsort(np.abs(found.values), kind="stable"))
+    leaders = by_size.only(in_order(by_size.values, by_size.errors, wanted, keep_ties=True)[: wanted.count])
+    is_settled = np.all(leaders.errors <= tol * scales_of(leaders.values, leaders.errors))
+    return replace(leaders, is_settled=bool(is_settled), notes=())
+
+
+def _with_rivals(setting: Setting, leaders: Found, radius: float) -> Found:
+    """Those that lead within this radius may be beaten further out, so a rectangle ahead of them is searched."""
+    wanted, tol = setting.wanted, setting.options.tol
+    last = float(wanted.keys(leaders.values).max()) - _AHEAD * radius
+    reach = max(_FURTHER * radius, 2 * reach_of_rivals(setting.instance, wanted, last))
+    ahead = setting.asking(wanted.all_before(last, reach))
+    try:
+        rivals = _found(ahead, ahead.outlook)
+    except (ProblemError, ConvergenceError, OverBudget):  # as where the rectangle holds a continuum
+        return leaders.noting(f"These lead among the eigenvalues up to {radius:.3g} in size. No others were sought.")
+    both = _leaders(_merged(leaders, rivals, replace(wanted, count=limits.MATRIX_EIGENVALUES)), wanted, tol)
+    note = f"These lead among the eigenvalues up to {reach:.3g} in size. No others were sought."
+    is_at_the_rim = np.abs(both.values).max() > (1 - _OUTER_SHARE) * reach
+    return both.doubted(note) if is_at_the_rim else both.noting(note)
 
 
 def _why_empty(plan: Plan) -> str:
@@ -232,6 +258,15 @@ def _why_empty(plan: Plan) -> str:
     if plan.continuum.edge == -math.inf and is_sturm_liouville(plan):
         return "There are no bound states: the potential falls without limit, so the whole spectrum is continuous."
     return ""
+
+
+def _clear_of_the_edge(found: Found, continuum: Continuum) -> Found:
+    """A value within its error of the continuum may be a point of it."""
+    is_clear = np.abs(continuum.side * found.values - continuum.edge) > _CLEAR * found.errors
+    if not math.isfinite(continuum.edge) or is_clear.all():
+        return found
+    number = counted(int(np.sum(~is_clear)), "value")
+    return found.only(is_clear).doubted(f"{number} left out, too near the continuum to be told from it. Tighten tol.")
 
 
 def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
@@ -267,7 +302,9 @@ def _with_shortfall_explained(setting: Setting, found: Found) -> Found:
         )
     edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
     note = f"{bound_states}: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
-    return found.noting(note) if count or is_sturm_liouville(setting.plan) else found.doubted(note)
+    has_power_tails = any(not waves.steepness for waves in continuum.waves)  # a weak state is no function of the basis
+    is_established = is_sturm_liouville(setting.plan) or (count > 0 and not has_power_tails)
+    return found.noting(note) if is_established else found.doubted(note)
 
 
 def _so_few(count: int, noun: str) -> str:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from trigops.coefficients.instance import Instance
 from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
 from trigops.lowering.assembly import System
@@ -14,12 +17,15 @@ from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import Solved, factorise
 from trigops.solvers.linear.solve import conclude, refine
-from trigops.solvers.nonlinear.newton import newton
+from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.setting import Setting
 
 _MOST_COLUMNS = 30_000  # fewer than for a linear problem, since every step factors them
 _LEAST_NODES = 33  # on each of a few pieces: the coefficients say little about a nonlinear solution
 _FEW_PIECES = 4
+_INSIDE_EDGES = np.array([-1, 1]) * (1 - 1e-6)  # of a piece
+_SUDDEN = 1 / 20  # of the widest piece: refinement closes in on a jump more tightly than that
+_CLEARLY = 0.1  # of its typical size: a slope that passes 0 smoothly stays far smaller over so short a way
 
 
 class NotIsolated(Exception):
@@ -48,6 +54,8 @@ def polished(setting: Setting, level: Solved) -> Functions:
         raise NotIsolated
     answer = conclude(verdict, tol)
     _check_callables(verdict.fine)
+    if _changes_root(plan.instance, answer):
+        raise Stalled
     imposed = {
         end: end.statements.count - len({*end.statements.alone} & {*plan.checks} - {*plan.met})
         for end in plan.ends
@@ -56,6 +64,25 @@ def polished(setting: Setting, level: Solved) -> Functions:
     if any(imposed.values()) and not plan.slack:
         check_singled_out(plan.instance, imposed, answer.functions, answer.constants)
     return answer
+
+
+def _changes_root(instance: Instance, answer: Functions) -> bool:
+    """Whether a highest derivative jumps between two values that the equation allows, as from +√f to -√f.
+
+    Nothing holds it continuous. Neighbouring roots differ in the sign of the equation's slope by that derivative.
+    """
+    mesh, compiled = answer.mesh, instance.compiled
+    if compiled.moving_tests or not compiled.implicit_slopes:
+        return False
+    inner = [piece for piece in mesh.pieces if not piece.tail]
+    x = np.concatenate([piece.position(_INSIDE_EDGES) for piece in inner])
+    is_sudden = np.diff(x) < _SUDDEN * np.diff(x).max()
+    is_sudden[1::2] &= np.array([piece.start not in mesh.breaks for piece in inner[1:]], bool)
+    for slope in np.real(instance.on_functions(compiled.implicit_slopes, x, answer.functions, answer.constants)):
+        signs = np.sign(slope) * (np.abs(slope) > _CLEARLY * np.median(np.abs(slope)))
+        if np.any(is_sudden & (signs[:-1] * signs[1:] < 0)):
+            return True
+    return False
 
 
 def _check_callables(level: Solved) -> None:

@@ -46,7 +46,7 @@ def solve_nonlinear(setting: Setting) -> Functions:
     instance, attempts = setting.instance, _attempts(setting)
     if not setting.options.persistent:
         attempts = islice(attempts, 2 if _is_marched(setting) else 1)
-    tried, failure = [], "There may be none for these parameters."
+    tried, failure = [], "There may be none for these parameters, or it may be too sensitive for double precision."
     try:
         for attempt in attempts:
             tried.append(attempt.way)

@@ -29,11 +29,13 @@ from trigops.solvers.nonlinear.newton import Stalled
 TRACING_TOLERANCE = 1e-11  # whatever the user's: far along a branch, errors of the mesh are amplified a millionfold
 _BISECTIONS = 6  # of a step, before the curve is interpolated
 _NARROW = 1.5 * 0.5**_BISECTIONS  # of a step: this covers what bisection leaves open
-_WIDE = 0.2  # of a step: the stretch that is interpolated, since rounding grows towards the singular point
+# Of a step, that are interpolated. Rounding grows towards the singular point, and the error of interpolation away.
+_STRETCHES = (0.2, _NARROW)
 _CHANCE = 3  # two meshes may round alike, so their solutions' difference counts this many times
 _NODES = chebyshev.chebpts1(10)  # an even number, so that none falls on the singular point
 _SHRINKING = 0.7  # of the radius from one mesh to the next, so that the two share no error of interpolation
 _MESHES = 4
+_TREND_DEGREE = 2  # a higher one would follow the determinant's zero, which is not quite in the middle
 _ROUNDING = 500 * EPS  # of a solve on a few dozen nodes, which two meshes may share by chance
 _TRIAL_VECTORS, _POWER_STEPS = 6, 4  # of the subspace iteration that counts crossings
 _FAR = 0.5  # from 1: eigenvalues nearer than this fade, in those steps, beside one below 0
@@ -107,9 +109,15 @@ def _sign_change(family: Family, step: Step, test: Callable[[Point], bool]) -> f
 
 def located(family: Family, step: Step, sighting: Sighting, tol: float, unit: float) -> Located:
     """`unit` is the change of the parameter against which its error counts. Raises `Stalled`."""
-    with suppress(Stalled):  # the wide stretch may reach values at which the problem makes no sense
-        return _located_within(family, step, sighting, _WIDE * step.length, tol, unit)
-    return _located_within(family, step, sighting, _NARROW * step.length, tol, unit)
+    attempts: list[Located] = []
+    for share in _STRETCHES:
+        with suppress(Stalled):  # a wide stretch may reach values at which the problem makes no sense
+            attempts.append(_located_within(family, step, sighting, share * step.length, tol, unit))
+            if attempts[-1].answer.converged:
+                return attempts[-1]
+    if not attempts:
+        raise Stalled
+    return min(attempts, key=lambda attempt: attempt.error)
 
 
 def _located_within(family: Family, step: Step, sighting: Sighting, radius: float, tol: float, unit: float) -> Located:
@@ -155,7 +163,12 @@ def _series(values: Array) -> Array:
 
 
 def _determinants(family: Family, points: list[Point]) -> Array:
-    """Up to a common factor."""
+    """Up to a smooth positive factor.
+
+    The many other eigenvalues of the matrix make its determinant grow by powers of ten along the stretch, which no
+    polynomial through a few points follows. So the trend of log|det| - log|distance from the middle| is taken out.
+    """
     systems = (System(family.space(point.value, point.frame.mesh), point.state[:-1]) for point in points)
     logs = np.array([factorise(system, None).log_determinant() for system in systems])
-    return np.asarray(np.exp(logs - logs.real.max()).real)
+    trend = chebyshev.chebfit(_NODES, logs.real - np.log(np.abs(_NODES)), _TREND_DEGREE)
+    return np.asarray(np.exp(logs - chebyshev.chebval(_NODES, trend)).real)

@@ -94,15 +94,18 @@ def _simplest(space: Space) -> Array:
 
 
 def _fronts(space: Space) -> Guesses:
-    """Between two limits of which some have no row, a smooth step."""
+    """Between two given values, a smooth step. The simplest function would miss a limit that has no row."""
     plan, (low, high) = space.plan, space.mesh.focus
-    if not (plan.checks or plan.slack) or not all(end.chart.is_infinite for end in plan.ends):
+    if not (plan.checks or plan.slack) or plan.instance.length < math.inf:
         return {}
     left, right = (typed_limits(plan.instance, end) for end in plan.ends)
     middle = next((place for place in plan.instance.places if math.isfinite(place)), (low + high) / 2)
 
     def front(first: complex, last: complex, x: Array) -> Array:
-        return np.asarray(first + (last - first) * (1 + np.tanh(4 * (x - middle) / (high - low))) / 2)
+        start, end, step = (
+            np.tanh(4 * (at - middle) / (high - low)) for at in (plan.instance.start, plan.instance.end, x)
+        )
+        return np.asarray(first + (last - first) * (step - start) / (end - start))
 
     return {plan.instance.model.unknowns[j]: partial(front, left[j], right[j]) for j in left.keys() & right.keys()}
 
@@ -113,6 +116,9 @@ def other_starts(space: Space, guesses: Guesses, waves: int = 1) -> Iterator[Arr
     first = starting_state(space, guesses)
     free = [j for j, name in enumerate(instance.model.unknowns) if name not in guesses or waves > 1]
     loose = [j for j, constant in enumerate(instance.model.declared_constants) if constant.name not in guesses]
+    unsigned = [
+        j for j in loose if instance.model.constants[j].name not in instance.ranges and not instance.model.knots
+    ]
     sizes = measures.sizes(frame, first[:, None])[:, 0]
     for stretch in _STRETCHES[1:] if loose else ():
         yield _stretched(instance, first, frame.first_constant, loose, stretch)
@@ -127,6 +133,8 @@ def other_starts(space: Space, guesses: Guesses, waves: int = 1) -> Iterator[Arr
             state = state + with_function(space, np.zeros(len(first)), unknown, bump)
         if sign > 0 or instance.ranges.keys().isdisjoint(instance.model.unknowns):
             yield state
+            if unsigned:  # such as the energy of a bound state
+                yield _stretched(instance, state, frame.first_constant, unsigned, -1.0)
 
 
 def _stretched(instance: Instance, state: Array, first: int, constants: list[int], stretch: float) -> Array:
