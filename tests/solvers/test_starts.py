@@ -3,7 +3,7 @@
 from math import acosh, cos, cosh, exp, gamma, pi, sin, sqrt, tanh
 
 import pytest
-from scipy import optimize, special
+from scipy import integrate, optimize, special
 
 import trigops
 
@@ -78,3 +78,13 @@ def test_a_slope_does_not_jump_between_two_roots():
     angle = optimize.brentq(lambda t: t - sin(t) - 1 + cos(t), 1, 3)
     curve = trigops.solve("y*(1 + y'^2) = c; unknown c; y(0) = 0; y(1) = 1", tol=1e-6, timeout=60)
     assert curve.constants["c"] == pytest.approx(2 / (1 - cos(angle)), rel=1e-6)
+
+
+def test_a_last_piece_that_is_only_just_too_rough_is_shortened():
+    def lorenz(t, y):
+        return 10 * (y[1] - y[0]), y[0] * (a - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]
+
+    a = 28.394630872483223
+    text = "u' = 10*(v - u); v' = u*(a - w) - v; w' = u*v - 8/3*w; u(0) = -14; v(0) = -15; w(0) = 20; t in [0, 8]"
+    end = integrate.solve_ivp(lorenz, (0, 8), (-14, -15, 20), "DOP853", rtol=1e-13, atol=1e-13).y[0, -1]
+    assert trigops.solve(text, {"a": a}, tol=1e-8)["u"](8) == pytest.approx(end, abs=1e-6)

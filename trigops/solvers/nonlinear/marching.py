@@ -31,6 +31,8 @@ _PLAIN = Basis(_NODES)
 _STEPS = 9  # of Newton's method: a piece that needs more is too long
 _SMOOTHEST = 1e-13  # the roughness asked of a piece is kept above its rounding
 _GROWTH_POWER = 1 / 18  # roughness grows about as this root of the width
+_CAUTION = 0.85  # of the width at which a piece would just be smooth enough
+_STRETCH = 0.99 / _CAUTION  # of a piece, to reach a stop. With more, one that was refused would be tried again for ever
 _SHORT, _SHORTEST = 1e-2, 1e-10  # of the way so far: pieces have begun to shrink, and the march is given up
 _UNBOUNDED = 100  # a solution that grows this much between the two blows up
 
@@ -99,7 +101,7 @@ def strides(
     matrix, (_, first_term) = gauge(_PLAIN)
     while stops:
         check_time()
-        reached = stops[0] if abs(stops[0] - position) < 1.2 * width else position + direction * width
+        reached = stops[0] if abs(stops[0] - position) < _STRETCH * width else position + direction * width
         width, roughness = abs(reached - position), math.inf
         if states := _across(instance, position, reached, jets, target, constants):
             values = np.array([state[0, :-1] for state in states])
@@ -115,7 +117,7 @@ def strides(
             raise Halted(position, count > 0 and bool(np.any(sizes > _UNBOUNDED * usual)))
         if count > limits.PIECES:
             raise Stalled
-        width *= min(2.0, max(0.4, 0.85 * (target / (roughness or _SMOOTHEST**2)) ** _GROWTH_POWER))
+        width *= min(2.0, max(0.4, _CAUTION * (target / (roughness or _SMOOTHEST**2)) ** _GROWTH_POWER))
 
 
 def joined(march: list[Stride]) -> list[PiecewiseFunction]:
