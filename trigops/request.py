@@ -13,7 +13,7 @@ from sympy import Expr, Lambda
 
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance, Value
-from trigops.coefficients.tables import is_table, table_of
+from trigops.coefficients.tables import columns_of, table_of
 from trigops.errors import ProblemError, Source, nearest
 from trigops.interpolation.nodes import Array
 from trigops.language.composing import Written, written_value
@@ -92,8 +92,8 @@ def _checked_value(name: str, value: Any) -> Value | str:
         return written_value(name, value)
     if isinstance(value, str) or (callable(value) and not getattr(value, "is_number", False)):
         return value
-    if is_table(value):
-        return table_of(f"the table {name}", *value)
+    if columns := columns_of(value):
+        return table_of(f"the table {name}", *columns)
     try:
         number = complex(value)
     except (TypeError, ValueError, OverflowError):

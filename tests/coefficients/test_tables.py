@@ -19,6 +19,16 @@ def test_a_table_is_the_spline_through_it(step):
     assert AREA.solve({"V": (X[::step], Y[::step])})(0.6) == pytest.approx(CubicSpline(X, Y).integrate(0, 0.6), 1e-12)
 
 
+@pytest.mark.parametrize("table", [np.array([X, Y]), np.array([X, Y]).T, [*zip(X, Y)]])
+def test_a_table_may_be_an_array_or_rows(table):
+    assert AREA.solve({"V": table})(0.6) == pytest.approx(CubicSpline(X, Y).integrate(0, 0.6), 1e-12)
+
+
+def test_an_array_whose_rows_could_be_its_columns_is_refused():
+    with pytest.raises(trigops.ProblemError, match="xs, ys"):
+        AREA.solve({"V": np.array([[0, 1], [1, 3]])})
+
+
 def test_a_result_owns_its_table():
     x = np.linspace(0, np.pi, 9)
     y = np.full(9, 2.0)

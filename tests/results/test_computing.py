@@ -213,3 +213,8 @@ def test_a_number_that_has_lost_its_digits_warns():
     assert len(u.notes) == 1
     with pytest.warns(trigops.AccuracyWarning):
         u.evaluate("y(45)*exp(45)")
+
+
+def test_numpy_finds_the_extremes_of_a_solution():
+    u = trigops.solve("u'' = -u on the interval [0, 5] with u(0) = 0 and u'(0) = 1")
+    assert [f(u) for f in (np.max, np.min, np.argmax, np.argmin)] == pytest.approx([1, -1, pi / 2, 3 * pi / 2])

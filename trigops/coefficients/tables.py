@@ -56,9 +56,17 @@ class Table(Approximation):
         )
 
 
-def is_table(value: object) -> bool:
-    """Whether a value is a pair of columns."""
-    return isinstance(value, tuple | list) and len(value) == 2 and all(hasattr(part, "__len__") for part in value)
+def columns_of(value: object) -> tuple[ArrayLike, ArrayLike] | None:
+    """Of a pair of columns, or else of rows with two entries each; None if the value is neither."""
+    if not isinstance(value, tuple | list) and not (isinstance(value, np.ndarray) and value.ndim == 2):
+        return None
+    if not all(hasattr(part, "__len__") for part in value):
+        return None
+    if len(value) == 2 and not (isinstance(value, np.ndarray) and value.size == 4):  # which could be either
+        return value[0], value[1]
+    if len(value) > 2 and all(len(row) == 2 for row in value):
+        return [row[0] for row in value], [row[1] for row in value]
+    return None
 
 
 def table_of(name: str, xs: ArrayLike, ys: ArrayLike, place: Callable[[int], str] = "index {}".format) -> Table:

@@ -24,6 +24,7 @@ _JOINING = (
     "with",
     "where",
     "and",
+    "on the interval",
     "on",
 )
 _PHRASES = [phrase.split() for phrase in (*_JOINING, "report", "outgoing")]  # a longer one before its beginning

@@ -202,18 +202,21 @@ class Solution(Stored):
             integral = self._curve_of(square, f"the square of {self.unknowns[0]}").integral(*self.interval)
         return math.sqrt(max(0, _trusted(integral, "the square of the norm").real))
 
-    def max(self) -> float:
-        """The largest value, with the limits at the ends and on both sides of each jump."""
+    def max(self, axis: None = None, out: None = None) -> float:
+        """The largest value, with the limits at the ends and on both sides of each jump.
+
+        `axis` and `out`, here and below, are what `np.max(solution)` passes.
+        """
         return _trusted(self._extreme(1)[1], "the largest value").real
 
-    def min(self) -> float:
+    def min(self, axis: None = None, out: None = None) -> float:
         return _trusted(self._extreme(-1)[1], "the least value").real
 
-    def argmax(self) -> float:
+    def argmax(self, axis: None = None, out: None = None) -> float:
         """Where the largest value is. Of places that are equal within the error, an end or else the first."""
         return self._extreme(1)[0]
 
-    def argmin(self) -> float:
+    def argmin(self, axis: None = None, out: None = None) -> float:
         return self._extreme(-1)[0]
 
     @property
