@@ -96,3 +96,22 @@ def test_resonances_that_cannot_be_seen_are_not_said_to_be_absent():
     text = "-y'' + sech(x)^2*y = lam^2*y; y(-inf) outgoing; y(inf) outgoing"  # it has infinitely many
     with pytest.warns(trigops.AccuracyWarning, match="more strongly damped ones may exist"):
         assert not trigops.solve(text, k=5, near=1, tol=1e-4).converged
+
+
+def test_an_integral_rules_out_a_solution_that_has_none():
+    """The other solution, Dawson's function, vanishes only as 1/x."""
+    density = trigops.solve("y'' + (x*y)' = 0; y(-inf) = y(inf) = 0; integral(y) = 1")
+    assert density(1) == pytest.approx(np.exp(-0.5) / np.sqrt(2 * np.pi), rel=1e-9)
+
+
+def test_resonances_on_an_endless_slope_start_nearest_to_zero():
+    spectrum = trigops.solve("-y'' - x*y = lam*y; y(0) = 0; y(inf) outgoing", k=2)
+    assert spectrum.eigenvalues == pytest.approx(special.ai_zeros(2)[0] * np.exp(1j * np.pi / 3), rel=1e-9)
+
+
+def test_a_wave_down_an_endless_slope_keeps_its_best_answer():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", trigops.AccuracyWarning)
+        u = trigops.solve("u'' + x*u = 0; u(0) = 1; u(inf) outgoing")
+    ai, _, bi, _ = special.airy([0, -2])
+    assert abs(u(2) - (bi[1] + 1j * ai[1]) / (bi[0] + 1j * ai[0])) <= u.error < 1e-7

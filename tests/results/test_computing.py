@@ -218,3 +218,8 @@ def test_a_number_that_has_lost_its_digits_warns():
 def test_numpy_finds_the_extremes_of_a_solution():
     u = trigops.solve("u'' = -u on the interval [0, 5] with u(0) = 0 and u'(0) = 1")
     assert [f(u) for f in (np.max, np.min, np.argmax, np.argmin)] == pytest.approx([1, -1, pi / 2, 3 * pi / 2])
+
+
+def test_a_high_moment_of_a_state_whose_pieces_reach_far():
+    ground = trigops.solve("-u''/2 - u/r = lam*u; u(0) = u(inf) = 0").eigenfunctions[0]
+    assert ground.evaluate("integral(u^2*r^6)") == pytest.approx(315, rel=1e-8)

@@ -88,3 +88,8 @@ def test_a_last_piece_that_is_only_just_too_rough_is_shortened():
     text = "u' = 10*(v - u); v' = u*(a - w) - v; w' = u*v - 8/3*w; u(0) = -14; v(0) = -15; w(0) = 20; t in [0, 8]"
     end = integrate.solve_ivp(lorenz, (0, 8), (-14, -15, 20), "DOP853", rtol=1e-13, atol=1e-13).y[0, -1]
     assert trigops.solve(text, {"a": a}, tol=1e-8)["u"](8) == pytest.approx(end, abs=1e-6)
+
+
+def test_a_limit_cycle_needs_no_guess():
+    cycle = trigops.solve("x'' - (1 - x^2)*x' + x = 0; unknown T; periodic; t in [0, T]; x'(0) = 0")
+    assert cycle.constants["T"] == pytest.approx(6.6632868593231, rel=1e-9)  # van der Pol's period

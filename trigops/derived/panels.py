@@ -89,7 +89,7 @@ class Resolution(NamedTuple):
 def resolve(recipe: Recipe, guides: Sequence[PiecewiseFunction], start: float, end: float) -> Resolution:
     """Begin from the detail of the `guides`, and halve each panel until its series has fallen to its noise."""
     breaks = np.array([piece.start for guide in guides for piece in guide.pieces[1:]])
-    low, high = _finite_part(guides, breaks, start, end)
+    low, high = _finite_part(guides, start, end)
     shells = _shells(start, low, low - high), _shells(end, high, high - low)
     detail = max((guide.detail(1) for guide in guides), key=len)[_NODES_PER_PANEL // 2 :: _NODES_PER_PANEL]
     edges = np.concatenate([np.linspace(low, high, _FIRST_PANELS + 1)[2:-2], [low, high], *shells, breaks, detail])
@@ -117,11 +117,11 @@ def resolve(recipe: Recipe, guides: Sequence[PiecewiseFunction], start: float, e
     return Resolution(panels.part(np.argsort(panels.starts)), shells, breaks)
 
 
-def _finite_part(guides: Sequence[PiecewiseFunction], breaks: Array, start: float, end: float) -> tuple[float, float]:
-    """The range; where that is infinite, as far as the guides still change."""
+def _finite_part(guides: Sequence[PiecewiseFunction], start: float, end: float) -> tuple[float, float]:
+    """The range; where that is infinite, as far as the guides still change. Their pieces may reach much further."""
     if end - start < math.inf:
         return start, end
-    marks = np.concatenate([breaks, *(guide.window() for guide in guides)])
+    marks = np.concatenate([guide.window() for guide in guides])
     width = np.ptp(marks)
     low = start if start > -math.inf else min(marks.min(), end - width)
     return low, end if end < math.inf else max(marks.max(), low + width)

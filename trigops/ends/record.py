@@ -284,7 +284,19 @@ def by_convention(instance: Instance, end: End) -> End:
                 f"Several solutions vanish at {where}; the one that does so fastest is taken (Friedrichs' condition)."
             )
             return end.without(free[:1], "it vanishes more slowly", note)
+    if instance.model.integrals and end.chart.is_infinite and len(free) > 1:
+        slowest, second = (end.solutions[place] for place in free[:2])
+        if not _is_integrable(slowest) and _is_integrable(second):
+            note = f"Several solutions vanish at {where}; the one that has an integral is taken."
+            return end.without(free[:1], "its integral diverges", note)
     return end
+
+
+def _is_integrable(solution: LocalSolution) -> bool:
+    """Towards an infinite end."""
+    if rate := trend_of(solution.rate):
+        return rate < 0
+    return solution.lowest_power > 1 + NEUTRAL
 
 
 def meets_conditions(instance: Instance, end: End, eigenvalue: complex, error: float) -> bool:

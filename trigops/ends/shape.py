@@ -258,8 +258,9 @@ def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> S
     lowest, slowest = _powers_of(end, end.operator)
     if any(solution.moves and not solution.is_exponential for solution in end.kept):
         return _moving_shape(end, natural)
-    if lowest == math.inf:
-        return Shape(natural, (1.0,) * len(natural), none)
+    if lowest == math.inf:  # any power suits the kept solutions, so it is the least that shuts out the dropped ones
+        held = (p for p in range(1, _LARGEST_POWER) if any(_is_held(s, [p] * len(natural)) for s in end.dropped))
+        return Shape(natural, (1.0 + max(held, default=0),) * len(natural), none)
     grows_unevenly = lowest < 0 and _is_fraction(lowest)
     if (0 if grows_unevenly else slowest) <= _deepest_limit(end) - lowest + NEUTRAL < math.inf:
         raise NoSeries  # a row would measure a logarithm, or a power that the tail does not hold

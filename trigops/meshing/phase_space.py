@@ -94,7 +94,7 @@ def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
     x = x[:: 1 + len(x) // _MOST_SAMPLES]
     all_symbols = symbols(instance, x)
-    outlook = _oriented(instance, x, all_symbols, wanted, plan.continuum)
+    outlook = _oriented(plan, x, all_symbols, wanted)
     if instance.length < math.inf:
         outlook.spread = _spread(all_symbols, outlook, math.pi / instance.length)
     singular = survey.rough & {instance.start, instance.end}
@@ -118,13 +118,15 @@ def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
     return outlook
 
 
-def _oriented(instance: Instance, x: Array, all_symbols: list[Array], wanted: Wanted, continuum: Continuum) -> Outlook:
+def _oriented(plan: Plan, x: Array, all_symbols: list[Array], wanted: Wanted) -> Outlook:
     """Hold the request against the directions in which the spectrum runs off."""
+    instance, continuum = plan.instance, plan.continuum
     directions, name = far_directions(all_symbols), instance.name(str(instance.model.eigenvalue))
-    in_equations = max(power for form in instance.compiled.equations for _, power in form.terms)
-    has_lowest_end = (
-        in_equations <= 1 and bool(np.all(directions.real > _SIDEWAYS)) and not instance.compiled.is_analytic
-    )
+    is_linear = max(power for form in instance.compiled.equations for _, power in form.terms) <= 1
+    # Waves that leave down an endless slope do so at any λ, and their resonances may run off in any direction.
+    runs_downhill = any(end.statements.is_outgoing for end in plan.ends) and not continuum.is_outgoing
+    runs_right = bool(np.all(directions.real > _SIDEWAYS)) and not runs_downhill
+    has_lowest_end = is_linear and runs_right and not instance.compiled.is_analytic
     along = (directions / wanted.direction).real
     is_sideways = bool(wanted.which) and (instance.compiled.is_analytic or not np.all(along > _SIDEWAYS))
     if wanted.which and np.any(along < -_SIDEWAYS) and not wanted.takes_all and math.isinf(_far_bound(wanted)):

@@ -26,6 +26,7 @@ _FRUITLESS = 5  # rounds without gain, after which the roughest piece is taken t
 _ENDLESS = 10  # and after which a rough tail, now a million times as long, is taken to have no limit
 _NOISE = 1e-6  # roughness below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
 _NOISE_GROWTH = 6  # enough to halve the error even of a kink
+_UNRESOLVED = 1e-2  # the roughness of a piece with too few nodes for its waves
 _NO_DIGIT = 0.5  # no mesh mends a rounding error this large
 _EPS = float(np.finfo(float).eps)
 
@@ -103,6 +104,8 @@ class _Refinement(Generic[L]):
             _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), nodes, worst)
             if worst < self.gain.roughness / 2:
                 self.gain = _Gain(worst, nodes, round_number)
+            if self._is_chasing_waves(worst, nodes):
+                return
             is_last = self._is_hopeless(round_number, worst, nodes)
             if worst > max(self.target, level.floor) and not is_last:
                 mesh = self._smoother(round_number - self.gain.round)
@@ -118,6 +121,13 @@ class _Refinement(Generic[L]):
             is_last |= bool(failures) and verdict.rounding > _NO_DIGIT
             if self.best.error <= self.tol or is_last or failures >= patience or not self._go_on(verdict):
                 return
+
+    def _is_chasing_waves(self, worst: float, nodes: int) -> bool:
+        """Whether cuts of a tail, after a good answer, lay bare ever more waves that its envelope had followed."""
+        if self.best is None or self.best.error > _NOISE or worst < _UNRESOLVED:
+            return False
+        best = self.best.fine.mesh
+        return nodes > _NOISE_GROWTH * node_count(best) and self.level.mesh.core != best.core
 
     def _is_hopeless(self, round_number: int, worst: float, nodes: int) -> bool:
         level = self.level

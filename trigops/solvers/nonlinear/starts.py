@@ -24,7 +24,8 @@ from trigops.symbolic.model import Model
 
 _RANK = 1e-12  # singular values of the start's scaled matrix below this are those of its free functions
 _SIZES = (1.0, 4.0, 0.25, 20.0, 300.0, 0.01, 1e4)  # of other starts, against the size that the conditions suggest
-_STRETCHES = (1.0, 3.0, 8.0, 0.3, 25.0, 0.05, 200.0)  # of other starts for the constants
+_STRETCHES = (3.0, 8.0, 0.3, 25.0, 0.05, 200.0)  # of other starts for the constants
+_FIRST_BUMPS = 8  # that are tried with each of those; all would take seconds
 
 
 def as_guesses(model: Model, answer: Functions) -> Guesses:
@@ -111,30 +112,35 @@ def _fronts(space: Space) -> Guesses:
 
 
 def other_starts(space: Space, guesses: Guesses, waves: int = 1) -> Iterator[Array]:
-    """Where nothing was guessed: bumps of up to so many half waves and of many sizes, and constants of many sizes."""
-    instance, frame = space.instance, space.frame
+    """Where nothing was guessed: constants of many sizes, then bumps, then the first bumps with other constants."""
+    instance, first_constant = space.instance, space.frame.first_constant
     first = starting_state(space, guesses)
-    free = [j for j, name in enumerate(instance.model.unknowns) if name not in guesses or waves > 1]
     loose = [j for j, constant in enumerate(instance.model.declared_constants) if constant.name not in guesses]
-    unsigned = [
-        j for j in loose if instance.model.constants[j].name not in instance.ranges and not instance.model.knots
-    ]
-    sizes = measures.sizes(frame, first[:, None])[:, 0]
-    for stretch in _STRETCHES[1:] if loose else ():
-        yield _stretched(instance, first, frame.first_constant, loose, stretch)
-    for size, count, sign in itertools.product(_SIZES if free else (), range(1, waves + 1), (1, -1)):
+    for stretch in _STRETCHES if loose else ():
+        yield _stretched(instance, first, first_constant, loose, stretch)
+    yield from _with_bumps(space, guesses, first, waves)
+    signs = () if instance.model.knots else (-1.0,)  # as for the energy of a bound state; points keep their order
+    for stretch in (*signs, *_STRETCHES) if loose else ():
+        for state in itertools.islice(_with_bumps(space, guesses, first, waves), _FIRST_BUMPS):
+            yield _stretched(instance, state, first_constant, loose, stretch)
+
+
+def _with_bumps(space: Space, guesses: Guesses, first: Array, waves: int) -> Iterator[Array]:
+    """Of up to so many half waves, and of many sizes."""
+    instance, unknowns = space.instance, space.instance.model.unknowns
+    free = [j for j, name in enumerate(unknowns) if name not in guesses or waves > 1]
+    sizes = measures.sizes(space.frame, first[:, None])[:, 0]
+    counts = range(1, max(waves, 2 if instance.model.periodic else 1) + 1)  # on a ring, the first is a constant
+    signs = (1, -1) if instance.ranges.keys().isdisjoint(unknowns) else (1,)
+    for size, count, sign in itertools.product(_SIZES if free else (), counts, signs):
         state = first
         for unknown in free:
-            low, high = instance.ranges.get(instance.model.unknowns[unknown], (-math.inf, math.inf))
+            low, high = instance.ranges.get(unknowns[unknown], (-math.inf, math.inf))
             height = min(size * (sizes[unknown] or 1), (high - low) / 2)
-            bump = partial(
-                _bump, space, unknown, count, height * (1 if low > -math.inf else -1 if high < math.inf else sign)
-            )
+            side = 1 if low > -math.inf else -1 if high < math.inf else sign
+            bump = partial(_bump, space, unknown, count, side * height)
             state = state + with_function(space, np.zeros(len(first)), unknown, bump)
-        if sign > 0 or instance.ranges.keys().isdisjoint(instance.model.unknowns):
-            yield state
-            if unsigned:  # such as the energy of a bound state
-                yield _stretched(instance, state, frame.first_constant, unsigned, -1.0)
+        yield state
 
 
 def _stretched(instance: Instance, state: Array, first: int, constants: list[int], stretch: float) -> Array:

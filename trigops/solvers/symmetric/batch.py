@@ -17,7 +17,10 @@ from trigops.ends.shape import is_smooth_in_root
 from trigops.interpolation.nodes import Array
 from trigops.lowering.weak import Closure, WeakForm
 
-STIFFEST_SPRING = 20  # |y'/y| at an end, times the length: beyond it a state may cling to the end unseen
+STIFFEST_PUSH = (
+    20  # |y'/y| at an end, times the length, where |y| grows towards it: with more, a state may cling unseen
+)
+_STIFFEST_PULL = 1e3  # the same where |y| falls: with more, the spring rounds the eigenvalues more than the basis does
 _FARTHEST = 1e3  # lengths from 0: further out, rounding in the ends' positions counts
 _TERMS = 4  # of the series at a singular end; a later one that is not smooth costs no digit
 _MOST_PIECES = 12  # with more, the sparse matrices of collocation are cheaper
@@ -56,6 +59,16 @@ class Batch(NamedTuple):
     def is_finite(self) -> bool:
         length = self.edges[-1] - self.edges[0]
         return math.isfinite(length.flat[0] if isinstance(length, np.ndarray) else length)
+
+    @property
+    def suits_matrices(self) -> bool:
+        """Whether the springs at the ends are mild, and the pieces few. The phase function needs neither."""
+        for side, ratio in enumerate(self.ratios):
+            if ratio is not None:
+                pull = (ratio if side else -ratio) * (self.edges[-1] - self.edges[0])
+                if not everywhere((pull > -STIFFEST_PUSH) & (pull < _STIFFEST_PULL)):
+                    return False
+        return len(self.edges) <= _MOST_PIECES + 1
 
     @property
     def is_flat(self) -> bool:
@@ -150,7 +163,7 @@ def _separated(edges: list[Value], first: Condition, last: Condition) -> _Bounda
         if 1 in condition:
             ratio = condition.get(0, 0.0) / condition[1]
             is_free = everywhere(ratio == 0) and everywhere(np.isfinite(point))
-            if not (is_free or everywhere(abs(ratio) * (edges[-1] - edges[0]) < STIFFEST_SPRING)):
+            if not (is_free or everywhere(np.isfinite(ratio * (edges[-1] - edges[0])))):
                 return None
             ratios[side] = ratio
         elif condition and not everywhere(condition[0] != 0):
@@ -171,7 +184,7 @@ def _edges(ends: Sequence[Value], breaks: Sequence[Value]) -> list[Value] | None
             edges.append(point)
         elif not (everywhere(point == edges[-1]) or everywhere((point <= ends[0]) | (point >= ends[1]))):
             return None
-    return [*edges, ends[1]] if len(edges) <= _MOST_PIECES else None
+    return [*edges, ends[1]]
 
 
 def _twist(form: WeakForm, factors: list[list[Value]], by_end: list[set[int | None]]) -> int:

@@ -11,7 +11,7 @@ from trigops.coefficients.survey import LARGEST_STEP
 from trigops.interpolation.nodes import Array
 from trigops.lowering.weak import Modes, schroedinger_matrices, weighed
 from trigops.solvers.measures import largest
-from trigops.solvers.symmetric.batch import STIFFEST_SPRING, Batch, everywhere
+from trigops.solvers.symmetric.batch import STIFFEST_PUSH, Batch, everywhere
 
 _LARGEST_PHASE_STEP = 1.5  # radians between Gauss points
 _SAME_AT_BOTH_ENDS = 1e-13  # relative: p of a periodic problem
@@ -62,7 +62,7 @@ def _shift_below(batch: Batch, x: Array, level: Array, kinetic: Array) -> Array:
     if batch.is_singular:
         level = level + kinetic / (4 * (x - batch.edges[0]) ** 2)
     has_springs = any(ratio is not None and np.any(ratio) for ratio in batch.ratios)
-    clinging = STIFFEST_SPRING**2 if has_springs else 1
+    clinging = STIFFEST_PUSH**2 if has_springs else 1
     margin = 4 * clinging / (batch.edges[-1] - batch.edges[0]) ** 2 * kinetic
     bottom = np.minimum.reduce(level, 1, keepdims=True)
     return np.asarray(bottom - margin - np.abs(bottom) / 8)

@@ -43,7 +43,7 @@ class Ritz(NamedTuple):
 
 def ritz_values(batch: Batch, k: int, tol: float) -> Ritz | None:
     """Callers hold floating-point warnings off."""
-    if not (counts := first_counts(batch, k)):
+    if not (batch.suits_matrices and (counts := first_counts(batch, k))):
         return None
     if batch.size <= _FIRST_ROWS:
         return _refined(batch, counts, k, tol)[0]
