@@ -71,12 +71,11 @@ class Factors:
 
     def _factor_sparse(self, scaled: Matrix) -> None:
         from scipy.sparse import diags_array
-        from scipy.sparse.csgraph import structural_rank
         from scipy.sparse.linalg import splu
 
         afford(operations=4 * scaled.size**2 / scaled.shape[0], memory=_SPARSE_FILL * scaled.size)
         # SuperLU stops at a zero pivot, and prints complaints where no order of the rows fills the diagonal.
-        is_full = structural_rank(scaled.T) == scaled.shape[0]
+        is_full = can_fill_diagonal(scaled)
         for is_nudged in (False, True)[not is_full :]:
             nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
             try:
@@ -110,6 +109,24 @@ class Factors:
         else:
             pivots, swaps = self._lu.U.diagonal(), _transpositions(self._lu.perm_r) + _transpositions(self._lu.perm_c)
         return complex(np.log(pivots.astype(complex)).sum() - np.log(self.row_scales).sum() + 1j * np.pi * swaps)
+
+
+def can_fill_diagonal(matrix: Matrix) -> bool:
+    """Whether each column can have a row of its own: whether n units flow from a source, by the entries, to a sink.
+
+    SciPy's `structural_rank` answers this too, but runs for hours on some chains of blocks. Dinic's flow is bounded.
+    """
+    from scipy.sparse import csc_array, csr_array
+    from scipy.sparse.csgraph import maximum_flow
+
+    by_column, size = csc_array(matrix), matrix.shape[0]
+    # The vertices are the columns, the rows, the source and the sink, in that order.
+    source, sink = 2 * size, 2 * size + 1
+    heads = np.concatenate([size + by_column.indices, np.full(size, sink), np.arange(size)], dtype=np.int32)
+    degrees = np.concatenate([np.diff(by_column.indptr), np.ones(size, int), [size, 0]])
+    starts = np.append(0, degrees.cumsum()).astype(np.int32)
+    network = csr_array((np.ones_like(heads), heads, starts), shape=(sink + 1, sink + 1))
+    return bool(maximum_flow(network, source, sink).flow_value == size)
 
 
 def _transpositions(permutation: Array) -> int:
