@@ -12,7 +12,8 @@ from tests.judging import judged
 from tests.spectra import spectral
 
 
-@pytest.mark.parametrize("seed", [*range(20), 339, 3877])  # double eigenvalues, and a zero too faint to see
+# The last three: double eigenvalues, a zero too faint to see, and two levels whose vectors share their rounding.
+@pytest.mark.parametrize("seed", [*range(20), 339, 3877, 1322])
 def test_a_random_spectrum_is_right_and_complete(seed):
     result = judged(spectral(seed))
     assert (result.outcome, result.complete) == ("solved", True), result.detail

@@ -61,7 +61,10 @@ def eigenfunctions(verdict: Verdict[Modes], count: int, tol: float) -> list[Func
         gaps = np.delete(np.abs(values - values[index]), twins)
         has_twin = bool(np.any(gaps <= _SAME_EIGENVALUE * size))
         gap = gaps[is_simple | (gaps > _SAME_EIGENVALUE * size)].min(initial=np.inf)
-        mixing = min(1.0, level.rounding[index] / gap if gap else 1.0) + level.splits[index] / (abs(values[index]) or 1)
+        # Polishing corrected the value by this much, and left the vector as it was.
+        correction = np.abs(level.seen - values[index]).min()
+        disturbance = max(level.rounding[index], correction)
+        mixing = min(1.0, disturbance / gap if gap else 1.0) + level.splits[index] / (abs(values[index]) or 1)
         error = np.abs(rough[:, same] @ mixture - fine[:, index]).max() + (EPS * np.sqrt(len(fine)) + mixing) * height
         rivals = coarse.frame.functions(coarse.vectors[:, same] @ mixture)
         mode = Functions.of(
