@@ -24,6 +24,10 @@ def test_a_value_at_the_edge_of_the_continuum_is_no_bound_state():
     assert judged(disguised(2006)).outcome in ("solved", "not converged")
 
 
+def test_a_shallow_state_that_holds_still_by_chance_has_a_true_error():
+    assert judged(disguised(2116)).outcome in ("solved", "not converged")
+
+
 def test_a_wrong_and_a_missing_value_are_caught():
     known = replace(disguised(0), function=None)
     assert judged(replace(known, eigenvalues=known.eigenvalues * (1 + 1e-8))).outcome == "misled"

@@ -105,6 +105,8 @@ def _moves(coarse: Modes, fine: Modes) -> Array:
     moves = np.abs(values[:, None] - coarse.values).min(axis=1, initial=np.inf)
     # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one.
     lends = np.abs(values[:, None] - values) <= 2 * moves
-    if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
-        lends |= (sizes <= sizes[:, None]) & (np.arange(len(values)) < fine.count) & (moves < _SLIGHT * sizes)
+    if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; an easier value shows it
+        places = np.arange(len(values))
+        is_easier = (sizes <= sizes[:, None]) | (places == places[:, None] - 1)  # bound states shrink as they rise
+        lends |= is_easier & (places < fine.count) & (moves < _SLIGHT * sizes)
     return np.asarray(np.maximum(moves, np.where(lends & (moves < CREDIBLE * sizes), moves, 0).max(axis=1, initial=0)))
