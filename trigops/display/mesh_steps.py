@@ -43,8 +43,9 @@ def tail_step(space: Space) -> list[Step]:
         f"Each piece that runs to infinity is mapped onto {t} in [-1, 1], and interpolated in {t}. The scale comes "
         "from where the coefficients change and how fast solutions decay, and grows if the tail is unresolved."
     )
+    bends = [bend for bend in space.mesh.bends if math.isfinite(bend)]
     turned = (
-        f"Beyond {_some([*space.mesh.focus])}, {model.variable} leaves the real axis at an angle of "
+        f"Beyond {_some(bends)}, {model.variable} leaves the real axis at an angle of "
         f"{math.degrees(space.mesh.turn):.0f}°, along which the kept waves die away (exterior complex scaling)."
     )
     extra = [turned] if space.mesh.turn else []

@@ -36,8 +36,9 @@ class Mesh(NamedTuple):
     change: Callable[[Array, int], tuple[Array, Array]] | None = None  # the user's substitution
     series: frozenset[float] = frozenset()  # the ends whose piece is a series
     focus: tuple[float, float] = (0.0, 1.0)  # the core of the first mesh, which refinement does not move
-    turn: float = 0.0  # beyond the focus, x leaves the real axis at this angle
+    turn: float = 0.0  # beyond the bends, x leaves the real axis at this angle
     slowness: float = LEAST_SLOWNESS
+    bends: tuple[float, float] = (-math.inf, math.inf)
 
     @property
     def core(self) -> tuple[float, float]:
@@ -47,9 +48,9 @@ class Mesh(NamedTuple):
 
     def bend_before(self, piece: Piece) -> float | None:
         """Where x has left the real axis, if it has on this piece."""
-        if self.turn and piece.start >= self.focus[1]:
-            return self.focus[1]
-        return self.focus[0] if self.turn and piece.end <= self.focus[0] else None
+        if self.turn and piece.start >= self.bends[1]:
+            return self.bends[1]
+        return self.bends[0] if self.turn and piece.end <= self.bends[0] else None
 
 
 class Group:

@@ -14,6 +14,7 @@ import numpy as np
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
 from trigops.ends.plan import Plan
+from trigops.ends.record import End
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
@@ -43,31 +44,39 @@ def turned(
     Given an `outlook`, they are fitted to the waves of the wanted modes.
     """
     instance = plan.instance
-    if instance.functions or instance.model.integrals:
+    turning = {end.side for end in plan.ends if end.chart.is_infinite and not _is_wall(end)}
+    if instance.functions or instance.model.integrals or not turning:
         return None
     low, high = mesh.focus
     fixed = [*instance.places, *survey.breaks, instance.start, instance.end, *_steepest_points(instance, survey.x)]
     fixed = [point for point in fixed if low <= point <= high] or [(low + high) / 2]
     first, last = min(fixed), max(fixed)
-    wavenumber = _wavenumber(instance, mesh, outlook, last - first) if outlook else 0.0
+    wavenumber = (
+        _wavenumber(instance, [mesh.focus[side] for side in turning], outlook, last - first) if outlook else 0.0
+    )
     radians = wavenumber * max(first - low, high - last)
     shares = (_RADIANS_TO_BEND / radians, *_BENDS) if radians * _BENDS[0] > _RADIANS_TO_BEND else _BENDS
     for angle, share in itertools.product(np.divide(angles, _steepness(plan)).tolist(), shares):
-        bends = first + share * (low - first), last + share * (high - last)
+        focus = first + share * (low - first), last + share * (high - last)
+        bends = focus[0] if 0 in turning else -math.inf, focus[1] if 1 in turning else math.inf
         if horizon := _analytic_up_to(instance, mesh, bends, angle):
             inner = [p for p in cut_at(mesh, bends).pieces if bends[0] <= p.start and p.end <= bends[1]]
-            reach = _TAIL_RADIANS / wavenumber if wavenumber else max(bends[1] - bends[0], (high - low) / 4)
+            reach = _TAIL_RADIANS / wavenumber if wavenumber else max(focus[1] - focus[0], (high - low) / 4)
             tails = Piece(-math.inf, bends[0], _TAIL_NODES, reach), Piece(bends[1], math.inf, _TAIL_NODES, reach)
-            pieces = [*inner, *(tail for tail, end in zip(tails, (instance.start, instance.end)) if math.isinf(end))]
-            return mesh._replace(pieces=tuple(sorted(pieces)), focus=bends, turn=angle, horizon=horizon)
+            pieces = tuple(sorted([*inner, *(tails[side] for side in turning)]))
+            return mesh._replace(pieces=pieces, focus=focus, bends=bends, turn=angle, horizon=horizon)
     return None
 
 
-def _wavenumber(instance: Instance, mesh: Mesh, outlook: Outlook, width: float) -> float:
+def _is_wall(end: End) -> bool:
+    """Its solutions die as exp(-eˣ). Along any ray they would grow again, so its tail stays on the axis."""
+    is_steep = all(solution.rate.exponential_trend > 0 for solution in end.kept)
+    return bool(end.kept) and is_steep and not end.statements.is_outgoing
+
+
+def _wavenumber(instance: Instance, outside: list[float], outlook: Outlook, width: float) -> float:
     """Outside the scatterer. Modes are about π/width apart, so several of them cannot all have long waves."""
-    ends = instance.start, instance.end
-    outer = np.array([point for point, end in zip(mesh.focus, ends) if math.isinf(end)])
-    at_centre = float(np.abs(exponents_of(symbols(instance, outer), outlook.centre)).max())
+    at_centre = float(np.abs(exponents_of(symbols(instance, np.array(outside)), outlook.centre)).max())
     if outlook.wanted.takes_all or not width:
         return at_centre
     return max(at_centre, outlook.wanted.count * math.pi / (4 * width))
@@ -104,7 +113,7 @@ def _analytic_up_to(
     """The horizon, beyond which the coefficients overflow on the rays; None if they are not analytic that far."""
     length, horizon = mesh.focus[1] - mesh.focus[0], [*(mesh.horizon or (-math.inf, math.inf))]
     for side, end in enumerate((instance.start, instance.end)):
-        if math.isfinite(end):
+        if math.isinf(bends[side]):
             continue
         along = np.clip(bends[side] + math.copysign(length, end) * _DISTANCES, horizon[0], horizon[1])
         x = bends[side] + np.exp(1j * angle * _ANGLES)[:, None] * (along - bends[side])

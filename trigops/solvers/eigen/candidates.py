@@ -34,6 +34,7 @@ _COPIES = 4  # of an eigenvalue, at most; so the distance to the next is that of
 _TESTED = 20  # values of a first level, beyond twice those wanted, whose functions are looked at
 _ON_CONTINUUM = 1e-8  # of its distance from the shift: rounding moves a point of the continuum this far off it
 _PLAUSIBLE = 4  # times the expected reach: further out, an unresolved value is the mesh's own
+_REMOTE = 1e3  # times that reach: there a spike at a join holds still, with the value of a huge coefficient
 _DEFECTIVE = 1e-10  # of its distance from the shift: only a defective value is this sensitive, and has twins so near
 _OVER_WEYL = 1.3  # times Weyl's count for a region: the circle about it holds more than the region does
 _ATTEMPTS = 3  # shifts: a pencil that is singular at so many is singular everywhere
@@ -260,7 +261,9 @@ def _outside_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous:
         spacing = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)[:, : _COPIES + 1][:, -1:].ravel()
         moves = moves / np.minimum(clearance[doubtful], spacing / _COPIES)
         doubtful, moves = doubtful[moves < _PERSISTS], moves[moves < _PERSISTS]
-        limit = np.where(moves < _PERSISTS / 10, _UNRESOLVED, CREDIBLE)  # the steadiest may be rougher
+        reach = outlook.radius + outlook.spread + outlook.depth or math.inf
+        is_in_reach = np.abs(values[doubtful] - outlook.centre) < _REMOTE * reach
+        limit = np.where((moves < _PERSISTS / 10) & is_in_reach, _UNRESOLVED, CREDIBLE)  # the steadiest may be rougher
     roughness = measures.roughness(space.frame, pencil.vectors(order[doubtful])).max(axis=0)
     is_sure[doubtful] = roughness < (limit if continuum.is_known else CREDIBLE**2)
     return np.asarray(order[is_sure])
