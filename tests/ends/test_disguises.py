@@ -24,8 +24,9 @@ def test_a_value_at_the_edge_of_the_continuum_is_no_bound_state():
     assert judged(disguised(2006)).outcome in ("solved", "not converged")
 
 
-def test_a_shallow_state_that_holds_still_by_chance_has_a_true_error():
-    assert judged(disguised(2116)).outcome in ("solved", "not converged")
+@pytest.mark.parametrize("seed", [2116, 7813, 7836])
+def test_a_state_that_reaches_closer_to_an_end_than_floats_has_a_true_error(seed):
+    assert judged(disguised(seed)).outcome in ("solved", "not converged")
 
 
 def test_a_wrong_and_a_missing_value_are_caught():

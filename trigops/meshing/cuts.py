@@ -57,6 +57,16 @@ def closer(mesh: Mesh, span: float) -> Mesh:
     return mesh._replace(pieces=tuple(itertools.chain(*parts)))
 
 
+def narrowest_pieces(mesh: Mesh) -> list[int]:
+    """Those at a singular point that floating point lets no cut approach further."""
+    return [
+        place
+        for place, piece in enumerate(mesh.pieces)
+        for end in _rough_ends(mesh, piece)
+        if end not in mesh.series and piece.scale < _GRADING * _NARROWEST * abs(end)
+    ]
+
+
 def cut_at(mesh: Mesh, points: Iterable[float]) -> Mesh:
     """With an edge at each of these points of its finite pieces."""
     pieces, points = [], [*points]

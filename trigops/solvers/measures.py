@@ -70,6 +70,16 @@ def roughness(frame: Frame, vectors: Array) -> Array:
     return np.asarray(measured.last_terms.max(axis=1) / measured.sizes[: len(frame.unknowns)].max(axis=0))
 
 
+def swing(frame: Frame, vectors: Array, place: int) -> Array:
+    """[vector]: how far the values on one piece lie apart, against the size of the largest unknown."""
+    swings = []
+    for unknown, basis in enumerate(frame.group_of[place].bases):
+        first = frame.columns[place, unknown]
+        values = samples(basis, basis.sample_points) @ vectors[first : first + basis.size]
+        swings.append(np.abs(values - values[0]).max(axis=0))
+    return np.asarray(np.max(swings, axis=0) / sizes(frame, vectors)[: len(frame.unknowns)].max(axis=0))
+
+
 def differences(coarse: Frame, coarse_vector: Array, fine: Frame, fine_vector: Array) -> list[float]:
     """For each unknown function and constant, the largest difference between two frames with the same pieces."""
     result = []

@@ -15,7 +15,7 @@ from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
-from trigops.meshing.cuts import CUT_FROM, halved, node_count
+from trigops.meshing.cuts import CUT_FROM, halved, narrowest_pieces, node_count
 from trigops.meshing.layout import BASE_NODES
 from trigops.meshing.phase_space import Outlook
 from trigops.meshing.refinement import Verdict, refine_until, slowness
@@ -89,6 +89,7 @@ def _judge(coarse: Modes, fine: Modes, counts_zeros: bool, takes_all: bool) -> V
     is_blind = takes_all and bool(fine.sight and coarse.sight and not fine.sight.agrees_with(coarse.sight))
     if not count:
         return Verdict(coarse, fine, errors, float(bool(coarse.count) or is_blind), 0)
+    errors[:count] += _beyond_floats(fine)
     errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
     scales = scales_of(fine.values, errors)[:count]
     error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
@@ -99,14 +100,19 @@ def _judge(coarse: Modes, fine: Modes, counts_zeros: bool, takes_all: bool) -> V
     )
 
 
+def _beyond_floats(level: Modes) -> Array:
+    """What no level sees, closer to a singular point than floats can come: the square of the mode's swing there."""
+    values, vectors = level.values[: level.count], level.vectors[:, : level.count]
+    unseen = sum(measures.swing(level.frame, vectors, place) ** 2 for place in narrowest_pieces(level.mesh))
+    return np.asarray(unseen * np.abs(values))
+
+
 def _moves(coarse: Modes, fine: Modes) -> Array:
     """From the nearest value of the coarser level. One may be small by chance, so some borrow a neighbour's."""
     values, sizes = fine.values, np.abs(fine.values)
     moves = np.abs(values[:, None] - coarse.values).min(axis=1, initial=np.inf)
     # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one.
     lends = np.abs(values[:, None] - values) <= 2 * moves
-    if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; an easier value shows it
-        places = np.arange(len(values))
-        is_easier = (sizes <= sizes[:, None]) | (places == places[:, None] - 1)  # bound states shrink as they rise
-        lends |= is_easier & (places < fine.count) & (moves < _SLIGHT * sizes)
+    if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
+        lends |= (sizes <= sizes[:, None]) & (np.arange(len(values)) < fine.count) & (moves < _SLIGHT * sizes)
     return np.asarray(np.maximum(moves, np.where(lends & (moves < CREDIBLE * sizes), moves, 0).max(axis=1, initial=0)))
