@@ -29,6 +29,10 @@ def test_a_state_that_reaches_closer_to_an_end_than_floats_has_a_true_error(seed
     assert judged(disguised(seed)).outcome in ("solved", "not converged")
 
 
+def test_a_spike_where_a_coefficient_underflows_is_no_free_function():
+    assert judged(disguised(6110)).outcome != "misled"
+
+
 def test_a_wrong_and_a_missing_value_are_caught():
     known = replace(disguised(0), function=None)
     assert judged(replace(known, eigenvalues=known.eigenvalues * (1 + 1e-8))).outcome == "misled"

@@ -8,7 +8,7 @@ from scipy import linalg
 from trigops import limits
 from trigops.coefficients.instance import Instance
 from trigops.ends.plan import Plan, too_many, unmet
-from trigops.errors import IllPosedError, Span
+from trigops.errors import ConvergenceError, IllPosedError, Span
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.assembly import System
@@ -20,14 +20,20 @@ from trigops.solvers.linear.level import Solved
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
 _NULL_SPREAD = 30  # rounding leaves the zero singular values within this factor of each other
+_INVISIBLE = 1e-8  # of its size: a null vector this small on every finite piece is a spike in a tail, and no function
 _INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvability condition by rounding alone
 _UNMET = 1e-3  # a condition that cannot be imposed is missed by about the solution's size, and a true one by its error
 
 
-def diagnose(system: System, factors: Factors) -> IllPosedError:
+def diagnose(system: System, factors: Factors) -> IllPosedError | ConvergenceError:
     """By the Fredholm alternative: there are solutions if the data are orthogonal to the left null space."""
     instance = system.space.instance
     right, left = _null_spaces(factors, sum(instance.compiled.orders) + len(instance.model.constants))
+    if _is_in_tails_alone(system.frame, right):
+        return ConvergenceError(
+            "no usable answer: far towards infinity, floating point loses the equation, as where a coefficient "
+            "underflows. Try one equation in the place of a system, another variable, or a finite interval."
+        )
     data = system.residual * factors.row_scales[:, 0]
     allowed = _INCOMPATIBLE * (np.abs(left).T @ np.abs(data)) + _NULL * np.linalg.norm(data)
     free = tuple(_free_function(system.frame, vector) for vector in right.T)
@@ -66,6 +72,16 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
     left, values, right = linalg.svd(matrix / norms)
     count = min(max(most, 1), int(np.sum(values <= max(_NULL_SPREAD * values[-1], _NULL * values[0] / 10))))
     return right[-count:].conj().T / norms[:, None], left[:, -count:].conj()
+
+
+def _is_in_tails_alone(frame: Frame, vectors: Array) -> bool:
+    inner = vectors.copy()
+    for group in (group for group in frame.groups if group.tail):
+        for unknown in frame.unknowns:
+            inner[group.all_columns[unknown]] = 0
+    inner_sizes, sizes = measures.sizes(frame, inner).max(axis=0), measures.sizes(frame, vectors).max(axis=0)
+    has_finite_piece = not all(group.tail for group in frame.groups)
+    return has_finite_piece and bool(np.all(inner_sizes < _INVISIBLE * sizes))
 
 
 def _free_function(frame: Frame, vector: Array) -> Functions:
