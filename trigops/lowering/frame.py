@@ -38,13 +38,18 @@ class Mesh(NamedTuple):
     focus: tuple[float, float] = (0.0, 1.0)  # the core of the first mesh, which refinement does not move
     turn: float = 0.0  # beyond the bends, x leaves the real axis at this angle
     slowness: float = LEAST_SLOWNESS
-    bends: tuple[float, float] = (-math.inf, math.inf)
+    turning: tuple[int, ...] = (0, 1)  # the sides that a turn applies to: 0 is the left
 
     @property
     def core(self) -> tuple[float, float]:
         """The ends of the part between the tails."""
         finite = [piece for piece in self.pieces if not piece.tail]
         return finite[0].start, finite[-1].end
+
+    @property
+    def bends(self) -> tuple[float, float]:
+        """The focus, but at infinity on a side that stays on the real axis."""
+        return self.focus[0] if 0 in self.turning else -math.inf, self.focus[1] if 1 in self.turning else math.inf
 
     def bend_before(self, piece: Piece) -> float | None:
         """Where x has left the real axis, if it has on this piece."""

@@ -44,7 +44,7 @@ def turned(
     Given an `outlook`, they are fitted to the waves of the wanted modes.
     """
     instance = plan.instance
-    turning = {end.side for end in plan.ends if end.chart.is_infinite and not _is_wall(end)}
+    turning = tuple(end.side for end in plan.ends if end.chart.is_infinite and not _is_wall(end))
     if instance.functions or instance.model.integrals or not turning:
         return None
     low, high = mesh.focus
@@ -58,13 +58,14 @@ def turned(
     shares = (_RADIANS_TO_BEND / radians, *_BENDS) if radians * _BENDS[0] > _RADIANS_TO_BEND else _BENDS
     for angle, share in itertools.product(np.divide(angles, _steepness(plan)).tolist(), shares):
         focus = first + share * (low - first), last + share * (high - last)
-        bends = focus[0] if 0 in turning else -math.inf, focus[1] if 1 in turning else math.inf
+        bent = mesh._replace(focus=focus, turn=angle, turning=turning)
+        bends = bent.bends
         if horizon := _analytic_up_to(instance, mesh, bends, angle):
             inner = [p for p in cut_at(mesh, bends).pieces if bends[0] <= p.start and p.end <= bends[1]]
             reach = _TAIL_RADIANS / wavenumber if wavenumber else max(focus[1] - focus[0], (high - low) / 4)
             tails = Piece(-math.inf, bends[0], _TAIL_NODES, reach), Piece(bends[1], math.inf, _TAIL_NODES, reach)
             pieces = tuple(sorted([*inner, *(tails[side] for side in turning)]))
-            return mesh._replace(pieces=pieces, focus=focus, bends=bends, turn=angle, horizon=horizon)
+            return bent._replace(pieces=pieces, horizon=horizon)
     return None
 
 

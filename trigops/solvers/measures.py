@@ -8,7 +8,7 @@ import numpy as np
 
 from trigops.interpolation.basis import AnyBasis, gauge, samples, table
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array
+from trigops.interpolation.nodes import Array, Points
 from trigops.lowering.frame import Frame
 from trigops.lowering.space import Space
 from trigops.solvers.algebra import EPS, Factors
@@ -30,10 +30,13 @@ def sampled(frame: Frame, vectors: Array, unknown: int, like: Frame | None = Non
             values = samples(group.bases[unknown], points) @ group.part(vectors, unknown)
             parts.append(values.reshape(-1, vectors.shape[1]))
             continue
-        for member in target.members:
-            basis, first = frame.group_of[member].bases[unknown], frame.columns[member, unknown]
-            parts.append(samples(basis, points) @ vectors[first : first + basis.size])
+        parts += [_sampled_on_piece(frame, vectors, unknown, member, points) for member in target.members]
     return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+def _sampled_on_piece(frame: Frame, vectors: Array, unknown: int, place: int, points: Points) -> Array:
+    basis, first = frame.group_of[place].bases[unknown], frame.columns[place, unknown]
+    return np.asarray(samples(basis, points) @ vectors[first : first + basis.size])
 
 
 def all_sampled(frame: Frame, vectors: Array, like: Frame | None = None) -> Array:
@@ -74,8 +77,7 @@ def swing(frame: Frame, vectors: Array, place: int) -> Array:
     """[vector]: how far the values on one piece lie apart, against the size of the largest unknown."""
     swings = []
     for unknown, basis in enumerate(frame.group_of[place].bases):
-        first = frame.columns[place, unknown]
-        values = samples(basis, basis.sample_points) @ vectors[first : first + basis.size]
+        values = _sampled_on_piece(frame, vectors, unknown, place, basis.sample_points)
         swings.append(np.abs(values - values[0]).max(axis=0))
     return np.asarray(np.max(swings, axis=0) / sizes(frame, vectors)[: len(frame.unknowns)].max(axis=0))
 
