@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import interpolate
 from scipy.linalg import eigvals
 
 import trigops
@@ -105,9 +106,9 @@ def test_a_stored_file_gives_its_stored_json(path, monkeypatch):
             np.testing.assert_allclose(new["values"][name], values, atol=10 * (old["error"] + new["error"]))
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in RELEASED.glob("*.pickle")))
-def test_a_new_pickle_has_a_version_and_names_only_public_classes(name):
-    stored = pickle.dumps(pickle.loads((RELEASED / f"{name}.pickle").read_bytes()))
+@pytest.mark.parametrize("path", sorted(RELEASED.rglob("*.pickle")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_new_pickle_has_a_version_and_names_no_private_module(path):
+    stored = pickle.dumps(pickle.loads(path.read_bytes()))
     modules = set()
 
     class Recording(pickle.Unpickler):
@@ -116,10 +117,40 @@ def test_a_new_pickle_has_a_version_and_names_only_public_classes(name):
             return super().find_class(module, name)
 
     Recording(io.BytesIO(stored)).load()
-    assert {module for module in modules if "trigops" in module} <= {"trigops", "trigops.toolkit"}
+    sympy_functions = {"trigops.symbolic.atoms"} if path.stem == "derivation" else set()
+    assert {module for module in modules if "trigops" in module} <= {"trigops", *sympy_functions}
+    assert not any("scipy" in module for module in modules)
     assert b"format" in stored
 
 
 def test_a_pickle_from_a_later_release_asks_for_an_upgrade():
     with pytest.raises(ValueError, match="Upgrade"):
         trigops.Solution.__new__(trigops.Solution).__setstate__({"format": 99})
+
+
+POINTS = np.linspace(0, 1, 7)
+INTERPOLATORS = {
+    "akima": lambda: interpolate.Akima1DInterpolator(POINTS, np.exp(POINTS)),
+    "periodic": lambda: interpolate.CubicSpline(POINTS / 2, [1, 2, 3, 2, 4, 2, 1], bc_type="periodic"),
+    "quintic": lambda: interpolate.make_interp_spline(POINTS, np.exp(POINTS), 5),
+    "smoothing": lambda: interpolate.UnivariateSpline(POINTS, np.exp(POINTS), k=2, s=1e-6),
+    "steps": lambda: interpolate.interp1d(POINTS, np.exp(POINTS), "previous"),
+    "extrapolated": lambda: interpolate.interp1d(POINTS / 2, np.exp(POINTS), "quadratic", fill_value="extrapolate"),
+    "grid": lambda: interpolate.RegularGridInterpolator([POINTS], np.exp(POINTS)),
+}
+
+
+@pytest.mark.parametrize("name", INTERPOLATORS)
+def test_an_interpolator_is_stored_as_arrays(name):
+    problem = trigops.parse("u' = k(x); u(0) = 0; x in [0, 1]", {"k": INTERPOLATORS[name]()})
+    stored = pickle.dumps(problem)
+    assert b"scipy" not in stored
+    np.testing.assert_allclose(pickle.loads(stored).solve()(X), problem.solve()(X), rtol=1e-12)
+
+
+def test_scipys_own_pickles_still_open_after_an_earlier_one_of_ours(opened):
+    opened("problem-with-spline")
+    columns = np.exp(np.outer([1, 2], POINTS))
+    for make in (interpolate.CubicSpline, interpolate.make_interp_spline):
+        spline = make(POINTS, columns, axis=1)
+        np.testing.assert_array_equal(pickle.loads(pickle.dumps(spline))(X), spline(X))

@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import sys
 from importlib import import_module
+from operator import attrgetter
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from trigops.errors import AccuracyWarning, ConvergenceError, IllPosedError, ParseError, ProblemError, TrigopsError
+from trigops.stored import blank
 
 if TYPE_CHECKING:
+    from trigops import toolkit as toolkit
     from trigops.display.derivation import Derivation
     from trigops.lowering.matrices import Matrices
     from trigops.many import solve_many
@@ -64,6 +67,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "toolkit":
+        return import_module("trigops.toolkit")
     if name not in _HOMES:
         raise AttributeError(f"module 'trigops' has no attribute '{name}'")
     globals()[name] = getattr(import_module(f"trigops.{_HOMES[name]}"), name)
@@ -71,7 +76,12 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "toolkit"]
+
+
+def _blank(public_name: str, *arguments: Any) -> Any:
+    """Every pickle of format 3 calls this by name, to make an instance of a public class."""
+    return blank(attrgetter(public_name)(sys.modules[__name__]), *arguments)
 
 
 class _OldModule(ModuleType):

@@ -8,14 +8,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from trigops.stored import Stored, published
+from trigops.stored import StartsEarlierPickles, Stored
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _EXCERPT_WIDTH = 100  # a longer line is cut around the caret, to fit a terminal
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(StartsEarlierPickles):
     """A problem's text, and the file name to show in messages."""
 
     text: str
@@ -52,7 +52,6 @@ class Span:
         return f"    {shown}\n    {' ' * (offset - first)}{'^' * width}"
 
 
-@published("trigops")
 class TrigopsError(Stored, Exception):
     """The root of all errors. `line` and `column` are None where no one place in the text is to blame."""
 
@@ -60,10 +59,6 @@ class TrigopsError(Stored, Exception):
         super().__init__(message)
         self.message = message
         self.span = span
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        public = next(kind for kind in type(self).__mro__ if kind.__module__ == "trigops")
-        return public, self.args, self.__getstate__()
 
     @property
     def line(self) -> int | None:
@@ -82,17 +77,14 @@ class TrigopsError(Stored, Exception):
         return f"{place}: {self.message}\n{self.span.excerpt()}"
 
 
-@published("trigops")
 class ParseError(TrigopsError):
     """The text cannot be read, or can be read in two ways."""
 
 
-@published("trigops")
 class ProblemError(TrigopsError):
     """The text reads but means nothing: an unknown name, a bad option, a limit passed."""
 
 
-@published("trigops")
 class IllPosedError(TrigopsError):
     """The problem has no solution, or many.
 
@@ -106,7 +98,6 @@ class IllPosedError(TrigopsError):
         self.free_functions = free
 
 
-@published("trigops")
 class ConvergenceError(TrigopsError):
     """No usable answer was found."""
 

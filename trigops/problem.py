@@ -21,7 +21,7 @@ from trigops.request import Posed, checked_values
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.answers import Functions
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 if TYPE_CHECKING:  # these rooms are imported when first used, to keep start-up short
     from concurrent.futures import Executor
@@ -33,7 +33,6 @@ if TYPE_CHECKING:  # these rooms are imported when first used, to keep start-up 
     from trigops.results.sweep import Sweep
 
 
-@published("trigops")
 class Problem(Stored):
     """A parsed problem: immutable and picklable. Its symbolic work is done once, with parameters left as symbols."""
 

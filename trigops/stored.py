@@ -1,18 +1,30 @@
-"""Pickles. One names only public classes, and holds the rest as plain data under a format version.
+"""Pickles. One names a public class, and holds the rest as plain data under a format version.
 
 A private record is stored as its short name and its fields, so that its file can move. A field that a record gains
-needs a default. `trigops.format1` opens the pickles of the first release, which had no version.
+needs a default. Format 1 had no version, and `trigops.format1` has the names that it needs. Format 2 differs from 3 in
+that it holds SciPy's own objects, for which see `trigops.stored_splines`. A derivation holds SymPy expressions,
+which may name `symbolic.atoms.legendre`, `symbolic.atoms.gegenbauer` and `display.notation.Beside`; those must stay.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, Self, SupportsIndex
 
-FORMAT = 2
-Class = TypeVar("Class", bound=type)
+from trigops.stored_splines import accept_earlier_layouts, spline_as_arrays, spline_from_arrays
+
+FORMAT = 3
+
+# The public classes, by the name that they have in `trigops`.
+PUBLIC_CLASSES = {
+    **{
+        name: name
+        for name in ("Problem", "Solution", "Spectrum", "Sweep", "Branch", "Station", "Derivation", "Matrices")
+    },
+    **{name: name for name in ("TrigopsError", "ParseError", "ProblemError", "IllPosedError", "ConvergenceError")},
+    **{name: f"toolkit.{name}" for name in ("Grid", "Operator")},
+}
 
 # Where each record lives today. They are imported when a pickle needs them, since most stand in higher rooms.
 _HOMES = {
@@ -52,8 +64,23 @@ _HOMES = {
 _SEQUENCES = {"tuple": tuple, "list": list}
 
 
-class Stored:
+class StartsEarlierPickles:
+    """A class whose instance may come before a spline in a pickle of format 1 or 2."""
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        if not (arguments or keywords):  # only such a pickle asks for a blank instance in this way
+            accept_earlier_layouts()
+        return super().__new__(cls)
+
+
+class Stored(StartsEarlierPickles):
     """The base of every public class."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if not type(self).__module__.startswith("trigops."):  # a user's subclass goes by its own name
+            return super().__reduce_ex__(protocol)
+        arguments = self.args if isinstance(self, Exception) else ()
+        return import_module("trigops")._blank, (PUBLIC_CLASSES[public_name(self)], *arguments), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": FORMAT, "fields": _packed(self._fields_to_store())}
@@ -72,18 +99,19 @@ class Stored:
         return fields
 
 
-def published(module: str) -> Callable[[Class], Class]:
-    """Give a class its public module, which is the one that a pickle names."""
+def public_name(instance: Stored) -> str:
+    """The name of the nearest public class, since some errors have private ones."""
+    own_classes = (kind for kind in type(instance).__mro__ if kind.__module__.startswith("trigops."))
+    return next(kind.__name__ for kind in own_classes if kind.__name__ in PUBLIC_CLASSES)
 
-    def rename(public_class: Class) -> Class:
-        public_class.__module__ = module
-        return public_class
 
-    return rename
+def blank(public_class: type, *arguments: Any) -> Any:
+    """An instance that waits for its stored state. An exception takes its `args` here."""
+    return super(StartsEarlierPickles, public_class).__new__(public_class, *arguments)  # type: ignore[misc]
 
 
 def _packed(value: Any) -> Any:
-    """Containers, records and arithmetic operations become (kind, contents). Anything else pickles as itself."""
+    """Containers, records, splines and operations become (kind, contents). Anything else pickles as itself."""
     value = value.whole() if type(value).__name__ == "DeferredFunction" else value
     kind = type(value)
     if kind.__name__ == "Composed" and kind.__module__.startswith("trigops."):  # its text reads back as its trees
@@ -97,6 +125,8 @@ def _packed(value: Any) -> Any:
         return kind.__name__, {name: _packed(field) for name, field in fields.items()}
     if callable(value) and (name := _operation_names().get(id(value))):
         return "operation", name
+    if callable(value) and (spline := spline_as_arrays(value)):
+        return "spline", spline
     return value
 
 
@@ -106,6 +136,8 @@ def _unpacked(value: Any) -> Any:
     kind, contents = value
     if kind == "operation":
         return _operations()[contents]
+    if kind == "spline":
+        return spline_from_arrays(*contents)
     if kind in _SEQUENCES:
         return _SEQUENCES[kind](map(_unpacked, contents))
     fields = {name: _unpacked(field) for name, field in contents.items()}

@@ -12,7 +12,7 @@ from typing import Any
 from sympy import Expr, Symbol
 
 from trigops.display.notation import Formula
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 from trigops.symbolic.operator import Operator
 
 _WIDTH = 100
@@ -46,7 +46,6 @@ class Step:
         return tuple(part.value for part in self.parts if isinstance(part, Formula))
 
 
-@published("trigops")
 @dataclass(frozen=True, repr=False)
 class Derivation(Stored):
     """What was done to a problem, step by step. For a system, `substitution` and `equation` are tuples.

@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trigops.interpolation.nodes import Array, Points, arc_ratio, positions, quadrature
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 _SAME_NODE = 1e-14  # as a share of the period: closer nodes cannot be told apart in floating point
 _CANCELLATION = 100  # a row of D this much larger than in D̂ loses two digits in its sum; arc nodes give about 10
 _SPARE_GAUSS_POINTS = 24  # beyond two a wave, so that the rule is exact to rounding
 
 
-@published("trigops.toolkit")
 class Grid(Stored):
     """N = 2n + 1 nodes, on which the trigonometric polynomials of degree n and the given period are interpolated.
 

@@ -14,12 +14,11 @@ from trigops.interpolation.nodes import Array, positions
 from trigops.lowering.assembly import System
 from trigops.lowering.frame import Frame
 from trigops.lowering.space import Space
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 _SMALLEST_PSI = 1e-250  # below this, Ψ⁻¹f would overflow, and ψ is scaled to 1 instead
 
 
-@published("trigops")
 @dataclass(frozen=True, repr=False)
 class Matrices(Stored):
     """A·c = rhs, or A·c = λ·B·c. The first entries of c are Ψ⁻¹v, with v the nodal values and Ψ = diag(psi).

@@ -20,7 +20,7 @@ from trigops.results.solution import Solution
 from trigops.results.spreadsheet import Sheet
 from trigops.results.sweep import cells_of
 from trigops.results.text import Table, shortened
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 FOLD, BRANCH_POINT = "fold", "branch point"
 
 
-@published("trigops")
 @dataclass(frozen=True, eq=False, repr=False)
 class Station(Stored):
     """A point of a branch. At a fold or a branch point, `kind` says which, and `error` is that of the `value`."""
@@ -49,7 +48,6 @@ class Trail(Protocol):
     def switch(self, index: int, station: Station, progress: bool | None) -> Branch: ...
 
 
-@published("trigops")
 class Branch(Stored):
     """`branch[i]` is the solution at `values[i]`. Folds and branch points are among them; `notes` says why it ends."""
 

@@ -10,6 +10,7 @@ import numpy as np
 from trigops.errors import IllPosedError, TrigopsError
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
+from trigops.stored import public_name
 
 Record = dict[str, Any]  # the keys are those of the JSON format
 Outcome = Solution | Spectrum | TrigopsError
@@ -42,10 +43,9 @@ def _reported(result: Solution | Spectrum) -> Record:
 
 
 def _failure(error: TrigopsError) -> Record:
-    public = next(kind for kind in type(error).__mro__ if kind.__module__ == TrigopsError.__module__)
     reason = error.reason if isinstance(error, IllPosedError) else None
     place = {"line": error.line, "column": error.column}
-    return {"status": "error", "message": str(error), "type": public.__name__, "reason": reason, **place}
+    return {"status": "error", "message": str(error), "type": public_name(error), "reason": reason, **place}
 
 
 def _solution(solution: Solution, where: Where) -> Record:

@@ -26,7 +26,7 @@ from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.digits import by_name, supported
 from trigops.results.text import Table, verdict
 from trigops.solvers.answers import Functions
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +58,6 @@ def _operators(name: str) -> tuple[Callable[[Solution, Solution | complex], Solu
     return (lambda self, other: _combined(name, self, other)), (lambda self, other: _combined(name, other, self))
 
 
-@published("trigops")
 class Solution(Stored):
     """A function, or those of a system, to evaluate anywhere in the interval.
 

@@ -17,7 +17,7 @@ from trigops.results.digits import supported
 from trigops.results.solution import Names, Origin, Solution
 from trigops.results.text import Table, shortened, verdict
 from trigops.solvers.answers import UNCOUNTED, Census, Functions
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 Deferred = partial  # its name in pickles of format 1
 
 
-@published("trigops")
 class Spectrum(Stored):
     """`eigenvalues` in order, with their absolute `errors`; `converged` says whether all met the tolerance.
 

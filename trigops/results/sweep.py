@@ -18,7 +18,7 @@ from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.results.spreadsheet import Sheet
 from trigops.results.text import Table, shortened
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,6 @@ Result = TypeVar("Result", Solution, Spectrum)
 _SHOWN_EIGENVALUES = 5
 
 
-@published("trigops")
 class Sweep(Stored):
     """`sweep[i]` is the result at point i, where each parameter has the value `values[name][i]`.
 

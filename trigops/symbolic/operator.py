@@ -13,7 +13,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from trigops.stored import Stored, published
+from trigops.stored import Stored
 from trigops.symbolic.calculus import partial
 
 _BEYOND_QUICK_RULES = (
@@ -22,7 +22,6 @@ _BEYOND_QUICK_RULES = (
 )
 
 
-@published("trigops.toolkit")
 @dataclass(frozen=True, init=False)
 class Operator(Stored):
     """The operator Σ aₖ(x) ∂ᵏ, kept in this normal order; `coefficients[k]` is aₖ.
