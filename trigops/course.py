@@ -15,7 +15,7 @@ from trigops.coefficients.knots import moved, moved_point
 from trigops.ends.plan import Plan
 from trigops.errors import IllPosedError, ProblemError
 from trigops.evaluation import with_reports
-from trigops.language.tokens import given_name
+from trigops.language.names import canonical_name
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
 from trigops.options import Keywords
@@ -102,7 +102,7 @@ class Course:
 
     def _first_plan_with(self, value: complex) -> Plan:
         plan, instance = copy.copy(self.first.plan), self.first.instance
-        given = {**instance.given, given_name(self._name): np.asarray(value)[()]}
+        given = {**instance.given, canonical_name(self._name): np.asarray(value)[()]}
         for name, number in zip(instance.values, known_values(instance.compiled, given)):
             instance = instance if number == instance.values[name] else instance.with_value(name, number)
         vars(plan)["instance"] = instance  # the copy keeps the outline, which `replace` would work out again

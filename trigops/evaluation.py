@@ -21,11 +21,12 @@ from trigops.language.context import blame
 from trigops.language.parser import parse_expression, parse_statements
 from trigops.language.queries import Measurement, Query, read_query
 from trigops.language.roles import Roles, assign_roles
-from trigops.request import Job, Shape, given_names
+from trigops.request import Job
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.symbolic.atoms import may_jump, split_jet
 from trigops.symbolic.program import Program
+from trigops.values import Shape, given_names
 
 Result = TypeVar("Result", Solution, Spectrum)
 

@@ -18,9 +18,10 @@ from trigops.language.composing import source_of
 from trigops.language.files import read_source
 from trigops.options import Keywords, Params, spelt_out
 from trigops.problem import Problem
-from trigops.request import Posed, checked_values
+from trigops.request import Posed
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
+from trigops.values import checked_values
 
 
 @spelt_out

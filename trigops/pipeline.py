@@ -30,14 +30,14 @@ from trigops.ends.plan import plan_conditions
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError, Source
 from trigops.evaluation import Origin, with_reports
 from trigops.language.builder import build_model, read_substitution
+from trigops.language.names import canonical_name
 from trigops.language.parser import parse_statements
-from trigops.language.tokens import canonical_name
 from trigops.lowering.assembly import NotFinite
 from trigops.lowering.change import Change
 from trigops.lowering.junctions import check_jumps
 from trigops.lowering.matrices import Matrices
 from trigops.options import Keywords
-from trigops.request import Job, Posed, Shape, given_guesses, given_names, given_starts, settled_options
+from trigops.request import Job, Posed, given_guesses, given_starts, settled_options
 from trigops.results.solution import Names, Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.adaptive import solve_adaptively
@@ -47,6 +47,7 @@ from trigops.solvers.setting import Setting
 from trigops.solvers.symmetric.route import Sturm, stacked_values, sturm_values
 from trigops.solvers.symmetric.vectors import ritz_functions
 from trigops.symbolic.substitution import TypedSubstitution
+from trigops.values import Shape, given_names
 from trigops.wanted import wanted_by
 
 _log = logging.getLogger("trigops")

@@ -17,11 +17,12 @@ from trigops.language.parser import parse_statements
 from trigops.language.syntax import spell
 from trigops.lowering.matrices import Matrices
 from trigops.options import Keywords, Params, Start, spelt_out
-from trigops.request import Posed, checked_values
+from trigops.request import Posed
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.answers import Functions
 from trigops.stored import Stored
+from trigops.values import checked_values
 
 if TYPE_CHECKING:  # these rooms are imported when first used, to keep start-up short
     from concurrent.futures import Executor

@@ -62,7 +62,7 @@ def test_a_number_given_for_a_coefficient_is_that_number_at_every_point():
         ("V = x^2; y'' = V(y)", {}, "V*(y)", "V(x) = ..."),
         ("(k(y)*y')' = 1", {"k": 2}, "k*y", "constant k"),
         ("k = 2; y'' = k(0)", {}, "k*0", "constant k"),
-        ("y'' = y^2'", {}, "(y^2)'", "y^(2')"),
+        ("y'' = y^2'", {}, "(y^2)'", "(y')^2"),
         ("y'' = e^x'; 0 < x < 1", {}, "(e^x)'", "e^(x')"),
         ("y'' = d/dx(1 + y)^2", {}, "d/dx((1 + y)^2)", "(d/dx(1 + y))^2"),
         ("d/dx (1 + x) y' = 1", {}, "d/dx((1 + x)*y')", "d/dx(1 + x)*y'"),

@@ -15,7 +15,7 @@ from trigops import limits, pipeline
 from trigops.batch.progress import with_bar
 from trigops.course import Course, anchored
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
-from trigops.language.tokens import given_name
+from trigops.language.names import canonical_name
 from trigops.options import Keywords
 from trigops.request import Job, Posed
 from trigops.results.branch import BRANCH_POINT, FOLD, Branch, Station
@@ -74,7 +74,7 @@ def _begun(posed: Posed, keywords: Keywords, name: str, axis: Axis) -> tuple[Tra
     job = pipeline.settle(posed.with_values({name: axis.first}), keywords)
     if job.options.fixes_discretisation:
         raise ProblemError("a branch needs a mesh that adapts. Remove the options N, nodes, period and substitution.")
-    if given_name(name) in job.compiled.model.structural:
+    if canonical_name(name) in job.compiled.model.structural:
         raise ProblemError(f"{name} shapes the problem, so it cannot vary smoothly. Use a sweep.")
     solution = pipeline.solve(job)
     assert isinstance(solution, Solution)

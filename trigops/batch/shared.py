@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from trigops.errors import ProblemError, Source, TrigopsError, nearest
+from trigops.language.names import canonical_name
 from trigops.language.parser import parse_statements
-from trigops.language.tokens import given_name
 from trigops.options import Keywords, Params
 
 
@@ -14,7 +14,7 @@ def used_values(source: Source, values: Params) -> dict[str, object]:
     """Those that the text names, or that the text of another used value names."""
     used: dict[str, object] = {}
     names = _names(source) if values else set()
-    while fresh := {name: values[name] for name in values if name not in used and given_name(name) in names}:
+    while fresh := {name: values[name] for name in values if name not in used and canonical_name(name) in names}:
         used |= fresh
         names = set().union(*(_names(Source(value)) for value in fresh.values() if isinstance(value, str)))
     return used

@@ -29,11 +29,13 @@ def accept_any_encoding() -> None:
 
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:
     """λ as lambda, − as -, é as e, and anything else as an escape."""
-    from trigops.language.tokens import canonical_name, plain_characters
+    from trigops.language.names import canonical_name
+    from trigops.language.tokens import plain_characters
 
     assert isinstance(error, UnicodeEncodeError), "the handler serves output only"
     character = error.object[error.start]
-    plain = _SIGNS.get(character) or unicodedata.normalize("NFKD", canonical_name(plain_characters(character)))
+    plain = plain_characters(character)
+    plain = _SIGNS.get(character) or unicodedata.normalize("NFKD", plain if plain.isascii() else canonical_name(plain))
     plain = "".join(part for part in plain if not unicodedata.combining(part))
     if unicodedata.decomposition(character).startswith("<super>"):
         plain = "^" + plain_characters(plain)

@@ -77,6 +77,10 @@ def _step(value: Array) -> Array:
     return np.heaviside(real(value), 0.5)
 
 
+def _defined(test: Array) -> Array:
+    return np.where(np.real(test) > 0, 1.0, np.nan)[()]
+
+
 def _sign(value: Array) -> Array:
     return np.sign(real(value))
 
@@ -142,6 +146,12 @@ def _guarded(program: Program, inputs: Sequence[Any]) -> list[Array]:
         return [narrowed(output) for output in program.run_through(_on_wide_numbers, inputs)]
 
 
+def is_zero(program: Program, inputs: Sequence[Any]) -> Array:
+    """Whether the one output is truly 0, and not merely too small for a float."""
+    (output,) = program.run_through(_on_wide_numbers, inputs)
+    return np.asarray(widened(output).mantissa == 0)
+
+
 def _on_wide_numbers(operation: Callable[..., Array], *arguments: Any) -> Any:
     if operation in _WIDE:
         return _WIDE[operation](*map(widened, arguments))
@@ -167,6 +177,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
         "Magnitude": np.abs,
         "Abs": np.abs,
         "Known": _known,
+        "Defined": _defined,
         "Delta": np.zeros_like,
         "Approach": np.positive,
         "Cancelling": _cancelling,

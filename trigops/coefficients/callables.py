@@ -197,7 +197,7 @@ class Inward:
     def evaluate(self, side: int, point: Array) -> Array:
         start, end = self.interval
         offset = beside(point, end - start if end - start < np.inf else abs(point) or 1.0)
-        if side:
+        if side and start < point < end:  # an end has one side only
             return point + side * offset
         return point + offset if point - start < end - point else point - offset
 

@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 from sympy import Expr
 
-from trigops.coefficients.arithmetic import FLOATS
+from trigops import limits
+from trigops.coefficients.arithmetic import FLOATS, is_zero
 from trigops.coefficients.callables import Inward, KnownFunction
-from trigops.coefficients.compiled import Compiled, Value
+from trigops.coefficients.compiled import Compiled, Definition, Value
 from trigops.errors import ProblemError, Span, nearest
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
@@ -289,17 +290,32 @@ def known_values(compiled: Compiled, given: Mapping[str, Value]) -> list[Value]:
         elif definition is None:
             raise _no_value(compiled, given, name, "'{}' has no value.", "{} = 1")
         else:
-            (values[name],) = definition.program(*(values[used] for used in definition.uses))
-            if not values[name].ndim and not cmath.isfinite(values[name]):
-                raise ProblemError(
-                    f"'{name}' is infinite or undefined. Check its definition.", model.mentions.get(name)
-                )
+            values[name] = _defined_value(name, definition, values, model.mentions.get(name))
     for symbol in model.callables:
         if symbol.name not in given:
             raise _no_value(
                 compiled, given, symbol.name, "the function '{}' is not defined.", f"{{}}({model.variable}) = 1"
             )
     return [*values.values(), *(KnownFunction(symbol.name, given[symbol.name]) for symbol in model.callables), Inward()]
+
+
+def _defined_value(name: str, definition: Definition, values: Mapping[str, Value], span: Span | None) -> Value:
+    """In a column of values, NaN stands where a single one would be refused."""
+    inputs = [values[used] for used in definition.uses]
+    (value,) = definition.program(*inputs)
+    is_tiny = np.abs(value) < sys.float_info.min
+    has_underflowed = is_tiny & ~is_zero(definition.program, inputs) if is_tiny.any() else is_tiny
+    if value.ndim:
+        return np.where(has_underflowed, np.nan, value)
+    if has_underflowed:
+        raise ProblemError(
+            f"'{name}' is below the limit of 1e-{limits.DECIMAL_EXPONENT}, and would count as 0. Rescale it, or "
+            "write its definition where it is used.",
+            span,
+        )
+    if not cmath.isfinite(value):
+        raise ProblemError(f"'{name}' is infinite or undefined. Check its definition.", span)
+    return value
 
 
 def _no_value(compiled: Compiled, given: Mapping[str, Value], name: str, message: str, example: str) -> ProblemError:

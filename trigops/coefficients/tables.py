@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,17 +56,35 @@ class Table(Approximation):
         )
 
 
-def columns_of(value: object) -> tuple[ArrayLike, ArrayLike] | None:
-    """Of a pair of columns, or else of rows with two entries each; None if the value is neither."""
+def columns_of(name: str, value: Any) -> tuple[ArrayLike, ArrayLike] | None:
+    """Of a pair of columns, of rows with two entries each, or of a DataFrame or a Series; None for anything else."""
+    if hasattr(value, "to_numpy") and np.size(value.to_numpy()) > 1:  # by its methods, since pandas is optional
+        return _columns_of_frame(name, value)
     if not isinstance(value, tuple | list) and not (isinstance(value, np.ndarray) and value.ndim == 2):
         return None
     if not all(hasattr(part, "__len__") for part in value):
         return None
-    if len(value) == 2 and not (isinstance(value, np.ndarray) and value.size == 4):  # which could be either
+    are_rows = len(value) > 1 and all(len(row) == 2 for row in value)
+    if len(value) == 2 and are_rows and not isinstance(value, tuple):
+        raise ProblemError(f"{name} may be two rows or two columns. Give its columns as a tuple: (xs, ys).")
+    if len(value) == 2:
         return value[0], value[1]
-    if len(value) > 2 and all(len(row) == 2 for row in value):
-        return [row[0] for row in value], [row[1] for row in value]
-    return None
+    return ([row[0] for row in value], [row[1] for row in value]) if are_rows else None
+
+
+def _columns_of_frame(name: str, frame: Any) -> tuple[ArrayLike, ArrayLike]:
+    """Two columns are the points and the values. One column has its points in the index."""
+    cells = frame.to_numpy().reshape(len(frame), -1)
+    if cells.shape[1] == 2:
+        return cells[:, 0], cells[:, 1]
+    if cells.shape[1] > 2:
+        raise ProblemError(
+            f"{name} has {cells.shape[1]} columns. Pick the points and the values, as in frame[['x', 'y']]."
+        )
+    index = getattr(frame, "index", None)
+    if index is None or (type(index).__name__ == "RangeIndex" and index.name is None):  # these are only row numbers
+        raise ProblemError(f"{name} has values but no points. Make the points its index, or give both: (xs, ys).")
+    return np.asarray(index), cells[:, 0]
 
 
 def table_of(name: str, xs: ArrayLike, ys: ArrayLike, place: Callable[[int], str] = "index {}".format) -> Table:
@@ -98,7 +116,7 @@ def _column(name: str, values: ArrayLike, place: Callable[[int], str]) -> Array:
         column = np.ma.filled(np.ma.array(values, complex), np.nan) if np.ma.isMA(values) else np.array(values, complex)
     except (TypeError, ValueError, OverflowError):
         column = np.zeros(())
-    if column.ndim != 1:
+    if column.ndim != 1 or np.asarray(values).dtype.kind in "mM":  # a date has no one value as a number
         raise ProblemError(f"{name} must be two flat sequences of numbers: (xs, ys).")
     if len(column) > limits.TABLE_ROWS:
         raise ProblemError(f"{name} has more rows than the limit of {limits.TABLE_ROWS:,}. Keep fewer.")

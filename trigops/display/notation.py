@@ -19,6 +19,7 @@ from trigops.symbolic.atoms import (
     Approach,
     Branch,
     Ceiling,
+    Defined,
     Delta,
     Floor,
     Known,
@@ -165,6 +166,8 @@ def ordinary(expression: Expr, model: Model) -> Expr:
             if node in model.stand_ins:
                 return visit(model.stand_ins[node])
             return function(name, order, x) if name in model.unknowns else node
+        if isinstance(node, Defined):
+            return S.One
         if isinstance(node, Approach):
             return visit(node.args[0])
         if isinstance(node, Known):
@@ -369,6 +372,8 @@ class _Latex(_AsOnPaper, LatexPrinter):
     def _print_Pow(self, node: Expr) -> str:
         if isinstance(node.base, sp.Derivative | sp.Subs) and node.exp.is_Integer and node.exp > 0:
             return rf"\left({self._print(node.base)}\right)^{{{node.exp}}}"
+        if node.exp.is_Rational and node.exp.q % 2 and node.exp.q > 1:  # a root sign would mean the real root
+            return rf"\left({self._print(node.base)}\right)^{{{node.exp.p}/{node.exp.q}}}"
         return str(super()._print_Pow(node))
 
     def _print_Heaviside(self, node: Expr, exp: str | None = None) -> str:

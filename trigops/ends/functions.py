@@ -209,6 +209,7 @@ SERIES = Arithmetic(
         "Abs": _magnitude,
         "Floor": partial(_stair, math.floor),
         "Ceiling": partial(_stair, math.ceil),
+        "Defined": lambda test: Series.constant(1),  # where it is not, the first matrix says so
         "Delta": lambda series: ZERO,
         "Known": _known,
     },

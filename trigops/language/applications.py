@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import sympy as sp
 from sympy import Expr, S
 
 from trigops.errors import ParseError, ProblemError, counted
-from trigops.language.context import Context, Function, Scope, multiplied, primed, shown
+from trigops.language.context import Context, Function, Scope, primed
 from trigops.language.forms import READ_FORM
-from trigops.language.functions import CONSTANTS, FUNCTIONS
-from trigops.language.shapes import head_name, is_operator
+from trigops.language.functions import CONSTANTS, FUNCTIONS, function_name
+from trigops.language.products import first_factor_and_rest
+from trigops.language.shapes import applications, head_name, is_operator, signature
 from trigops.language.spellings import two_readings
-from trigops.language.syntax import Node, spell
-from trigops.symbolic.atoms import Prime
+from trigops.language.syntax import ARGUMENT, Node, spell
+from trigops.symbolic.atoms import Prime, split_jet
 from trigops.symbolic.calculus import build, regular_part
 
 
 def read_power(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     base, exponent = node.children
     if exponent.kind == "negation" and exponent.children[0].kind == "application" and reader.builtin(base, scope):
-        raise _inverse_or_reciprocal(node, base)
+        size, argument = exponent.children[0].children  # sin^-1(x)
+        raised = Node("power", node.span, (base, replace(exponent, children=(size,))))
+        return read_application(reader, Node("application", node.span, (raised, argument)), scope)
     if exponent.kind == "application" and _takes_argument(reader, base, exponent.children[1], scope):  # sin^2(x)
         raised = Node("power", node.span, (base, exponent.children[0]))
         if exponent.children[0].kind in ("number", "group") or reader.builtin(base, scope):
@@ -28,8 +33,8 @@ def read_power(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     *before, last = reader.factors(base, scope)
     power, *after = reader.factors(exponent, scope)
     if after and last is S.Exp1:
-        whole = spell(exponent)
-        raise two_readings(node, f"exp({whole})", f"exp({shown(power)})*{shown(multiplied(after))}")
+        first, rest = first_factor_and_rest(reader, exponent, scope)
+        raise two_readings(node.span, f"exp({first}*{rest})", f"exp({first})*{rest}")
     if last == 0 and power.is_negative:
         raise ProblemError("this divides by zero.", node.span)
     return [*before, build(sp.exp, power) if last is S.Exp1 else build(sp.Pow, last, power), *after]
@@ -37,10 +42,11 @@ def read_power(reader: Context, node: Node, scope: Scope) -> list[Expr]:
 
 def read_application(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     head, group = node.children
+    _check_variable_of_argument(reader, node)
     if head.kind == "power" and _takes_argument(reader, head.children[0], group, scope):
         power = reader.read(head.children[1], scope)
         if power == -1 and head.children[0].text not in reader.roles.unknowns:
-            raise _inverse_or_reciprocal(node, head.children[0])
+            raise _inverse_or_reciprocal(node, head.children[0], group)
         return [build(sp.Pow, reader.read(Node("application", node.span, (head.children[0], group)), scope), power)]
     if name := reader.builtin(head, scope):
         return [_call(reader, name, node, scope)]
@@ -68,7 +74,28 @@ def read_application(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     if (is_derivative or reader.jets(last)) and not reader.varies(argument):
         reader.doubtful.append(node)
         return [*before, reader.value_at_point(last, argument)]
-    return [*before, last, argument]
+    return [*before, *_product(node, last, argument)]
+
+
+def _check_variable_of_argument(reader: Context, node: Node) -> None:
+    """A limit, a value or an integral in LaTeX names its variable, which must be no other name of the problem's."""
+    roles, name = reader.roles, node.children[1].text.removeprefix(ARGUMENT)
+    if name in (*roles.definitions, *roles.given, *roles.unknowns, *roles.constants, roles.eigenvalue):
+        raise ProblemError(
+            f"the variable is {roles.variable}, but this is taken in {name}. Use one variable.", node.span
+        )
+
+
+def _product(node: Node, factor: Expr, bracket: Expr) -> list[Expr]:
+    """A factor times a bracket, unless the bracket was given as an argument."""
+    if node.children[1].text:
+        head, group = map(spell, node.children)
+        raise ProblemError(
+            f"{head} cannot be taken at {group}. Take an unknown function at a fixed point, and put the point into a "
+            "known one yourself.",
+            node.span,
+        )
+    return [factor, bracket]
 
 
 def _after_unknown(reader: Context, node: Node, unknown: Expr, argument: Expr) -> list[Expr]:
@@ -80,17 +107,27 @@ def _after_unknown(reader: Context, node: Node, unknown: Expr, argument: Expr) -
         if group.children[0].kind == "sum":
             reader.doubtful.append(node)
         return [reader.value_at_point(unknown, argument)]
-    product = f"the product {spell(head)}*{spell(group)}"
-    if not reader.jets(argument):
+    name = head_name(head)
+    is_other_unknown = str(argument) in reader.roles.unknowns and str(argument) != name
+    if is_other_unknown and (name, ()) in map(signature, reader.roles.statements):
+        function = f"a function, defined as {name}({argument}) = ..."
+        raise two_readings(node.span, f"the product {spell(head)}*{spell(group)}", function)
+    if not reader.jets(argument) or _may_be_a_point(reader, group, argument):
         raise ParseError(
-            f"'{node.span.text}' has two readings: {product}, or {spell(head)} at a moving point, which is not "
-            "supported. For the product, write the *.",
+            f"'{node.span.text}' has two readings: the product {spell(head)}*{spell(group)}, or {spell(head)} at a "
+            "moving point, which is not supported. For the product, write the *.",
             node.span,
         )
-    name = head_name(head)
-    if name in reader.solved_for and argument.is_Symbol and argument.name in reader.roles.unknowns:
-        raise two_readings(node, product, f"a function {name}({argument}) = ...")
-    return [unknown, argument]
+    return _product(node, unknown, argument)
+
+
+def _may_be_a_point(reader: Context, group: Node, argument: Expr) -> bool:
+    """A factor needs its bracket in y(1 - y) and y(y')^2. In y(y), y(t - y) and y(1 - y(t)) it may hold a point."""
+    if any(spell(call.children[1]) == f"({reader.variable})" for call in applications([group], reader.roles.unknowns)):
+        return True
+    if group.children[0].kind == "sum":
+        return reader.variable in sp.Add.make_args(argument)
+    return not any(split_jet(symbol)[1] for symbol in reader.jets(argument))
 
 
 def _after_constant(reader: Context, node: Node, constant: Expr, argument: Expr) -> list[Expr]:
@@ -102,19 +139,23 @@ def _after_constant(reader: Context, node: Node, constant: Expr, argument: Expr)
     at_a_condition = item.kind != "sum" and argument != 1 and spell(item) in reader.arguments_of(roles.unknowns)
     of_an_unknown = is_given and name not in roles.definitions and str(argument) in roles.unknowns
     if argument == reader.variable or of_an_unknown or (at_a_condition and not reader.varies(argument)):
-        raise two_readings(node, f"the product {name}*{shown(argument)}", f"the constant {name}")
-    return [constant, argument]
+        head, factor = spell(node.children[0]), spell(item if item.kind in ("name", "number") else node.children[1])
+        raise two_readings(node.span, f"the product {head}*{factor}", f"the constant {head}")
+    return _product(node, constant, argument)
 
 
 def _refuse_doubtful_power(reader: Context, node: Node) -> None:
     base, exponent = node.children
     if base.kind == "application" and is_operator(base.children[0]):
         operator, group = map(spell, base.children)
-        raise two_readings(node, f"{operator}({group}^{spell(exponent)})", f"({spell(base)})^{spell(exponent)}")
+        raise two_readings(node.span, f"{operator}({group}^{spell(exponent)})", f"({spell(base)})^{spell(exponent)}")
     if exponent.kind == "primes":
         inner, primes = exponent.children[0], "'" * exponent.order
-        if inner.kind == "number" or inner.text == reader.roles.variable:
-            raise two_readings(node, f"({spell(base)}^{spell(inner)}){primes}", f"{spell(base)}^({spell(exponent)})")
+        of_the_power = f"({spell(base)}^{spell(inner)}){primes}"
+        if inner.kind == "number":
+            raise two_readings(node.span, of_the_power, f"({spell(base)}{primes})^{spell(inner)}")
+        if inner.text == reader.roles.variable:
+            raise two_readings(node.span, of_the_power, f"{spell(base)}^({spell(exponent)})")
 
 
 def _takes_argument(reader: Context, head: Node, group: Node, scope: Scope) -> bool:
@@ -154,7 +195,8 @@ def _function(reader: Context, name: Node, group: Node, order: int) -> Function 
             item = group.sole_item()
             of_an_unknown = not given and any(used.text in roles.unknowns for used in group.names())
             if item and (item.kind == "sum" or of_an_unknown) and not order:
-                raise two_readings(name, f"the product {name.text}*{spell(group)}", f"a function {name.text}(x) = ...")
+                function = f"a function, defined as {name.text}({roles.variable}) = ..."
+                raise two_readings(name.span.to(group.span), f"the product {name.text}*{spell(group)}", function)
             return Function((reader.variable,), body)
         return Function(arguments, body) if arguments else None
     if (given and not given.is_callable) or (not given and name.text in CONSTANTS):
@@ -205,5 +247,9 @@ def _call(reader: Context, name: str, node: Node, scope: Scope) -> Expr:
     return function(*_arguments(reader, node, count, scope))
 
 
-def _inverse_or_reciprocal(node: Node, function: Node) -> ParseError:
-    return two_readings(node, f"the inverse, as in a{function.text}(x)", f"the reciprocal 1/{function.text}(x)")
+def _inverse_or_reciprocal(node: Node, function: Node, argument: Node) -> ParseError:
+    call = spell(function) + spell(argument)
+    if function_name(f"a{function.text}"):
+        return two_readings(node.span, f"the inverse a{call}", f"the reciprocal (1/{call})")
+    message = f"the inverse of {spell(function)} is not read. Write it out, or (1/{call}) if you mean the reciprocal."
+    return ParseError(message, node.span)

@@ -17,6 +17,7 @@ class Bounds:
     low: Node | None
     high: Node | None
     span: Span
+    is_of_integral: bool = False  # these are its limits
 
 
 def is_bounding(statement: Node) -> bool:
@@ -29,7 +30,8 @@ def bounds_of(statement: Node, valued: Collection[str]) -> Bounds:
     parts: list[Node | None] = [*statement.children]
     if statement.kind == "interval":
         *named, start, end = statement.children
-        return Bounds(named[0].text if named else "", start, end, statement.span)
+        is_of_integral = bool(statement.text) or statement.span.text.startswith("\\int")
+        return Bounds(named[0].text if named else "", start, end, statement.span, is_of_integral)
     if len(parts) == 2:
         first, second = map(_bounded_name, statement.children)
         parts = [None, *parts] if first and not (second and first in valued) else [*parts, None]
@@ -44,7 +46,7 @@ def distinct(bounds: Sequence[Bounds]) -> list[Bounds]:
     """Without those that repeat another, as the limits of an integral in LaTeX repeat the interval."""
     named = {_ends(each) for each in bounds if each.name}
     found: dict[tuple[str, tuple[str, str]], Bounds] = {}
-    for each in bounds:
+    for each in sorted(bounds, key=lambda each: each.is_of_integral):
         if each.name or _ends(each) not in named:
             found.setdefault((each.name, _ends(each)), each)
     return [*found.values()]

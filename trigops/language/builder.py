@@ -13,8 +13,10 @@ from trigops.language.bounds import Bounds
 from trigops.language.context import blame
 from trigops.language.expressions import Reader
 from trigops.language.roles import Given, Roles, assign_roles
+from trigops.language.shapes import USUAL_VARIABLES
 from trigops.language.spellings import two_readings
 from trigops.language.syntax import Node, spell
+from trigops.language.variable import is_written_as_variable
 from trigops.symbolic.atoms import Approach, Delta, Known
 from trigops.symbolic.calculus import check_size
 from trigops.symbolic.model import Model, Ordering, Range, Regularity, Relation
@@ -37,8 +39,11 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
             "there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0.", Span(source, 0, 0)
         )
     reader, readings = _read_relations(assign_roles(statements, given))
+    ranged = _unknown_taken_for_variable(reader, readings)
+    if ranged:
+        reader, readings = _read_relations(assign_roles(statements, given, ranged))
     if algebraic := _algebraic_unknowns(reader, readings):
-        reader, readings = _read_relations(assign_roles(statements, given, algebraic))
+        reader, readings = _read_relations(assign_roles(statements, given, [*ranged, *algebraic]))
     roles = reader.roles
     if not roles.unknowns:
         raise ProblemError("no function carries a derivative. Write an equation, such as y'' = -y.", statements[0].span)
@@ -136,6 +141,38 @@ def _read_relation(reader: Reader, statement: Node) -> _Reading:
     return _Reading(relation, [*reader.doubtful])
 
 
+def _possible_equations(reader: Reader, readings: Sequence[_Reading], valueless: Sequence[Symbol]) -> list[Expr]:
+    """The relations that are equations, if these names are unknown functions."""
+    numbers = {*reader.probes, *reader.integrals, *map(Symbol, reader.roles.constants)}
+    residuals = [reading.relation.residual for reading in readings]
+    equations = [residual for residual in residuals if reader.varies(residual) or not residual.free_symbols & numbers]
+    return [residual for residual in equations if reader.jets(residual) or residual.has(*valueless)]
+
+
+def _unknown_taken_for_variable(reader: Reader, readings: Sequence[_Reading]) -> list[str]:
+    """The u of y'' = u; u^2 = 1 + x; u > 0: an equation is left for it, and a usual variable has no other role."""
+    roles, bounds = reader.roles, reader.roles.interval
+    valueless = [symbol for symbol, value in reader.parameters.items() if value is None]
+    usual = [symbol.name for symbol in valueless if symbol.name in USUAL_VARIABLES and symbol.name not in roles.given]
+    if not (bounds and bounds.name and usual) or bounds.name in ("x", "t") or bounds.is_of_integral:
+        return []
+    if len(_possible_equations(reader, readings, [*valueless, reader.variable])) <= len(roles.unknowns):
+        return []
+    if is_written_as_variable(bounds.name, roles.statements, roles.unknowns):
+        return []
+    points = {probe.point for probe in reader.probes.values()}
+    if len(points) > 1 and not {*_interval(reader, bounds)} <= points:
+        return [bounds.name]  # the conditions span another interval
+    if likelier := next((name for name in usual if name in ("x", "t")), None):
+        raise ParseError(
+            f"this has two readings: the interval of the variable {bounds.name}, or the range of an unknown function "
+            f"of {likelier}. Write the variable in an equation, as in {roles.unknowns[0]}({likelier}) or "
+            f"{roles.unknowns[0]}({bounds.name}), and give its interval.",
+            bounds.span,
+        )
+    return []
+
+
 def _algebraic_unknowns(reader: Reader, readings: Sequence[_Reading]) -> list[str]:
     """The names without a value, if the equations outnumber the unknown functions by as many."""
     roles = reader.roles
@@ -145,10 +182,7 @@ def _algebraic_unknowns(reader: Reader, readings: Sequence[_Reading]) -> list[st
     valueless = [symbol for symbol in valueless if symbol.name not in roles.given]
     if not valueless:
         return []
-    numbers = {*reader.probes, *reader.integrals, *map(Symbol, roles.constants)}
-    residuals = [reading.relation.residual for reading in readings]
-    equations = [residual for residual in residuals if reader.varies(residual) or not residual.free_symbols & numbers]
-    equations = [residual for residual in equations if reader.jets(residual) or residual.has(*valueless)]
+    equations = _possible_equations(reader, readings, valueless)
     surplus = len(equations) - len(roles.unknowns)
     names = [symbol.name for symbol in valueless if any(residual.has(symbol) for residual in equations)]
     # Among more, as when parameters get their values later, those count that are written as functions are.
@@ -174,7 +208,7 @@ def _add_relation(
     if reader.jets(residual):
         for node in reading.doubtful:
             head, group = map(spell, node.children)
-            raise two_readings(node, f"the product {head}*{group}", "a value at a point (name it first)")
+            raise two_readings(node.span, f"the product {head}*{group}", "a value at a point (name it first)")
         equations.append(relation)
     elif reader.variable in residual.free_symbols or (left - right).has(Delta):
         raise ProblemError(
@@ -243,7 +277,15 @@ def _interval(reader: Reader, bounds: Bounds) -> tuple[Expr, Expr]:
             raise ProblemError("an end of the interval must be a known number or an unknown constant.", node.span)
         return value
 
-    return end(bounds.low, -S.Infinity), end(bounds.high, S.Infinity)
+    ends = end(bounds.low, -S.Infinity), end(bounds.high, S.Infinity)
+    is_of_known_integral = bounds.is_of_integral and not any(map(reader.jets, reader.integrals.values()))
+    if is_of_known_integral and not {*ends} <= {probe.point for probe in reader.probes.values()}:
+        raise ProblemError(
+            "an integral runs over the whole interval, and nothing else says that these limits are its ends. Put in "
+            "the value of the integral, or state the interval.",
+            bounds.span,
+        )
+    return ends
 
 
 def _orderings(roles: Roles) -> tuple[tuple[Ordering, ...], list[Bounds]]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from types import FunctionType
 from typing import TypeAlias
 
 import sympy as sp
@@ -15,11 +17,11 @@ from sympy.core.function import AppliedUndef
 from trigops import limits
 from trigops.errors import ProblemError, Source, Span
 from trigops.language.functions import CONSTANTS
+from trigops.language.names import canonical_name
 from trigops.language.objects import TreeWriter, name_of, node
 from trigops.language.parser import is_latex, parse_statements
 from trigops.language.shapes import USUAL_VARIABLES
 from trigops.language.syntax import Composed, Node, spell
-from trigops.language.tokens import given_name
 from trigops.symbolic.calculus import check_size
 
 Statements: TypeAlias = "str | Basic | Mapping[Expr, Expr | complex] | Sequence[Statements]"
@@ -40,14 +42,45 @@ class Written(str):
 
 
 def written_value(name: str, expression: Expr) -> Written:
+    """The value of a name, in the problem's own variable and parameters."""
+    return _written(name, expression, lambda writer: node("relation", writer.tree(expression)))
+
+
+def written_function(name: str, function: sp.Lambda) -> Written:
+    """The value of a name as a definition, f(argument_1) = ..., whose arguments are no names of the problem's."""
+    arguments = sp.symbols(f"argument_1:{len(function.variables) + 1}")
+    body = function.expr.xreplace(dict(zip(function.variables, arguments)))
+
+    def definition(writer: TreeWriter) -> Node:
+        head = node("application", node("name", text=name), node("group", *map(writer.tree, arguments)))
+        return node("relation", head, writer.tree(body), operators="=")
+
+    return _written(name, body, definition)
+
+
+def _written(name: str, expression: Expr, statement_by: Callable[[TreeWriter], Node]) -> Written:
     _check_size(expression)
     writer = TreeWriter(_variable([expression], ()), _OFTEN_TAKEN)
-    statement = node("relation", writer.tree(expression))
+    statement = statement_by(writer)
     if writer.intervals:
         raise ProblemError(f"the value of {name} cannot hold an Integral. Write it in the problem.")
     value = Written(spell(statement))
     value.source = _composed([statement], f"the value of {name}")
     return value
+
+
+def as_lambda(value: object) -> sp.Lambda | None:
+    """A SymPy function as a Lambda: sympy.sin, sympy.sqrt, a Poly, or a Lambda itself. None for anything else."""
+    if isinstance(value, sp.Lambda):
+        return value
+    if isinstance(value, sp.Poly):
+        return sp.Lambda(value.gens, value.as_expr()) if all(part.is_Symbol for part in value.gens) else None
+    is_plain_function = isinstance(value, FunctionType) and value.__module__.startswith("sympy.functions.")
+    if isinstance(value, sp.FunctionClass) or is_plain_function:
+        argument = sp.Dummy()
+        with suppress(TypeError, ValueError):  # it takes another number of arguments
+            return sp.Lambda(argument, value(argument))  # type: ignore[operator]
+    return None
 
 
 def source_of(statements: Statements, given: Collection[str]) -> Source:
@@ -62,7 +95,7 @@ def source_of(statements: Statements, given: Collection[str]) -> Source:
     for item in objects:
         _check_size(item)
     names = {name_of(named) for item in objects for named in item.free_symbols | item.atoms(AppliedUndef)}
-    valued = {*given, *_with_roles(text), *(given_name(item.lhs) for item in objects if _defines_constant(item))}
+    valued = {*given, *_with_roles(text), *(canonical_name(item.lhs) for item in objects if _defines_constant(item))}
     _refuse_look_alikes(objects, valued)
     writer = TreeWriter(_variable(objects, valued), {*names, *valued})
     parts: list[str | Node] = []
@@ -81,7 +114,7 @@ def _flattened(item: object, depth: int) -> Iterator[str | Basic]:
         raise ProblemError(f"a statement is just {item}. Write Eq(a, b) and not a == b, and check for equal sides.")
     if isinstance(item, Mapping):
         yield from (_equation(left, right) for left, right in item.items())
-    elif isinstance(item, sp.Equality) and item.lhs.is_Matrix and item.rhs.is_Matrix:
+    elif isinstance(item, sp.Equality) and item.lhs.is_Matrix and item.lhs.shape == getattr(item.rhs, "shape", None):
         yield from map(_equation, item.lhs.as_explicit(), item.rhs.as_explicit())
     elif isinstance(item, tuple | sp.Tuple) and len(item) == 3 and isinstance(item[0], Symbol):  # (x, 0, 1)
         yield sp.Tuple(*map(_expression, item))
@@ -123,7 +156,7 @@ def _with_roles(text: str) -> set[str]:
     """The names that the text defines, differentiates or declares, and perhaps a few more."""
     text = text[: limits.TEXT_LENGTH]
     declared = (name for names in _DECLARED.findall(text) for name in re.findall(r"\w+", names))
-    return {given_name(name) for name in (*_WITH_ROLE.findall(text), *declared)}
+    return {canonical_name(name) for name in (*_WITH_ROLE.findall(text), *declared)}
 
 
 def _defines_constant(item: Basic) -> bool:

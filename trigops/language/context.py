@@ -6,7 +6,6 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
@@ -15,7 +14,7 @@ from sympy import Expr, S, Symbol
 from trigops.errors import ParseError, ProblemError, Span
 from trigops.language.functions import CONSTANTS, function_name
 from trigops.language.roles import Roles
-from trigops.language.shapes import applications, signature
+from trigops.language.shapes import applications
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import INWARD, Approach, Delta, Known, Prime, jet, may_jump, split_jet
 from trigops.symbolic.calculus import Budget, build, check_order, check_size, regular_part, substitute
@@ -23,6 +22,7 @@ from trigops.symbolic.model import Probe
 
 Scope = Mapping[str, Expr]  # the arguments of the definition that is being read
 
+_NEVER_BUILT_IN = (r"\gamma", r"\Pi")  # typeset, these are not the function Γ and the number π
 _SIDE_MARKS = {-1: "-", 0: "", 1: "+"}
 
 
@@ -103,7 +103,9 @@ class Context(ABC):
             roles.constants,
             (roles.variable, roles.eigenvalue),
         )
-        return function_name(name) if node.kind == "name" and not any(name in names for names in taken) else None
+        if node.kind != "name" or any(name in names for names in taken) or node.span.text in _NEVER_BUILT_IN:
+            return None
+        return function_name(name)
 
     def acts_without_bracket(self, node: Node, scope: Scope) -> bool:
         node = node.sole_item() or node
@@ -112,11 +114,6 @@ class Context(ABC):
         name = self.builtin(node.children[0] if node.kind == "power" else node, scope)
         applied = node.kind == "power" and node.children[1].kind == "application"
         return name not in (None, "gamma", "delta", "floor", "ceil", "mod") and not applied  # often constants
-
-    @cached_property
-    def solved_for(self) -> set[str]:
-        """The unknown functions that stand alone on the left of an equation."""
-        return {shape[0] for shape in map(signature, self.roles.statements) if shape and not shape[1]}
 
     def arguments_of(self, names: Sequence[str]) -> set[str]:
         """As they are spelt in the statements and the definitions."""
@@ -146,7 +143,7 @@ class Context(ABC):
             if arguments and roles.definitions[name].arguments[0] in roles.unknowns:
                 return self.put(body, arguments, [Symbol(roles.definitions[name].arguments[0])])
             return self.put(body, arguments, [self.variable]) if arguments else body
-        if name in CONSTANTS and name not in roles.given:
+        if name in CONSTANTS and name not in roles.given and node.span.text not in _NEVER_BUILT_IN:
             return CONSTANTS[name]
         if self.acts_without_bracket(node, scope):
             raise ParseError(f"'{name}' is a function. Write its argument in brackets: {name}(...).", node.span)
@@ -226,8 +223,3 @@ def primed(expression: Expr, order: int) -> Expr:
     for _ in range(order):
         expression = Prime(expression)
     return expression
-
-
-def shown(expression: Expr) -> str:
-    text = str(expression).replace("**", "^")
-    return f"({text})" if expression.is_Add else text

@@ -62,7 +62,7 @@ class Reader(Context):
         definition = self.roles.definitions.get(name) if node.kind == "primes" and name not in scope else None
         if definition and len(definition.arguments) == 1 and definition.arguments[0] in self.roles.unknowns:
             argument, primes = definition.arguments[0], "'" * node.order
-            raise two_readings(node, f"{name}{primes}({argument})", f"({name}({argument})){primes}")
+            raise two_readings(node.span, f"{name}{primes}({argument})", f"({name}({argument})){primes}")
 
 
 def _number(node: Node) -> Expr:

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from sympy import Expr, S, Symbol
 
 from trigops import limits
 from trigops.errors import ParseError, ProblemError
 from trigops.language.context import Context, Scope
-from trigops.language.functions import FUNCTIONS
 from trigops.language.syntax import Node
-from trigops.symbolic.atoms import Branch, Delta, Prime, may_jump
+from trigops.symbolic.atoms import Branch, Defined, Delta, Prime, may_jump
 from trigops.symbolic.calculus import check_size, substitute
 
-# A case such as 0 < x < 1 holds the later cases twice. Past this many, it becomes one test, at the price of a
-# needless breakpoint in its middle.
+# A case such as 0 < x < 1 holds the later cases twice. Past this many, its two comparisons become one test.
 _FEW_CASES = 5
+
+
+class _Comparison(NamedTuple):
+    """It holds where the `margin` is positive, and unless `is_strict` also where that is zero."""
+
+    margin: Expr
+    is_strict: bool
 
 
 def _diff(reader: Context, node: Node, scope: Scope) -> Expr:
@@ -49,26 +56,55 @@ def _integral(reader: Context, node: Node, scope: Scope) -> Expr:
 
 
 def _piecewise(reader: Context, node: Node, scope: Scope) -> Expr:
+    """Without a last value for all other cases, it is undefined where no case holds."""
     items = node.children[1].children
-    if len(items) % 2 == 0 or len(items) == 1 or any(test.kind != "comparison" for test in items[1::2]):
-        raise ParseError("write piecewise(value, x < 0, value, x < 1, otherwise), ending on a value.", node.span)
+    if len(items) == 1 or any(test.kind != "comparison" for test in items[1::2]):
+        raise ParseError("write piecewise(value, x < 0, value, x < 1, otherwise).", node.span)
     if len(items) > 2 * limits.EXPRESSION_DEPTH:
         raise ProblemError("more cases than the limit. Pass tabulated data as a callable in params.", node.span)
-    result = reader.read(items[-1], scope)
-    for value, test in zip(items[-3::-2], items[-2::-2]):
-        if "=" in test.operators:
-            raise ParseError("a case needs < or >: a single point has no effect on the solution.", test.span)
-        if len(test.children) > 3:
-            raise ParseError("a case has one or two comparisons, as in 0 < x < 1.", test.span)
-        sides = [reader.read(side, scope) for side in test.children]
-        chosen = reader.read(value, scope)
-        margins = [b - a if sign[0] == "<" else a - b for sign, (a, b) in zip(test.operators, pairwise(sides))]
-        if len(items) > 2 * _FEW_CASES + 1:
-            margins = [FUNCTIONS["min"][1](*margins)]
-        for sign, margin in zip(test.operators, margins):
-            chosen = Branch(-margin, result, chosen) if "=" in sign else Branch(margin, chosen, result)
-        result = check_size(chosen) if len(sides) > 2 else chosen
+    *values, otherwise = (reader.read(value, scope) for value in items[::2])
+    cases = [_comparisons(reader, test, scope) for test in items[1::2]]
+    result = _first_that_holds(cases[: len(values)], values, otherwise)
+    if len(cases) == len(values):
+        return result
+    # A gap of a single point has no effect on a solution, so a comparison that varies counts with its border.
+    closed = [
+        [_Comparison(margin, is_strict and not _varies(reader, margin, scope)) for margin, is_strict in case]
+        for case in cases
+    ]
+    return result * Defined(_first_that_holds(closed, [S.One] * len(closed), S.NegativeOne))
+
+
+def _varies(reader: Context, expression: Expr, scope: Scope) -> bool:
+    return reader.varies(expression) or expression.has(*scope.values())
+
+
+def _comparisons(reader: Context, test: Node, scope: Scope) -> list[_Comparison]:
+    if "=" in test.operators:
+        raise ParseError("a case needs < or >: a single point has no effect on the solution.", test.span)
+    if len(test.children) > 3:
+        raise ParseError("a case has one or two comparisons, as in 0 < x < 1.", test.span)
+    sides = pairwise(reader.read(side, scope) for side in test.children)
+    return [
+        _Comparison(b - a if sign[0] == "<" else a - b, "=" not in sign) for sign, (a, b) in zip(test.operators, sides)
+    ]
+
+
+def _first_that_holds(cases: Sequence[Sequence[_Comparison]], values: Sequence[Expr], otherwise: Expr) -> Expr:
+    result = otherwise
+    for case, value in zip(reversed(cases), reversed(values)):
+        if len(cases) > _FEW_CASES and len(case) > 1:
+            case = [_Comparison(_if_all(case, S.One, S.NegativeOne), True)]
+        result = _if_all(case, value, result)
+        if len(case) > 1:
+            check_size(result)
     return result
+
+
+def _if_all(comparisons: Sequence[_Comparison], value: Expr, otherwise: Expr) -> Expr:
+    for margin, is_strict in comparisons:
+        value = Branch(margin, value, otherwise) if is_strict else Branch(-margin, otherwise, value)
+    return value
 
 
 READ_FORM = {"diff": _diff, "integral": _integral, "piecewise": _piecewise}

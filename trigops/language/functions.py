@@ -47,11 +47,24 @@ def _remainder(value: Expr, divisor: Expr) -> Expr:
     return check_size(value - divisor * Floor(build(sp.Mul, value, build(sp.Pow, divisor, S.NegativeOne))))
 
 
+def _root(value: Expr, degree: Expr) -> Expr:
+    """What a root sign means: an odd root of a negative number is real. Any other root is the principal one."""
+    if degree == 0:
+        raise ProblemError("this divides by zero.")
+    exponent = build(sp.Pow, degree, S.NegativeOne)
+    principal = build(sp.Pow, value, exponent)
+    if value.has(S.ImaginaryUnit) or degree.is_odd is False:
+        return principal
+    if_negative = Branch(Magnitude(_remainder(degree, S(2)) - 1), principal, -build(sp.Pow, -value, exponent))
+    return check_size(Branch(-value, if_negative, principal))
+
+
 # Each with its number of arguments; None is two or more.
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     **{name: (1, partial(build, getattr(sp, name))) for name in (*_TRIGONOMETRIC, *_INVERSE, *_OTHER)},
     **{name: (2, partial(_with_order, getattr(sp, name))) for name in _WITH_ORDER},
     "sqrt": (1, lambda value: build(sp.Pow, value, S.Half)),
+    "nthroot": (2, _root),
     "log10": (1, lambda value: build(sp.log, value) / sp.log(10)),
     "log2": (1, lambda value: build(sp.log, value) / sp.log(2)),
     "abs": (1, Magnitude),

@@ -27,8 +27,9 @@ from trigops.language.latex_math import (
 from trigops.language.latex_names import KEYWORDS, Names
 from trigops.language.latex_scripts import read_subscript, read_superscript
 from trigops.language.latex_statements import finished, has_verb, outermost, shown
+from trigops.language.shapes import USUAL_VARIABLES
 from trigops.language.syntax import RAISE
-from trigops.language.tokens import span_of
+from trigops.language.tokens import SEPARATORS, span_of
 
 
 def _each(spellings: str, meaning: str) -> dict[str, str]:
@@ -69,6 +70,8 @@ _MATHEMATICS = {
     "^": read_superscript,
     "_": read_subscript,
 }
+_BEFORE_A_SUM = {"RELATION", "LPAR", "LSQB", *SEPARATORS}
+_AFTER_A_SUM = (*"+-=<>)],;.&$\n", r"\right", r"\quad", r"\qquad", "\\\\")
 _CURES = {r"\to": " Write a limit as y(\\infty) = 0.", r"\rightarrow": " Write a limit as y(\\infty) = 0."}
 
 
@@ -133,16 +136,29 @@ class _Translator(Cursor):
         return any(map(self.names.is_word, self.out[-1:]))
 
     def _group(self, group: Tree[Token]) -> None:
-        """Braces are not seen, but they hold a sum together, and the argument of a function."""
+        """Braces are not seen in print. They are refused where the print and the grouping say different things."""
         tokens, place = self.translate(group.children[1:-1]), place_of(group)
         outside = outermost(shown(tokens))
         is_sum = any(token.type == "SIGN" for token in outside[1:]) and not has_verb(outside)
         is_raised = self.next_is("^") and any(token.type in ("SIGN", "TIMES") for token in outside)
         is_argument = outside not in ([], [")"]) and self.after_function()
-        if is_sum or is_raised or is_argument:
+        if is_raised or (is_sum and not self._stands_alone()):
+            raise ParseError(
+                "braces are not seen in print, so this does not look as it is grouped. Use round brackets.",
+                self.span(place),
+            )
+        holds_variable = any(token in USUAL_VARIABLES for token in tokens)
+        runs_on = self.next_is("^") or (not holds_variable and (self.next_is_factor() or self.next_is("(", r"\left")))
+        if is_argument and not runs_on:
             self.emit(place, [place.update("IMPLIED")], "(", tokens, ")")
         else:
             self.out += tokens
+
+    def _stands_alone(self) -> bool:
+        """Whether a sum here reads the same with brackets as without."""
+        before = shown(self.out)[-1:]
+        starts_term = all(token == "+" or token.type in _BEFORE_A_SUM for token in before)
+        return starts_term and (not self.rest or self.next_is(*_AFTER_A_SUM))
 
     def _environment(self, environment: Tree[Token]) -> None:
         begin, end = place_of(environment.children[0]), place_of(environment.children[-1])

@@ -14,7 +14,9 @@ from trigops.errors import ParseError, Source, Span
 from trigops.language.grammar import plain_tokens
 from trigops.language.latex_names import Names
 from trigops.language.latex_statements import GAPS, shown
-from trigops.language.tokens import canonical_name, span_of, too_deep
+from trigops.language.names import canonical_name
+from trigops.language.syntax import ARGUMENT
+from trigops.language.tokens import span_of, too_deep
 
 Item = Token | Tree[Token]
 
@@ -124,6 +126,24 @@ class Cursor(ABC):
     def after_function(self) -> bool:
         before = [token for token in shown(self.out[-3:]) if token.type != "SUPERSCRIPT"]
         return any(map(self.names.is_function, before[-1:]))
+
+    def next_is_factor(self) -> bool:
+        """Whether what comes next would be typeset as more of a function's argument."""
+        if not self.rest:
+            return False
+        item = self.rest[0]
+        if isinstance(item, Tree):
+            return item.data == "group" and len(item.children) > 2
+        if item.type == "COMMAND":
+            name = self.names.of_command(item[1:])
+        else:
+            name = item.value if item.type == "WORD" or item.isalpha() else ""
+        return item in (*FRACTIONS, r"\sqrt") or (bool(name) and not self.names.is_function(name))
+
+
+def argument_bracket(place: Token, variable: Sequence[Token]) -> list[Token]:
+    """An opening bracket that is marked as an argument's, with the name of the variable if one is written."""
+    return [place.update("LPAR", f"({ARGUMENT}{''.join(variable)}")]
 
 
 def is_pair(item: Item) -> bool:

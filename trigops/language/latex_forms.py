@@ -75,7 +75,7 @@ def with_inline_derivatives(tokens: Sequence[Token], source: Source) -> list[Tok
 
 
 def as_piecewise(tokens: Sequence[Token], place: Token, source: Source) -> list[Token] | None:
-    """piecewise(...), if each row is a value and its condition. The last row holds wherever no other does."""
+    """piecewise(...), if each row is a value and its condition. A last row with no inequality holds elsewhere."""
     rows = [_cells(row) for row in _split(tokens, lambda token: token.startswith("\\\\")) if shown(row)]
     if len(rows) < 2 or any(not shown(value) or has_verb(value) or has_verb(test[:1]) for value, test in rows):
         return None
@@ -85,7 +85,9 @@ def as_piecewise(tokens: Sequence[Token], place: Token, source: Source) -> list[
         if not has_verb(test):
             raise ParseError("this case needs a condition, such as x < 0.", span_of(shown(value)[0], source))
         result += [*value, comma, *_as_inequality(test), comma]
-    return [*result, *rows[-1][0], place.update("RPAR", ")")]
+    value, test = rows[-1]
+    is_inequality = has_verb(test) and "=" not in test
+    return [*result, *value, *([comma, *_as_inequality(test)] if is_inequality else []), place.update("RPAR", ")")]
 
 
 def _split(tokens: Sequence[Token], is_end: Callable[[Token], bool]) -> list[list[Token]]:
@@ -107,9 +109,9 @@ def _cells(row: Sequence[Token]) -> tuple[list[Token], list[Token]]:
 
 
 def _as_inequality(test: list[Token]) -> list[Token]:
-    """x in [a, b) is a < x < b: a single point has no effect."""
+    """x in [a, b) is a <= x < b."""
     ends = _split(test[3:-1], lambda token: token == ",")
     if len(test) < 2 or test[1].type != "IN" or len(ends) != 2:
         return test
-    less = test[1].update("RELATION", "<")
-    return [*ends[0], less, test[0], less, *ends[1]]
+    lower, upper = (test[1].update("RELATION", "<=" if bracket in "[]" else "<") for bracket in (test[2], test[-1]))
+    return [*ends[0], lower, test[0], upper, *ends[1]]

@@ -6,7 +6,7 @@ from lark import Token, Tree
 
 from trigops import limits
 from trigops.errors import ParseError
-from trigops.language.latex_cursor import FRACTIONS, Cursor, is_pair, place_of, spanning
+from trigops.language.latex_cursor import Cursor, argument_bracket, is_pair, spanning
 from trigops.language.latex_forms import (
     above_line,
     below_line,
@@ -44,7 +44,7 @@ def read_fraction(cursor: Cursor, command: Token) -> None:
         whole, fraction = digits[0], "{}/{}".format(*digits[1:])
         message = f"this may be {whole} + {fraction} or {whole}*{fraction}. Put + or \\cdot before the fraction."
         raise ParseError(message, cursor.span(place))
-    if cursor.after_function() and _next_is_factor(cursor):
+    if cursor.after_function() and cursor.next_is_factor():
         message = "it is not clear how far this function reaches. Put its argument in brackets."
         raise ParseError(message, cursor.span(place))
     quotient = cursor.plain(place, _held(cursor, numerator, place), "/", _held(cursor, denominator, place))
@@ -54,12 +54,6 @@ def read_fraction(cursor: Cursor, command: Token) -> None:
         cursor.out += quotient
     else:
         cursor.emit(place, [place.update("IMPLIED")], "(", quotient, ")")
-
-
-def _next_is_factor(cursor: Cursor) -> bool:
-    item = place_of(cursor.rest[0]) if cursor.rest else Token("", "")
-    name = cursor.names.of_command(item[1:]) if item.type == "COMMAND" else item if item.type == "WORD" else ""
-    return item in FRACTIONS or (bool(name) and not cursor.names.is_function(name))
 
 
 def _held(cursor: Cursor, tokens: list[Token], place: Token) -> list[Token]:
@@ -75,7 +69,7 @@ def read_root(cursor: Cursor, command: Token) -> None:
         cursor.rest.popleft()
     radicand, place = cursor.argument(command)
     if degree:
-        cursor.emit(place, [place.update("IMPLIED")], "((", radicand, ")^(1/(", cursor.translate(degree), ")))")
+        cursor.emit(place, "nthroot(", radicand, ",", cursor.translate(degree), ")")
     else:
         cursor.emit(place, "sqrt(", radicand, ")")
 
@@ -91,8 +85,16 @@ def read_limit(cursor: Cursor, command: Token) -> None:
     body = []
     while not cursor.next_is("=", "&"):
         body.append(cursor.take(command))
+    opening = argument_bracket(command, cursor.translate(items[:1]))
     cursor.emit(
-        command, [command.update("IMPLIED")], "(", cursor.translate(body), ")(", cursor.translate(items[2:]), ")"
+        command,
+        [command.update("IMPLIED")],
+        "(",
+        cursor.translate(body),
+        ")",
+        opening,
+        cursor.translate(items[2:]),
+        ")",
     )
 
 
@@ -111,7 +113,7 @@ def read_integral(cursor: Cursor, command: Token) -> None:
         cursor.item(cursor.rest.popleft())
     cursor.depth -= 1
     body, place, cursor.out = cursor.out[:-2], spanning(command, cursor.out[-1]), outer
-    cursor.emit(place, "integral(", body, ")")
+    cursor.emit(place, "integral", argument_bracket(place, below.operand), body, ")")
     if low:
         cursor.intervals += cursor.plain(
             place, ";", [place.update("NAME", below.operand[0].value)], "in [", low, ",", high, "]"

@@ -9,7 +9,7 @@ from lark import Token
 
 from trigops import limits
 from trigops.errors import ParseError
-from trigops.language.latex_cursor import SIZES, Cursor, spanning
+from trigops.language.latex_cursor import SIZES, Cursor, argument_bracket, spanning
 from trigops.language.latex_forms import (
     Differential,
     derivative,
@@ -21,12 +21,7 @@ _ROMAN = {"ii": "2", "iii": "3", "iv": "4", "vi": "6"}
 
 
 def read_superscript(cursor: Cursor, caret: Token) -> None:
-    if cursor.next_is("(") or (
-        cursor.next_is("-", "+")
-        and not _ends_point(
-            cursor,
-        )
-    ):  # as in plain text
+    if cursor.next_is("(") or (cursor.next_is("-", "+") and not _ends_point(cursor)):  # as in plain text
         cursor.emit(caret, "^")
         return
     tokens, place = cursor.argument(caret)
@@ -36,7 +31,7 @@ def read_superscript(cursor: Cursor, caret: Token) -> None:
         cursor.emit(place, spelt)
     elif spelt in ("+", "-"):
         cursor.out.append(place.update("SIDE", spelt))
-    elif order.isdecimal() and len(order) < 3:
+    elif order.isdecimal() and len(order) < 3 and not _follows_number(cursor):
         cursor.emit(place, "'" * int(order))
     elif len(tokens) == 3 and order.isalpha():
         message = f"this may be a derivative or a power. Write diff(y, x, {order}), or the power without brackets."
@@ -48,6 +43,11 @@ def read_superscript(cursor: Cursor, caret: Token) -> None:
         cursor.emit(place, "^(", tokens, ")")
         if is_exponential and cursor.next_is("(", "[", r"\left", r"\{", *SIZES):
             cursor.out.append(place.update("IMPLIED"))
+
+
+def _follows_number(cursor: Cursor) -> bool:
+    """A number has no derivative to speak of, so 10^{(3)} is a power."""
+    return any(token.type == "NUMBER" or (token == "e" and "e" not in cursor.names.users) for token in cursor.out[-1:])
 
 
 def _ends_point(cursor: Cursor) -> bool:
@@ -95,8 +95,8 @@ def _at_point(cursor: Cursor, mark: Token) -> None:
     r"""y'|_{x=0}, or \left. ... \right|_{x=0}."""
     cursor.out.pop()
     tokens, place = cursor.argument(mark)
-    point = tokens[2:] if tokens[1:2] == ["="] else tokens
+    variable, point = (tokens[:1], tokens[2:]) if tokens[1:2] == ["="] else ([], tokens)
     if cursor.unseen_brackets:
         start = cursor.unseen_brackets.pop()
         cursor.out[start:] = cursor.plain(place, [place.update("IMPLIED")], "(", cursor.out[start:], ")")
-    cursor.emit(place, "(", point, ")")
+    cursor.emit(place, argument_bracket(place, variable), point, ")")

@@ -1,8 +1,12 @@
-"""SymPy expressions to syntax trees. The trees are such that `spell` gives text that reads back as the same."""
+"""SymPy expressions to syntax trees. The trees are such that `spell` gives text that reads back as the same.
+
+A node is accepted only if every one of its arguments is used, so each rule below unpacks them all.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import sympy as sp
 from sympy import Basic, Expr, S, Symbol
@@ -12,8 +16,8 @@ from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
 from trigops.language.functions import FUNCTIONS, function_name
 from trigops.language.grammar import plain_tokens
-from trigops.language.syntax import Kind, Node
-from trigops.language.tokens import given_name
+from trigops.language.names import canonical_name
+from trigops.language.syntax import ARGUMENT, Kind, Node
 from trigops.symbolic.calculus import check_order
 
 _NOWHERE = Span(Source(""), 0, 0)  # until the tree is spelt
@@ -26,7 +30,7 @@ def node(kind: Kind, *children: Node, text: str = "", order: int = 0, operators:
 
 
 def name_of(symbol: Symbol | AppliedUndef) -> str:
-    name = given_name(symbol)
+    name = canonical_name(symbol)
     try:
         types = [token.type for token in plain_tokens(name, Span(Source(name), 0, len(name)))]
     except ParseError:
@@ -69,13 +73,15 @@ class TreeWriter:
         if isinstance(value, sp.re | sp.im) and str(value.args[0]) == self._variable:  # SymPy's x may be complex
             return self.tree(value.args[0] if isinstance(value, sp.re) else S.Zero)
         if isinstance(value, AppliedUndef):
-            return self._applied(node("name", text=name_of(value)), value.args)
+            return self._taken_at(node("name", text=name_of(value)), value.args)
         if isinstance(value, sp.Derivative):
             return self._derivative(value)
         if isinstance(value, sp.Subs) and len(value.variables) == 1:
             return self._at_point(value.expr, value.variables[0], value.point[0])
         if isinstance(value, sp.Limit):
-            return self._at_point(*value.args[:3])
+            expression, symbol, point, direction = value.args
+            side = "" if point.is_infinite or str(direction) == "+-" else str(direction)
+            return self._at_point(expression, symbol, point, side)
         if isinstance(value, sp.Integral) and len(value.limits) == 1 and len(value.limits[0]) == 3:
             return self._integral(value.function, *value.limits[0])
         if isinstance(value, sp.Piecewise):
@@ -93,7 +99,7 @@ class TreeWriter:
             return self._call("sqrt", [S.NegativeOne]) if "i" in self._taken else node("name", text="i")
         if value is S.Exp1:
             return self._call("exp", [S.One])
-        if value >= _LARGEST or (value.is_Rational and value.q >= _LARGEST):
+        if value >= _LARGEST or 0 < value * _LARGEST < 1 or (value.is_Rational and value.q >= _LARGEST):
             raise ProblemError(f"a number is past the limit of {limits.DECIMAL_EXPONENT} digits. Rescale the problem.")
         if value.is_Rational and not value.is_Integer:
             return node("product", self._number(S(value.p)), self._number(S(value.q)), operators="/")
@@ -143,19 +149,47 @@ class TreeWriter:
         items = (item if isinstance(item, Node) else self.tree(item) for item in arguments)
         return node("application", head, node("group", *items))
 
+    def _taken_at(self, head: Node, arguments: Sequence[Expr | Node]) -> Node:
+        """An application that is never read as a product."""
+        group = self._applied(head, arguments).children[1]
+        return node("application", head, replace(group, text=ARGUMENT))
+
     def _call(self, name: str, arguments: Sequence[Expr | Node]) -> Node:
         return self._applied(self._built_in(name, name.upper()), arguments)
 
     def _function(self, value: Basic) -> Node:
+        if isinstance(value, sp.Heaviside):
+            return self._step(*value.args)
+        if isinstance(value, sp.DiracDelta):
+            return self._delta(*value.args)
+        if isinstance(value, sp.log) and len(value.args) == 2:
+            return node("group", node("product", *(self._call("log", [part]) for part in value.args), operators="/"))
         name = function_name(type(value).__name__) if type(value).__module__.startswith("sympy.") else None
-        if name not in FUNCTIONS or name is None:
+        if name is None or name not in FUNCTIONS or FUNCTIONS[name][0] not in (None, len(value.args)):
             raise ProblemError(
                 f"SymPy's {type(value).__name__} is not read in this form. Rewrite it, or pass a callable in params."
             )
-        call = self._call(name, value.args[: FUNCTIONS[name][0]])
-        if name == "delta" and len(value.args) > 1:
-            return _primed(node("group", call), value.args[1])
-        return call
+        return self._call(name, value.args)
+
+    def _step(self, argument: Expr, at_zero: Expr) -> Node:
+        if at_zero == S.Half:
+            return self._call("heaviside", [argument])
+        above, not_below = (self._against_zero(self.tree(argument), sign) for sign in (">", ">="))
+        return self._call("piecewise", [S.One, above, at_zero, not_below, S.Zero])
+
+    def _delta(self, argument: Expr, order: Expr = S.Zero) -> Node:
+        """SymPy's derivative of a delta is by its argument, and a prime is by the variable."""
+        delta = self._call("delta", [argument])
+        if order == 0:
+            return delta
+        variables = [symbol for symbol in argument.free_symbols if name_of(symbol) == self._variable]
+        slope = argument.diff(variables[0]) if len(variables) == 1 else S.Zero
+        if slope == 0 or slope.has(*variables):
+            raise ProblemError(f"the derivative of a delta needs an argument that is linear in {self._variable}.")
+        derivative = _primed(node("group", delta), order)
+        if slope**order == 1:
+            return derivative
+        return node("group", node("product", derivative, node("group", self.tree(slope**order)), operators="/"))
 
     def _derivative(self, value: sp.Derivative) -> Node:
         (by, order), *others = value.variable_count
@@ -166,48 +200,62 @@ class TreeWriter:
         if is_variable and (self._variable != "x" or not order.is_Integer):  # this form says what the variable is
             return self._call("diff", [value.expr, by, order])
         if is_by_argument:  # y'(x), and also y'(L) and U'(y)
-            return self._applied(_primed(node("name", text=name_of(value.expr)), order), [by])
+            return self._taken_at(_primed(node("name", text=name_of(value.expr)), order), [by])
         return _primed(node("group", self.tree(value.expr)), order)
 
-    def _at_point(self, expression: Expr, symbol: Symbol, point: Expr) -> Node:
+    def _at_point(self, expression: Expr, symbol: Symbol, point: Expr, side: str = "") -> Node:
+        place = node("sided", self.tree(point), text=side) if side else point
         function, order = expression, S.Zero
         if isinstance(expression, sp.Derivative) and {*expression.variables} == {symbol}:
             function, order = expression.expr, expression.derivative_count
         if isinstance(function, AppliedUndef) and function.args == (symbol,):
-            return self._applied(_primed(node("name", text=name_of(function)), order), [point])
+            return self._taken_at(_primed(node("name", text=name_of(function)), order), [place])
         if not expression.has(AppliedUndef) or point.has(AppliedUndef):
             raise ProblemError("this Subs or Limit is no value of an unknown function at a point. Call doit() on it.")
-        return self._applied(node("group", self.tree(expression.xreplace({symbol: Symbol(self._variable)}))), [point])
+        return self._taken_at(node("group", self.tree(self._in_the_variable(expression, symbol))), [place])
 
     def _integral(self, integrand: Expr, symbol: Symbol, start: Expr, end: Expr) -> Node:
-        variable = Symbol(self._variable)
-        if name_of(variable) in {given_name(other) for other in integrand.free_symbols - {symbol}}:
-            raise ProblemError(f"an integral is one number, so its integrand cannot hold both {symbol} and {variable}.")
-        self.intervals.append(node("interval", self.tree(variable), self.tree(start), self.tree(end)))
-        return self._call("integral", [integrand.xreplace({symbol: variable})])
+        ends = (self.tree(part) for part in (Symbol(self._variable), start, end))
+        self.intervals.append(node("interval", *ends, text="integral"))
+        return self._call("integral", [self._in_the_variable(integrand, symbol)])
+
+    def _in_the_variable(self, expression: Expr, bound: Symbol) -> Expr:
+        """With the variable in the place of the symbol that an integral, a limit or a Subs binds."""
+        if self._variable in {canonical_name(other) for other in expression.free_symbols - {bound}}:
+            raise ProblemError(
+                f"an integral or a value at a point is one number, so it cannot hold both {bound} and {self._variable}."
+            )
+        return expression.xreplace({bound: Symbol(self._variable)})
 
     def _piecewise(self, cases: Sequence[sp.Tuple]) -> Node:
-        """The last case holds wherever no other does."""
-        items = [item for value, test in cases[:-1] for item in (value, self.comparison(test))]
-        return self._call("piecewise", [*items, cases[-1][0]]) if items else self.tree(cases[0][0])
+        items: list[Expr | Node] = []
+        for value, test in cases:
+            items += [value] if test is sp.true else [value, self.comparison(test)]
+        return self._call("piecewise", items) if len(items) > 1 else self.tree(cases[0][0])
 
     def comparison(self, test: Basic) -> Node:
         if isinstance(test, _INEQUALITIES):
             return node("comparison", self.tree(test.lhs), self.tree(test.rhs), operators=[test.rel_op])
+        if not isinstance(test, sp.And | sp.Or):
+            raise ProblemError(f"the case {test} needs < or >: a single point has no effect on the solution.")
         if isinstance(test, sp.And) and len(test.args) == 2 and all(isinstance(a, _INEQUALITIES) for a in test.args):
             for lower, upper in (test.args, test.args[::-1]):
                 if lower.gts == upper.lts and not lower.gts.is_number:
                     signs = [part.rel_op.replace(">", "<") for part in (lower, upper)]
                     return node("comparison", *map(self.tree, (lower.lts, lower.gts, upper.gts)), operators=signs)
-        return node("comparison", self._margin(test), self._number(S.Zero), operators=">")
+        return self._against_zero(self._indicator(test), ">")
 
-    def _margin(self, test: Basic) -> Node:
-        """What is positive where the test holds."""
-        if isinstance(test, _INEQUALITIES):
-            return self.tree(test.gts - test.lts)
-        if not isinstance(test, sp.And | sp.Or):
-            raise ProblemError(f"the case {test} needs < or >: a single point has no effect on the solution.")
-        return self._call("min" if isinstance(test, sp.And) else "max", [self._margin(part) for part in test.args])
+    def _indicator(self, test: sp.And | sp.Or) -> Node:
+        """1 where the test holds, and -1 elsewhere. Each part keeps its own < or <=."""
+        holds, fails = self._number(S.One), self._number(S.NegativeOne)
+        indicator = holds if isinstance(test, sp.And) else fails
+        for part in map(self.comparison, test.args):
+            cases = [indicator, part, fails] if isinstance(test, sp.And) else [holds, part, indicator]
+            indicator = self._call("piecewise", cases)
+        return indicator
+
+    def _against_zero(self, left: Node, sign: str) -> Node:
+        return node("comparison", left, self._number(S.Zero), operators=[sign])
 
 
 def _functions_first(terms: Sequence[Expr]) -> list[Expr]:

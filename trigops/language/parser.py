@@ -13,8 +13,9 @@ from lark.visitors import Transformer_NonRecursive
 from trigops import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
 from trigops.language.grammar import grammar, plain_tokens
+from trigops.language.names import canonical_name, with_increments
 from trigops.language.syntax import Composed, Kind, Node
-from trigops.language.tokens import canonical_name, plain_characters, span_of, statement_tokens, too_deep
+from trigops.language.tokens import plain_characters, span_of, statement_tokens, too_deep
 from trigops.language.words import WORDS, with_keywords
 
 _PRIME_COUNTS = {"'": 1, '"': 2, "‴": 3, "⁗": 4, "\u0307": 1, "\u0308": 2}
@@ -56,7 +57,8 @@ def _parsed(text: str, source: Source, given: Collection[str]) -> tuple[Node, ..
     parser = grammar("problem").parse_interactive(text)
     last = None
     try:
-        for last in with_keywords([*statement_tokens(_tokens(text, source, given), source)], given):
+        tokens = [*with_keywords([*statement_tokens(_tokens(text, source, given), source)], given)]
+        for last in with_increments(tokens, given):
             parser.feed_token(last)
         tree = parser.feed_eof(last)
     except UnexpectedToken as error:
@@ -176,7 +178,8 @@ class _Builder(Transformer_NonRecursive[Token, tuple[Node, ...]]):
         return self._node("application", parts)
 
     def group(self, parts: list[Part]) -> Node:
-        return self._node("group", parts)
+        opening = parts[0]  # LaTeX's |_{x=0} leaves its mark behind the bracket
+        return self._node("group", parts, opening[1:] if isinstance(opening, Token) else "")
 
     def sided(self, parts: tuple[Node, Token]) -> Node:
         point, side = parts

@@ -11,8 +11,9 @@ from trigops.errors import ProblemError, Span
 from trigops.language.context import Scope, blame
 from trigops.language.expressions import Reader
 from trigops.language.roles import Roles
-from trigops.language.spellings import two_readings
+from trigops.language.spellings import by_arguments_to_primes, two_readings
 from trigops.language.syntax import Node, spell
+from trigops.language.variable import refuse_other_variables
 from trigops.symbolic.atoms import Delta, Prime, may_jump
 from trigops.symbolic.calculus import check_size
 
@@ -37,6 +38,10 @@ class Query(NamedTuple):
 
 
 def read_query(roles: Roles, node: Node) -> Query:
+    arguments = {name: definition.arguments for name, definition in roles.definitions.items()}
+    pairs = [(name, unknown) for name in arguments for unknown in roles.unknowns if arguments[name] == (unknown,)]
+    (node,) = by_arguments_to_primes([node], pairs)
+    refuse_other_variables([node], roles.variable)
     reader = _QueryReader(roles)
     with blame(node.span):
         formula = reader.whole(node, {})
@@ -60,7 +65,9 @@ class _QueryReader(Reader):
         formula = self._plain(typed)
         if len(self.doubtful) > before and self.varies(formula):
             head, group = map(spell, self.doubtful[-1].children)
-            raise two_readings(self.doubtful[-1], f"the product {head}*{group}", "a value at a point (name it first)")
+            raise two_readings(
+                self.doubtful[-1].span, f"the product {head}*{group}", "a value at a point (name it first)"
+            )
         return formula
 
     def factors(self, node: Node, scope: Scope) -> list[Expr]:

@@ -28,10 +28,11 @@ from trigops.language.spellings import (
     bracketed_orders_to_primes,
     by_arguments_to_primes,
     double_dots_to_primes,
+    functions_of_unknowns,
     subscripts_to_leibniz,
 )
 from trigops.language.syntax import Node
-from trigops.language.variable import find_interval, find_variable
+from trigops.language.variable import find_interval, find_variable, refuse_other_variables
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Given:
 
     expression: Node | None = None
     is_callable: bool = False
+    arguments: tuple[str, ...] = ()  # of the expression, where it names its own
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def assign_roles(statements: Sequence[Node], given: Mapping[str, Given], algebra
     proper = [pair for statement in proper for pair in _pairs(statement)]
     proper = double_dots_to_primes(proper, {*given, *(name.text for bounds in bounding for name in bounds.names())})
     bounds = _bounds(bounding, proper, given) if bounding else []
-    proper = by_arguments_to_primes(proper)
+    proper = by_arguments_to_primes(proper, functions_of_unknowns(proper))
     interval = find_interval(bounds, proper, algebraic)
     roles = _roles(proper, interval, given, algebraic)
     ranges = tuple(bound for bound in bounds if bound is not interval)
@@ -95,12 +97,15 @@ def _roles(
     not_variable = {*valued, *given, *differentiated, *declared_names(statements), *algebraic}
     texts = [value.expression for value in given.values() if value.expression]
     variable = find_variable(statements, declared, not_variable, texts)
+    refuse_other_variables([*statements, *texts], variable)
+    if variable in given:
+        raise ProblemError(f"'{variable}' is the variable and cannot be given a value.")
 
     marked = [*differentiated, *conditioned_names(statements, variable, {*valued, *given})]
     definitions, rest = _definitions(statements, variable, marked, {*valued, *given})
     for name, value in given.items():
         if value.expression:
-            arguments = definitions[name].arguments if name in definitions else ()
+            arguments = value.arguments or (definitions[name].arguments if name in definitions else ())
             definitions[name] = Definition(arguments, value.expression, value.expression.span)
     constants = declared_names(rest, "unknown")
     eigenvalues = declared_names(rest, "eigenvalue")

@@ -6,15 +6,15 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
-from trigops.errors import ParseError
+from trigops.errors import ParseError, Span
 from trigops.language.shapes import declared_names, differentiated_names, signature
 from trigops.language.syntax import Node, spell
+from trigops.symbolic.calculus import check_order
 
 
-def two_readings(node: Node, first: str, second: str) -> ParseError:
-    return ParseError(
-        f"'{node.span.text}' has two readings: {first} or {second}. Write the one that you mean.", node.span
-    )
+def two_readings(span: Span, first: str, second: str) -> ParseError:
+    """Each reading is text that can stand in the place of the whole span, perhaps after words that name it."""
+    return ParseError(f"'{span.text}' has two readings: {first} or {second}. Write the one that you mean.", span)
 
 
 def rewrite(node: Node, rule: Callable[[Node], Node | None]) -> Node:
@@ -63,11 +63,15 @@ def double_dots_to_primes(statements: Sequence[Node], taken: Collection[str]) ->
     return [rewrite(statement, rule) for statement in statements]
 
 
-def by_arguments_to_primes(statements: Sequence[Node]) -> list[Node]:
-    """dU/dy is U'(y), where the text defines U(y) and y is an unknown function."""
+def functions_of_unknowns(statements: Sequence[Node]) -> set[tuple[str, str]]:
+    """The pairs (U, y), where the text defines U(y) and y is an unknown function."""
     shapes = {shape for shape in map(signature, statements) if shape and shape[1]}
     functions = set(differentiated_names(statements)) if shapes else set()
-    pairs = {(name, arguments[0]) for name, arguments in shapes if len(arguments) == 1 and arguments[0] in functions}
+    return {(name, arguments[0]) for name, arguments in shapes if len(arguments) == 1 and arguments[0] in functions}
+
+
+def by_arguments_to_primes(statements: Sequence[Node], pairs: Collection[tuple[str, str]]) -> list[Node]:
+    """dU/dy is U'(y), for each of the `pairs` (U, y)."""
 
     def rule(node: Node) -> Node | None:
         head = node.children[0] if node.kind == "application" else node
@@ -108,8 +112,8 @@ def bracketed_orders_to_primes(statements: Sequence[Node], unknowns: Collection[
             return Node("application", node.span, (primes, exponent.children[1]))
         if not others or (max(others) < order and highest == conditions):
             return primes
-        derivative = spell(primes) if order < 5 else f"diff({name.text}, x, {order})"
-        raise two_readings(node, f"the derivative {derivative}", f"the power {name.text}^{order}")
+        check_order(order)
+        raise two_readings(node.span, f"the derivative {spell(primes)}", f"the power {name.text}^{order}")
 
     return [rewrite(statement, rule) for statement in statements]
 

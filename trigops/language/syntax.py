@@ -13,7 +13,7 @@ Kind = Literal[
     "number",  # text
     "name",  # text
     "leibniz",  # d/dx or dy/dx: text is the variable, order is set, children hold the name if there is one
-    "group",  # a bracket; its items are the children
+    "group",  # a bracket; its items are the children. It has a text if it is no factor: see ARGUMENT
     "application",  # head, group
     "primes",  # one child; order is set
     "power",  # base, exponent; text is "raised" for a superscript
@@ -25,7 +25,7 @@ Kind = Literal[
     "comparison",
     # Statements
     "relation",  # a comparison, or one bare expression
-    "interval",  # the name if there is one, start, end
+    "interval",  # the name if there is one, start, end; text is "integral" if an integral's limits state it
     "periodic",
     "bounded",
     "outgoing",
@@ -35,6 +35,10 @@ Kind = Literal[
     "option",  # name, value
     "report",  # name, value
 ]
+
+# LaTeX and SymPy can say that a bracket holds an argument, where plain text would allow a product. The text of such a
+# group is this mark, and then the name of the variable if that is written too, as in y|_{x=0}.
+ARGUMENT = "@"
 
 
 @dataclass(frozen=True)

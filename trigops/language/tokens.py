@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
 
 from lark import Token
 
@@ -30,8 +28,6 @@ _LOOK_ALIKES = {
 }
 _PLAIN = {ord(alike): plain for plain, alikes in _LOOK_ALIKES.items() for alike in alikes}
 _KEPT_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾₀₁₂₃₄₅₆₇₈₉"
-_GREEK = re.compile(r"[Α-ΡΣ-Ωα-ω]")
-_SYMBOL_NAMES = {"∞": "inf", "√": "sqrt", "ħ": "hbar"}
 CLOSERS = {"LPAR": "RPAR", "LSQB": "RSQB", "LBRACE": "RBRACE", "OPEN_BAR": "CLOSE_BAR"}
 OPERAND_ENDS = {"NAME", "NUMBER", "DOTTED", "LEIBNIZ", "PRIMES", "SUPERSCRIPT", *CLOSERS.values()}
 SEPARATORS = {"_SEMICOLON", "_NEWLINE", "_COMMA"}
@@ -51,29 +47,6 @@ def _plain(character: str) -> str:
     folded = unicodedata.normalize("NFKC", character)
     raised = character in _KEPT_RAISED or unicodedata.decomposition(character).startswith(("<super>", "<sub>"))
     return folded if len(folded) == 1 and not raised else character
-
-
-def canonical_name(typed: str) -> str:
-    """One name for all its spellings: α is alpha, and x₀ is x0."""
-    if typed.isascii():
-        return typed
-    typed = unicodedata.normalize("NFKC", typed)
-    return _SYMBOL_NAMES.get(typed) or _GREEK.sub(lambda letter: _greek_name(letter[0]), typed)
-
-
-@lru_cache(maxsize=256)
-def given_name(name: Hashable) -> str:
-    """The canonical name of a value given with the call, which has not been through the tokenizer.
-
-    It may be a SymPy symbol or function, whose own name may be LaTeX, as in \\omega_{0}.
-    """
-    typed = str(getattr(name, "name", name))
-    return canonical_name(plain_characters(re.sub(r"[\\{}]", "", typed)))
-
-
-def _greek_name(letter: str) -> str:
-    name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-    return name.capitalize() if letter.isupper() else name
 
 
 def statement_tokens(tokens: Iterable[Token], source: Source) -> Iterator[Token]:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from trigops import limits
-from trigops.errors import ProblemError
+from trigops.errors import ProblemError, Span
 from trigops.language.bounds import Bounds
 from trigops.language.functions import CONSTANTS
 from trigops.language.shapes import (
     USUAL_EIGENVALUES,
     USUAL_VARIABLES,
+    applications,
     conditioned_names,
     declared_names,
     differentiated_names,
@@ -21,7 +22,7 @@ from trigops.language.shapes import (
     left_side,
     signature,
 )
-from trigops.language.syntax import Node
+from trigops.language.syntax import Node, spell
 
 
 def find_interval(bounds: Sequence[Bounds], statements: Sequence[Node], algebraic: Sequence[str]) -> Bounds | None:
@@ -36,8 +37,10 @@ def find_interval(bounds: Sequence[Bounds], statements: Sequence[Node], algebrai
         usual = [bound for bound in found if bound.name in ("", *USUAL_VARIABLES)]
         closed = [bound for bound in found if bound.low and bound.high]
         found = usual or closed or found
+    if len(found) > 1 and not any(bound.name in USUAL_VARIABLES or (bound.low and bound.high) for bound in found):
+        return None  # as for u > 0; v > 0
     if len(found) > 1:
-        is_integral = any(bounds.span.text.startswith(("\\int", "integral")) for bounds in found)
+        is_integral = any(bounds.is_of_integral for bounds in found)
         cure = "An integral runs over all of it." if is_integral else "Keep one, such as 0 < x < 1."
         raise ProblemError(f"the interval is given twice. {cure}", found[1].span)
     return found[0] if found else None
@@ -81,18 +84,33 @@ def _can_be_eigenproblem(statements: Sequence[Node]) -> bool:
     return True
 
 
-def find_variable(statements: Sequence[Node], declared: str, taken: set[str], texts: Sequence[Node]) -> str:
-    """`texts` are the expressions that the call gives as values."""
-    nodes = [node for statement in statements for node in statement.walk()]
+def _differentiated_by(trees: Sequence[Node]) -> list[tuple[str, Span]]:
+    """The x of each d/dx and diff(y, x)."""
+    nodes = [node for tree in trees for node in tree.walk()]
     stated = [(node.text, node.span) for node in nodes if node.kind == "leibniz"]
     calls = [node.children[1].children for node in nodes if is_call(node, "diff")]
-    stated += [(call[1].text, call[1].span) for call in calls if len(call) > 1 and call[1].kind == "name"]
-    variable = declared or (stated[0][0] if stated else "")
-    for other, span in stated:
+    return stated + [(call[1].text, call[1].span) for call in calls if len(call) > 1 and call[1].kind == "name"]
+
+
+def is_written_as_variable(name: str, statements: Sequence[Node], unknowns: Collection[str]) -> bool:
+    """Whether it stands as the q of d/dq, or of y(q)."""
+    arguments = {spell(call.children[1]) for call in applications(statements, unknowns)}
+    return f"({name})" in arguments or any(by == name for by, _ in _differentiated_by(statements))
+
+
+def refuse_other_variables(trees: Sequence[Node], variable: str) -> None:
+    for other, span in _differentiated_by(trees):
         if other != variable:
             raise ProblemError(
-                f"the variable is {variable}, but this derivative is by {other}. Use one variable.", span
+                f"the variable is {variable}, but this derivative is by {other}. Use one variable. For a derivative by "
+                "a parameter, take differences in a sweep.",
+                span,
             )
+
+
+def find_variable(statements: Sequence[Node], declared: str, taken: set[str], texts: Sequence[Node]) -> str:
+    """`texts` are the expressions that the call gives as values."""
+    variable = declared or next((name for name, _ in _differentiated_by(statements)), "")
     if variable:
         return variable
 

@@ -142,7 +142,7 @@ class System:
             point = x[np.broadcast_to(~np.isfinite(total), x.shape)][0]
             raise NotFinite(
                 f"this has no finite value at {self._instance.at(point)}. Look for a root or logarithm of a negative "
-                "number, a division by zero or an overflow.",
+                "number, a division by zero, an overflow, or a gap between the cases of a piecewise function.",
                 form.span,
             )
         return residual, [Term(slot, power, value) for (slot, power), value in zip(form.terms, coefficients)]

@@ -21,7 +21,7 @@ from trigops.errors import AccuracyWarning, ProblemError, nearest
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
-from trigops.language.tokens import canonical_name
+from trigops.language.names import canonical_name
 from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.digits import by_name, supported
 from trigops.results.text import Table, verdict

@@ -40,6 +40,14 @@ class Cancelling(sp.Function):
     """Cancelling(value, size) is the value, or 0 if it is no more than the rounding of that size."""
 
 
+class Defined(sp.Function):
+    """A factor that is 1 where its argument is positive, and undefined elsewhere."""
+
+    @classmethod
+    def eval(cls, test: Expr) -> Expr | None:
+        return sp.S.One if test.is_Rational and test > 0 else None
+
+
 class Step(sp.Function):
     """Heaviside's step."""
 

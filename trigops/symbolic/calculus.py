@@ -13,6 +13,7 @@ from trigops.symbolic.atoms import (
     INWARD,
     Approach,
     Branch,
+    Defined,
     Delta,
     Known,
     Magnitude,
@@ -67,7 +68,7 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         return by_base if slopes[1] is S.Zero else by_base + node * sp.log(base) * slopes[1]
     if isinstance(node, Branch):
         return Branch(parts[0], slopes[1], slopes[2])
-    if isinstance(node, Step | Sign | Delta | Stair):
+    if isinstance(node, Step | Sign | Delta | Stair | Defined):
         return S.Zero
     if isinstance(node, Magnitude):
         return Sign(parts[0]) * slopes[0]

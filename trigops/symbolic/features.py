@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr, Symbol
 
-from trigops.symbolic.atoms import SWITCHES, Known, Magnitude, Prime, Stair, Step
+from trigops.symbolic.atoms import SWITCHES, Defined, Known, Magnitude, Prime, Stair, Step
 from trigops.symbolic.calculus import partial, regular_part
 
 _WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.besselj, sp.bessely)
@@ -51,7 +51,7 @@ def find_features(expressions: Iterable[Expr], variable: Symbol, known: Collecti
 
 def _features_of(node: Expr, variable: Symbol) -> list[Feature]:
     """The inner expressions that tell where this one node may jump, blow up, oscillate or change fast."""
-    if isinstance(node, Prime) or not (node.is_Pow or node.is_Function):
+    if isinstance(node, Prime | Defined) or not (node.is_Pow or node.is_Function):
         return []
     inner = node.args[-1]
     if node.is_Pow:
