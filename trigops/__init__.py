@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from trigops.results.spectrum import Spectrum
     from trigops.results.sweep import Sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccuracyWarning",
     "Branch",

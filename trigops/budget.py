@@ -34,10 +34,13 @@ _UNLIMITED = _Budget(math.inf, math.inf, time.monotonic, math.inf)
 
 @contextmanager
 def allowance(seconds: float | None = None, gigabytes: float | None = None) -> Iterator[None]:
-    """Hold the work inside to these limits. One that is not given is that of an enclosing allowance, or the default."""
+    """Hold the work inside to these limits. One that is not given is that of an enclosing allowance, or the default.
+
+    Seconds that were given to an enclosing allowance are never exceeded.
+    """
     outer = _current.get(None)
     gigabytes = gigabytes or (outer.gigabytes if outer else DEFAULT_GIGABYTES)
-    if seconds:
+    if seconds and not (outer and outer.clock is time.monotonic and outer.deadline < time.monotonic() + seconds):
         budget = _Budget(seconds, gigabytes, time.monotonic, time.monotonic() + seconds)
     elif outer:
         budget = _Budget(outer.seconds, gigabytes, outer.clock, outer.deadline)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import TypeVar
@@ -11,12 +11,13 @@ from typing import TypeVar
 import numpy as np
 from sympy import Expr, Symbol
 
+from trigops.budget import OverBudget
 from trigops.coefficients.callables import KnownFunction
 from trigops.coefficients.instance import Value
 from trigops.derived.curve import Curve
 from trigops.derived.estimates import EPS, Estimate
 from trigops.derived.recipes import RECIPES, VARIABLE, Recipe, number
-from trigops.errors import ProblemError, Source, nearest
+from trigops.errors import ProblemError, Source, TrigopsError, counted, nearest
 from trigops.language.context import blame
 from trigops.language.parser import parse_expression, parse_statements
 from trigops.language.queries import Measurement, Query, read_query
@@ -38,33 +39,53 @@ _MAGNIFIED = 1e4  # times that error
 
 
 def with_reports(result: Result, job: Job) -> Result:
-    """Give the job's result its `reported` numbers, and all that `evaluate` needs. Callers are `working` on the job."""
+    """Give the job's result its `reported` numbers, and all that `evaluate` needs. Callers are `working` on the job.
+
+    A report that fails is NaN, with a note, and costs nothing else.
+    """
     origin = Origin.of(job)
     result._origin = origin
     if not job.compiled.model.reports:
         return result
     spelt, queries = job.compiled.spelt, origin.reports()
+    failures: dict[str, str] = {}
+
+    def reported(evaluation: _Evaluation, name: str) -> Estimate:
+        try:
+            return evaluation.report(name)
+        except (TrigopsError, OverBudget) as error:
+            reason = error.message if isinstance(error, TrigopsError) else error
+            failures.setdefault(spelt(name), f"The report {spelt(name)} has no value: {reason}")
+            return Estimate(np.float64(math.nan), math.inf)
+
+    result._failed_reports = failures
     if isinstance(result, Solution):
         evaluation = _Evaluation(origin, lambda: result, None)
-        result._reported = {spelt(name): evaluation.report(name) for name in queries}
+        result._reported = {spelt(name): reported(evaluation, name) for name in queries}
         result._answer = replace(result._answer, notes=(*result.notes, *doubts_about_reports(result)))
         return result
     pairs = enumerate(zip(result.eigenvalues, result.errors))
     modes = [_Evaluation(origin, partial(_mode, result, index), Estimate(*pair)) for index, pair in pairs]
-    result._report({spelt(name): [mode.report(name) for mode in modes] for name in queries})
+    result._report({spelt(name): [reported(mode, name) for mode in modes] for name in queries})
     result.notes += tuple(doubts_about_reports(result))
     return result
 
 
 def doubts_about_reports(result: Solution | Spectrum) -> list[str]:
-    """For those that have lost most of the answer's digits."""
-    doubts = []
+    """A sentence for each that has no value, or has lost most of the answer's digits."""
+    doubts = [*result._failed_reports.values()]
     for name, reported in result._reported.items():
         estimates = [reported] if isinstance(reported, Estimate) else reported
         if errors := [estimate.error for estimate in estimates if estimate.doubtful]:
             size = f"about {max(errors):.0e}" if max(errors) < math.inf else "any amount"
             doubts.append(f"The report {name} may be off by {size}.")
     return doubts
+
+
+def first_failed_report(results: Iterable[Solution | Spectrum]) -> str:
+    """The one warning for many results, or nothing if every report has a value."""
+    failures = [failure for result in results for failure in result._failed_reports.values()]
+    return f"NaN stands for {counted(len(failures), 'reported number')}. {failures[0]}" if failures else ""
 
 
 def _mode(spectrum: Spectrum, index: int) -> Solution:

@@ -10,32 +10,33 @@ from functools import partial
 from typing import Unpack
 
 from trigops import pipeline
-from trigops.batch.attempts import attempt
+from trigops.batch.attempts import END, Emit, as_failure, interrupted
 from trigops.batch.shared import check_all_used, used_options, used_values
-from trigops.batch.workers import ordered_map
+from trigops.batch.workers import share_out
 from trigops.errors import AccuracyWarning, ProblemError, Source, TrigopsError
-from trigops.language.composing import source_of
+from trigops.evaluation import first_failed_report
+from trigops.language.composing import Statements, source_of
 from trigops.language.files import read_source
 from trigops.options import Keywords, Params, spelt_out
 from trigops.problem import Problem
 from trigops.request import Posed
-from trigops.results.solution import Solution
-from trigops.results.spectrum import Spectrum
+from trigops.results.either import Result
 from trigops.values import checked_values
 
 
 @spelt_out
 def solve_many(
-    problems: Iterable[str | os.PathLike[str] | Problem],
+    problems: Iterable[Statements | os.PathLike[str] | Problem],
     params: Params | None = None,
     *,
     jobs: int = 1,
     executor: Executor | None = None,
     **options: Unpack[Keywords],
-) -> list[Solution | Spectrum | TrigopsError]:
+) -> list[Result | TrigopsError]:
     """Solve each problem: a `str` is its text, and a `Path` is its file.
 
     The results are in input order. Where a problem fails, its `TrigopsError` stands in its place and is not raised.
+    Ctrl-C keeps the results so far, with an error in the place of each other one.
 
     params, options: as for `solve`. Each problem takes the params that it uses, and the choice of eigenvalues
         if it has any.
@@ -46,18 +47,39 @@ def solve_many(
     if isinstance(problems, str | bytes | os.PathLike) or not isinstance(problems, Iterable):
         raise ProblemError("solve_many takes a list of problems. For a folder, pass sorted(folder.glob('*.ode')).")
     values = checked_values(params)
-    items = [attempt(partial(_loaded, values), None, problem) for problem in problems]
+    items = [_loaded(values, problem) for problem in problems]
     check_all_used((_source(item) for item in items if not isinstance(item, TrigopsError)), values)
-    work = partial(_solve, values, options)
-    results = [*ordered_map(work, items, jobs=jobs, executor=executor, timeout=options.get("timeout"))]
+    finished: dict[int, Result | TrigopsError] = {}
+
+    def receive(index: int, part: Result | TrigopsError | None) -> None:
+        if part is not END:
+            finished[index] = part
+
+    try:
+        work = partial(_solve, values, options)
+        share_out(work, items, receive, jobs=jobs, executor=executor, timeout=options.get("timeout"))
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+        warnings.warn(f"the run was interrupted after {len(finished)} of {len(items)}.", AccuracyWarning, stacklevel=2)
+    results = [finished[index] if index in finished else interrupted() for index in range(len(items))]
     missed = [i for i, result in enumerate(results) if not isinstance(result, TrigopsError) and not result.converged]
     if missed:
         message = f"{len(missed)} of {len(results)} results missed the tolerance; the first is at index {missed[0]}."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
+    elif failure := first_failed_report(result for result in results if not isinstance(result, TrigopsError)):
+        warnings.warn(failure, AccuracyWarning, stacklevel=2)
     return results
 
 
-def _loaded(values: Params, problem: object) -> Source | Problem:
+def _loaded(values: Params, problem: object) -> Source | Problem | TrigopsError:
+    try:
+        return _read(values, problem)
+    except Exception as error:
+        return as_failure(error)
+
+
+def _read(values: Params, problem: object) -> Source | Problem:
     if isinstance(problem, str):
         return Source(problem)
     if isinstance(problem, os.PathLike):
@@ -73,9 +95,9 @@ def _source(item: Source | Problem) -> Source:
     return item._posed.source if isinstance(item, Problem) else item
 
 
-def _solve(values: Params, options: Keywords, item: Source | Problem | TrigopsError) -> Solution | Spectrum:
+def _solve(values: Params, options: Keywords, item: Source | Problem | TrigopsError, emit: Emit) -> None:
     if isinstance(item, TrigopsError):
         raise item
     used = used_values(_source(item), values)
     posed = item._posed.with_values(used) if isinstance(item, Problem) else Posed(item, checked_values(used))
-    return pipeline.solve(pipeline.settle(posed, used_options(pipeline.compile_problem(posed).kind, options)))
+    emit(pipeline.solve(pipeline.settle(posed, used_options(pipeline.compile_problem(posed).kind, options))))

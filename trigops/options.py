@@ -8,22 +8,20 @@ import math
 import numbers
 from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trigops import limits
 from trigops.errors import ProblemError
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_COUNT = 6
 AUTO = "auto"
 DIRECTIONS: dict[str, complex] = {"SR": 1, "LR": -1, "SI": 1j, "LI": -1j}  # in which each order moves through the plane
 
-Params = Mapping[str, Any]  # for each name a number of any type, text, or a callable
+Params = Mapping[Any, Any]  # for each name or SymPy symbol: a number of any type, text, a callable or a table
 Start = complex | Callable[..., Any]  # a Solution is callable too
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,7 +35,7 @@ class Keywords(TypedDict, total=False):
     index: int | None
     within: tuple[complex, complex] | None
     tol: float | None
-    guess: Start | Mapping[str, Start] | None
+    guess: Start | Mapping[Any, Start] | None
     N: int | None
     nodes: ArrayLike | None
     period: float | None
@@ -95,6 +93,11 @@ def checked_options(chosen: Mapping[str, object]) -> Options:
         if values.get(first) is not None and values.get(second) is not None and values.get("index", 1):
             raise ProblemError(f"{first} and {second} each say where to start. Keep one of them.")
     return Options(**values)
+
+
+def checked_timeout(keywords: Keywords) -> float | None:
+    """The call's own, which is needed before the text is read."""
+    return None if keywords.get("timeout") is None else _positive("timeout", keywords["timeout"])
 
 
 def _number(name: str, value: Any) -> complex:

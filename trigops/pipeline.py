@@ -32,11 +32,12 @@ from trigops.evaluation import Origin, with_reports
 from trigops.language.builder import build_model, read_substitution
 from trigops.language.names import canonical_name
 from trigops.language.parser import parse_statements
+from trigops.language.syntax import Node
 from trigops.lowering.assembly import NotFinite
 from trigops.lowering.change import Change
 from trigops.lowering.junctions import check_jumps
 from trigops.lowering.matrices import Matrices
-from trigops.options import Keywords
+from trigops.options import Keywords, checked_timeout
 from trigops.request import Job, Posed, given_guesses, given_starts, settled_options
 from trigops.results.solution import Names, Solution
 from trigops.results.spectrum import Spectrum
@@ -65,15 +66,24 @@ def compile_problem(posed: Posed) -> Compiled:
 def _compile(source: Source, shape: Shape) -> Compiled:
     with _Stage("parse"):
         statements = parse_statements(source, dict(shape))
-    with _Stage("read"):
-        model = build_model(source, statements, given_names(shape))
-        check_names(model, dict(shape))
-    with _Stage("expand"):
-        return compile_model(model)
+    with allowance(_longer_timeout(statements)):
+        with _Stage("read"):
+            model = build_model(source, statements, given_names(shape))
+            check_names(model, dict(shape))
+        with _Stage("expand"):
+            return compile_model(model)
+
+
+def _longer_timeout(statements: Sequence[Node]) -> float | None:
+    """An `option timeout = 60` gives the symbolic work more time too, though options are settled only after it."""
+    options = (statement.children for statement in statements if statement.kind == "option")
+    seconds = [float(value.text) for name, value in options if name.text == "timeout" and value.kind == "number"]
+    return seconds[-1] if seconds and seconds[-1] > DEFAULT_SECONDS else None
 
 
 def settle(posed: Posed, keywords: Keywords) -> Job:
-    compiled = compile_problem(posed)
+    with allowance(checked_timeout(keywords)):
+        compiled = compile_problem(posed)
     with np.errstate(all="ignore"):
         known = known_values(compiled, posed.numbers_and_callables)
         return Job(posed, compiled, known, settled_options(compiled, known, keywords), keywords.get("guess"))

@@ -5,40 +5,40 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from concurrent.futures import Executor
+from typing import Any, Unpack, cast
 
 from trigops import pipeline
+from trigops.budget import allowance
 from trigops.coefficients.compiled import Compiled
+from trigops.display.derivation import Derivation
 from trigops.errors import AccuracyWarning, Source
 from trigops.evaluation import Origin, doubts_about_reports
+from trigops.hints import Axes
 from trigops.language.composing import Statements, source_of
 from trigops.language.files import read_source
 from trigops.language.parser import parse_statements
 from trigops.language.syntax import spell
 from trigops.lowering.matrices import Matrices
-from trigops.options import Keywords, Params, Start, spelt_out
+from trigops.options import Keywords, Params, Start, checked_timeout, spelt_out
 from trigops.request import Posed
+from trigops.results.branch import Branch
+from trigops.results.either import Result
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
+from trigops.results.sweep import Sweep
 from trigops.solvers.answers import Functions
 from trigops.stored import Stored
 from trigops.values import checked_values
-
-if TYPE_CHECKING:  # these rooms are imported when first used, to keep start-up short
-    from concurrent.futures import Executor
-
-    from matplotlib.axes import Axes
-
-    from trigops.display.derivation import Derivation
-    from trigops.results.branch import Branch
-    from trigops.results.sweep import Sweep
 
 
 class Problem(Stored):
     """A parsed problem: immutable and picklable. Its symbolic work is done once, with parameters left as symbols."""
 
-    def __init__(self, source: Source, params: Params | None = None) -> None:
-        self._posed = Posed(source, checked_values(params))
+    def __init__(self, source: Statements | Source, params: Params | None = None) -> None:
+        """`Problem(text, params)` is `parse(text, params)`."""
+        values = checked_values(params)
+        self._posed = Posed(source if isinstance(source, Source) else source_of(source, values), values)
         pipeline.compile_problem(self._posed)
 
     @property
@@ -75,14 +75,14 @@ class Problem(Stored):
         return tuple(compiled.spelt(name) for name in compiled.definitions if name != str(compiled.model.eigenvalue))
 
     @spelt_out
-    def solve(self, params: Params | None = None, **options: Unpack[Keywords]) -> Solution | Spectrum:
+    def solve(self, params: Params | None = None, **options: Unpack[Keywords]) -> Result:
         """A `Spectrum` for an eigenproblem, and a `Solution` for any other. `trigops.solve` explains the options."""
-        return _warned(pipeline.solve(pipeline.settle(self._posed.with_values(params), options)))
+        return _warned(_solved(self, params, options))
 
     @spelt_out
     def sweep(
         self,
-        values: Mapping[str, Iterable[complex]],
+        values: Mapping[Any, Iterable[complex]],
         params: Params | None = None,
         *,
         jobs: int = 1,
@@ -92,18 +92,19 @@ class Problem(Stored):
     ) -> Sweep:
         """Solve for each value of a parameter; with several parameters, for each combination, the last varying fastest.
 
-        A point that fails is marked and the rest are kept. `jobs` or an `executor` shares the points out.
+        A point that fails is marked and the rest are kept, also after Ctrl-C. `jobs` or an `executor` shares the points
+        out.
         """
-        from trigops.batch.sweeps import run_sweep
+        from trigops.batch.sweeps import sweep
 
-        return run_sweep(self._posed.with_values(params), values, options, jobs, executor, progress)
+        return sweep(self._posed.with_values(params), values, options, jobs, executor, progress)
 
     def follow(
         self,
-        span: Mapping[str, tuple[float, float]],
+        span: Mapping[Any, tuple[float, float]],
         params: Params | None = None,
         *,
-        guess: Start | Mapping[str, Start] | None = None,
+        guess: Start | Mapping[Any, Start] | None = None,
         tol: float | None = None,
         timeout: float | None = None,
         memory: float | None = None,
@@ -124,7 +125,7 @@ class Problem(Stored):
         params: Params | None = None,
         *,
         most: int | None = None,
-        guess: Start | Mapping[str, Start] | None = None,
+        guess: Start | Mapping[Any, Start] | None = None,
         tol: float | None = None,
         timeout: float | None = None,
         memory: float | None = None,
@@ -189,8 +190,7 @@ class Problem(Stored):
 
 def parse(text: Statements, params: Params | None = None) -> Problem:
     """Read text, or a list of texts and SymPy objects. `params` become its values, which a later call can override."""
-    values = checked_values(params)
-    return Problem(source_of(text, values), values)
+    return Problem(text, params)
 
 
 def load(path: str | os.PathLike[str], params: Params | None = None) -> Problem:
@@ -199,37 +199,72 @@ def load(path: str | os.PathLike[str], params: Params | None = None) -> Problem:
 
 
 @spelt_out
-def solve(text: Statements | Problem, params: Params | None = None, **options: Unpack[Keywords]) -> Solution | Spectrum:
-    """Solve a problem: a `Spectrum` for an eigenproblem, and a `Solution` for any other.
+def solve(text: Statements | Problem, params: Params | None = None, **options: Unpack[Keywords]) -> Result:
+    """Solve a boundary-value or eigenvalue problem.
 
-    params: values for names, overriding the text: numbers, text, or for a known function a callable or (xs, ys).
-    k, near: the k lowest eigenvalues (default 6), or the k nearest to `near`.
-    tol: the relative error to reach (default 1e-10): against max|u| for each unknown, or |λ| for each eigenvalue.
-    guess: where Newton's method starts: an earlier Solution, a callable, a number, or a dictionary of them by name.
-    N, nodes, period: fix the discretisation. Nothing is then refined or filtered; the error is still estimated.
-    substitution: "auto", None (the conditions become rows), or text such as "y = x*(1 - x)*v".
-    timeout, memory: the seconds (default 10) and gigabytes (default 2) that the solve may take.
+    Parameters
+    ----------
+    text : str, Problem, or a list of texts and SymPy objects
+        The equations and their conditions, as plain text or LaTeX.
+    params : dict, optional
+        Values for names, overriding the text: numbers, text, SymPy expressions, callables, or tables (xs, ys).
+    k : int, optional
+        The number of eigenvalues; by default the 6 lowest.
+    near : complex, optional
+        Find the eigenvalues nearest to this number.
+    which : {"LR", "SR", "LI", "SI", "SM"}, optional
+        Find those of largest or smallest real or imaginary part, or of smallest modulus.
+    index : int, optional
+        Start at this place of the default order, counting from 0.
+    within : pair of numbers, optional
+        Find all whose real part lies in this range, or all between two complex corners.
+    tol : float, optional
+        The relative error to reach, against max|u| for each unknown or |λ| for each eigenvalue; by default 1e-10.
+    guess : Solution, callable, number, or a dict of them by name, optional
+        Where Newton's method starts.
+    N, nodes, period : optional
+        Fix the discretisation. Nothing is then refined or filtered; the error is still estimated.
+    substitution : "auto", None or str, optional
+        With None the conditions become rows of the matrix. Text, such as "y = x*(1 - x)*v", is used as given.
+    timeout, memory : float, optional
+        The seconds (by default 10) and gigabytes (by default 2) that the solve may take.
 
-    An answer that misses `tol` has `converged=False` and its honest error, and warns with `AccuracyWarning`.
-    Bad text raises `ParseError` or `ProblemError`; no solution or many, `IllPosedError`; no usable answer,
-    `ConvergenceError`.
+    Returns
+    -------
+    Spectrum or Solution
+        A `Spectrum` for an eigenproblem, and a `Solution` for any other. An answer that misses `tol` has
+        `converged=False` and its honest error, and warns with `AccuracyWarning`.
+
+    Raises
+    ------
+    ParseError, ProblemError
+        The text cannot be read, or means nothing.
+    IllPosedError
+        There is no solution, or there are many.
+    ConvergenceError
+        No usable answer was found.
     """
-    posed = text._posed.with_values(params) if isinstance(text, Problem) else parse(text, params)._posed
-    return _warned(pipeline.solve(pipeline.settle(posed, options)))
+    return _warned(_solved(text, params, options))
+
+
+def _solved(text: Statements | Problem, params: Params | None, options: Keywords) -> Solution | Spectrum:
+    with allowance(checked_timeout(options)):  # one for the symbolic and the numerical work together
+        posed = text._posed.with_values(params) if isinstance(text, Problem) else Problem(text, params)._posed
+        return pipeline.solve(pipeline.settle(posed, options))
 
 
 def _largest_error(result: Solution | Spectrum) -> float:
     return result.errors.max(initial=0) if isinstance(result, Spectrum) else result.error
 
 
-def _warned(result: Solution | Spectrum) -> Solution | Spectrum:
+def _warned(result: Solution | Spectrum) -> Result:
     if not result.converged:
         error = _largest_error(result)
         message = f"the tolerance was not reached; the estimated error is {error:.1e}. {' '.join(result.notes)}"
         warnings.warn(message.strip(), AccuracyWarning, stacklevel=3)
     elif result._reported and (doubts := doubts_about_reports(result)):
         warnings.warn(" ".join(doubts), AccuracyWarning, stacklevel=3)
-    return result
+    return cast(Result, result)
 
 
 def plain_modes(problem: Problem, params: Params | None, k: int, tol: float) -> Sequence[Functions]:

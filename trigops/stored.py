@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from functools import cache
 from importlib import import_module
-from typing import Any, Self, SupportsIndex
+from typing import Any, Self
 
 from trigops.stored_splines import accept_earlier_layouts, spline_as_arrays, spline_from_arrays
 
@@ -76,9 +76,9 @@ class StartsEarlierPickles:
 class Stored(StartsEarlierPickles):
     """The base of every public class."""
 
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+    def __reduce__(self) -> str | tuple[Any, ...]:
         if not type(self).__module__.startswith("trigops."):  # a user's subclass goes by its own name
-            return super().__reduce_ex__(protocol)
+            return super().__reduce__()
         arguments = self.args if isinstance(self, Exception) else ()
         return import_module("trigops")._blank, (PUBLIC_CLASSES[public_name(self)], *arguments), self.__getstate__()
 

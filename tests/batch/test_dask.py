@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import trigops
 from trigops.batch import cluster as connection
-from trigops.batch.workers import ordered_map
+from trigops.batch.workers import share_out
 from trigops.cli.main import main
 
 distributed = pytest.importorskip("distributed")
@@ -36,8 +36,14 @@ def solve(*arguments):
 
 
 def test_a_dying_worker_costs_only_its_own_item(cluster):
+    results = []
     with distributed.Client(cluster, set_as_default=False) as client:
-        results = [*ordered_map(lambda item: item or os._exit(1), [1, 0, 2, 3], executor=client)]
+        share_out(
+            lambda item, emit: emit(item or os._exit(1)),
+            [1, 0, 2, 3],
+            lambda _, part: part and results.append(part),
+            executor=client,
+        )
     assert "died" in str(results.pop(1)) and results == [1, 2, 3]
 
 

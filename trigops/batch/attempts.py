@@ -1,24 +1,65 @@
-"""One item's work, with every way in which it can fail turned into a TrigopsError."""
+"""One item's work, which hands over its results in parts, with every way in which it can fail as a TrigopsError."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from trigops.budget import allowance
 from trigops.errors import ConvergenceError, TrigopsError
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+
+Emit = Callable[[Any], None]  # takes one finished part of an item's results
+Work = Callable[[Item, Emit], None]
+Receive = Callable[[int, Any], None]  # takes the item's index and a part; last, its failure if any, and then END
+END = None
 
 
-def attempt(function: Callable[[Item], Result], timeout: float | None, item: Item) -> Result | TrigopsError:
+def attempt(work: Work[Item], timeout: float | None, item: Item, emit: Emit) -> None:
+    """A failure follows the parts that were finished before it."""
     try:
         with allowance(timeout) if timeout else nullcontext():
-            return function(item)
+            work(item, emit)
     except Exception as error:
-        return as_failure(error)
+        emit(as_failure(error))
+    emit(END)
+
+
+def work_here(work: Work[Item], items: Iterable[Item], receive: Receive, timeout: float | None = None) -> None:
+    """Do the items one after another, in this thread."""
+    for index, item in enumerate(items):
+        attempt(work, timeout, item, partial(receive, index))
+
+
+class Inbox:
+    """Takes the parts of several items as they come, and passes them on in the order of the items."""
+
+    def __init__(self, receive: Receive) -> None:
+        self.current = 0  # the first item that has not ended
+        self._receive = receive
+        self._held: defaultdict[int, deque[Any]] = defaultdict(deque)
+
+    def put(self, index: int, *parts: Any) -> None:
+        self._held[index].extend(parts)
+
+    def pass_on(self) -> None:
+        """Those whose turn has come."""
+        while parts := self._held[self.current]:
+            index, part = self.current, parts.popleft()
+            if part is END:
+                del self._held[index]
+                self.current += 1
+            self._receive(index, part)
+
+    def pass_on_all(self) -> None:
+        """After an interrupt, what is finished no longer waits for the items before it."""
+        for index in sorted(self._held):
+            for part in self._held.pop(index):
+                self._receive(index, part)
 
 
 def as_failure(error: Exception) -> TrigopsError:
@@ -29,6 +70,10 @@ def as_failure(error: Exception) -> TrigopsError:
     failure = TrigopsError(f"an internal error ({_described(error)}). Please report it, with the problem's text.")
     failure.__cause__ = error
     return failure
+
+
+def interrupted() -> TrigopsError:
+    return TrigopsError("the run was interrupted before this was solved.")
 
 
 def died(how: str) -> TrigopsError:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from trigops import limits, pipeline
-from trigops.batch.progress import with_bar
+from trigops.batch.progress import progress_bar
 from trigops.course import Course, anchored
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
-from trigops.language.names import canonical_name
+from trigops.evaluation import first_failed_report
+from trigops.language.names import canonical_name, spelling_of
 from trigops.options import Keywords
 from trigops.request import Job, Posed
 from trigops.results.branch import BRANCH_POINT, FOLD, Branch, Station
@@ -42,7 +43,14 @@ _MOST_MISSES = 5  # of the tolerance, in a row; a few may come beside a singular
 _SAME_POINT = 1e-6  # of the range and of the solution: a branch point this near to the first closes the branch
 
 
-def follow(posed: Posed, span: Mapping[str, Sequence[complex]], keywords: Keywords, progress: bool | None) -> Branch:
+def follow(
+    posed: Posed,
+    span: Mapping[Any, Sequence[complex]],
+    keywords: Keywords,
+    progress: bool | None,
+    take: Callable[[Station], object] = lambda _: None,
+) -> Branch:
+    """`take` gets each station as soon as it is sure to stay on the branch."""
     name, axis = _checked_span(span)
     if pipeline.compile_problem(posed.with_values({name: axis.first})).kind == "eigen":
         raise ProblemError(f"this is an eigenproblem, which has no branch to follow. Use a sweep of {name}.")
@@ -55,18 +63,19 @@ def follow(posed: Posed, span: Mapping[str, Sequence[complex]], keywords: Keywor
         except TrigopsError:
             raise error from None
         notes.append(f"It starts at {trail.at(0)}, since no isolated solution was found at {name} = {axis.first:g}.")
-    walk = _Walk(trail, progress)
-    walk.run(start, None)
     first = Station(trail.axis.first.real, solution)
+    take(first)
+    walk = _Walk(trail, progress, take)
+    walk.run(start, None)
     return _warned(trail.branch([first, *walk.stations], walk.arcs, [None, *walk.footings], notes, [walk]))
 
 
-def _checked_span(span: Mapping[str, Sequence[complex]]) -> tuple[str, Axis]:
+def _checked_span(span: Mapping[Any, Sequence[complex]]) -> tuple[str, Axis]:
     with suppress(AttributeError, TypeError, ValueError, OverflowError):
         ((name, ends),) = span.items()
         first, last = (complex(end) for end in ends if not isinstance(end, str))
         if not (first.imag or last.imag) and 0 < abs(last - first) < math.inf:
-            return name, Axis(first.real, last.real)
+            return spelling_of(name), Axis(first.real, last.real)
     raise ProblemError('follow takes one parameter with two different real ends, such as {"a": (0, 4)}.')
 
 
@@ -88,6 +97,8 @@ def _warned(branch: Branch) -> Branch:
     if missed := len(branch) - int(branch.converged.sum()):
         message = f"{counted(missed, 'point')} of {len(branch)} missed the tolerance; see converged."
         warnings.warn(message, AccuracyWarning, stacklevel=4)
+    elif failure := first_failed_report(branch):
+        warnings.warn(failure, AccuracyWarning, stacklevel=4)
     return branch
 
 
@@ -166,21 +177,27 @@ class _Walk:
 
     trail: Trail
     progress: bool | None
+    take: Callable[[Station], object] = lambda _: None
     stations: list[Station] = field(default_factory=list)
     arcs: list[Arc] = field(default_factory=list)
     footings: list[Footing | None] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     position: float = 0.0
+    taken: int = 0  # the number of stations that `take` has had
     is_closed: bool = False
     is_interrupted: bool = False
 
     def run(self, start: Point, branch_point: Station | None) -> None:
         self.position = start.value
         try:
-            for stage, station in with_bar(self._solved(start, branch_point), None, self.progress):
-                self.arcs.append(stage.arc)
-                self.footings.append(Footing.of(stage.point) if stage.branches else None)
-                self.stations.append(station)
+            with progress_bar(None, self.progress) as advance:
+                for stage, station in self._solved(start, branch_point):
+                    self.arcs.append(stage.arc)
+                    self.footings.append(Footing.of(stage.point) if stage.branches else None)
+                    self.stations.append(station)
+                    advance(1)
+                    if station.solution.converged:  # a run of others may yet be taken back
+                        self._hand_over()
         except KeyboardInterrupt:
             self.is_interrupted = True
             self._keep(len(self.stations))
@@ -191,6 +208,12 @@ class _Walk:
             self._end("stops", ": beyond, the solutions are not isolated.")
         except TrigopsError as error:
             self._end("stops", f": {error.message}")
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        for station in self.stations[self.taken :]:
+            self.taken += 1
+            self.take(station)
 
     def _keep(self, count: int) -> None:
         del self.stations[count:], self.arcs[count:], self.footings[count:]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
+from collections.abc import Callable
 from itertools import islice
 from typing import cast
 
@@ -12,6 +13,7 @@ import numpy as np
 from trigops import pipeline
 from trigops.course import as_solution
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, counted
+from trigops.evaluation import doubts_about_reports
 from trigops.request import Job
 from trigops.results.solution import Solution
 from trigops.solvers.adaptive import checked
@@ -21,38 +23,47 @@ _DIGITS = 6  # to which sizes are compared, so that mirror images come in an ord
 
 
 def solutions(job: Job, most: int | None) -> list[Solution]:
-    found, notes = search(job, most)
+    found: list[Solution] = []
+    try:
+        notes = search(job, most, found.append)
+    except KeyboardInterrupt:
+        if not found:
+            raise
+        notes = [f"The search was interrupted, with {counted(len(found), 'solution')}."]
     if missed := sum(not solution.converged for solution in found):
         notes.append(f"{counted(missed, 'solution')} of {len(found)} missed the tolerance; see converged.")
+    notes += dict.fromkeys(doubt for solution in found for doubt in doubts_about_reports(solution))
     if notes:
         warnings.warn(" ".join(notes), AccuracyWarning, stacklevel=3)
-    return found
+    return sorted(found, key=size_of)
 
 
-def search(job: Job, most: int | None) -> tuple[list[Solution], list[str]]:
-    """The solutions, smallest first, and a note if the search was cut short."""
+def search(job: Job, most: int | None, take: Callable[[Solution], object]) -> list[str]:
+    """Pass each solution to `take` as it is found. Returns a note if the search was cut short."""
     if most is not None and (isinstance(most, bool) or not isinstance(most, numbers.Integral) or most < 1):
         raise ProblemError(f"most must be a whole number from 1 up, not {most!r}.")
     if job.compiled.kind == "eigen":
         raise ProblemError("this is an eigenproblem, whose solutions are its eigenfunctions. Solve it as it is.")
     if job.compiled.kind != "nonlinear":
-        return [cast(Solution, pipeline.solve(job))], []
+        take(cast(Solution, pipeline.solve(job)))
+        return []
     if job.options.fixes_discretisation:
         raise ProblemError("the search needs a mesh that adapts. Remove the options N, nodes, period and substitution.")
-    found, notes = list[Solution](), []
+    count = 0
     try:
         with pipeline.working(job):
             setting = pipeline.prepare(job)
             for answer in islice(distinct_solutions(setting), most):
-                found.append(as_solution(job, setting, checked(setting, answer)))
+                take(as_solution(job, setting, checked(setting, answer)))
+                count += 1
     except ConvergenceError as error:
-        if not found:
+        if not count:
             raise
-        notes.append(f"The search ended early, with {counted(len(found), 'solution')}: {error.message}")
-    return sorted(found, key=_size), notes
+        return [f"The search ended early, with {counted(count, 'solution')}: {error.message}"]
+    return []
 
 
-def _size(solution: Solution) -> tuple[float, float]:
+def size_of(solution: Solution) -> tuple[float, float]:
     """The largest absolute value; among equals, the one that is higher at the start comes first."""
     x = solution.sample(4001)
     values = np.array([solution[name](x) for name in solution.unknowns])

@@ -13,10 +13,10 @@ from trigops.options import Keywords, Params
 def used_values(source: Source, values: Params) -> dict[str, object]:
     """Those that the text names, or that the text of another used value names."""
     used: dict[str, object] = {}
-    names = _names(source) if values else set()
+    names = _names(source, values) if values else set()
     while fresh := {name: values[name] for name in values if name not in used and canonical_name(name) in names}:
         used |= fresh
-        names = set().union(*(_names(Source(value)) for value in fresh.values() if isinstance(value, str)))
+        names = set().union(*(_names(Source(value), values) for value in fresh.values() if isinstance(value, str)))
     return used
 
 
@@ -30,7 +30,7 @@ def check_all_used(sources: Iterable[Source], values: Params) -> None:
     for source in sources if unused else ():
         try:
             used = used_values(source, values)
-            seen |= _names(source)
+            seen |= _names(source, values)
         except TrigopsError:  # it gets an error of its own, which says more than ours would
             used = {name: None for name in unused if str(name) in source.text}
         if not (unused := [name for name in unused if name not in used]):
@@ -40,5 +40,7 @@ def check_all_used(sources: Iterable[Source], values: Params) -> None:
         raise ProblemError(f"'{unused[0]}' is given a value, but none of the problems uses it.{hint}")
 
 
-def _names(source: Source) -> set[str]:
-    return {name.text for statement in parse_statements(source) for name in statement.names()}
+def _names(source: Source, values: Params) -> set[str]:
+    """As the text reads with these values: in LaTeX, a run of letters is one name if it has a value."""
+    statements = parse_statements(source, {*map(canonical_name, values)})
+    return {name.text for statement in statements for name in statement.names()}

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import cast
+from itertools import groupby
+from typing import Any, cast
 
 import numpy as np
 
 from trigops import limits, pipeline
-from trigops.batch.progress import with_bar
-from trigops.batch.workers import LEAST_WINDOW, check_jobs, ordered_map
+from trigops.batch.attempts import END, Emit, interrupted
+from trigops.batch.progress import progress_bar
+from trigops.batch.workers import LEAST_WINDOW, check_jobs, share_out
 from trigops.budget import allowance, check_time
 from trigops.course import Course, anchored
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
+from trigops.evaluation import first_failed_report
 from trigops.interpolation.nodes import Array
+from trigops.language.names import by_canonical_name, spelling_of
 from trigops.options import Keywords
 from trigops.request import Job, Posed
 from trigops.results.records import Outcome
@@ -33,6 +37,7 @@ from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.polish import NotIsolated
 
 Point = dict[str, complex]
+Finished = list[tuple[int, Outcome]]  # the outcomes of some points, each with its place in the sweep
 
 _SHARES_PER_JOB = 8  # enough to even out the workers' loads, and to move a progress bar
 _LARGEST_SHARE = 250  # points that are stacked, or sent to a worker, at once
@@ -42,45 +47,94 @@ _LONGEST_STEP = 0.5  # of the way to the next value
 _MOST_STEPS = 60  # on that way; more would use up the time that a solve from the start needs
 
 
-def run_sweep(
+class SweepRun:
+    """A sweep that is checked and ready. `outcomes` has None for each point that has not been reached."""
+
+    def __init__(self, posed: Posed, values: Mapping[Any, Iterable[complex]], keywords: Keywords) -> None:
+        self._shape, self._grids = _grid(values)
+        self.points = [dict(zip(self._grids, coordinates)) for coordinates in zip(*self._grids.values())]
+        self.outcomes: list[Outcome | None] = [None] * len(self.points)
+        self._job, self._keywords = _first_sound_job(posed, keywords, self.points), keywords
+
+    def run(self, take: Callable[[Finished], object], jobs: int, executor: Executor | None) -> None:
+        """Pass the points to `take` as they finish. If every one fails in the same way, that is raised instead."""
+        check_jobs(jobs)
+        count, held = len(self.points), Finished()
+        # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
+        size = self._shape[-1] if self._job.compiled.kind == "nonlinear" else _share_size(count, jobs, executor)
+        starts = range(0, count, size)
+        shares = ([*enumerate(self.points[start : start + size], start)] for start in starts)
+        is_sound = False
+
+        def record(finished: Finished) -> None:
+            nonlocal is_sound
+            for place, outcome in finished:
+                self.outcomes[place] = outcome
+                held.append((place, outcome))
+                is_sound = is_sound or not isinstance(outcome, ProblemError) or str(outcome) != str(held[0][1])
+            if is_sound:
+                passed, held[:] = [*held], []
+                take(passed)
+
+        def receive(share: int, part: Finished | TrigopsError | None) -> None:
+            if isinstance(part, TrigopsError):  # the rest of the share was lost with its worker
+                places = range(starts[share], min(starts[share] + size, count))
+                record([(place, part) for place in places if self.outcomes[place] is None])
+            elif part is not END:
+                record(part)
+
+        family = _Family(self._job.posed, self._keywords)
+        if jobs == 1 and executor is None:  # a limit on the whole sweep then ends it, and not just one share
+            for share in shares:
+                family.solve_share(share, record)
+        else:
+            share_out(family.solve_share, shares, receive, jobs=jobs, executor=executor)
+        if not is_sound:
+            raise cast(ProblemError, held[0][1])  # the fault is the problem's, not a point's
+
+    def result(self) -> Sweep:
+        options, not_reached = self._job.options, interrupted()
+        least_width = 1 if options.within else options.count  # a region holds as many as it does
+        outcomes = [not_reached if outcome is None else outcome for outcome in self.outcomes]
+        width = least_width if self._job.compiled.kind == "eigen" else None
+        return Sweep(self._grids, self._shape, outcomes, width, any(outcome is None for outcome in self.outcomes))
+
+
+def sweep(
     posed: Posed,
-    values: Mapping[str, Iterable[complex]],
+    values: Mapping[Any, Iterable[complex]],
     keywords: Keywords,
     jobs: int,
     executor: Executor | None,
     progress: bool | None,
 ) -> Sweep:
-    check_jobs(jobs)
-    shape, grids = _grid(values)
-    points = [dict(zip(grids, coordinates)) for coordinates in zip(*grids.values())]
-    job = _first_sound_job(posed, keywords, points)
-    family = _Family(job.posed, keywords)
-
-    # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
-    size = shape[-1] if job.compiled.kind == "nonlinear" else _share_size(len(points), jobs, executor)
-    shares = [points[start : start + size] for start in range(0, len(points), size)]
-    outcomes = with_bar(_shared_out(family, shares, jobs, executor), len(points), progress)
-    least_width = 1 if job.options.within else job.options.count  # a region holds as many as it does
-    sweep = Sweep(grids, shape, [*outcomes], least_width if job.compiled.kind == "eigen" else None)
-
-    failures = [*sweep.failures.values()]
-    if len(failures) == len(sweep) and len({*map(str, failures)}) == 1 and isinstance(failures[0], ProblemError):
-        raise failures[0]  # the fault is the problem's, not a point's
-    if missed := len(sweep) - int(sweep.converged.sum()):
-        message = f"{counted(missed, 'point')} of {len(sweep)} failed or missed the tolerance"
+    run = SweepRun(posed, values, keywords)
+    try:
+        with progress_bar(len(run.points), progress) as advance:
+            run.run(lambda finished: advance(len(finished)), jobs, executor)
+    except KeyboardInterrupt:
+        if all(outcome is None for outcome in run.outcomes):
+            raise
+    result = run.result()
+    if missed := len(result) - int(result.converged.sum()):
+        message = f"{counted(missed, 'point')} of {len(result)} failed or missed the tolerance"
+        if result.interrupted:
+            message = f"the sweep was interrupted, and {counted(missed, 'point')} of {len(result)} did not converge"
         warnings.warn(f"{message}; see converged and failures.", AccuracyWarning, stacklevel=3)
-    return sweep
+    elif failure := first_failed_report(point for point in result if point is not None):
+        warnings.warn(failure, AccuracyWarning, stacklevel=3)
+    return result
 
 
-def _grid(values: Mapping[str, Iterable[complex]]) -> tuple[tuple[int, ...], dict[str, Array]]:
+def _grid(values: Mapping[Any, Iterable[complex]]) -> tuple[tuple[int, ...], dict[str, Array]]:
     """Its shape, and each parameter's value at every point."""
     if not isinstance(values, Mapping) or not values:
         raise ProblemError('sweep takes a dictionary of values, such as {"a": [0, 0.5, 1]}.')
-    axes = [_axis(name, numbers) for name, numbers in values.items()]
+    axes = [*by_canonical_name({name: _axis(name, numbers) for name, numbers in values.items()}).values()]
     shape = tuple(map(len, axes))
     if math.prod(shape) > limits.SWEEP_POINTS:
         raise ProblemError(f"the sweep has more points than the limit of {limits.SWEEP_POINTS:,}. Use a coarser grid.")
-    return shape, {name: grid.ravel() for name, grid in zip(values, np.meshgrid(*axes, indexing="ij"))}
+    return shape, {spelling_of(name): grid.ravel() for name, grid in zip(values, np.meshgrid(*axes, indexing="ij"))}
 
 
 def _axis(name: str, numbers: Iterable[complex]) -> Array:
@@ -111,15 +165,6 @@ def _share_size(count: int, jobs: int, executor: Executor | None) -> int:
     return min(_LARGEST_SHARE, math.ceil(count / shares))
 
 
-def _shared_out(family: _Family, shares: list[list[Point]], jobs: int, executor: Executor | None) -> Iterator[Outcome]:
-    if jobs == 1 and executor is None:
-        for share in shares:
-            yield from family.outcomes(share)
-        return
-    for share, outcomes in zip(shares, ordered_map(family.solve_share, shares, jobs=jobs, executor=executor)):
-        yield from [outcomes] * len(share) if isinstance(outcomes, TrigopsError) else outcomes
-
-
 @dataclass(frozen=True)
 class _Family:
     """The problem, at a sound point, and its options: all that a worker needs."""
@@ -127,22 +172,25 @@ class _Family:
     posed: Posed
     keywords: Keywords
 
-    def solve_share(self, points: list[Point]) -> list[Outcome]:
-        return [*self.outcomes(points)]
-
-    def outcomes(self, points: list[Point]) -> Iterator[Outcome]:
+    def solve_share(self, share: list[tuple[int, Point]], emit: Emit) -> None:
+        """Points that are solved together are handed over together, and each other one as soon as it is finished."""
         job = pipeline.settle(self.posed, self.keywords)
         neighbour: tuple[Point, Solution] | None = None
-        for point, stacked in zip(points, pipeline.solve_stacked(job, points)):
-            check_time()  # of a limit on the whole sweep, where there is one
-            try:
-                result = self._solve(point, neighbour) if stacked is None else stacked
-            except TrigopsError as error:
-                yield error.with_traceback(None)
+        stacked = pipeline.solve_stacked(job, [point for _, point in share])
+        for is_solved, group in groupby(zip(share, stacked), lambda pair: pair[1] is not None):
+            if is_solved:
+                emit([(place, spectrum) for (place, _), spectrum in group])
                 continue
-            if job.compiled.kind == "nonlinear" and isinstance(result, Solution):
-                neighbour = point, result
-            yield result
+            for (place, point), _ in group:
+                check_time()  # of a limit on the whole sweep, where there is one
+                outcome: Outcome
+                try:
+                    outcome = self._solve(point, neighbour)
+                except TrigopsError as error:
+                    outcome = error.with_traceback(None)
+                if job.compiled.kind == "nonlinear" and isinstance(outcome, Solution):
+                    neighbour = point, outcome
+                emit([(place, outcome)])
 
     def _solve(self, point: Point, neighbour: tuple[Point, Solution] | None) -> Solution | Spectrum:
         job = pipeline.settle(self.posed.with_values(point), self.keywords)

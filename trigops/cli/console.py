@@ -95,4 +95,5 @@ def _give_up_output(error: OSError) -> NoReturn:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail again
     if isinstance(error, BrokenPipeError):
         sys.exit(_PIPE_CLOSED)
-    raise click.ClickException(f"cannot write to standard output: {error.strerror}.")
+    click.echo(f"Error: cannot write to standard output: {error.strerror}.", err=True)
+    sys.exit(1)  # an exception would be taken for a failure of the problem under way

@@ -199,11 +199,7 @@ def solve(
     if math.prod(len(axis) for _, axis in axes) > limits.SWEEP_POINTS:
         raise click.UsageError(f"the sweep is past the limit of {limits.SWEEP_POINTS:,} points. Use fewer.")
     axes = [span] if span else axes
-    swept = [name for name, _ in axes]
-    if twice := [name for name in swept if swept.count(name) > 1 or name in _params(settings, tables)]:
-        raise click.UsageError(
-            f"'{twice[0]}' is given twice. Keep one --{'follow' if span else 'sweep'} or --set for it."
-        )
+    _refuse_repeated(axes, (*settings, *tables), f"--{'follow' if span else 'sweep'} or --set")
     inputs = _inputs(paths, texts)
     from trigops.cli.reports import Request
     from trigops.cli.runs import solve_all
@@ -262,10 +258,21 @@ def check(paths: Sequence[str], texts: Sequence[str], settings: Named, tables: N
 
 
 def _params(settings: Named, tables: Named) -> dict[str, object]:
-    names = [name for name, _ in (*settings, *tables)]
-    if twice := [name for name, _ in tables if names.count(name) > 1]:
-        raise click.UsageError(f"'{twice[0]}' is given twice. Keep one --data or --set for it.")
-    return dict([*settings, *tables])
+    from trigops.language.names import canonical_name
+
+    _refuse_repeated(tables, settings, "--data or --set")
+    last = {canonical_name(name): (name, value) for name, value in (*settings, *tables)}  # a later --set overrides
+    return dict(last.values())
+
+
+def _refuse_repeated(single: Named, others: Named, flags: str) -> None:
+    """Each name among `single` may be given only once, in any spelling."""
+    from trigops.language.names import canonical_name
+
+    names = [canonical_name(name) for name, _ in (*single, *others)]
+    for name, _ in single:
+        if names.count(canonical_name(name)) > 1:
+            raise click.UsageError(f"'{name}' is given twice. Keep one {flags} for it.")
 
 
 def _inputs(paths: Sequence[str], texts: Sequence[str]) -> list[Input]:

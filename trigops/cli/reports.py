@@ -1,32 +1,33 @@
-"""One input to its finished output. This runs in the workers, so that formatting and drawing are shared out too."""
+"""The work on one input, which hands over its results as they finish. This runs in the workers."""
 
 from __future__ import annotations
 
 import io
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from trigops import pipeline
-from trigops.batch.attempts import attempt
+from trigops.batch.attempts import Emit, as_failure
+from trigops.batch.progress import progress_bar
 from trigops.batch.shared import used_options, used_values
-from trigops.cli.formats import json_lines
+from trigops.budget import check_time
 from trigops.cli.inputs import Input
-from trigops.cli.tables import failure_text, result_text, sweep_text
-from trigops.errors import AccuracyWarning, TrigopsError, counted
+from trigops.errors import AccuracyWarning
+from trigops.hints import Axes
 from trigops.options import Keywords, Params
 from trigops.problem import Problem
-from trigops.request import Job
-from trigops.results.records import Record, Where, record_of
+from trigops.request import Posed
+from trigops.results.branch import Station, station_record
+from trigops.results.records import Outcome, Record, Where, record_of
+from trigops.results.solution import Solution
 from trigops.results.spreadsheet import Sheet
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    from matplotlib.axes import Axes
-
-STATUSES = ("ok", "inaccurate", "error")  # from best to worst
 _PICTURE_DPI = 120
 
 
@@ -54,59 +55,134 @@ class Request:
         return Sheet(["source", *places], [*self.axes], ["index", "x"])
 
 
-@dataclass(frozen=True)
-class Report:
-    status: str
-    output: str
-    diagnostics: tuple[str, ...] = ()
-    picture: bytes | None = None
-    interrupted: bool = False  # it holds what was found until then
+class Found(NamedTuple):
+    """One of several solutions, which are shown by `size` once the search has ended."""
+
+    size: tuple[float, float]
+    record: Record
 
 
-def solved(
-    request: Request, given: Input, progress: bool | None = False, jobs: int = 1, executor: Executor | None = None
-) -> Report:
-    """The last three are for the points of a sweep."""
+class Ending(NamedTuple):
+    """Why a branch or a search ended."""
+
+    notes: Sequence[str]
+
+
+class Picture(NamedTuple):
+    """A PNG file, or why there is none."""
+
+    data: bytes
+    failure: str = ""
+
+
+Part = list[Record] | Found | Ending | Picture | str  # what the work emits; a string is output as it stands
+
+
+class Sharing(NamedTuple):
+    """How the points of a single problem's sweep are shared out and shown."""
+
+    jobs: int = 1
+    executor: Executor | None = None
+    progress: bool | None = False
+
+
+def solve_input(request: Request, sharing: Sharing, given: Input, emit: Emit) -> None:
     problem, axes = _problem(request, given)
     options = used_options(problem.kind, request.options) if request.several else request.options
+    results: Sequence[Drawable]
     if request.finds_all and not (request.several and problem.kind == "eigen"):
-        return _all_solutions(request, given, pipeline.settle(problem._posed, options))
-    if axes and request.follows:
-        from trigops.batch.following import follow
-
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # each point has its status
-            branch = follow(problem._posed, axes, options, progress)
-        report = _report(request, [*branch._records(given.name, request.where)], [branch])
-        return replace(report, interrupted=branch.interrupted)
-    if axes:
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            sweep = problem.sweep(axes, progress=progress, jobs=jobs, executor=executor, **options)
-        return _report(request, [*sweep._records(given.name, request.where)], [sweep])
-    result = pipeline.solve(pipeline.settle(problem._posed, options))
-    return _report(request, [record_of(given.name, result, request.where)], [result])
-
-
-def _all_solutions(request: Request, given: Input, job: Job) -> Report:
-    from trigops.batch.several import search
-
-    found, notes = search(job, None)
-    records = [record_of(given.name, solution, request.where, solution=index) for index, solution in enumerate(found)]
-    records[-1].get("notes", []).extend(notes)
-    return _report(request, records, found)
+        results = _search(request, given.name, problem._posed, options, emit)
+    elif axes and request.follows:
+        results = _follow(request, given.name, problem._posed, axes, options, sharing.progress, emit)
+    elif axes:
+        results = _sweep(request, given.name, problem._posed, axes, options, sharing, emit)
+    else:
+        result = pipeline.solve(pipeline.settle(problem._posed, options))
+        emit([record_of(given.name, result, request.where)])
+        results = [result]
+    if request.plot:
+        emit(_picture(results))
+    if axes or request.finds_all:
+        check_time()  # a run that the timeout has cut short is not ok
 
 
-def checked(request: Request, given: Input) -> Report:
+def _search(request: Request, source: str, posed: Posed, options: Keywords, emit: Emit) -> Sequence[Drawable]:
+    from trigops.batch.several import search, size_of
+
+    found: list[Solution] = []
+
+    def take(solution: Solution) -> None:
+        found.append(solution)
+        emit(Found(size_of(solution), record_of(source, solution, request.where, solution=None)))
+
+    emit(Ending(search(pipeline.settle(posed, options), None, take)))
+    return sorted(found, key=size_of)
+
+
+def _follow(
+    request: Request,
+    source: str,
+    posed: Posed,
+    span: Mapping[str, Sequence[complex]],
+    options: Keywords,
+    progress: bool | None,
+    emit: Emit,
+) -> Sequence[Drawable]:
+    from trigops.batch.following import follow
+
+    (parameter,), indices = span, count()
+
+    def take(station: Station) -> None:
+        emit([station_record(source, parameter, next(indices), station, request.where)])
+
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # each point has its status
+        branch = follow(posed, span, options, progress, take)
+    emit(Ending(branch.notes))
+    if branch.interrupted:
+        raise KeyboardInterrupt
+    return [branch]
+
+
+def _sweep(
+    request: Request,
+    source: str,
+    posed: Posed,
+    axes: Mapping[str, Sequence[complex]],
+    options: Keywords,
+    sharing: Sharing,
+    emit: Emit,
+) -> Sequence[Drawable]:
+    from trigops.batch.sweeps import Finished, SweepRun
+
+    run = SweepRun(posed, axes, options)
+
+    def record(place: int, outcome: Outcome) -> Record:
+        params = {name: np.asarray(value).item() for name, value in run.points[place].items()}
+        return record_of(source, outcome, request.where, params=params)
+
+    def take(finished: Finished) -> None:
+        emit([record(*pair) for pair in finished])
+        advance(len(finished))
+
+    with progress_bar(len(run.points), sharing.progress) as advance:
+        run.run(take, sharing.jobs, sharing.executor)
+    return [run.result()]
+
+
+def check_input(request: Request, given: Input, emit: Emit) -> None:
     problem, _ = _problem(request, given)
     start, end = problem.check()
     kind = {"bvp": "linear boundary-value", "eigen": "eigenvalue"}.get(problem.kind, problem.kind)
     unknowns = ", ".join(f"{name} (order {order})" for name, order in zip(problem.unknowns, problem.orders))
     interval = f"{problem.variable} from {start:.6g} to {end:.6g}"
-    interval += ", with unknown points at their first guesses" * problem._compiled.has_free_points
-    return Report("ok", f"{given.name}: {kind} problem in {unknowns}, {interval}\n")
+    if problem._compiled.has_free_points:
+        interval += ", with unknown points at their first guesses"
+    emit(f"{given.name}: {kind} problem in {unknowns}, {interval}\n")
 
 
-def failed(request: Request, given: Input, error: TrigopsError) -> Report:
-    return _report(request, [record_of(given.name, error, None)], [])
+def explain_input(request: Request, latex: bool, given: Input, emit: Emit) -> None:
+    derivation = Problem(given.source(), request.values).explain(**request.options)
+    emit((derivation.latex(document=True) if latex else str(derivation)).rstrip("\n") + "\n")
 
 
 def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequence[complex]]]:
@@ -117,37 +193,16 @@ def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequenc
     return Problem(source, used | {name: axis[0] for name, axis in axes.items()}), axes  # so lam is no eigenvalue
 
 
-def _report(request: Request, records: Sequence[Record], results: Sequence[Drawable]) -> Report:
-    picture = attempt(_picture, None, results) if request.plot and results else None
-    status = max((record["status"] for record in records), key=STATUSES.index)
-    diagnostics = []
-    if request.format == "json":
-        output = json_lines(records)
-    elif request.format == "csv":
-        output = request.sheet.lines(records)
-    else:
-        diagnostics = [failure_text(record) for record in records if record["status"] == "error"]
-        if "params" in records[0]:
-            output = sweep_text(records) + "\n"
-        else:
-            output = "\n".join(result_text(record) + "\n" for record in records if record["status"] != "error")
-    if isinstance(picture, TrigopsError):
-        return Report("error", output, (*diagnostics, f"{records[0]['source']}: no picture: {picture}"))
-    return Report(status, output, tuple(diagnostics), picture)
-
-
-def _picture(results: Sequence[Drawable]) -> bytes:
-    from matplotlib.figure import Figure  # not pyplot, which looks for a display
-
-    figure = Figure(layout="constrained")
-    ax = figure.subplots()
-    for result in results:
-        result.plot(ax=ax)
+def _picture(results: Sequence[Drawable]) -> Picture:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=_PICTURE_DPI)
-    return picture.getvalue()
+    try:
+        from matplotlib.figure import Figure  # not pyplot, which looks for a display
 
-
-def summary(counts: Mapping[str, int]) -> str:
-    parts = [f"{counts[status]} {status.replace('error', 'failed')}" for status in STATUSES if counts.get(status)]
-    return f"{counted(sum(counts.values()), 'problem')}: {', '.join(parts)}"
+        figure = Figure(layout="constrained")
+        ax = figure.subplots()
+        for result in results:
+            result.plot(ax=ax)
+        figure.savefig(picture, format="png", dpi=_PICTURE_DPI)
+    except Exception as error:
+        return Picture(b"", str(as_failure(error)))
+    return Picture(picture.getvalue())

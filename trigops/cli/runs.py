@@ -1,30 +1,24 @@
-"""Carries out a command: shares out the inputs, and streams their reports in order."""
+"""Carries out a command: shares out the inputs, and passes their results to the output in order."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from trigops.batch.attempts import attempt
+from trigops.batch.attempts import Work, work_here
 from trigops.batch.shared import check_all_used
 from trigops.cli.console import Console
 from trigops.cli.folder import ResultFolder
 from trigops.cli.inputs import Input
-from trigops.cli.reports import Report, Request, checked, failed, solved, summary
+from trigops.cli.output import PICTURE_SUFFIX, Output, suffix_for
+from trigops.cli.reports import Request, Sharing, check_input, explain_input, solve_input
 from trigops.errors import Source, TrigopsError
-from trigops.problem import Problem
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-_SUFFIXES = {"text": ".txt", "json": ".json", "csv": ".csv"}
-_PICTURE_SUFFIX = ".png"
 
 
 def solve_all(inputs: Sequence[Input], request: Request, out: Path | None, jobs: int, scheduler: str | None) -> bool:
@@ -34,27 +28,27 @@ def solve_all(inputs: Sequence[Input], request: Request, out: Path | None, jobs:
         executor, timeout = None, request.options.get("timeout")
         if scheduler is not None:
             executor, jobs = _connect(stack, scheduler)
+        output = stack.enter_context(_output(inputs, request, out, gap="\n" if request.format == "text" else ""))
         is_local = not (request.follows and executor)  # a branch cannot be shared out
         if request.axes and len(inputs) == 1 and timeout is None and is_local:  # workers take points, not the problem
-            work = partial(solved, request, jobs=jobs, executor=executor, progress=None)
-            reports = _mapped(stack, work, inputs, 1)
+            progress = False if sys.stdout.isatty() else None  # on a terminal, the rows show the progress
+            _run(partial(solve_input, request, Sharing(jobs, executor, progress)), inputs, output)
         else:
-            reports = _mapped(stack, partial(solved, request), inputs, jobs, executor, timeout)
-        return _deliver(inputs, request, reports, out, gap="\n" if request.format == "text" else "")
+            _run(partial(solve_input, request, Sharing()), inputs, output, jobs, executor, timeout)
+    return output.counts["ok"] == len(inputs)
 
 
 def check_all(inputs: Sequence[Input], request: Request, jobs: int) -> bool:
     _check_names(inputs, request)
-    with ExitStack() as stack:
-        return _deliver(inputs, request, _mapped(stack, partial(checked, request), inputs, jobs), None, gap="")
+    with _output(inputs, request) as output:
+        _run(partial(check_input, request), inputs, output, jobs)
+    return output.counts["ok"] == len(inputs)
 
 
 def explain_one(given: Input, request: Request, latex: bool) -> bool:
-    def explained(given: Input) -> Report:
-        derivation = Problem(given.source(), request.values).explain(**request.options)
-        return Report("ok", (derivation.latex(document=True) if latex else str(derivation)).rstrip("\n") + "\n")
-
-    return _deliver([given], request, [attempt(explained, None, given)], None, gap="")
+    with _output([given], request) as output:
+        _run(partial(explain_input, request, latex), [given], output)
+    return output.counts["ok"] == 1
 
 
 def _check_names(inputs: Sequence[Input], request: Request) -> None:
@@ -81,57 +75,35 @@ def _connect(stack: ExitStack, address: str) -> tuple[Executor, int]:
     return executor, max(threads, 1)
 
 
-def _mapped(
-    stack: ExitStack,
-    work: Callable[[Input], Report],
+def _run(
+    work: Work[Input],
     inputs: Sequence[Input],
-    jobs: int,
+    output: Output,
+    jobs: int = 1,
     executor: Executor | None = None,
     timeout: float | None = None,
-) -> Iterable[Report | TrigopsError]:
+) -> None:
     if len(inputs) == 1 and executor is None and timeout is None:  # spares the import of multiprocessing
-        return (attempt(work, None, given) for given in inputs)
-    from trigops.batch.workers import ordered_map
+        work_here(work, inputs, output.receive)
+        return
+    from trigops.batch.workers import share_out
 
-    reports = ordered_map(work, map(Input.loaded, inputs), jobs=jobs, executor=executor, timeout=timeout)
-    return stack.enter_context(closing(reports))
+    share_out(work, map(Input.loaded, inputs), output.receive, jobs=jobs, executor=executor, timeout=timeout)
 
 
-def _deliver(
-    inputs: Sequence[Input], request: Request, reports: Iterable[Report | TrigopsError], out: Path | None, gap: str
-) -> bool:
-    header = request.sheet.header() if request.format == "csv" else ""
-    suffix = ".jsonl" if (request.axes or request.finds_all) and request.format == "json" else _SUFFIXES[request.format]
+@contextmanager
+def _output(inputs: Sequence[Input], request: Request, out: Path | None = None, gap: str = "") -> Iterator[Output]:
+    """However the run ends, what has arrived is written."""
     try:
-        folder = out and ResultFolder(out, (suffix, _PICTURE_SUFFIX), (given.name for given in inputs))
+        suffixes = suffix_for(request), PICTURE_SUFFIX
+        folder = None if out is None else ResultFolder(out, suffixes, (given.name for given in inputs))
     except OSError as error:
         raise click.BadParameter(f"cannot make {out}: {error.strerror}.", param_hint="'--out'") from None
-    counts: Counter[str] = Counter()
-    before = header
     with closing(Console(len(inputs))) as console:
-        for given, outcome in zip(inputs, reports):
-            report = failed(request, given, outcome) if isinstance(outcome, TrigopsError) else outcome
-            unsaved = _save(folder, given, report, header, suffix) if folder else ()
-            if report.output:
-                console.result(before + report.output)
-                before = gap
-            for line in (*report.diagnostics, *unsaved):
-                console.diagnostic(line)
-            counts["error" if unsaved else report.status] += 1
-            console.advance()
-            if report.interrupted:
-                raise KeyboardInterrupt
+        output = Output(inputs, request, console, folder, gap)
+        try:
+            yield output
+        finally:
+            output.close_input()
     if len(inputs) > 1:
-        click.echo(summary(counts), err=True)
-    return counts["ok"] == len(inputs)
-
-
-def _save(folder: ResultFolder, given: Input, report: Report, header: str, suffix: str) -> tuple[str, ...]:
-    """What went wrong, if anything did."""
-    text = header + report.output + "".join(f"{line}\n" for line in report.diagnostics if suffix == _SUFFIXES["text"])
-    contents = {suffix: text.encode("utf-8", "backslashreplace")}
-    try:
-        folder.write(given.stem, contents | ({_PICTURE_SUFFIX: report.picture} if report.picture else {}))
-    except OSError as error:
-        return (f"{given.name}: its result cannot be written: {error.strerror}. Check the --out folder.",)
-    return ()
+        click.echo(output.summary(), err=True)

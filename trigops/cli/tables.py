@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from tabulate import tabulate
 
@@ -11,6 +11,8 @@ from trigops.results.digits import by_mode, by_name, supported
 from trigops.results.records import Record
 
 Columns = dict[str, list[str]]
+
+_NUMBER_WIDTH = 17  # a sign, a point and the most digits that are shown
 
 
 def result_text(record: Record) -> str:
@@ -39,27 +41,64 @@ def result_text(record: Record) -> str:
     return "\n".join([f"{record['source']}: {title}{warning}", *body, *notes])
 
 
-def sweep_text(records: Sequence[Record]) -> str:
-    """A row for each point of an eigenproblem's sweep, and for each x at each point of any other, or of a branch."""
-    rows = []
-    for record in records:
-        point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
-        if "eigenvalues" in record:
-            point |= by_mode(record["name"], record["eigenvalues"], record["errors"])
-            for name, numbers in record["reported"].items():
-                point |= by_mode(name, numbers, record["reported_errors"][name])
-        point |= _constants(record)
-        status = ", ".join(filter(None, (record["status"], record.get("special"))))
-        columns = _functions(record)
-        places = [{record["variable"]: f"{x:.10g}"} for x in record.get("x", ())] or [{}]
-        for index, place in enumerate(places):
-            rows.append((point | place | {name: column[index] for name, column in columns.items()}, status))
-    header = [*{name: None for cells, _ in rows for name in cells}]
-    table = _table([*header, "status"], [[*(cells.get(name, "") for name in header), status] for cells, status in rows])
-    notes = {f"Note: {note}": None for record in records for note in record.get("notes", ())}
-    title = f"{'branch' if 'special' in records[0] else 'sweep'} of {counted(len(records), 'point')}"
-    specials = [_special_text(record) for record in records if record.get("special")]
-    return "\n".join([f"{records[0]['source']}: {title}", table, *specials, *notes])
+class RunningTable:
+    """The table of a sweep or a branch, whose rows are written before the later ones are known.
+
+    So each column has a width that any number fits, and the header is written again if a row brings a new column.
+    """
+
+    def __init__(self, sweep_length: int) -> None:
+        self._sweep_length, self._count = sweep_length, 0
+        self._is_branch = False
+        self._widths: dict[str, int] = {}  # by column
+        self._specials: list[str] = []
+        self._notes: dict[str, None] = {}
+
+    def lines(self, records: Sequence[Record]) -> str:
+        lines = []
+        if not self._count:
+            self._is_branch = "special" in records[0]
+            title = "branch" if self._is_branch else f"sweep of {counted(self._sweep_length, 'point')}"
+            lines.append(f"{records[0]['source']}: {title}")
+        for record in records:
+            self._count += 1
+            self._notes |= dict.fromkeys(f"Note: {note}" for note in record.get("notes", ()))
+            if record.get("special"):
+                self._specials.append(_special_text(record))
+            status = ", ".join(filter(None, (record["status"], record.get("special"))))
+            for cells in _rows(record):
+                if new := {name: _width(name, cell) for name, cell in cells.items() if name not in self._widths}:
+                    self._widths |= new
+                    lines.append(self._line({name: name for name in self._widths}, "status"))
+                    lines.append(self._line({name: "-" * width for name, width in self._widths.items()}, "------"))
+                lines.append(self._line(cells, status))
+        return "".join(f"{line}\n" for line in lines)
+
+    def closing(self) -> str:
+        length = [f"A branch of {counted(self._count, 'point')}."] if self._is_branch else []
+        return "".join(f"{line}\n" for line in (*length, *self._specials, *self._notes))
+
+    def _line(self, cells: Mapping[str, str], status: str) -> str:
+        return "  ".join([*(cells.get(name, "").ljust(width) for name, width in self._widths.items()), status])
+
+
+def _width(name: str, first_cell: str) -> int:
+    is_complex = first_cell.endswith("i")
+    return max(len(name), 2 * _NUMBER_WIDTH if is_complex else _NUMBER_WIDTH)
+
+
+def _rows(record: Record) -> Iterator[dict[str, str]]:
+    """One for a point of an eigenproblem's sweep, and one for each x at a point of any other, or of a branch."""
+    point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
+    if "eigenvalues" in record:
+        point |= by_mode(record["name"], record["eigenvalues"], record["errors"])
+        for name, numbers in record["reported"].items():
+            point |= by_mode(name, numbers, record["reported_errors"][name])
+    point |= _constants(record)
+    columns = _functions(record)
+    places = [{record["variable"]: f"{x:.10g}"} for x in record.get("x", ())] or [{}]
+    for index, place in enumerate(places):
+        yield point | place | {name: column[index] for name, column in columns.items()}
 
 
 def _special_text(record: Record) -> str:

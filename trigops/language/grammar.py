@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cache
 from importlib import resources
+from importlib.resources.abc import Traversable
+from pathlib import Path
 
 from lark import Lark, Token, UnexpectedCharacters
 from lark.lark import PostLex
@@ -31,9 +33,15 @@ class _KeepBars(PostLex):
         return stream
 
 
+def _folder() -> Traversable:
+    """An installed package holds the grammars. In a checkout they stand beside it, whether it is installed or not."""
+    installed = resources.files("trigops").joinpath("grammars")
+    return installed if installed.joinpath("problem.lark").is_file() else Path(__file__).parents[2] / "grammars"
+
+
 @cache
 def grammar(name: str) -> Lark:
-    rules = resources.files("trigops.grammars").joinpath(f"{name}.lark").read_text(encoding="utf-8")
+    rules = _folder().joinpath(f"{name}.lark").read_text(encoding="utf-8")
     return Lark(rules, parser="lalr", lexer="basic", postlex=_KeepBars(), maybe_placeholders=False)
 
 

@@ -25,10 +25,15 @@ _INCREMENT_SIGNS = ("Delta", "delta")
 @lru_cache(maxsize=1024)
 def canonical_name(name: Hashable) -> str:
     r"""α, \alpha and Symbol("alpha") are alpha; V_{0} is V_0; x₀ is x0; and Δx is Delta_x."""
-    typed = plain_characters(str(getattr(name, "name", name))).strip()
+    typed = plain_characters(spelling_of(name)).strip()
     typed = _INCREMENT.sub(lambda sign: f"{sign[1] or sign[2]}_", typed)
     typed = unicodedata.normalize("NFKC", _LATEX_MARKUP.sub("", typed))
     return _SYMBOL_NAMES.get(typed) or _GREEK.sub(lambda letter: _greek_name(letter[0]), typed)
+
+
+def spelling_of(name: Hashable) -> str:
+    """As it was given: a string itself, or the name of a SymPy symbol or function."""
+    return str(getattr(name, "name", name))
 
 
 def _greek_name(letter: str) -> str:

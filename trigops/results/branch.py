@@ -8,12 +8,14 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from trigops.errors import ProblemError, counted
+from trigops.hints import Axes
 from trigops.interpolation.nodes import Array
+from trigops.language.names import ByName
 from trigops.results.digits import supported
 from trigops.results.records import DEFAULT_POINTS, Record, Where, record_of, status_of
 from trigops.results.solution import Solution
@@ -21,9 +23,6 @@ from trigops.results.spreadsheet import Sheet
 from trigops.results.sweep import cells_of
 from trigops.results.text import Table, shortened
 from trigops.stored import Stored
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 FOLD, BRANCH_POINT = "fold", "branch point"
 
@@ -39,6 +38,11 @@ class Station(Stored):
 
     def __repr__(self) -> str:
         return f"<{self.kind or 'point'} at {supported(self.value, self.error)}, error {self.error:.0e}>"
+
+
+def station_record(source: str, parameter: str, index: int, station: Station, where: Where) -> Record:
+    place = {"point": index, "special": station.kind, "params": {parameter: station.value}}
+    return record_of(source, station.solution, where, **place, param_errors={parameter: station.error})
 
 
 class Trail(Protocol):
@@ -129,7 +133,7 @@ class Branch(Stored):
         """At each point, a row for each of `points` values of each unknown. Written to `path` if given."""
         self[0].sample(points)  # so that a bad number of points is an error, and not a row
         sheet = Sheet(["point", "special"], [self.parameter], ["x"])
-        text = sheet.header() + sheet.lines(self._records("", points))
+        text = sheet.header() + sheet.lines(self._records(points))
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
         return text
@@ -164,15 +168,12 @@ class Branch(Stored):
 
     def _by_point(self, named: Callable[[Solution], Mapping[str, complex]]) -> dict[str, Array]:
         rows = [*map(named, self)]
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return ByName({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
-    def _records(self, source: str, where: Where) -> Iterator[Record]:
-        for index, station in enumerate(self._stations):
-            place = {"point": index, "special": station.kind, "params": {self.parameter: station.value}}
-            record = record_of(source, station.solution, where, **place, param_errors={self.parameter: station.error})
-            if index == len(self) - 1 and "notes" in record:
-                record["notes"] += self.notes
-            yield record
+    def _records(self, where: Where) -> list[Record]:
+        records = [station_record("", self.parameter, *pair, where) for pair in enumerate(self._stations)]
+        records[-1].get("notes", []).extend(self.notes)
+        return records
 
     def _table(self) -> Table:
         special = {index for index, station in enumerate(self._stations) if station.kind}

@@ -7,6 +7,8 @@ from typing import Generic, TypeVar, cast
 
 import numpy as np
 
+from trigops.language.names import ByName
+
 Held = TypeVar("Held")
 
 
@@ -32,5 +34,6 @@ class Copied(Generic[Held]):
 
 def _copy(value: object) -> object:
     if isinstance(value, dict):
-        return {key: _copy(item) for key, item in value.items()}
+        copied = {key: _copy(item) for key, item in value.items()}
+        return ByName(copied) if all(isinstance(key, str) for key in value) else copied
     return value.copy() if isinstance(value, np.ndarray) else value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,14 +22,20 @@ DEFAULT_POINTS = 11
 
 
 def record_of(name: str, outcome: Outcome, where: Where, **extra: object) -> Record:
+    """A number that could not be had is NaN, and `missing` says why. It costs no other number."""
     head = {"schema": SCHEMA, "source": name, **extra}
-    if not isinstance(outcome, TrigopsError):
-        try:
-            body = _spectrum(outcome, where) if isinstance(outcome, Spectrum) else _solution(outcome, where)
-            return head | {"status": status_of(outcome), **body, **_reported(outcome), "notes": [*outcome.notes]}
-        except TrigopsError as error:  # a point outside the interval
-            outcome = error
-    return head | _failure(outcome)
+    if isinstance(outcome, TrigopsError):
+        return head | _failure(outcome)
+    if isinstance(outcome, Solution) and isinstance(where, tuple) and not _has_any_number(outcome, where):
+        return head | _failure(outcome._outside(where[0]))
+    missing = [*outcome._failed_reports.values()]
+    body = _spectrum(outcome, where, missing) if isinstance(outcome, Spectrum) else _solution(outcome, where, missing)
+    remarks = {"notes": [*dict.fromkeys([*outcome.notes, *missing])], "missing": [*dict.fromkeys(missing)]}
+    return head | {"status": status_of(outcome), **body, **_reported(outcome), **remarks}
+
+
+def _has_any_number(solution: Solution, points: tuple[float, ...]) -> bool:
+    return bool(solution.constants or solution.reported or solution._covers(np.array(points)).any())
 
 
 def status_of(result: Solution | Spectrum) -> str:
@@ -48,19 +55,19 @@ def _failure(error: TrigopsError) -> Record:
     return {"status": "error", "message": str(error), "type": public_name(error), "reason": reason, **place}
 
 
-def _solution(solution: Solution, where: Where) -> Record:
+def _solution(solution: Solution, where: Where, missing: list[str]) -> Record:
     x = _points([solution], DEFAULT_POINTS if where is None else where)
     return {
         "kind": "bvp",
         "variable": solution.variable,
         "x": x.tolist(),
-        **_function(solution, x),
+        **_function(solution, x, missing),
         "constants": dict(solution.constants),
         "constant_errors": dict(solution.constant_errors),
     }
 
 
-def _spectrum(spectrum: Spectrum, where: Where) -> Record:
+def _spectrum(spectrum: Spectrum, where: Where, missing: list[str]) -> Record:
     record: Record = {
         "kind": "eigen",
         "name": spectrum.name,
@@ -69,16 +76,26 @@ def _spectrum(spectrum: Spectrum, where: Where) -> Record:
         "complete": spectrum.complete,
         "indices": None if spectrum.indices is None else spectrum.indices.tolist(),
     }
-    if where and (modes := spectrum.eigenfunctions):
+    try:
+        modes = spectrum.eigenfunctions if where else ()
+    except TrigopsError as error:
+        modes = ()
+        missing.append(f"The eigenfunctions were not found: {error.message}")
+    if where and modes:
         x = _points(modes, where)
-        record |= {"variable": modes[0].variable, "x": x.tolist(), "eigenfunctions": [_function(m, x) for m in modes]}
+        functions = [_function(mode, x, missing) for mode in modes]
+        record |= {"variable": modes[0].variable, "x": x.tolist(), "eigenfunctions": functions}
     return record
 
 
-def _function(solution: Solution, x: np.ndarray) -> Record:
+def _function(solution: Solution, x: np.ndarray, missing: list[str]) -> Record:
     parts = {name: solution[name] for name in solution.unknowns}
+    is_inside = solution._covers(x)
+    for point in x[~is_inside][:1]:
+        missing.append(solution._outside(point).message)
+    values = {name: iter(part(x[is_inside]).tolist()) for name, part in parts.items()}
     return {
-        "values": {name: part(x).tolist() for name, part in parts.items()},
+        "values": {name: [next(values[name]) if inside else math.nan for inside in is_inside] for name in parts},
         "error": float(solution.error),
         "value_errors": {name: float(part.error) for name, part in parts.items()},
     }

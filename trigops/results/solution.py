@@ -5,32 +5,30 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, overload
+from typing import Any, NamedTuple, Protocol, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trigops.derived.curve import Curve
 from trigops.derived.estimates import Estimate
 from trigops.derived.recipes import Leaf, Recipe, apply, leaf, number
 from trigops.derived.ufuncs import UFUNCS
 from trigops.errors import AccuracyWarning, ProblemError, nearest
+from trigops.hints import Axes, Number
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
-from trigops.language.names import canonical_name
+from trigops.language.names import ByName, canonical_name, spelling_of
 from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.digits import by_name, supported
 from trigops.results.text import Table, verdict
 from trigops.solvers.answers import Functions
 from trigops.stored import Stored
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
 
 _SHOWN_POINTS = 6  # fifths of the interval are seldom all zeros, as quarters are
 _END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
@@ -69,6 +67,7 @@ class Solution(Stored):
     _origin: Origin | None = None
     _eigenvalue: Estimate | None = None
     _reported: Mapping[str, Estimate] = MappingProxyType({})
+    _failed_reports: Mapping[str, str] = MappingProxyType({})  # why each that is NaN has no value
 
     def __init__(self, answer: Functions, names: Names, order: int = 0) -> None:
         self._answer, self._names, self._order = answer, names, order
@@ -104,22 +103,22 @@ class Solution(Stored):
         return self._answer.notes
 
     @property
-    def constants(self) -> dict[str, complex]:
+    def constants(self) -> dict[str, Number]:
         """The values of the constants declared with `unknown`."""
-        return dict(zip(self._names.constants, self._answer.constants))
+        return ByName(zip(self._names.constants, self._answer.constants))
 
     @property
     def constant_errors(self) -> dict[str, float]:
-        return dict(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
+        return ByName(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
 
     @property
-    def reported(self) -> dict[str, complex]:
+    def reported(self) -> dict[str, Number]:
         """The values of the problem's `report` statements."""
-        return {name: estimate.value.item() for name, estimate in self._reported.items()}
+        return ByName({name: estimate.value.item() for name, estimate in self._reported.items()})
 
     @property
     def reported_errors(self) -> dict[str, float]:
-        return {name: float(estimate.error) for name, estimate in self._reported.items()}
+        return ByName({name: float(estimate.error) for name, estimate in self._reported.items()})
 
     @property
     def error(self) -> float:
@@ -139,12 +138,12 @@ class Solution(Stored):
         with np.errstate(all="ignore"):
             return self._whole_curve.detail() if self._recipe else self._answer.functions[0].nodes
 
-    def __getitem__(self, name: str) -> Solution:
-        known = [canonical_name(unknown) for unknown in self._names.unknowns]
-        if not isinstance(name, str) or (key := canonical_name(name.rstrip("'"))) not in known:
+    def __getitem__(self, name: Hashable) -> Solution:
+        known, asked = [canonical_name(unknown) for unknown in self._names.unknowns], canonical_name(spelling_of(name))
+        if (key := asked.rstrip("'")) not in known:
             hint = nearest(str(name), self._names.unknowns)
             raise UnknownName(f"{name!r} is not an unknown function; they are {', '.join(self._names.unknowns)}.{hint}")
-        order, chosen = max(self._order, name.count("'")), known.index(key)
+        order, chosen = max(self._order, asked.count("'")), known.index(key)
         if len(known) == 1 and order == self._order:
             return self
         return self._picked(chosen, order) if len(known) > 1 else self._differentiated(order)
@@ -152,12 +151,12 @@ class Solution(Stored):
     __iter__ = None  # a Solution is indexed by name, not by number
 
     @overload
-    def __call__(self, x: float) -> float | complex: ...
+    def __call__(self, x: float) -> Number: ...
     @overload
     def __call__(self, x: Array | Sequence[float]) -> Array: ...
     @overload
-    def __call__(self, x: ArrayLike) -> float | complex | Array: ...
-    def __call__(self, x: ArrayLike) -> float | complex | Array:
+    def __call__(self, x: ArrayLike) -> Any: ...
+    def __call__(self, x: ArrayLike) -> Any:
         """The value at a number, or at every entry of an array."""
         function, points = self._only(), self._inside(x)
         with np.errstate(all="ignore"):
@@ -172,7 +171,7 @@ class Solution(Stored):
             raise ProblemError(f"the order of a derivative must be a whole number from 0 to {DERIVATIVE_ORDER}.")
         return self._differentiated(self._order + int(order))
 
-    def integral(self, a: float | None = None, b: float | None = None) -> float | complex:
+    def integral(self, a: float | None = None, b: float | None = None) -> Number:
         """From a to b, which by default are the ends. Warns where it is much less accurate than the solution."""
         function = self._only()
         if isinstance(function, Curve) or a is not None or b is not None:
@@ -226,7 +225,7 @@ class Solution(Stored):
     def imag(self) -> Solution:
         return self._derived(apply("im", self._curve.recipe))
 
-    def evaluate(self, text: str) -> float | complex | Solution:
+    def evaluate(self, text: str) -> Any:
         """An expression in the problem's language and names, such as "integral(x*u'^2)" or "u(0) + max(u)".
 
         It gives a number, or a Solution if it depends on the variable.
@@ -343,13 +342,18 @@ class Solution(Stored):
             raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
         if points.size and start <= np.minimum.reduce(points, None) and np.maximum.reduce(points, None) <= end:
             return points
-        slack = error + _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
-        outside = ~((points >= start - slack) & (points <= end + slack))
-        if outside.any():
-            raise OutsideInterval(
-                f"{self.variable} = {points[outside].flat[0]:g} is outside the interval [{start:g}, {end:g}]."
-            )
+        for point in points[~self._covers(points, error)][:1]:
+            raise self._outside(point)
         return np.clip(points, start, end)
+
+    def _covers(self, points: Array, error: float = 0) -> Array:
+        start, end = self.interval
+        slack = error + _END_ROUNDING * max((abs(point) for point in (start, end) if abs(point) < math.inf), default=0)
+        return (points >= start - slack) & (points <= end + slack)
+
+    def _outside(self, point: float) -> OutsideInterval:
+        start, end = self.interval
+        return OutsideInterval(f"{self.variable} = {point:g} is outside the interval [{start:g}, {end:g}].")
 
     def _picked(self, unknown: int, order: int) -> Solution:
         answer, chosen = self._answer, slice(unknown, unknown + 1)
@@ -423,7 +427,7 @@ def _combined(name: str, *operands: object) -> Solution:
     return first._derived(UFUNCS[name](*recipes), others)
 
 
-def _trusted(estimate: Estimate, what: str) -> float | complex:
+def _trusted(estimate: Estimate, what: str) -> Number:
     if estimate.doubtful or math.isinf(estimate.error):
         warnings.warn(f"{what} may be off by about {estimate.error:.0e}.", AccuracyWarning, stacklevel=3)
     return estimate.value.item()

@@ -5,22 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from trigops.derived.estimates import Estimate
 from trigops.errors import counted
+from trigops.hints import Axes
 from trigops.interpolation.nodes import Array
+from trigops.language.names import ByName
 from trigops.results.copies import Copied
 from trigops.results.digits import supported
 from trigops.results.solution import Names, Origin, Solution
 from trigops.results.text import Table, shortened, verdict
 from trigops.solvers.answers import UNCOUNTED, Census, Functions
 from trigops.stored import Stored
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Deferred = partial  # its name in pickles of format 1
 
@@ -36,6 +35,7 @@ class Spectrum(Stored):
     errors = Copied[Array]()
     _origin: Origin | None = None
     _reported: Mapping[str, Sequence[Estimate]] = MappingProxyType({})
+    _failed_reports: Mapping[str, str] = MappingProxyType({})  # why each that is NaN, for some mode, has no value
 
     def __init__(
         self,
@@ -85,11 +85,11 @@ class Spectrum(Stored):
     @property
     def reported(self) -> dict[str, Array]:
         """The values of the problem's `report` statements, by mode."""
-        return {name: np.array([mode.value for mode in modes]) for name, modes in self._reported.items()}
+        return ByName({name: np.array([mode.value for mode in modes]) for name, modes in self._reported.items()})
 
     @property
     def reported_errors(self) -> dict[str, Array]:
-        return {name: np.array([mode.error for mode in modes], float) for name, modes in self._reported.items()}
+        return ByName({name: np.array([mode.error for mode in modes], float) for name, modes in self._reported.items()})
 
     def _report(self, reported: Mapping[str, Sequence[Estimate]]) -> None:
         self._reported = reported

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,7 +39,7 @@ class Sheet:
         rows, trailing = [*_numbers(record)] or [{}], self._trailing
         rows[0]["message"] = _message(record)
         for cells in rows:
-            cells["status"] = record["status"]
+            cells.setdefault("status", record["status"])
             yield [*head, *(cells.get(column, "") for column in trailing)]
 
 
@@ -66,6 +67,8 @@ def _numbers(record: Record) -> Iterator[Cells]:
 
 
 def _number(name: str, value: complex, error: float, **place: object) -> Cells:
+    if cmath.isnan(value):
+        return {"name": name, "status": "error", **place}
     return {"name": name, "real": value.real, "imag": value.imag, "error": error, **place}
 
 

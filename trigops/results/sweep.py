@@ -5,14 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trigops.errors import ProblemError, TrigopsError, counted
+from trigops.hints import Axes
 from trigops.interpolation.nodes import Array
+from trigops.language.names import ByName
 from trigops.results.copies import Copied
 from trigops.results.digits import by_mode, by_name
+from trigops.results.either import Result
 from trigops.results.records import DEFAULT_POINTS, Outcome, Record, Where, record_of, status_of
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
@@ -20,11 +24,7 @@ from trigops.results.spreadsheet import Sheet
 from trigops.results.text import Table, shortened
 from trigops.stored import Stored
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
-
-Result = TypeVar("Result", Solution, Spectrum)
+Kind = TypeVar("Kind", Solution, Spectrum)
 _SHOWN_EIGENVALUES = 5
 
 
@@ -32,29 +32,36 @@ class Sweep(Stored):
     """`sweep[i]` is the result at point i, where each parameter has the value `values[name][i]`.
 
     With several parameters the points are all their combinations, the last varying fastest; reshape an array to `shape`
-    to get the grid. A point that failed holds NaN in the arrays, and its error is in `failures`.
+    to get the grid. A point that failed holds NaN in the arrays, and its error is in `failures`. So do the points
+    that were not reached, if the sweep was `interrupted`.
     """
 
     values = Copied[dict[str, Array]]()
+    interrupted: bool = False
 
     def __init__(
-        self, values: Mapping[str, Array], shape: tuple[int, ...], outcomes: Sequence[Outcome], k: int | None
+        self,
+        values: Mapping[str, Array],
+        shape: tuple[int, ...],
+        outcomes: Sequence[Outcome],
+        k: int | None,
+        interrupted: bool = False,
     ) -> None:
-        self.values, self.shape = dict(values), shape
+        self.values, self.shape, self.interrupted = dict(values), shape, interrupted
         self._outcomes, self._k = tuple(outcomes), k
 
     def __len__(self) -> int:
         return len(self._outcomes)
 
-    def __getitem__(self, index: int) -> Solution | Spectrum:
+    def __getitem__(self, index: int) -> Result:
         """Raises the error of a point that failed."""
         if isinstance(outcome := self._outcomes[index], TrigopsError):
             raise outcome
-        return outcome
+        return cast(Result, outcome)
 
-    def __iter__(self) -> Iterator[Solution | Spectrum | None]:
+    def __iter__(self) -> Iterator[Result | None]:
         """Each result, and None for a point that failed."""
-        return (None if isinstance(outcome, TrigopsError) else outcome for outcome in self._outcomes)
+        return (None if isinstance(outcome, TrigopsError) else cast(Result, outcome) for outcome in self._outcomes)
 
     @property
     def kind(self) -> str:
@@ -112,7 +119,7 @@ class Sweep(Stored):
         if isinstance(first := self._first(), Solution):
             first.sample(points)  # so that a bad number of points is an error, and not a row
         sheet = Sheet([], [*self.values], ["index" if self._k else "x"])
-        text = sheet.header() + sheet.lines(self._records("", None if self._k else points))
+        text = sheet.header() + sheet.lines(self._records(None if self._k else points))
         if path is not None:
             Path(path).write_text(text, encoding="utf-8")
         return text
@@ -134,22 +141,22 @@ class Sweep(Stored):
     def _repr_html_(self) -> str:
         return self._table().html()
 
-    def _each(self, kind: type[Result]) -> list[Result | None]:
+    def _each(self, kind: type[Kind]) -> list[Kind | None]:
         """The results, and None for a point that failed."""
         return [outcome if isinstance(outcome, kind) else None for outcome in self._outcomes]
 
     def _first(self) -> Solution | Spectrum | None:
         return next((result for result in self if result is not None), None)
 
-    def _records(self, source: str, where: Where) -> Iterator[Record]:
+    def _records(self, where: Where) -> Iterator[Record]:
         values = self.values
         for index, outcome in enumerate(self._outcomes):
-            yield record_of(source, outcome, where, params={name: values[name][index].item() for name in values})
+            yield record_of("", outcome, where, params={name: values[name][index].item() for name in values})
 
     def _by_point(self, numbers: Callable[[Solution | Spectrum], Mapping[str, complex | Array]]) -> dict[str, Array]:
         rows = [{} if result is None else numbers(result) for result in self]
         stacked = self._padded if self._k else np.array
-        return {name: stacked([row.get(name, np.nan) for row in rows]) for name in max(rows, key=len)}
+        return ByName({name: stacked([row.get(name, np.nan) for row in rows]) for name in max(rows, key=len)})
 
     def _padded(self, rows: Sequence[object]) -> Array:
         """[point, index]. A point that has no array, or a short one, is filled with NaN."""
