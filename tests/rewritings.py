@@ -11,13 +11,15 @@ import numpy as np
 import sympy as sp
 
 import trigops
-from trigops.symbolic.atoms import Approach, Branch, Delta, Known, Prime, jet, split_jet
+from trigops.symbolic.atoms import SWITCHES, Approach, Branch, Delta, Known, Prime, jet, split_jet
 
 SLACK = 10  # how far a true error may exceed its estimate
 CLAIMS = ("no-solution", "not-unique")  # the verdicts that state a mathematical fact
 FILES = sorted((Path(__file__).parent / "cases").glob("*.json"))
 CASES = [case for file in FILES for case in json.loads(file.read_text(encoding="utf-8"))]
 ANSWERED = [case for case in CASES if "values" in case or "eigenvalues" in case or case.get("verdict") in CLAIMS]
+
+DECADES = (-30, -24, -18, -15, -12, -9, -6, 6, 9, 12, 15, 18, 24, 30)
 
 At, Integral = sp.Function("At"), sp.Function("integral")  # At(derivative of an unknown, point)
 FRESH_NAMES = ["w", "phi", "Q", "h_1", "rho", "zeta", "B2", "psi", "s", "tau", "m", "Temp", "xi", "G", "kappa", "z"]
@@ -176,6 +178,29 @@ def stretched(draft, chance):
     return moved(draft, sp.S.Zero, sp.Rational(chance.choice(["2", "1/3", "0.7", "1000", "0.001"])))
 
 
+def special_points(draft):
+    """The finite ends, the points of the conditions, and those at which a coefficient switches or blows up."""
+    values = {parts[0]: parts[1] for kind, _, parts in draft.statements if kind == "definition"}
+    points = [*draft.parts("interval")[1:], *(at.args[1] for part in draft.parts() for at in part.atoms(At))]
+    for node in (node for part in draft.parts("equation") for node in sp.preorder_traversal(part)):
+        if isinstance(node, SWITCHES) or (node.is_Pow and node.exp.is_negative):
+            slope = node.args[0].coeff(draft.variable)
+            points += [draft.variable - node.args[0] / slope] if slope.is_number and slope else []
+    points = [sp.expand(point).xreplace(values) for point in points]
+    return sorted({point for point in points if point.is_number and point.is_finite}, key=float)
+
+
+def centred(draft, chance):
+    """One of the special points is put on 0."""
+    points = [point for point in special_points(draft) if point]
+    return moved(draft, chance.choice(points), sp.S.One) if points else draft
+
+
+def in_other_units(draft, chance):
+    """As a problem in metres is, for a nucleus or a galaxy."""
+    return moved(draft, sp.S.Zero, sp.Rational(chance.choice(["1", "2.6"])) * sp.Integer(10) ** chance.choice(DECADES))
+
+
 def scaled(draft, chance):
     """Both sides of one equation or condition, times a number."""
     statements = [*draft.statements]
@@ -234,7 +259,18 @@ def reordered(draft, chance):
 
 
 # In the order in which they apply: none needs to know what a later one adds.
-REWRITINGS = (as_system, shifted, stretched, scaled, with_parameter, with_definition, renamed, reordered)
+REWRITINGS = (
+    as_system,
+    shifted,
+    centred,
+    stretched,
+    in_other_units,
+    scaled,
+    with_parameter,
+    with_definition,
+    renamed,
+    reordered,
+)
 
 
 class Trial(NamedTuple):

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 from sympy import Expr, Symbol
 
-from trigops.budget import OverBudget
+from trigops.budget import OverBudget, check_time
 from trigops.coefficients.callables import KnownFunction
 from trigops.coefficients.instance import Value
 from trigops.derived.curve import Curve
@@ -181,6 +181,7 @@ class _Evaluation:
             return self._recipe(query.formula, query, {})
 
     def number(self, query: Query) -> Estimate:
+        check_time()
         estimate = self.function(query).constant
         assert estimate
         if np.isnan(estimate.value):

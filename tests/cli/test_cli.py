@@ -109,7 +109,7 @@ def test_points_ask_for_the_eigenfunctions():
 
 
 def test_a_point_outside_the_interval_is_an_error_row():
-    (record,) = records("-e", STRING, "--at", 4, code=1)
+    (record,) = records("-e", "u'' = 1; u(0) = u(1) = 0", "--at", 4, code=1)
     assert record["type"] == "ProblemError" and "outside the interval" in record["message"]
 
 

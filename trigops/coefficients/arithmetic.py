@@ -176,6 +176,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{
         "Magnitude": np.abs,
         "Abs": np.abs,
+        "expm1": np.expm1,
+        "log1p": np.log1p,
         "Known": _known,
         "Defined": _defined,
         "Delta": np.zeros_like,

@@ -13,9 +13,9 @@ from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.surrogate import Surrogate, fit
 
-_WIDE_RANGE = 1e9  # a range this long comes from an infinite interval, and is fitted decade by decade
+_WIDE_RANGE = 1e9  # units: a range this long comes from an infinite interval, and is fitted decade by decade
 _DECADES = 1.0371 * 10.0 ** np.arange(-9, 20)  # not round, since jumps are: one on an edge would go unseen
-_OUTWARD = 2.0 ** np.arange(-30, 61)  # doubling, so that the last good point is at least halfway to the overflow
+_OUTWARD = 2.0 ** np.arange(-150, 151)  # doubling, so that the last good point is at least halfway to the overflow
 _SHORTEST_FIT = 1e-3  # of its distance from 0: a shorter range does not show a slope
 _JUMP = 1e-7  # of the largest value: more than a fitted slope is off by
 _COVERED = 1e-9  # of a table's range: an end this far outside it was rounded, in the file or by the solver
@@ -26,6 +26,7 @@ class KnownFunction:
     """Evaluates a callable and its derivatives on arrays. `noise` is the relative error of what it has returned."""
 
     may_stray = False  # whether its arguments are on their way to an answer, and may leave a table's range
+    unit = 1.0  # the problem's unit of length
 
     def __init__(self, name: str, function: Any) -> None:
         self.name = name
@@ -95,7 +96,7 @@ class KnownFunction:
             return knots, np.zeros(0)
         surrogate = self._fitted(low, high)
         self.noise = max(self.noise, surrogate.noise(0, low, high))
-        return np.array(surrogate.rough_points), np.setdiff1d(surrogate.edges[1:-1], [*_DECADES, *-_DECADES])
+        return np.array(surrogate.rough_points), np.setdiff1d(surrogate.edges[1:-1], self._decades)
 
     def jumps(self, order: int) -> bool:
         """Whether this derivative jumps within the range of arguments `seen`."""
@@ -106,6 +107,10 @@ class KnownFunction:
         size = np.abs(self.evaluate(order, np.linspace(low, high, 65))).max()
         gaps = np.abs(self.evaluate(order, points + step) - self.evaluate(order, points - step))
         return bool(np.any(gaps > _JUMP * size))
+
+    @property
+    def _decades(self) -> list[float]:
+        return [*self.unit * _DECADES, *-self.unit * _DECADES]
 
     def _knots_between(self, low: float, high: float) -> Array | None:
         knots = self.knots
@@ -148,9 +153,10 @@ class KnownFunction:
             low, high = self.interval if inside else (low - margin, high + margin)
         knots = self._knots_between(low, high)
         inner = [] if knots is None else knots.tolist()
-        inner += [*_DECADES, *-_DECADES] if high - low > _WIDE_RANGE or self._held != (-np.inf, np.inf) else []
+        if high - low > _WIDE_RANGE * self.unit or self._held != (-np.inf, np.inf):
+            inner += self._decades
         edges = [low, *sorted({point for point in inner if low < point < high}), high]
-        self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), edges)
+        self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), edges, self.unit)
         return self._surrogate
 
     def _call(self, function: Callable[..., Any], x: Array) -> Array:
@@ -191,12 +197,14 @@ class KnownFunction:
 class Inward:
     """Moves a point just inside the interval, so that a coefficient that jumps at an end has its inner value."""
 
+    unit = 1.0  # the problem's unit of length
+
     def __init__(self) -> None:
         self.interval = (-np.inf, np.inf)
 
     def evaluate(self, side: int, point: Array) -> Array:
         start, end = self.interval
-        offset = beside(point, end - start if end - start < np.inf else abs(point) or 1.0)
+        offset = beside(point, end - start if end - start < np.inf else abs(point) or self.unit)
         if side and start < point < end:  # an end has one side only
             return point + side * offset
         return point + offset if point - start < end - point else point - offset

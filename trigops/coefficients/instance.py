@@ -7,7 +7,7 @@ import copy
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from sympy import Expr
@@ -16,6 +16,7 @@ from trigops import limits
 from trigops.coefficients.arithmetic import FLOATS, is_zero
 from trigops.coefficients.callables import Inward, KnownFunction
 from trigops.coefficients.compiled import Compiled, Definition, Value
+from trigops.coefficients.units import unit_of_length
 from trigops.errors import ProblemError, Span, nearest
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
@@ -28,9 +29,14 @@ from trigops.symbolic.program import Program
 _SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
 _SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
 _EXTREME_LENGTH = 1e200  # the length to the power of the order must stay well within the range of floats
-_FARTHEST_POINT = 1e12  # limits at infinity are judged from here outward
+_FARTHEST_POINT = 1e12  # units of length: limits at infinity are judged from here outward
 _INSIDE = np.linspace(0.0031, 0.9957, 61)  # shares that are nothing special
-_E_FOLDINGS = 12  # of distance, each way from 1, that `spread` covers on an infinite interval
+_E_FOLDINGS = 12  # of distance, each way from the unit, that `spread` covers on an infinite interval
+# Before a solve, a nonlinear equation is linearised about a trial state. Its values are no numbers that anyone types,
+# and differ by unknown and by derivative. It takes the first of these sizes at which the equations are in order.
+_TRIAL_VALUE, _BY_DERIVATIVE, _BY_UNKNOWN = 0.6104738261, 0.1301937457, 0.0011709253
+_TRIAL_SIZES = [sign * 10.0**power for power in sorted(range(-30, 31), key=abs) for sign in (1, -1)]
+_MIRRORED_BITS = 30  # of a distance from the middle: with so few, both reflected points are exact
 _NOT_NAMES = dict.fromkeys(("and", "with", "where", "for", "on"), " Separate statements with ';'.")
 _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
 
@@ -57,6 +63,14 @@ class Instance:
                 if math.isinf(end):
                     function.hold_beyond_overflow(self.anchor, direction)
         self.places = [self._inside(point, index) for index, point in enumerate(points[: len(compiled.places)])]
+        self.unit = self.length  # of length
+        self._trial_size = 1.0
+        if self.length == math.inf:
+            self.unit = self._unit_of_infinite_interval(points)
+        for function in (*self.functions, inward):
+            function.unit = self.unit
+        if not all(form.is_linear for form in compiled.equations):
+            self._trial_size = next(filter(self._is_sound_trial, _TRIAL_SIZES), 1.0)
 
     @property
     def noise(self) -> float:
@@ -113,8 +127,10 @@ class Instance:
             return self.start + self.length * shares
         exponents = _E_FOLDINGS * (2 * shares - 1)
         if math.isinf(self.start) and math.isinf(self.end):
-            return np.sinh(exponents)
-        return self.start + np.exp(exponents) if math.isfinite(self.start) else self.end - np.exp(-exponents)
+            return self.unit * np.sinh(exponents)
+        if math.isfinite(self.start):
+            return self.start + self.unit * np.exp(exponents)
+        return self.end - self.unit * np.exp(-exponents)
 
     def with_value(self, name: str, value: Value) -> Instance:
         """For a parameter that neither the points nor other parameters depend on."""
@@ -144,9 +160,8 @@ class Instance:
             {p.order for p, place in zip(self.compiled.probes, self.places) if place == end}
             for end in (self.start, self.end)
         ]
-        offsets = np.ldexp(
-            np.round(np.ldexp(self.spread(np.linspace(0.5, 1, 400)[1:-1]) - middle, 30)), -30
-        )  # reflect exactly
+        bits = _MIRRORED_BITS - round(math.log2(self.unit))
+        offsets = np.ldexp(np.round(np.ldexp(self.spread(np.linspace(0.5, 1, 400)[1:-1]) - middle, bits)), -bits)
         right, left = self.symbol(0, middle + offsets), self.symbol(0, middle - offsets)
         signs = (-1.0) ** (self.compiled.orders[0] - np.arange(right.shape[1]))[:, None]
         is_mirrored = np.all((np.abs(right - signs * left) <= _SAME_POINT * np.abs(right)) | ~np.isfinite(right))
@@ -192,11 +207,11 @@ class Instance:
         return self.compiled.guesses[name](x, *self.known)[0]
 
     def coefficients(self, equation: int, x: Array) -> tuple[Array, list[Array]]:
-        """Of a linear equation; of a nonlinear one, at a state that is nothing special."""
+        """The source and the coefficients of a linear equation; of a nonlinear one, at the trial state."""
         form = self.compiled.equations[equation]
-        return form(
-            [x, *self.known], None if form.is_linear else lambda slot: np.full(x.shape, 0.61 + 0.13 * slot.order)
-        )
+        if form.is_linear:
+            return form([x, *self.known])
+        return form([x, *self.known], partial(self._trial_state, x, self.unit, self._trial_size))
 
     def symbol(self, equation: int, x: Array) -> Array:
         """[power of the eigenvalue, derivative, point]: the equation's coefficients for its own unknown."""
@@ -228,13 +243,50 @@ class Instance:
             raise ProblemError(f"the interval is too long or too short for floating point. Rescale {variable}.")
         if end - start < _SHORTEST_INTERVAL * max(abs(start), abs(end)):
             raise ProblemError(f"the interval is too short for its distance from 0. Shift {variable} to start at 0.")
-        if math.isinf(end - start) and any(_FARTHEST_POINT < abs(point) < math.inf for point in points):
-            raise ProblemError(
-                f"on an infinite interval, points must lie within {_FARTHEST_POINT:g} of 0. Rescale {variable}."
-            )
         if self.model.periodic and math.isinf(end - start):
             raise ProblemError("periodic needs a finite interval: one period.", self.model.periodic)
         return start, end
+
+    def _unit_of_infinite_interval(self, points: list[float]) -> float:
+        def coefficients(equation: int, x: Array, lengths: Array, known: Sequence[Value]) -> list[Array]:
+            form = self.compiled.equations[equation]
+            return form([x, *known], None if form.is_linear else partial(self._trial_state, x, lengths, 1.0))[1]
+
+        sides = [side for side, end in ((-1, self.start), (1, self.end)) if math.isinf(end)]
+        unit = unit_of_length(self.compiled, self.known, self.anchor, sides, points, coefficients)
+        if any(_FARTHEST_POINT * unit < abs(point) < math.inf for point in points):
+            raise ProblemError(
+                f"on an infinite interval, points must lie within {_FARTHEST_POINT:g} times the length over which "
+                f"solutions change, here about {unit:.0e}, of 0. Shift or rescale {self.model.variable}."
+            )
+        return unit
+
+    def _trial_state(self, x: Array, length: Array | float, size: float, slot: Slot) -> Array:
+        """An unknown changes over this length, and the derivative of it that a condition gives is of this size."""
+        value = size * (_TRIAL_VALUE + _BY_DERIVATIVE * slot.order + _BY_UNKNOWN * slot.number)
+        power = self._given_orders.get(slot.number, 0) - slot.order if slot.kind == "jet" else 0
+        return np.broadcast_to(value * length**power, x.shape)
+
+    @cached_property
+    def _given_orders(self) -> dict[int, int]:
+        """By unknown, the lowest derivative to which a condition gives a value other than 0."""
+        forms = [form for form in self.compiled.conditions if form.is_linear and form.has_source]
+        probes = [self.compiled.probes[slot.number] for form in forms for slot in form.slots if slot.kind == "probe"]
+        return {probe.unknown: probe.order for probe in sorted(probes, key=lambda probe: -probe.order)}
+
+    def _is_sound_trial(self, size: float) -> bool:
+        """Whether, at a trial state of this size, each equation has real values and keeps its highest derivative."""
+        self._trial_size, x = size, self.spread(_INSIDE)
+        for equation, form in enumerate(self.compiled.equations):
+            if form.is_linear:
+                continue
+            try:
+                _, coefficients = self.coefficients(equation, x)
+            except ProblemError:  # a callable is not defined there
+                return False
+            if np.isnan(sum(coefficients)).all() or not _has_highest_derivative(self.compiled, equation, coefficients):
+                return False
+        return True
 
     def _inside(self, point: float, index: int) -> float:
         for end in (self.start, self.end):
@@ -345,8 +397,7 @@ def check_equations(instance: Instance) -> None:
     x = instance.spread(_INSIDE)
     for equation, form in enumerate(compiled.equations):
         source, coefficients = instance.coefficients(equation, x)
-        top = ("jet", equation, compiled.orders[equation])
-        if not any(np.count_nonzero(values) for (slot, _), values in zip(form.terms, coefficients) if slot == top):
+        if not _has_highest_derivative(compiled, equation, coefficients):
             raise ProblemError(
                 "with these values the highest derivative has the coefficient 0, so the equation is of lower order. "
                 "Remove that term, and the conditions that it needed.",
@@ -357,6 +408,11 @@ def check_equations(instance: Instance) -> None:
     for form in compiled.conditions if compiled.kind == "eigen" else ():
         if form.has_source and form(instance.known)[0] != 0:
             raise _not_homogeneous(instance, form.span)
+
+
+def _has_highest_derivative(compiled: Compiled, equation: int, coefficients: Sequence[Array]) -> bool:
+    terms = zip(compiled.equations[equation].terms, coefficients)
+    return any(np.count_nonzero(values) for (slot, _), values in terms if slot == compiled.leading_slots[equation])
 
 
 def _not_homogeneous(instance: Instance, span: Span) -> ProblemError:

@@ -14,6 +14,7 @@ from trigops.interpolation.nodes import Array
 
 _NEAR = np.array([1e-7, 1e-11])  # two distances from a point, as shares of the length, at which growth is measured
 _DELTA_REACH = 8  # in steps `beside` a point: how far rounding may leave a breakpoint from the delta that made it
+_WIDTH_AT_ZERO = 1e-6  # units: the point 0 has no size of its own, and few details are narrower than this
 _CROSSING = 1e6  # in the same steps: a simple zero changes sign over this distance
 
 
@@ -27,7 +28,7 @@ class Growth(NamedTuple):
 def growth_towards(instance: Instance, equation: int, point: float, direction: int) -> Growth:
     """From two points beside this one, in the given direction."""
     form, order = instance.compiled.equations[equation], instance.compiled.orders[equation]
-    size = instance.length if instance.length < math.inf else abs(point) or 1.0
+    size = instance.length if instance.length < math.inf else abs(point) or instance.unit
     distances = _NEAR * max(size, 16 * beside(point, 0) / _NEAR[-1])
     source, coefficients = instance.coefficients(equation, point + direction * distances)
     sizes = np.empty((1 + len(coefficients), 2))  # [source or term, distance]
@@ -59,4 +60,6 @@ def delta_strengths(instance: Instance, points: Array) -> list[Array]:
 
 
 def typical_width(instance: Instance, points: Array) -> Array | float:
-    return instance.length if instance.length < np.inf else np.where(points == 0, 1e-6, 0)
+    if instance.length < math.inf:
+        return instance.length
+    return np.maximum(abs(instance.anchor), np.where(points == 0, _WIDTH_AT_ZERO * instance.unit, 0))

@@ -23,7 +23,7 @@ from trigops.interpolation.roots import bisect
 from trigops.symbolic.program import Program
 
 EVEN = np.linspace(0, 1, 257)  # the first sample; detail between its points shows in the inner expressions
-FAR = 10.0 ** np.linspace(-15, 18, 331)  # distances sampled on an infinite interval: from nuclei to galaxies, in metres
+FAR = 10.0 ** np.linspace(-15, 18, 331)  # the distances sampled on an infinite interval, in its unit of length
 LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
 _SUBDIVISION = np.arange(1, 8) / 8  # few rounds matter more than few points
 _ZOOM_ROUNDS = 40  # eightfold each: down to rounding, also beside 0 on an infinite interval
@@ -101,14 +101,16 @@ def _first_sample(instance: Instance) -> Array:
         x[-1] = instance.end
         return x
     anchor = instance.anchor
-    distances = FAR[64 * beside(anchor, 0) < FAR]
+    distances = instance.unit * FAR
+    distances = distances[distances > 64 * beside(anchor, 0)]
     x = np.concatenate([anchor - distances[::-1], [anchor], anchor + distances])
     return x[(instance.start <= x) & (x <= instance.end)]
 
 
 def _resolution(instance: Instance, x: Array) -> Array:
-    """Points nearer than this are one point."""
-    return np.asarray(beside(x, instance.length if instance.length < math.inf else FAR[0] ** 2) / 4)
+    """Points nearer than this are one point. The sample is measured from the anchor, and so has its rounding."""
+    width = instance.length if instance.length < math.inf else max(abs(instance.anchor), instance.unit * FAR[0] ** 2)
+    return np.asarray(beside(x, width) / 4)
 
 
 def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array | None]]:
@@ -116,7 +118,10 @@ def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array 
     kinds, seeks_zeros = instance.compiled.feature_kinds, instance.compiled.has_waves_in_switches
     for rounds_left in reversed(range(_ZOOM_ROUNDS)):
         values = [np.broadcast_to(feature, x.shape) for feature in instance.compiled.features(x, *instance.known)]
-        steps = [_steps(instance, kind, x, feature) for kind, feature in zip(kinds, values)]
+        steps = []
+        for kind, feature in zip(kinds, values):
+            check_time()
+            steps.append(_steps(instance, kind, x, feature))
         coarse = np.zeros(len(x) - 1, bool)
         for kind, feature, step in zip(kinds, values, steps):
             if step is not None and (marked := step > LARGEST_STEP).any():
@@ -131,7 +136,6 @@ def _zoom(instance: Instance, x: Array) -> tuple[Array, list[Array], list[Array 
         coarse &= widths > _resolution(instance, x[1:])
         if not (coarse.any() and rounds_left) or len(x) + coarse.sum() * len(_SUBDIVISION) > _MOST_SAMPLES:
             break
-        check_time()
         x = np.union1d(x, x[:-1][coarse, None] + widths[coarse, None] * _SUBDIVISION)
     return x, values, steps
 
@@ -250,13 +254,13 @@ def _sample_callables(instance: Instance, survey: Survey) -> None:
         survey.breaks.update(breaks)
         survey.rough.update(breaks if function.knots is None else ())
         survey.cuts.update(
-            cut for cut in cuts if min(cut - instance.start, instance.end - cut) > _SAME_POLE * min(instance.length, 1)
+            cut for cut in cuts if min(cut - instance.start, instance.end - cut) > _SAME_POLE * instance.unit
         )
         if function.knots is None and len(cuts) > len(survey.cuts):  # the fit crowds towards an end
             survey.rough.update(
                 end
                 for end in (instance.start, instance.end)
-                if np.abs(np.subtract(cuts, end)).min() <= _SAME_POLE * min(instance.length, 1)
+                if np.abs(np.subtract(cuts, end)).min() <= _SAME_POLE * instance.unit
             )
     survey.breaks = {point for point in survey.breaks if instance.start < point < instance.end}
     survey.cuts -= survey.breaks

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.derived.ends import Limit, end_integral, extrapolated, limit
+from trigops.derived.ends import Limit, end_integral, extrapolated, limit, sinking_point
 from trigops.derived.estimates import Estimate
+from trigops.derived.loads import delta_integral
 from trigops.derived.panels import Resolution, resolve, zeros
-from trigops.derived.recipes import Recipe
+from trigops.derived.recipes import Leaf, Recipe, apply, number
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
@@ -19,6 +20,7 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 _ACCURATE = 1e-7  # a relative error that raises no doubt
 _LOST = 1e4  # nor does this multiple of the relative error of what went in
 _MEANINGLESS = 0.2  # of the integral of |f|: an integral that is less certain may well diverge
+_WELL_BELOW = 4  # a value that is hidden by an error is at most twice that, and it must be seen to have fallen
 _BESIDE_JUMP = 1e-8  # of the interval: a narrower panel only closes in on a jump, whose place has an error too
 
 
@@ -84,9 +86,13 @@ class Curve:
         whole = (start, end) == self.interval
         resolution = self._resolution if whole else resolve(self.recipe, self._guides, start, end)
         integrals, errors = resolution.core.integrals()
-        first, last = (end_integral(resolution, side, math.isinf(point)) for side, point in enumerate((start, end)))
-        value, error = integrals.sum() + first.value + last.value, errors.sum() + first.error + last.error
-        size = np.abs(integrals).sum() + abs(first.value) + abs(last.value)
+        parts = [self._towards(resolution, side, point) for side, point in enumerate((start, end))]
+        parts.append(delta_integral(self.recipe, start, end))
+        value, error = (
+            sum((part.value for part in parts), integrals.sum()),
+            sum((part.error for part in parts), errors.sum()),
+        )
+        size = np.abs(integrals).sum() + sum(abs(part.value) for part in parts)
         # An integrand that is zero within its error everywhere has no size to judge by.
         has_size = np.any(np.abs(integrals) > errors / _MEANINGLESS)
         if not np.isfinite(value + error) or (has_size and error > _MEANINGLESS * size):
@@ -97,9 +103,46 @@ class Curve:
         inherited = self._size * min(end - start, np.ptp(self.window()))
         return Estimate(value, error, self._is_doubtful(error, max(size, inherited)))
 
+    def _towards(self, resolution: Resolution, side: int, end: float) -> Estimate:
+        """The integral over the shells towards one end.
+
+        Far out, the solutions' error may hide a term that is known exactly, as in u + 1e-9/(1 + x). That term is
+        what is left with each solution at its limit, and it is integrated by itself.
+        """
+        found, stop = end_integral(resolution, side, math.isinf(end))
+        sunk = sinking_point(resolution, side) if math.isinf(end) else None
+        if sunk is None or not (rest := self._with_limits(resolution.shells[1 - side][0], sunk, end)):
+            return found
+        beyond = resolve(rest, self._guides, *sorted((sunk if stop is None else stop, end)))
+        if not np.isfinite(beyond.core.values).all():
+            return found
+        (near, errors), (far, _) = beyond.core.integrals(), end_integral(beyond, side, True)
+        if np.isnan(far.value):
+            return far
+        if stop is None or not np.any(np.abs(near) > errors):  # the extrapolation has it, or it is lost in error too
+            return found
+        edge, _ = end_integral(beyond, 1 - side, False)
+        return Estimate(
+            found.value + edge.value + near.sum() + far.value, found.error + edge.error + errors.sum() + far.error
+        )
+
+    def _with_limits(self, origin: float, sunk: float, end: float) -> Recipe | None:
+        """With each solution at its limit, if all have come within their error of it soon after this point."""
+        x, limits = np.array([sunk + (sunk - origin), end]), {}
+        for key, leaf in self.recipe.steps.items():
+            if isinstance(leaf, Leaf):
+                (value, at_end), (error, _), _ = leaf.at(x)
+                if not abs(value - at_end) <= error:
+                    return None
+                limits[key] = number(Estimate(at_end, error))
+        rest = self.recipe.with_steps(limits, _zero_within_error)
+        return rest if limits and (not rest.constant or rest.constant.value) else None
+
     def extreme(self, sign: int) -> tuple[float, Estimate]:
         """The largest (sign 1) or the least (-1), and its place. Of equal ones, an end or else the first."""
         x, values, errors, is_calm = self._samples
+        if np.iscomplexobj(values) and not np.nan_to_num(values.imag).any():
+            return Curve(apply("re", self.recipe), self._guides[0], self._name).extreme(sign)
         if np.iscomplexobj(values):
             raise ProblemError(f"{self._name} is complex, and has no largest or least value. Take its abs first.")
         if np.isnan(self._resolution.core.values).any():
@@ -113,7 +156,8 @@ class Curve:
                 is_lost = (direction * x > direction * shells[0]) & ~(np.abs(values) > _LOST * errors)
                 values = np.where(is_lost, found.value, values)
                 errors = np.where(is_lost, 0, errors)
-        ceiling = np.nanmax(sign * values + np.where(is_calm, errors, 0))
+        is_past = self._is_past_sinking(x, np.nanmax(sign * values - errors))
+        ceiling = np.nanmax(np.where(is_past, -np.inf, sign * values + np.where(is_calm, errors, 0)))
 
         turns = zeros(self._slope.recipe, x[2:])
         at_turns = self.at(turns)
@@ -122,7 +166,22 @@ class Curve:
         best = np.nanargmax(heights - errors)
         chosen = np.argmax((heights >= heights[best] - errors[best]) & (errors <= _LOST * errors[best]))
         error = max(ceiling - heights[chosen], heights[best] + errors[best] - heights[chosen], errors[chosen])
-        return float(x[chosen]), Estimate(sign * heights[chosen], error, self._is_doubtful(error, self._size))
+        is_doubtful = self._is_doubtful(error, self._size)
+        if is_doubtful and not error < max(self._size, abs(heights[chosen])) and np.isinf(self.interval).any():
+            raise ProblemError(
+                f"far out, {self._name} is lost in its error, so its {'largest' if sign > 0 else 'least'} value is not "
+                "known. Solve for this function itself, or on a finite interval."
+            )
+        return float(x[chosen]), Estimate(sign * heights[chosen], error, is_doubtful)
+
+    def _is_past_sinking(self, x: Array, height: float) -> Array:
+        """The points of a tail that has sunk into an error below this height. It counts as zero from there on."""
+        is_past = np.zeros(len(x), bool)
+        for side, (end, found) in enumerate(zip(self.interval, self._limits)):
+            sunk = sinking_point(self._resolution, side) if math.isinf(end) and np.isnan(found.value) else None
+            if sunk is not None and _WELL_BELOW * self.recipe.at(np.array([sunk])).error[0] < height:
+                is_past |= x >= sunk if side else x <= sunk
+        return is_past
 
     def _is_doubtful(self, error: float, size: float) -> bool:
         inherited = max((leaf.error / leaf.scale for leaf in self.recipe.leaves), default=0)
@@ -175,3 +234,8 @@ class Curve:
         direct = Estimate(np.append(at_ends.value, panels.values), np.append(at_ends.error, panels.errors))
         values, errors, _ = self._mended(x, direct)
         return _Samples(x, values, errors, is_calm)
+
+
+def _zero_within_error(recipe: Recipe) -> Recipe:
+    constant = recipe.constant
+    return number(0.0) if constant and abs(constant.value) <= constant.error < math.inf else recipe

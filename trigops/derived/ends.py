@@ -16,6 +16,7 @@ _CLEAR = 1e3  # errors: a number this large has the three digits that show a tre
 _STEPS_LEFT = 20  # a sequence may go on by this many of its last step, as the tenth root of the distance does
 _NO_LIMIT = 1e-2  # of the function's size: a limit that is less certain is none
 _SAME_RATIO = 0.05  # successive ratios of a geometric sequence agree to this
+_CONVINCING_SHELLS = 8  # growth over this many, a factor of 128 in distance, is taken to go on
 _DIVERGENT = 0.995  # a ratio that three digits cannot tell from 1
 
 
@@ -60,10 +61,20 @@ def limit(resolution: Resolution, side: int) -> Limit:
             best = Limit(values[here], error, x[here])
     if best.error <= _NO_LIMIT * max(size, abs(best.value)):
         return best
-    clear = values[firsts][np.abs(values[firsts]) > _CLEAR * errors[firsts]]
-    if len(clear) > 2 and np.isrealobj(clear) and abs(clear[-1]) > max(size, *np.abs(clear[:-1])):
+    is_clear = np.abs(values[firsts]) > _CLEAR * errors[firsts]
+    clear, later = values[firsts][is_clear], values[firsts][np.flatnonzero(is_clear).max(initial=0) + 1 :]
+    # Growth on a few shells is not enough: x¹⁶·exp(-x) still grows where exp(-x) is last known.
+    is_followed_far = len(clear) >= _CONVINCING_SHELLS or (len(clear) > 1 and np.isinf(later[:1]).any())
+    if is_followed_far and np.isrealobj(clear) and abs(clear[-1]) > max(size, *np.abs(clear[:-1])):
         return Limit(math.copysign(math.inf, clear[-1]), math.inf, end)
     return Limit(math.nan, math.inf, end)
+
+
+def sinking_point(resolution: Resolution, side: int) -> float | None:
+    """The point from which the function stays within its error of zero on the way to an end, if there is one."""
+    x, values, errors = (field.ravel() for field in _Approach.of(resolution, side).panels[2:])
+    sunk = np.flatnonzero(np.abs(values) > errors).max(initial=-1) + 1
+    return float(x[sunk]) if sunk < len(x) else None
 
 
 def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
@@ -75,20 +86,20 @@ def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
     return steps and Estimate(values[0] + steps.value, steps.error)
 
 
-def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> Estimate:
-    """Over the shells on one side. The error is infinite where it diverges."""
+def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> tuple[Estimate, float | None]:
+    """Over the shells on one side, and the point beyond which it counts nothing, if any. Divergence gives NaN."""
     panels, shell = _Approach.of(resolution, side)
     if not len(shell):
-        return Estimate(0.0)
+        return Estimate(0.0), None
     integrals, errors = panels.integrals()
     firsts = np.unique(shell, return_index=True)[1]
     whole = slice(None if is_infinite else -1)  # the last at a finite end is what the shells leave over
     terms, term_errors = (np.add.reduceat(field, firsts)[whole] for field in (integrals, errors))
     if summed := _geometric_sum(terms, term_errors):
         plain = Estimate(integrals.sum(), errors.sum())
-        return plain if not is_infinite and plain.error < summed.error < math.inf else summed
+        return plain if not is_infinite and plain.error < summed.error < math.inf else summed, None
     if not is_infinite:
-        return Estimate(integrals.sum(), errors.sum())
+        return Estimate(integrals.sum(), errors.sum()), None
     # Once the function has sunk below its error for good, it counts as zero: its error has no finite integral.
     visible = np.flatnonzero(np.abs(panels.values) > panels.errors)
     sunk = visible[-1] + 1 if len(visible) else 0
@@ -96,7 +107,8 @@ def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> Estima
     height = abs(panels.values[kept, point]) + panels.errors[kept, point]
     distance = abs(panels.x[kept, point] - resolution.shells[1 - side][0])
     kept += point > 0
-    return Estimate(integrals[:kept].sum(), errors[:kept].sum() + height * distance)
+    stop = panels.x[kept, 0] if kept < len(panels.x) else None
+    return Estimate(integrals[:kept].sum(), errors[:kept].sum() + height * distance), stop
 
 
 def _geometric_sum(terms: Array, errors: Array) -> Estimate | None:

@@ -10,6 +10,8 @@ import numpy as np
 from trigops.coefficients.arithmetic import FLOATS
 
 EPS = float(np.finfo(float).eps)
+_TINY = float(np.finfo(float).tiny)
+_MAY_UNDERFLOW = {"exp", "Pow", "sech", "csch", "erfc", "besselk", "airyai"}
 _ROUNDING = 4 * EPS  # of a library function's value
 _MAGNIFIED = 1e4  # a function that multiplies an error by this, and leaves no more digits, is beside a singularity
 
@@ -32,10 +34,22 @@ def operate(name: str, operands: Sequence[Estimate]) -> Estimate:
         return _rounded(a.value + b.value, a.error + b.error, EPS, operands)
     if name == "mul":
         a, b = operands
-        return _rounded(a.value * b.value, abs(a.value) * b.error + a.error * (abs(b.value) + b.error), EPS, operands)
+        error = abs(a.value) * b.error + a.error * (abs(b.value) + b.error)
+        return _with_underflow(_rounded(a.value * b.value, error, EPS, operands), operands)
     if name in _CONTRACTIONS:
         return _rounded(_CONTRACTIONS[name](operands[0].value), operands[0].error, EPS, operands)
-    return perturbed(FLOATS.functions[name], operands)
+    result = perturbed(FLOATS.functions[name], operands)
+    return _with_underflow(result, operands) if name in _MAY_UNDERFLOW else result
+
+
+def _with_underflow(result: Estimate, operands: Sequence[Estimate]) -> Estimate:
+    """A result that is too small for a float is not exactly 0, which matters if a large factor brings it back."""
+    is_tiny = abs(result.value) < _TINY
+    if not np.any(is_tiny):
+        return result
+    for operand in operands:
+        is_tiny = is_tiny & (operand.value != 0)
+    return result._replace(error=result.error + np.where(is_tiny, _TINY, 0))
 
 
 def perturbed(function: Callable[..., Any], operands: Sequence[Estimate], noise: float = _ROUNDING) -> Estimate:

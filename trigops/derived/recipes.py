@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -176,6 +176,21 @@ class Recipe:
                 slopes[key] = _ZERO
         return slopes[self.key]._part(slopes[self.key].key)
 
+    def with_steps(
+        self, replacements: Mapping[str, Recipe], settle: Callable[[Recipe], Recipe] = lambda a: a
+    ) -> Recipe:
+        """With other recipes in the place of some steps. Each step that is rebuilt passes through `settle`."""
+        rebuilt: dict[str, Recipe] = {}
+        for key, step in self.steps.items():
+            if key in replacements:
+                rebuilt[key] = settle(replacements[key])
+            elif isinstance(step, Operation) and step.operands:
+                operands = tuple(rebuilt[operand] for operand in step.operands)
+                rebuilt[key] = settle(_redone(step, operands))
+            else:
+                rebuilt[key] = Recipe({key: step}, key)
+        return rebuilt[self.key]
+
     def _part(self, result: str) -> Recipe:
         """With only the steps that lead to this result."""
         needed = {result}
@@ -202,6 +217,13 @@ def apply(name: str, *operands: Recipe) -> Recipe:
 
 def _call(function: KnownFunction, order: int, argument: Recipe) -> Recipe:
     return _extended(Operation("Known", (argument.key,), function, order), (argument,))
+
+
+def _redone(step: Operation, operands: tuple[Recipe, ...]) -> Recipe:
+    is_finite = all(np.isfinite(operand.constant.value) for operand in operands if operand.constant)
+    if step.name == "mul" and is_finite:  # so that an exact zero removes what it multiplies
+        return operands[0] * operands[1]
+    return _extended(step._replace(operands=tuple(operand.key for operand in operands)), operands)
 
 
 def _extended(step: Operation, operands: tuple[Recipe, ...]) -> Recipe:
@@ -243,12 +265,16 @@ def _chain_rule(step: Operation, operands: list[Recipe], slopes: list[Recipe]) -
             return apply(step.name, *slopes)
         case "mul":
             return slopes[0] * operands[1] + operands[0] * slopes[1]
+        case "expm1":
+            return apply("exp", *operands) * slopes[0]
+        case "log1p":
+            return slopes[0] / (operands[0] + _ONE)
         case "Branch":
             return apply("Branch", operands[0], *slopes[1:])
         case "Magnitude" if operands[0].is_real:
             return apply("Sign", *operands) * slopes[0]
         case "Magnitude":
-            return apply("re", apply("conj", *operands) * slopes[0]) / apply("Magnitude", *operands)
+            return apply("re", apply("conj", *operands) / apply("Magnitude", *operands) * slopes[0])
     total = _ZERO
     for index, slope in enumerate(slopes):
         if slope.key != _ZERO.key:

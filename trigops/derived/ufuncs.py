@@ -11,15 +11,17 @@ from trigops.derived.recipes import Recipe, apply, number
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _OPERATIONS = {
-    **{name: name for name in (*_TRIGONOMETRIC, "exp", "log", "erf", "erfc", "gamma", "reciprocal")},
+    **{name: name for name in (*_TRIGONOMETRIC, "exp", "log", "expm1", "log1p", "erf", "erfc", "gamma", "reciprocal")},
     **{f"arc{name}": f"a{name}" for name in _TRIGONOMETRIC},
     **{f"{kind}v": f"bessel{kind}" for kind in "jyik"},
+    **{"yn": "bessely", "kn": "besselk"},
     **{"absolute": "Magnitude", "fabs": "Magnitude", "sign": "Sign", "conjugate": "conj"},
     **{"power": "Pow", "float_power": "Pow", "floor": "Floor", "ceil": "Ceiling"},
 }
 
 UFUNCS: dict[str, Callable[..., Recipe]] = {
     **{name: partial(apply, operation) for name, operation in _OPERATIONS.items()},
+    **{f"{kind}{order}": partial(apply, f"bessel{kind}", number(order)) for kind in "jyik" for order in (0, 1)},
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -30,15 +32,13 @@ UFUNCS: dict[str, Callable[..., Recipe]] = {
     "sqrt": lambda a: a ** number(0.5),
     "cbrt": lambda a: apply("Sign", a) * apply("Magnitude", a) ** number(1 / 3),
     "exp2": lambda a: number(2) ** a,
-    "expm1": lambda a: apply("exp", a) - number(1),
-    "log1p": lambda a: apply("log", a + number(1)),
     "log2": lambda a: apply("log", a) / number(math.log(2)),
     "log10": lambda a: apply("log", a) / number(math.log(10)),
-    "hypot": lambda a, b: (a * a + b * b) ** number(0.5),
+    "hypot": lambda a, b: apply("Magnitude", a + number(1j) * b),
     "arctan2": lambda y, x: apply("im", apply("log", x + number(1j) * y)),
     "maximum": lambda a, b: apply("Branch", a - b, a, b),
     "minimum": lambda a, b: apply("Branch", a - b, b, a),
-    "heaviside": lambda a, _at_zero: apply("Step", a),
+    "heaviside": lambda a, at_zero: apply("Branch", a, number(1), apply("Branch", -a, number(0), at_zero)),
     "deg2rad": lambda a: a * number(math.pi / 180),
     "rad2deg": lambda a: a * number(180 / math.pi),
 }

@@ -17,7 +17,7 @@ from trigops.symbolic.program import Arithmetic
 
 _ROUNDED_POINT = 8 * np.finfo(float).eps  # sin(pi) is this far from 0, as a share of its argument
 _NOISE = 1e-13  # of the largest Taylor coefficient: numerical differentiation leaves this in one that is 0
-_FAR_OUT = 1e6 * 2.0 ** np.arange(0, 30, 6)  # where a callable shows its power at infinity
+_FAR_OUT = 1e6 * 2.0 ** np.arange(0, 30, 6)  # units of length: where a callable shows its power at infinity
 _OVERFLOWED = 1e100  # a callable that gets this large grows exponentially
 _STEADY_POWER = 1e-4  # between those points
 _SETTLED = 1e-9  # a callable whose values there agree this well has reached its limit
@@ -146,17 +146,21 @@ def _known(function: KnownFunction, order: Series, series: Series) -> Series:
     derivative = int(_number(order).real)
     large, point, small = split(series)
     if large.is_zero:
-        steps = _sign(small) * beside(point.real, 0) + _sign(small) * np.array([0, 1e-7, 1e-5]) * (abs(point) or 1)
+        steps = _sign(small) * beside(point.real, 0) + _sign(small) * np.array([0, 1e-7, 1e-5]) * (
+            abs(point) or function.unit
+        )
         value, near, further = function.evaluate(derivative, point.real + steps)
         if small.is_zero or abs(value) > abs(near - value):
             return value + Series.unknown(0.0) * small
         return _power_law(np.abs(steps[1:]), np.array([near, further]), small * _sign(small))
-    values = function.evaluate(derivative, _sign(large) * _FAR_OUT)
+    far_out = _FAR_OUT * function.unit
+    values = function.evaluate(derivative, _sign(large) * far_out)
     if abs(values[-1]) > _OVERFLOWED:  # how fast it grows no longer matters
         return exp(series * _sign(large)) * (values[-1] / abs(values[-1]) + Series.unknown(0.0) * series**-1)
+    values = np.where(np.abs(values) < 1 / _OVERFLOWED, 0, values)  # what is left of a decay where the callable is held
     if np.abs(values - values[-1])[1:].max() <= _SETTLED * abs(values[-1]):
         return values[-1] + Series.unknown(0.0) * series**-1
-    return _power_law(_FAR_OUT[1:], values[1:], series * _sign(large))
+    return _power_law(far_out[1:], values[1:], series * _sign(large))
 
 
 def _power_law(distances: np.ndarray, values: np.ndarray, series: Series) -> Series:

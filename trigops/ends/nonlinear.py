@@ -23,7 +23,7 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 _DIGITS = 7  # of a computed limit, against the unknown's size: so that one which is 0 or 1 is that exactly
 _SLOW_RATE = 1e-3  # e-foldings across the finite pieces: a slower exponential may be the rounding of a power
 _SHIFT = 0.1  # of a limit, to see whether its neighbours are limits too
-_FAR = 1e8  # where an equation is tested for rest
+_FAR = 1e8  # units of length: where an equation is tested for rest
 
 
 def typed_limits(instance: Instance, end: End) -> dict[int, complex]:
@@ -107,4 +107,5 @@ def _is_free(instance: Instance, end: End, solution: LocalSolution, state: list[
     limits = [series.coefficient() for series in state]
     shifts = [_SHIFT * (max(map(abs, limits)) or 1) * series.coefficient() for series in solution.start]
     moved = [limit + shift for limit, shift in zip(limits, [*shifts, *[0] * len(limits)])]
-    return not any(np.any(residual) for residual in instance.residuals_at_rest(-end.chart.inward * _FAR, moved))
+    far = -end.chart.inward * _FAR * instance.unit
+    return not any(np.any(residual) for residual in instance.residuals_at_rest(far, moved))

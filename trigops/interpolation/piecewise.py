@@ -150,9 +150,10 @@ class PiecewiseFunction:
         return True
 
     def integral(self, order: int = 0) -> np.number:
-        """Of a derivative, over the interval."""
+        """Of a derivative, over the interval. The deltas that it has where a lower one jumps are counted."""
         if order:
-            parts = [np.diff(self.on_piece(i, np.array([-1.0, 1.0]), order - 1))[0] for i in range(len(self.pieces))]
+            first, last = (self.on_piece(index, np.array([t]), order - 1)[0] for index, t in ((0, -1.0), (-1, 1.0)))
+            parts = [last, -first]
         else:
             triples = zip(self.pieces, self.bases, self.coefficients)
             parts = [piece.scale * _integral(basis, coefficients) for piece, basis, coefficients in triples]

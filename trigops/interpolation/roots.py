@@ -14,6 +14,10 @@ _SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
 _HUGE = 1e150  # its square would overflow
 _BISECTIONS = 60  # down to the last bit
 _BESIDE_END = 0.05  # of the interval
+_BESIDE_ZERO = (
+    1e-3  # of the gap between two samples: far outside the rounding of a zero, and near enough to show a jump
+)
+_FALLEN = 1e-2  # of the values that far beside it: at a zero, even a cube root has fallen below this
 _NOISE = 10  # errors: a value smaller than this has no sign
 
 
@@ -25,42 +29,61 @@ class Function(Protocol):
     def window(self) -> tuple[float, float]: ...
 
 
-def roots_of(function: Function, order: int, error: float) -> Array:
-    """Where a derivative changes sign or touches zero. The turning points are sampled too, so close pairs are found."""
+def roots_of(function: Function, order: int, errors_at: Callable[[Array], Array]) -> Array:
+    """Where a derivative changes sign or touches zero. The turning points are sampled too, so close pairs are found.
+
+    Each value is judged by its own error and its neighbours, so that a pole elsewhere hides nothing.
+    """
     ends = [end for end in function.interval if abs(end) < math.inf]
     x = np.union1d(function.detail(_SAMPLES_PER_NODE), ends)
-
-    def slope(points: Array) -> Array:  # of |f|², which has its minima at the zeros of a complex f too
-        return np.asarray((function(points, order).conj() * function(points, order + 1)).real)
-
-    values = function(x, order)
-    if np.iscomplexobj(values):
-        turns = crossings(slope, x, slope(x))
-    else:
-        turns = crossings(lambda points: function(points, order + 1), x, function(x, order + 1))
+    turns = _turning_points(function, order, x)
     x = np.union1d(x, turns)
     values = function(x, order)
     x, values = x[np.isfinite(values)], values[np.isfinite(values)]
-    noise = max(_NOISE * error, 100 * np.finfo(float).eps * np.abs(values).max())
-    visible = np.flatnonzero(np.abs(values) > noise)
+    sizes, noise = np.abs(values), _NOISE * errors_at(x)
+    visible = np.flatnonzero(sizes > noise)
     if not len(visible):
         return np.zeros(0)
-    roots, width = [], np.ptp(function.window())
-    for end, at, value in zip(function.interval, x[[0, -1]], values[[0, -1]]):
+    roots = []
+    for end, index in zip(function.interval, (0, -1)):
         # A function that has only decayed below its error does not rise from the end as it does from a zero.
-        near = np.abs(x - at) < _BESIDE_END * width
-        if at == end and abs(value) <= noise and np.abs(values[near]).max() > _NOISE**2 * noise:
+        near = np.abs(x - x[index]) < _BESIDE_END * np.ptp(function.window())
+        if x[index] == end and sizes[index] <= noise[index] < sizes[near].max() / _NOISE**2:
             roots.append(end)
-    real = not np.iscomplexobj(values)
-    if real:
-        found = crossings(lambda points: function(points, order), x[visible], values[visible])
-        steep = np.abs(function(found, order)) <= noise + 1e-6 * np.abs(values).max()  # else it jumps over zero
-        roots += found[steep].tolist()
-    for before, after in zip(visible[:-1][np.diff(visible) > 1], visible[1:][np.diff(visible) > 1]):
-        if after - before <= _SAMPLES_PER_NODE and not (real and values[before] * values[after] < 0):
-            between = np.intersect1d(x[before:after], turns)
+    before, after = visible[:-1], visible[1:]
+    changes_sign = np.isrealobj(values) & (np.sign(values[before].real) != np.sign(values[after].real))
+    lows, highs = before[changes_sign], after[changes_sign]
+    least_noise = np.minimum(noise[lows], noise[highs])
+    roots += _through_zero(
+        lambda points: function(points, order), x[lows], x[highs], values[lows], least_noise
+    ).tolist()
+    touches = ~changes_sign & (after - before > 1) & (after - before <= _SAMPLES_PER_NODE)
+    for low, high in zip(before[touches], after[touches]):
+        between = np.intersect1d(x[low:high], turns)
+        if sizes[low + 1 : high].max() < max(sizes[low], sizes[high]):  # or it is lost beside a pole, not a zero
             roots += between[len(between) // 2 :][:1].tolist()
     return np.array(sorted(roots))
+
+
+def _turning_points(function: Function, order: int, x: Array) -> Array:
+    """Of a complex function, those of |f|², which has its minima at the zeros."""
+    is_complex = np.iscomplexobj(function(x[:1], order))
+
+    def slope(points: Array) -> Array:
+        slopes = function(points, order + 1)
+        return np.asarray((function(points, order).conj() * slopes).real) if is_complex else slopes
+
+    return crossings(slope, x, slope(x))
+
+
+def _through_zero(function: Callable[[Array], Array], lows: Array, highs: Array, at_lows: Array, noise: Array) -> Array:
+    """The changes of sign between these points at which the function is small, and does not jump or blow up."""
+    if not len(lows):
+        return lows
+    found = np.mean(bisect(lambda points: function(points) < 0, lows, highs, at_lows < 0), axis=0)
+    step = _BESIDE_ZERO * (highs - lows)
+    here, left, right = (np.abs(function(np.clip(found + shift, lows, highs))) for shift in (0, -step, step))
+    return np.asarray(found[here <= noise + np.maximum(left, right) * _FALLEN])
 
 
 def crossings(function: Callable[[Array], Array], x: Array, values: Array) -> Array:

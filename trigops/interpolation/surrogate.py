@@ -25,7 +25,7 @@ _MOST_SEARCH_PIECES = 40_000  # each kink takes about 40 to find
 _EPS = float(np.finfo(float).eps)
 _NARROWEST = 8 * _EPS  # a few floats
 _ROUGH = 1e-6  # a piece that had to be narrower than this share of its first one holds a jump or a kink
-_NEAR_ORIGIN = 11.0  # on a range of many decades, values out to here and to a piece itself set its size
+_NEAR_ORIGIN = 11.0  # units: on a range of many decades, values out to here and to a piece itself set its size
 _KINK_STENCIL = 3e-6  # of the first piece: three points this far apart extrapolate a smooth side to rounding
 
 _T = chebyshev.chebpts2(_POINTS)
@@ -64,13 +64,13 @@ class Surrogate:
         return float(errors @ half / (sizes @ half or 1))
 
 
-def fit(function: Function, first_edges: Sequence[float]) -> Surrogate:
+def fit(function: Function, first_edges: Sequence[float], unit: float = 1.0) -> Surrogate:
     """Bisect to find the jumps and kinks; then fit again between them, so that no piece is needlessly narrow."""
     edges = np.array(first_edges, float)
     count = max(_CHECKS // (len(edges) - 1), _FEWEST_CHECKS if len(edges) < 100 else 3)
     checks = np.array([np.linspace(low, high, count + 2)[1:-1] for low, high in pairwise(edges)])
     checked = function(checks.ravel())
-    largest, reach = np.abs(checked).reshape(checks.shape).max(axis=1), np.abs(checks).min(axis=1)
+    largest, reach = np.abs(checked).reshape(checks.shape).max(axis=1), np.abs(checks).min(axis=1) / unit
     decades = reach.max() > _NEAR_ORIGIN / _ROUGH and reach.min() < _NEAR_ORIGIN
     sizes = np.array([largest[reach <= max(out, _NEAR_ORIGIN)].max() if decades else largest.max() for out in reach])
 

@@ -70,7 +70,7 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
         *(end for end in ends if abs(end) < math.inf),
     ]
     low, high = min(points, default=0.0), max(points, default=0.0)
-    margin = (high - low) / 8 or abs(instance.anchor) or 1.0
+    margin = (high - low) / 8 or abs(instance.anchor) or instance.unit
     return max(instance.start, low - margin), min(instance.end, high + margin)
 
 

@@ -32,7 +32,9 @@ _ZOOM_ROUNDS = 14  # each sixfold: a well 1e-11 as wide as its distance from 0
 _CANDIDATES = np.linspace(0, 1, 10)  # radii tried at once
 _NARROWINGS = 16  # a box beside a deep well adds many states for a tiny gain in radius
 _RADIUS_ACCURACY = 0.1  # in its logarithm: it only sets a first mesh and a shift
-_LOG_RADII = (-200.0, 200.0)  # any system of units
+_LOG_RADII = (-450.0, 450.0)  # any system of units: the sixth power of a length of 1e±30 fits
+_LOG_TRIAL_RADII = (-200.0, 100.0)  # the same where λ enters as a polynomial, whose powers must fit a float
+_CREDIBLE_SHARE = 2 / 3  # of the largest of those: beyond it, the waves have only reached the end of the sample
 _OCCUPIED = 0.995  # the share of the phase that the finite pieces must hold
 _SQUEEZES = (
     0.2501,
@@ -265,12 +267,13 @@ def _by_exponents(instance: Instance, survey: Survey, outlook: Outlook, x: Array
         return [waves(centre + step * radius) for step in (-1, 0, 1)]
 
     clearance = _room_about(outlook.continuum, centre)
-    low, high = _LOG_RADII[0], math.log(clearance) if 0 < clearance < math.inf else _LOG_RADII[1] / 2
+    least, most = _LOG_TRIAL_RADII
+    low, high = least, math.log(clearance) if 0 < clearance < math.inf else most
     while not is_finite and clearance and not wanted.takes_all and high - low > _RADIUS_ACCURACY / 20:
         phases = np.array(around(math.exp((low + high) / 2))) @ np.gradient(x)
         is_enough = not np.abs(np.diff(phases)).sum() < math.pi * (wanted.count + _SPARE_STATES)
         low, high = (low, (low + high) / 2) if is_enough else ((low + high) / 2, high)
-    radius = wanted.radius if wanted.takes_all else math.exp(low) * (_LOG_RADII[0] < low < _LOG_RADII[1] / 3)
+    radius = wanted.radius if wanted.takes_all else math.exp(low) * (least < low < _CREDIBLE_SHARE * most)
     outlook.radius = radius or outlook.radius * is_finite
     demands.x, demands.waves = x, np.max(around(radius), axis=0)
     outlook.states = float(np.abs(np.diff(np.array(around(radius)) @ np.gradient(x))).sum() / math.pi)

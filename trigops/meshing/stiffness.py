@@ -18,7 +18,7 @@ _LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 2
 _MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
 _FEW_POINTS, _MOST_POINTS = 64, 600  # where the survey found no detail, and where it did
 _OFFSETS = 2.0 ** -np.arange(44, 0, -1)  # widths of layers, as shares of the length, down to near rounding
-_FARTHEST_SCALE = 1e12  # beyond it, the sample serves to judge limits
+_FARTHEST_SCALE = 1e12  # units of length: beyond it, the sample serves to judge limits
 _RING_DOWN = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves
 _MOST_RINGS = 2e4  # radians
 
@@ -29,7 +29,9 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
     rings = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
     rates = np.array([(np.abs(part) * rings).max(axis=0) for part in (exponents.real, exponents.imag)])
     for direction in (-1, 1):
-        ahead = np.flatnonzero((direction * distance > 0) & (np.abs(distance) < _FARTHEST_SCALE))[::direction]
+        ahead = np.flatnonzero((direction * distance > 0) & (np.abs(distance) < _FARTHEST_SCALE * instance.unit))[
+            ::direction
+        ]
         reach = np.abs(exponents[:, ahead]).max(axis=0) * np.abs(distance[ahead])
         if not len(ahead) or not (changed := reach > _LAYER_DEPTH / 2 + reach.min()).any():
             continue

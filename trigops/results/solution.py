@@ -7,7 +7,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, overload
 
@@ -261,11 +261,19 @@ class Solution(Stored):
             return NotImplemented
         return _combined(ufunc.__name__, *operands)
 
+    def __array_function__(self, function: Callable[..., Any], types: object, arguments: Any, keywords: Any) -> Any:
+        """NumPy would take a Solution for one element, and give it back as its own mean."""
+        if function.__name__ not in _ARRAY_FUNCTIONS or any(value is not None for value in keywords.values()):
+            raise TypeError(
+                f"numpy.{function.__name__} takes arrays, and a Solution is a function. Give it values, as in u(x), or "
+                "use u.integral(), u.norm(), u.max() or u.diff()."
+            )
+        return _ARRAY_FUNCTIONS[function.__name__](*arguments)
+
     def roots(self) -> Array:
         """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
         with np.errstate(all="ignore"):
-            function, error = self._only(), self.error
-            return roots_of(function, self._order, error if error < math.inf else 0)
+            return roots_of(self._only(), self._order, lambda x: self._curve.at(x).error)
 
     def sample(self, points: int | None = None) -> Array:
         """Points that show the solution: equally spaced ones, or by default ones that follow its detail.
@@ -407,6 +415,22 @@ class Solution(Stored):
             return self._curve.extreme(sign)
 
 
+_ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("max", "amax"), Solution.max),
+    **dict.fromkeys(("min", "amin"), Solution.min),
+    "argmax": Solution.argmax,
+    "argmin": Solution.argmin,
+    "norm": Solution.norm,
+    "real": lambda u: u.real,
+    "imag": lambda u: u.imag,
+    "angle": lambda u: _combined("arctan2", u.imag, u.real),
+    "i0": lambda u: _combined("i0", u),
+    "polyval": lambda coefficients, u: reduce(lambda total, term: total * u + term, coefficients, 0),
+    "ndim": lambda u: 0,
+    "shape": lambda u: (),
+}
+
+
 def _combined(name: str, *operands: object) -> Solution:
     """NumPy's function of this name, of solutions and numbers."""
     first, *others = (operand for operand in operands if isinstance(operand, Solution))
@@ -421,7 +445,7 @@ def _combined(name: str, *operands: object) -> Solution:
             recipes.append(operand._curve.recipe)
         elif isinstance(operand, numbers.Number) or (isinstance(operand, np.ndarray) and not operand.ndim):
             value = complex(operand)  # type: ignore[arg-type]
-            recipes.append(number(value if value.imag else value.real))
+            recipes.append(number(value if value.imag or np.iscomplexobj(operand) else value.real))  # type: ignore[arg-type]
         else:
             return NotImplemented
     return first._derived(UFUNCS[name](*recipes), others)

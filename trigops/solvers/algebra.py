@@ -16,6 +16,7 @@ from trigops.lowering.blocks import Matrix
 EPS = float(np.finfo(float).eps)
 _SMALLEST_ROW = 1e-290  # a smaller row is left unscaled, since its reciprocal would overflow
 _PRICED_FROM = 400  # rows: a smaller matrix is factored in a few milliseconds
+_RANK_REVEALING = 10  # times n³: what an SVD or a pivoted QR costs, counted at the speed of an LU factorisation
 _SPARSE_FILL = 40  # bytes for each entry of a sparse matrix, with its factors
 
 
@@ -55,8 +56,9 @@ class Factors:
         return int(3 * self._lu.nbytes)
 
     def scaled_dense(self) -> Array:
-        """The matrix with its rows scaled, as an array."""
-        afford(memory=3 * self.matrix.dtype.itemsize * self.matrix.shape[0] ** 2)
+        """The matrix with its rows scaled, as an array, if a factorisation that reveals its rank can be afforded."""
+        size = self.matrix.shape[0]
+        afford(operations=_RANK_REVEALING * size**3, memory=3 * self.matrix.dtype.itemsize * size**2)
         return np.asarray(
             (self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()) * self.row_scales
         )

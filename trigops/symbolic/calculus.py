@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 
 from trigops import limits
+from trigops.budget import check_time
 from trigops.errors import ProblemError
 from trigops.symbolic.atoms import (
     INWARD,
@@ -124,6 +125,7 @@ class Budget:
         self._left = limits.SYMBOLIC_STEPS
 
     def spend(self, steps: int) -> None:
+        check_time()
         self._left -= steps
         if self._left < 0:
             raise _too_large()
@@ -147,6 +149,7 @@ def substitute(expression: Expr, replacements: Mapping[Expr, Expr], budget: Budg
 
 def build(function: type, *parts: Expr) -> Expr:
     """Apply a SymPy operation, unless it would make an exact number that is past the limits."""
+    check_time()
     if function not in (sp.Add, sp.Mul, sp.log, sp.asinh, sp.acosh, Magnitude):  # these take a number of any size
         _check_constant(parts[-1], _LARGEST_ARGUMENT)
     if function is sp.Pow:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Protocol, Self, TypeVar
 
+from trigops.budget import check_time
+
 _MOST_MINORS = 300  # at one row: a full matrix of 10 unknowns, or a banded one of any size
 
 
@@ -24,6 +26,7 @@ def determinant(rows: Sequence[Mapping[int, Entry]]) -> Entry | None:
         reachable = {column for later in rows[index + 1 :] for column in later}
         larger: dict[frozenset[int], Entry] = {}
         for columns, minor in minors.items():
+            check_time()
             for column in row.keys() - columns:
                 if len(columns | {column} | reachable) == len(rows):  # or a column would be left without a row
                     term = minor * (-row[column] if sum(other > column for other in columns) % 2 else row[column])

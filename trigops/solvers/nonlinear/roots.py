@@ -95,6 +95,8 @@ def by_softening(setting: Setting) -> Functions:
     state = starting_state(space, setting.guesses)
     size = np.abs(_bases(instance, Functions.of(space.frame, state, 0.0, False))).max() or 1.0
     soft = _restated(setting, _softened(instance.compiled), {SOFTNESS.name: np.float64(size)})
+    space = Space(soft.plan, space.mesh)  # a smooth root may change what an infinite end admits
+    state = starting_state(space, setting.guesses)
 
     def space_at(value: float, mesh: Mesh) -> Space:
         return Space(soft.plan, mesh).at(SOFTNESS.name, np.float64(math.exp(value)))

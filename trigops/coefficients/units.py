@@ -1,0 +1,118 @@
+"""The unit of length of a problem on an infinite interval.
+
+A finite interval has its length. On an infinite one, every distance that the solver chooses (how far to sample, where a
+limit is judged) is a multiple of this unit. So a problem in metres is treated alike for a nucleus and for a galaxy.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from trigops.coefficients.callables import KnownFunction
+from trigops.coefficients.compiled import Compiled, Value
+from trigops.errors import ProblemError
+from trigops.interpolation.nodes import Array
+
+_DISTANCES = 4.0 ** np.arange(-75, 76)  # from 1e-45 to 1e45: any length in SI units, with room on both sides
+_ORDINARY = (1e-4, 1e4)  # lengths that the samples of the unit 1 cover with many decades to spare
+_ONSET = math.log(4)  # a term has begun to count where it has grown by this factor against the leading one
+_ABSENT = -1e6  # the logarithm of a coefficient that is zero
+
+# Of an equation at some points; a nonlinear one is linearised about a state that varies over the given lengths.
+Coefficients = Callable[[int, Array, Array, Sequence[Value]], list[Array]]
+
+
+def unit_of_length(
+    compiled: Compiled,
+    known: Sequence[Value],
+    anchor: float,
+    sides: Sequence[int],
+    points: Sequence[float],
+    coefficients: Coefficients,
+) -> float:
+    """A power of two, so that scaling by it is exact. `sides` are the directions, ±1, in which the interval is endless.
+
+    It is the distance from the `anchor` over which solutions change. Failing that, it is one that the text holds.
+    """
+    known = [_ValuesOnly(value) if isinstance(value, KnownFunction) else value for value in known]
+    of_solutions = [length for side in sides for length in _onset(compiled, known, anchor, side, coefficients)]
+    if any(map(_is_ordinary, of_solutions)):
+        return 1.0
+    in_text = [abs(point - anchor) for point in points if math.isfinite(point) and point != anchor]
+    in_text += [length for side in sides for length in _of_features(compiled, known, anchor, side)]
+    main = _nearest(of_solutions or in_text or [abs(anchor) or 1.0], 1.0)
+    if _is_ordinary(main):
+        return 1.0
+    return float(2.0 ** round((math.log2(main) + math.log2(_nearest(in_text or [main], main))) / 2))
+
+
+def _is_ordinary(length: float) -> bool:
+    return _ORDINARY[0] < length < _ORDINARY[1]
+
+
+def _nearest(lengths: Sequence[float], target: float) -> float:
+    return min(lengths, key=lambda length: abs(math.log(length / target)))
+
+
+def _onset(
+    compiled: Compiled, known: Sequence[Value], anchor: float, side: int, coefficients: Coefficients
+) -> Iterator[float]:
+    """The distance d at which lower terms begin to count, if a k-th derivative is of the size d⁻ᵏ. There may be none.
+
+    In a system, the largest product of entries in the determinant is compared with that of the leading terms, which
+    makes the result independent of the units of the unknowns.
+    """
+    count, x, logarithms = len(compiled.orders), anchor + side * _DISTANCES, np.log(_DISTANCES)
+    sizes, leading = np.full((count, count, len(x)), _ABSENT), np.zeros(len(x))
+    for equation, form in enumerate(compiled.equations):
+        for (slot, power), values in zip(form.terms, coefficients(equation, x, _DISTANCES, known)):
+            if slot.kind == "jet" and not power:
+                size = np.log(np.abs(values)) - slot.order * logarithms
+                sizes[equation, slot.number] = np.fmax(sizes[equation, slot.number], size)
+                if slot == compiled.leading_slots[equation]:
+                    leading += size
+    excess = _largest_product(np.minimum(sizes, -_ABSENT)) - leading
+    usable = np.flatnonzero(np.abs(excess) < -_ABSENT / 2)
+    if not len(usable):
+        return
+    calmest = usable[excess[usable].argmin()]
+    counting = usable[excess[usable] > excess[calmest] + _ONSET]
+    if len(counting):
+        yield float(_DISTANCES[counting[counting > calmest].min(initial=counting[-1])])
+
+
+def _largest_product(sizes: Array) -> Array:
+    """Of one entry from each row and column of [row, column, point], all in logarithms."""
+    if len(sizes) == 1:
+        return np.asarray(sizes[0, 0])
+    from scipy.optimize import linear_sum_assignment
+
+    return np.array([table[linear_sum_assignment(table, maximize=True)].sum() for table in sizes.transpose(2, 0, 1)])
+
+
+def _of_features(compiled: Compiled, known: Sequence[Value], anchor: float, side: int) -> Iterator[float]:
+    """The distance over which an argument changes by 1, and any other inner expression by its own size."""
+    features = compiled.features(anchor + side * _DISTANCES, *known)
+    for kind, values in zip(compiled.feature_kinds, features):
+        if np.ndim(values) and (size := 1.0 if kind in ("argument", "phase") else abs(values[0])):
+            has_changed = np.abs(values - values[0]) > size / 2
+            if has_changed.any() and not has_changed[1]:  # or else it vanishes at the anchor, and has no length
+                yield float(_DISTANCES[has_changed.argmax()])
+
+
+class _ValuesOnly:
+    """A callable without its derivatives, which would need a fit over all these decades. NaN stands where it fails."""
+
+    def __init__(self, function: KnownFunction) -> None:
+        self._function = copy.copy(function)
+
+    def evaluate(self, order: int, argument: Array) -> Array:
+        if order == 0:
+            with suppress(ProblemError):
+                return np.asarray(self._function.evaluate(0, argument))
+        return np.full(np.shape(argument), np.nan)
