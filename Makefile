@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: examples test lint bench
+.PHONY: examples test test-lowest lint bench
 
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS := 1
@@ -13,6 +13,13 @@ examples: .venv/has-core
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest -q -n auto
+
+# Every lower bound in pyproject.toml becomes an exact version, in an environment of its own.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '[a-z]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > .venv-lowest/versions.txt
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check --constraint .venv-lowest/versions.txt --editable ".[dev]"
+	.venv-lowest/bin/python -m pytest -q -n auto
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

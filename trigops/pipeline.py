@@ -223,6 +223,8 @@ def working(job: Job) -> Iterator[None]:
         raise
     except NotFinite as error:
         raise ProblemError(error.message, error.span) from None
+    except OverflowError as error:
+        raise ConvergenceError("a number passes the range of floating point. Rescale the problem.") from error
     except np.linalg.LinAlgError as error:
         raise ConvergenceError(f"the linear algebra failed ({error}). Rescale the problem.") from error
 

@@ -87,10 +87,15 @@ def test_names_stay_text():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_compiles(tmp_path):
+def test_latex_compiles_and_fits_the_page(tmp_path):
     odd = trigops.parse("a_b_c'' + é*Θ*a_b_c = k_1^2; a_b_c(0) = a_b_c(1) = 0").explain()
-    body = "".join(trigops.load(path).explain().latex() for path in EXAMPLES)
+    long_sum = " + ".join(f"a_{n}*x^{n}" for n in range(12))
+    wide = trigops.parse(
+        f"y'' = exp({long_sum})/sqrt({long_sum}) + piecewise(sin({long_sum}), x < b, 1); y(0) = y(1) = 0"
+    )
+    body = "".join(problem.explain().latex() for problem in (wide, *map(trigops.load, EXAMPLES)))
     document = odd.latex(document=True).replace("\\end{document}", body + "\\end{document}")
     (tmp_path / "all.tex").write_text(document, encoding="utf-8")
     run = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, timeout=120)
     assert run.returncode == 0, run.stdout[-2000:]
+    assert b"Overfull" not in run.stdout

@@ -10,7 +10,7 @@ from sympy import Expr, Symbol, Tuple
 
 from trigops.coefficients.arithmetic import CONTINUED, FLOATS
 from trigops.errors import Span
-from trigops.symbolic.atoms import INWARD, Approach, Known, Prime
+from trigops.symbolic.atoms import INWARD, Approach, Known, Prime, approaching
 from trigops.symbolic.calculus import partial, regular_part
 from trigops.symbolic.eigenvalue import singular_arguments
 from trigops.symbolic.features import find_features
@@ -129,6 +129,17 @@ class Compiled:
     @cached_property
     def conditions(self) -> list[LoweredForm]:
         return [LoweredForm(form.rewritten(self._exact), self.known) for form in self.formulation.conditions]
+
+    @cached_property
+    def limit_conditions(self) -> list[LoweredForm]:
+        """The linear conditions that hold the variable, as functions of (x, *known) on the way to their points."""
+
+        def as_function(coefficient: Expr) -> Expr:
+            return approaching(coefficient, self.places, self.model.variable)
+
+        pairs = zip(self.formulation.conditions, self.conditions)
+        forms = [form for form, lowered in pairs if lowered.holds_limit and form.is_linear and len(form.terms) > 1]
+        return [LoweredForm(form.rewritten(as_function), self.inputs) for form in forms]
 
     @cached_property
     def points(self) -> Program:

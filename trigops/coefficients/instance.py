@@ -248,9 +248,9 @@ class Instance:
         return start, end
 
     def _unit_of_infinite_interval(self, points: list[float]) -> float:
-        def coefficients(equation: int, x: Array, lengths: Array, known: Sequence[Value]) -> list[Array]:
+        def coefficients(equation: int, x: Array, lengths: Array, known: Sequence[Value]) -> tuple[Array, list[Array]]:
             form = self.compiled.equations[equation]
-            return form([x, *known], None if form.is_linear else partial(self._trial_state, x, lengths, 1.0))[1]
+            return form([x, *known], None if form.is_linear else partial(self._trial_state, x, lengths, 1.0))
 
         sides = [side for side, end in ((-1, self.start), (1, self.end)) if math.isinf(end)]
         unit = unit_of_length(self.compiled, self.known, self.anchor, sides, points, coefficients)
@@ -262,17 +262,23 @@ class Instance:
         return unit
 
     def _trial_state(self, x: Array, length: Array | float, size: float, slot: Slot) -> Array:
-        """An unknown changes over this length, and the derivative of it that a condition gives is of this size."""
+        """An unknown changes over this length. If a condition gives a derivative of it, that sets its size."""
         value = size * (_TRIAL_VALUE + _BY_DERIVATIVE * slot.order + _BY_UNKNOWN * slot.number)
-        power = self._given_orders.get(slot.number, 0) - slot.order if slot.kind == "jet" else 0
-        return np.broadcast_to(value * length**power, x.shape)
+        if slot.kind == "jet":
+            order, given = self._given_derivatives.get(slot.number, (0, 1.0))
+            value = value * (given if order else 1.0) * length ** (order - slot.order)
+        return np.broadcast_to(value, x.shape)
 
     @cached_property
-    def _given_orders(self) -> dict[int, int]:
-        """By unknown, the lowest derivative to which a condition gives a value other than 0."""
-        forms = [form for form in self.compiled.conditions if form.is_linear and form.has_source]
-        probes = [self.compiled.probes[slot.number] for form in forms for slot in form.slots if slot.kind == "probe"]
-        return {probe.unknown: probe.order for probe in sorted(probes, key=lambda probe: -probe.order)}
+    def _given_derivatives(self) -> dict[int, tuple[int, float]]:
+        """By unknown, the lowest derivative to which a condition gives a value other than 0, and that value's size."""
+        found: list[tuple[int, float, int]] = []
+        for form, linear in zip(self.compiled.conditions, self.linear_conditions):
+            if linear and len(form.terms) == 1 and form.slots[0].kind == "probe":
+                probe, size = self.compiled.probes[form.slots[0].number], float(abs(linear[0] / linear[1][0]))
+                if 0 < size < math.inf:
+                    found.append((probe.order, size, probe.unknown))
+        return {unknown: (order, size) for order, size, unknown in sorted(found, reverse=True)}
 
     def _is_sound_trial(self, size: float) -> bool:
         """Whether, at a trial state of this size, each equation has real values and keeps its highest derivative."""

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from trigops.coefficients.callables import KnownFunction
 from trigops.coefficients.compiled import Compiled, Value
@@ -21,10 +22,14 @@ from trigops.interpolation.nodes import Array
 _DISTANCES = 4.0 ** np.arange(-75, 76)  # from 1e-45 to 1e45: any length in SI units, with room on both sides
 _ORDINARY = (1e-4, 1e4)  # lengths that the samples of the unit 1 cover with many decades to spare
 _ONSET = math.log(4)  # a term has begun to count where it has grown by this factor against the leading one
+_STEADY_SAMPLES, _SAME_POWER = 4, 0.01  # rounding, as in 1 - exp(-x) beside 0, gives no such run of equal powers
+_ANOTHER_POWER = 0.5  # half way from one whole power to the next
+_CLEAR_OF_ROUNDING = 1e-12  # of the anchor: a shorter distance from it has too few digits
 _ABSENT = -1e6  # the logarithm of a coefficient that is zero
 
-# Of an equation at some points; a nonlinear one is linearised about a state that varies over the given lengths.
-Coefficients = Callable[[int, Array, Array, Sequence[Value]], list[Array]]
+# The source and coefficients of an equation at some points. A nonlinear one is linearised about a state that varies
+# over the given lengths.
+Coefficients = Callable[[int, Array, Array, Sequence[Value]], tuple[Array, list[Array]]]
 
 
 def unit_of_length(
@@ -44,7 +49,8 @@ def unit_of_length(
     if any(map(_is_ordinary, of_solutions)):
         return 1.0
     in_text = [abs(point - anchor) for point in points if math.isfinite(point) and point != anchor]
-    in_text += [length for side in sides for length in _of_features(compiled, known, anchor, side)]
+    in_text += [length for side in sides for length in _of_expressions(compiled, known, anchor, side, coefficients)]
+    in_text += [length for side in sides for length in lengths_in_limits(compiled, known, anchor, side)]
     main = _nearest(of_solutions or in_text or [abs(anchor) or 1.0], 1.0)
     if _is_ordinary(main):
         return 1.0
@@ -70,13 +76,26 @@ def _onset(
     count, x, logarithms = len(compiled.orders), anchor + side * _DISTANCES, np.log(_DISTANCES)
     sizes, leading = np.full((count, count, len(x)), _ABSENT), np.zeros(len(x))
     for equation, form in enumerate(compiled.equations):
-        for (slot, power), values in zip(form.terms, coefficients(equation, x, _DISTANCES, known)):
+        for (slot, power), values in zip(form.terms, coefficients(equation, x, _DISTANCES, known)[1]):
             if slot.kind == "jet" and not power:
                 size = np.log(np.abs(values)) - slot.order * logarithms
                 sizes[equation, slot.number] = np.fmax(sizes[equation, slot.number], size)
                 if slot == compiled.leading_slots[equation]:
                     leading += size
-    excess = _largest_product(np.minimum(sizes, -_ABSENT)) - leading
+    yield from _first_rise(_largest_product(np.minimum(sizes, -_ABSENT)) - leading)
+
+
+def lengths_in_limits(compiled: Compiled, known: Sequence[Value], point: float, side: int) -> Iterator[float]:
+    """The same for each condition that is a limit, such as (r*y)'(0) = -(r*y)(0)/a, whose terms vanish at its point."""
+    for form in compiled.limit_conditions:
+        _, coefficients = form([point + side * _DISTANCES, *known])
+        orders = [compiled.probes[slot.number].order if slot.kind == "probe" else 0 for slot, _ in form.terms]
+        sizes = [np.log(np.abs(values)) - order * np.log(_DISTANCES) for order, values in zip(orders, coefficients)]
+        yield from _first_rise(np.max(sizes, axis=0) - sizes[orders.index(max(orders))])
+
+
+def _first_rise(excess: Array) -> Iterator[float]:
+    """The first distance beyond the calmest at which a logarithm has risen clearly, or else the last one before it."""
     usable = np.flatnonzero(np.abs(excess) < -_ABSENT / 2)
     if not len(usable):
         return
@@ -95,14 +114,23 @@ def _largest_product(sizes: Array) -> Array:
     return np.array([table[linear_sum_assignment(table, maximize=True)].sum() for table in sizes.transpose(2, 0, 1)])
 
 
-def _of_features(compiled: Compiled, known: Sequence[Value], anchor: float, side: int) -> Iterator[float]:
-    """The distance over which an argument changes by 1, and any other inner expression by its own size."""
-    features = compiled.features(anchor + side * _DISTANCES, *known)
-    for kind, values in zip(compiled.feature_kinds, features):
-        if np.ndim(values) and (size := 1.0 if kind in ("argument", "phase") else abs(values[0])):
-            has_changed = np.abs(values - values[0]) > size / 2
-            if has_changed.any() and not has_changed[1]:  # or else it vanishes at the anchor, and has no length
-                yield float(_DISTANCES[has_changed.argmax()])
+def _of_expressions(
+    compiled: Compiled, known: Sequence[Value], anchor: float, side: int, coefficients: Coefficients
+) -> Iterator[float]:
+    """For each coefficient and inner expression, the distance at which it stops being a power of the distance."""
+    x = anchor + side * _DISTANCES
+    expressions = [*compiled.features(x, *known)]
+    for equation in range(len(compiled.orders)):
+        source, factors = coefficients(equation, x, _DISTANCES, known)
+        expressions += [source, *factors]
+    for values in (values for values in expressions if np.ndim(values)):
+        powers = np.diff(np.log(np.abs(values))) / np.diff(np.log(_DISTANCES))
+        is_steady = np.ptp(sliding_window_view(powers, _STEADY_SAMPLES), axis=1) < _SAME_POWER
+        is_steady &= _DISTANCES[: len(is_steady)] > _CLEAR_OF_ROUNDING * abs(anchor)
+        if is_steady.any():
+            first = is_steady.argmax()
+            has_changed = ~(np.abs(powers[first:] - powers[first]) < _ANOTHER_POWER)
+            yield from _DISTANCES[first + 1 :][has_changed][:1].tolist()
 
 
 class _ValuesOnly:

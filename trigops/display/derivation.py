@@ -11,12 +11,12 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from trigops.display.line_breaks import fitted
 from trigops.display.notation import Formula
 from trigops.stored import Stored
 from trigops.symbolic.operator import Operator
 
 _WIDTH = 100
-_LONG_FORMULA = 80  # characters of text: a longer formula is set as a paragraph, which LaTeX can break
 _LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -26,7 +26,7 @@ _LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
 }
 _PREAMBLE = (
     "\\documentclass{article}\n\\usepackage[T1]{fontenc}\n\\usepackage{amsmath,amssymb}\n"
-    "\\setlength{\\parindent}{0pt}\n\\begin{document}\n"
+    "\\setlength{\\parindent}{0pt}\n\\setlength{\\emergencystretch}{3em}\n\\begin{document}\n"
 )
 
 
@@ -90,7 +90,7 @@ class Derivation(Stored):
         lines = []
         for number, step in enumerate(self.steps, 1):
             lines.append(f"\\subsection*{{{number}. {_latex_text(step.title)}}}")
-            lines += [_latex_formula(part) if isinstance(part, Formula) else _latex_text(part) for part in step.parts]
+            lines += [fitted(part.latex) if isinstance(part, Formula) else _latex_text(part) for part in step.parts]
         body = "\n".join(lines) + "\n"
         return f"{_PREAMBLE}{body}\\end{{document}}\n" if document else body
 
@@ -127,13 +127,6 @@ def _broken(formula: str) -> list[str]:
 
 def stacked(formulas: list[Formula]) -> str:
     return r"$\displaystyle\begin{aligned}" + r"\\".join(f"&{line.latex}" for line in formulas) + r"\end{aligned}$"
-
-
-def _latex_formula(formula: Formula) -> str:
-    if len(formula.text) <= _LONG_FORMULA or "\\begin" in formula.latex:
-        return f"\\[ {formula.latex} \\]"
-    breakable = re.sub(r"\\(?:left|right)([()\[\]|])", r"\1", formula.latex).replace(r",\quad", r",\allowbreak\quad")
-    return f"\\begin{{flushleft}}$\\displaystyle {breakable}$\\end{{flushleft}}"
 
 
 def _latex_text(text: str) -> str:

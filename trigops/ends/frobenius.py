@@ -94,7 +94,7 @@ class Frobenius:
                 for (p, k), series in entry.terms.items():
                     for term, value in series.terms.items():
                         step = term.power + shifts[j] - levels[i]
-                        scaled = value * width ** (term.power - levels[i])
+                        scaled = _times_power(value, width, term.power - levels[i])
                         for column, (power, logs) in enumerate(terms):
                             for m in range(min(k, logs) + 1):
                                 if (target := place.get((exact_power(power + step), logs - m))) is not None:
@@ -104,7 +104,7 @@ class Frobenius:
             for (p, constant), series in driving.items():
                 for term, value in series.terms.items():
                     if (target := place.get((exact_power(term.power - levels[i]), int(term.logs)))) is not None:
-                        loads[p, i, target, constant] += value * width ** (term.power - levels[i])
+                        loads[p, i, target, constant] += _times_power(value, width, term.power - levels[i])
         independent, weights = self._independent_rows(terms, width)
         matrices = independent @ matrices.reshape(degree + 1, size * count, -1)
         loads = independent @ loads.reshape(degree + 1, size * count, -1)
@@ -171,3 +171,9 @@ def _lattice(starts: list[float], steps: set[float], reach: float) -> list[float
 
 def _is_reachable(gap: float, steps: set[float]) -> bool:
     return any(abs(gap - power) < 10 * NEUTRAL for power in _lattice([0.0], steps - {0}, gap + 1))
+
+
+def _times_power(value: complex, width: float, power: float) -> complex:
+    """value·width^power, in two steps: on a long interval the power alone overflows, though the product is small."""
+    half = width ** (power / 2)
+    return complex(value * half * half)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from types import FunctionType
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy import Basic, Expr, Symbol
@@ -24,7 +24,7 @@ from trigops.language.shapes import USUAL_VARIABLES
 from trigops.language.syntax import Composed, Node, spell
 from trigops.symbolic.calculus import check_size
 
-Statements: TypeAlias = "str | Basic | Mapping[Expr, Expr | complex] | Sequence[Statements]"
+Statements: TypeAlias = str | Basic | sp.MatrixBase | Mapping[Any, Any] | Sequence[Any]  # lists hold any of these
 
 _JOINT = ";\n"
 _OFTEN_TAKEN = ("i", "gamma", "delta", "sign", "min", "max", "mod", "floor")  # a value cannot see the problem's names

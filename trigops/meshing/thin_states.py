@@ -12,12 +12,14 @@ import numpy as np
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
+from trigops.coefficients.units import lengths_in_limits
 from trigops.interpolation.nodes import Array
 from trigops.lowering.junctions import jump_factors
 from trigops.meshing.dispersion import Branch
 from trigops.meshing.layout import Layer
 
 THIN = 40  # a condition that makes a layer this many times thinner than the interval needs graded pieces
+_THINNEST = 1e4  # steps `beside` a point: a thinner layer holds too few floats for its nodes
 _WALL_DEPTH = 8  # e-foldings across the first piece
 _TRAP_DEPTH = 4  # the same, of a state that clings
 
@@ -39,7 +41,7 @@ def wall_layers(instance: Instance, survey: Survey, x: Array, branches: list[Bra
         index = np.searchsorted(x, point + sign * 1e3 * beside(point, span)).clip(0, len(x) - 1)
         height = (branch.potential[index] - branch.side[index] * top) / branch.stiffness[index]
         if 0 < height < math.inf and (width := _WALL_DEPTH / height ** (1 / branch.power)) * THIN < span:
-            layers.append(Layer(point, sign * max(width, 1e4 * beside(point, span))))
+            layers.append(Layer(point, sign * max(width, _THINNEST * beside(point, span))))
     return layers
 
 
@@ -57,11 +59,16 @@ def trapping_layers(instance: Instance, survey: Survey, x: Array, branches: list
         widths = [(sizes[high] / sizes[low]) ** (1 / (high - low)) for low, high in pairwise(sorted(sizes))]
         if widths:
             width = max(
-                _TRAP_DEPTH * min(widths), 1e4 * beside(point, instance.length if instance.length < math.inf else 0)
+                _TRAP_DEPTH * min(widths),
+                _THINNEST * beside(point, instance.length if instance.length < math.inf else 0),
             )
             layers += [
                 Layer(point, sign * width) for sign in (-1, 1) if point != (instance.start, instance.end)[sign > 0]
             ]
+    for end, side in ((instance.start, 1), (instance.end, -1)):
+        if end in survey.rough and math.isfinite(end):
+            lengths = lengths_in_limits(instance.compiled, instance.known, end, side)
+            layers += [Layer(end, side * length) for length in lengths if length > _THINNEST * beside(end, 0)]
     return layers
 
 

@@ -137,10 +137,17 @@ def _with_bumps(space: Space, guesses: Guesses, first: Array, waves: int) -> Ite
         for unknown in free:
             low, high = instance.ranges.get(unknowns[unknown], (-math.inf, math.inf))
             height = min(size * (sizes[unknown] or 1), (high - low) / 2)
-            side = 1 if low > -math.inf else -1 if high < math.inf else sign
+            side = sign if (low, high) == (-math.inf, math.inf) else _side_of_range(low, high)
             bump = partial(_bump, space, unknown, count, side * height)
             state = state + with_function(space, np.zeros(len(first)), unknown, bump)
         yield state
+
+
+def _side_of_range(low: float, high: float) -> int:
+    """A bump leads away from a single bound, and to the side of 0 on which a range with two bounds lies."""
+    if math.isinf(high - low):
+        return 1 if math.isinf(high) else -1
+    return -1 if high <= 0 else 1
 
 
 def _stretched(instance: Instance, state: Array, first: int, constants: list[int], stretch: float) -> Array:
