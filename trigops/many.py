@@ -100,4 +100,5 @@ def _solve(values: Params, options: Keywords, item: Source | Problem | TrigopsEr
         raise item
     used = used_values(_source(item), values)
     posed = item._posed.with_values(used) if isinstance(item, Problem) else Posed(item, checked_values(used))
-    emit(pipeline.solve(pipeline.settle(posed, used_options(pipeline.compile_problem(posed).kind, options))))
+    kind = pipeline.compile_in_time(posed, options).kind
+    emit(pipeline.solve(pipeline.settle(posed, used_options(kind, options))))

@@ -13,7 +13,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -66,7 +66,8 @@ def compile_problem(posed: Posed) -> Compiled:
 def _compile(source: Source, shape: Shape) -> Compiled:
     with _Stage("parse"):
         statements = parse_statements(source, dict(shape))
-    with allowance(_longer_timeout(statements)):
+    seconds = _longer_timeout(statements)
+    with allowance(seconds) if seconds else nullcontext():
         with _Stage("read"):
             model = build_model(source, statements, given_names(shape))
             check_names(model, dict(shape))
@@ -81,9 +82,14 @@ def _longer_timeout(statements: Sequence[Node]) -> float | None:
     return seconds[-1] if seconds and seconds[-1] > DEFAULT_SECONDS else None
 
 
-def settle(posed: Posed, keywords: Keywords) -> Job:
+def compile_in_time(posed: Posed, keywords: Keywords) -> Compiled:
+    """Within the time limit of the call that has these keywords."""
     with allowance(checked_timeout(keywords)):
-        compiled = compile_problem(posed)
+        return compile_problem(posed)
+
+
+def settle(posed: Posed, keywords: Keywords) -> Job:
+    compiled = compile_in_time(posed, keywords)
     with np.errstate(all="ignore"):
         known = known_values(compiled, posed.numbers_and_callables)
         return Job(posed, compiled, known, settled_options(compiled, known, keywords), keywords.get("guess"))

@@ -84,7 +84,7 @@ def test_free_functions_span_the_null_space():
         (f"n = i; y'' = legendre(n, x); {ENDS}", "must be real"),
         (f"y'' = sinx; x in [0, 1]; {ENDS}", r"sin\(x\)"),
         (f"-y'' = E*y; {ENDS}", "eigenvalue E"),
-        ("y'' = y; y(1e200) = 1; y(inf) = 0", "Rescale"),
+        ("y'' = y; y(1e200) = 1; y(inf) = 0", "rescale"),
         ("y'' = y; periodic; x in [0, inf)", "finite interval"),
     ],
 )

@@ -52,7 +52,7 @@ def follow(
 ) -> Branch:
     """`take` gets each station as soon as it is sure to stay on the branch."""
     name, axis = _checked_span(span)
-    if pipeline.compile_problem(posed.with_values({name: axis.first})).kind == "eigen":
+    if pipeline.compile_in_time(posed.with_values({name: axis.first}), keywords).kind == "eigen":
         raise ProblemError(f"this is an eigenproblem, which has no branch to follow. Use a sweep of {name}.")
     notes = []
     try:

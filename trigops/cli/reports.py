@@ -16,7 +16,7 @@ from trigops import pipeline
 from trigops.batch.attempts import Emit, as_failure
 from trigops.batch.progress import progress_bar
 from trigops.batch.shared import used_options, used_values
-from trigops.budget import check_time
+from trigops.budget import allowance, check_time
 from trigops.cli.inputs import Input
 from trigops.errors import AccuracyWarning
 from trigops.hints import Axes
@@ -181,7 +181,9 @@ def check_input(request: Request, given: Input, emit: Emit) -> None:
 
 
 def explain_input(request: Request, latex: bool, given: Input, emit: Emit) -> None:
-    derivation = Problem(given.source(), request.values).explain(**request.options)
+    with allowance():
+        problem = Problem(given.source(), request.values)
+    derivation = problem.explain(**request.options)
     emit((derivation.latex(document=True) if latex else str(derivation)).rstrip("\n") + "\n")
 
 
@@ -190,7 +192,8 @@ def _problem(request: Request, given: Input) -> tuple[Problem, dict[str, Sequenc
     used = {**request.values, **request.axes}
     used = used_values(source, used) if request.several else used
     axes = {name: axis for name, axis in request.axes.items() if name in used}
-    return Problem(source, used | {name: axis[0] for name, axis in axes.items()}), axes  # so lam is no eigenvalue
+    with allowance():
+        return Problem(source, used | {name: axis[0] for name, axis in axes.items()}), axes  # so lam is no eigenvalue
 
 
 def _picture(results: Sequence[Drawable]) -> Picture:

@@ -55,7 +55,7 @@ def problem_latex(compiled: Compiled) -> str:
 
 
 def explain(posed: Posed, keywords: Keywords) -> Derivation:
-    compiled, given = pipeline.compile_problem(posed), posed.numbers_and_callables
+    compiled, given = pipeline.compile_in_time(posed, keywords), posed.numbers_and_callables
     model = compiled.model
     defined = {s: _exact(given[s.name]) if s.name in given else value for s, value in model.parameters.items()}
     missing = [symbol.name for symbol, value in defined.items() if value is None and symbol != model.eigenvalue]
