@@ -94,10 +94,12 @@ def test_a_stacked_sweep_takes_any_spelling(typed, names):
 
 
 def test_results_and_guesses_take_any_spelling():
-    phi, beta = sp.Function("phi"), sp.Symbol("beta")
+    phi = sp.Function("phi")
     solution = trigops.solve("φ' = β; unknown β; φ(0) = 0; φ(1)^2 = 4", guess={r"\beta": -1, phi: lambda z: -z})
-    assert [solution.constants[beta], solution[phi](1), solution[r"\phi'"](0)] == pytest.approx([-2, -2, -2])
-    assert type(pickle.loads(pickle.dumps(solution.constants))) is dict
+    assert [solution.constants["β"], solution[phi](1), solution[r"\phi'"](0)] == pytest.approx([-2, -2, -2])
+    sweep = trigops.parse(TEXT, {"V": 1, "L": 1}).sweep({"α": [1]})
+    assert r"\alpha" in sweep.values and sweep.values.get("alpha") == [1]
+    assert type(pickle.loads(pickle.dumps(sweep.values))) is dict
 
 
 def test_two_spellings_of_one_name_are_refused():

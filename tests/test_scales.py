@@ -61,3 +61,25 @@ def test_a_leading_coefficient_that_is_a_difference_of_unknowns():
 def test_a_solution_that_dies_out_on_a_half_line():
     h = trigops.solve("h' = -sqrt(h); h(0) = 1; h(inf) = 0", tol=1e-6)
     np.testing.assert_allclose(h([1, 2, 5]), [0.25, 0, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("small", [1e-10, 1e-14, 1e-16, 1e-24])
+def test_a_slow_decay_behind_a_thin_layer_is_never_taken_for_a_constant(small):
+    try:
+        u = trigops.solve("a*y'' + y' + y = 0; y(0) = 0; y'(0) = 1/a; x in [0, inf)", {"a": small})
+    except trigops.ConvergenceError:
+        assert small < 1e-14
+    else:
+        assert u(1.0) == pytest.approx(np.exp(-1))
+
+
+def test_a_callable_is_seen_far_inside_the_length_of_the_solution():
+    u = trigops.solve("y'' = 1e-14*y - f(x); y(0) = 0; y(inf) = 0", {"f": lambda x: np.exp(-((x - 50) ** 2))})
+    assert u(5.0) == pytest.approx(5 * np.sqrt(np.pi) * np.exp(-5e-6))
+
+
+@pytest.mark.parametrize("length", [1e-30, 1e-9, 1e20, 1e30])
+def test_a_callable_alone_may_set_the_length(length):
+    params = {"L": length, "f": lambda x: np.exp(-((x / length - 50) ** 2))}
+    u = trigops.solve("L^2*y'' = -f(x); y(0) = 0; y'(inf) = 0", params)
+    assert u(5 * length) == pytest.approx(5 * np.sqrt(np.pi))

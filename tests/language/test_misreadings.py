@@ -167,3 +167,27 @@ def test_a_bound_that_may_be_the_interval_or_a_range_is_refused():
     with pytest.raises(trigops.ParseError, match="two readings"):
         trigops.parse("y'' = u; u^2 = x/2; y(0) = y(1) = 0; 0 < u < 1")
     assert trigops.parse("y'' = z; z + y = eta; y(0) = y(1) = 0; 0 < eta < 1").variable == "eta"
+
+
+@pytest.mark.parametrize("name", [r"T_\infty", r"T_{\infty}", "T_∞", "T_inf"])
+@pytest.mark.parametrize("spelt", [r"T_\infty", "T_∞", "T_inf"])
+def test_a_subscript_of_infinity(name, spelt):
+    assert trigops.solve(f"T'' = {spelt}; T(0) = 0; T(1) = 0", {name: 8})(0.5) == pytest.approx(-1)
+
+
+def test_a_value_from_the_call_does_not_change_the_reading():
+    text = "y'' = delta y + delta_y; y(0) = 0; y(1) = 0; delta = 1; delta_y = 2"
+    assert trigops.solve(text, {"delta_y": 2})(0.5) == pytest.approx(2 / math.cosh(0.5) - 2)
+
+
+def test_a_limit_at_both_infinities():
+    spectrum = trigops.solve(r"-y'' + x^2 y = \lambda y, \lim_{x \to \pm\infty} y(x) = 0", k=2)
+    assert spectrum.eigenvalues == pytest.approx([1, 3])
+
+
+@pytest.mark.parametrize(
+    ("term", "cure"), [("np.exp(y)", "Write exp alone"), ("\frac{1}{2}y", "raw string"), ("\alpha y", "raw string")]
+)
+def test_slips_from_python(term, cure):
+    with pytest.raises(trigops.ParseError, match=cure):
+        trigops.parse(f"y'' + {term} = 0; y(0) = 0; y(1) = 1")

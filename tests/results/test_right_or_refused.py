@@ -171,3 +171,47 @@ def test_a_constant_that_would_underflow_is_refused(definition):
 def test_an_underflow_in_a_report_enters_its_error():
     u = solve("u' = 0; u(0) = 1; x in [0, 1]; report q = exp(-800*u(0))*exp(700*u(1))")
     assert abs(u.reported["q"] - math.exp(-100)) <= u.reported_errors["q"]
+
+
+LINE = "y'' = 0; y(0) = 0; y(1) = 1"
+
+
+@pytest.mark.parametrize(
+    ("integrand", "expected"),
+    [
+        (lambda u: abs(u - 0.3).diff(2), 2),
+        (lambda u: np.sign(u - 0.3).diff() * u, 0.6),
+        (lambda u: np.floor(3.5 * u).diff(), 3),
+        (lambda u: np.maximum(u, 0.3).diff(2) * np.exp(u), np.exp(0.3)),
+        (lambda u: ((u - 0.3) * abs(u - 0.3)).diff(2) ** 2, 4),
+    ],
+)
+def test_an_integral_counts_the_deltas_that_an_operation_makes(integrand, expected):
+    assert integrand(trigops.solve(LINE)).integral() == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [lambda g: abs(g.diff(2) + 2), lambda g: np.maximum(g.diff(2), -1e6), lambda g: g.diff(2) * g.diff(2)],
+)
+def test_a_delta_inside_a_function_is_refused_wherever_its_kink_lies(integrand):
+    with pytest.raises(trigops.ProblemError, match="no one value"):
+        integrand(trigops.solve("-y'' = delta(x - 0.5); y(0) = y(1) = 0")).integral()
+
+
+def test_the_real_part_of_a_complex_point_load():
+    g = trigops.solve("y'' = (2 + 3*i)*delta(x - 0.5); y(0) = y(1) = 0")
+    assert g.diff(2).imag.integral() == pytest.approx(3)
+
+
+@pytest.mark.parametrize("power", [0.1, 0.2, 1, 3])
+def test_a_zero_of_any_order_is_a_root_and_a_jump_is_none(power):
+    u = trigops.solve(LINE)
+    assert (np.sign(u - 0.3) * abs(u - 0.3) ** power).roots() == pytest.approx([0.3])
+    assert not len((np.sign(u - 0.3) * (1e-3 + abs(u - 0.3) ** 3) + 5e-4).roots())
+
+
+def test_a_solution_may_be_an_element_of_an_array():
+    u = trigops.solve(LINE)
+    assert (np.size(u), np.append([u], 2 * u)[1](0.5), np.dot(2, u)(0.5), np.max(a=u)) == pytest.approx((1, 1, 1, 1))
+    assert type(u.reported) is type(u.constants) is dict

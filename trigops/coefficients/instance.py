@@ -16,7 +16,8 @@ from trigops import limits
 from trigops.coefficients.arithmetic import FLOATS, is_zero
 from trigops.coefficients.callables import Inward, KnownFunction
 from trigops.coefficients.compiled import Compiled, Definition, Value
-from trigops.coefficients.units import unit_of_length
+from trigops.coefficients.trial_state import TRIAL_SIZES, TrialState, given_derivatives
+from trigops.coefficients.units import FARTHEST_SCALE, unit_of_length
 from trigops.errors import ProblemError, Span, nearest
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
@@ -29,13 +30,8 @@ from trigops.symbolic.program import Program
 _SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
 _SHORTEST_INTERVAL = 1e-12  # of its distance from 0: a shorter one holds too few floats to place nodes on
 _EXTREME_LENGTH = 1e200  # the length to the power of the order must stay well within the range of floats
-_FARTHEST_POINT = 1e12  # units of length: limits at infinity are judged from here outward
 _INSIDE = np.linspace(0.0031, 0.9957, 61)  # shares that are nothing special
 _E_FOLDINGS = 12  # of distance, each way from the unit, that `spread` covers on an infinite interval
-# Before a solve, a nonlinear equation is linearised about a trial state. Its values are no numbers that anyone types,
-# and differ by unknown and by derivative. It takes the first of these sizes at which the equations are in order.
-_TRIAL_VALUE, _BY_DERIVATIVE, _BY_UNKNOWN = 0.6104738261, 0.1301937457, 0.0011709253
-_TRIAL_SIZES = [sign * 10.0**power for power in sorted(range(-30, 31), key=abs) for sign in (1, -1)]
 _MIRRORED_BITS = 30  # of a distance from the middle: with so few, both reflected points are exact
 _NOT_NAMES = dict.fromkeys(("and", "with", "where", "for", "on"), " Separate statements with ';'.")
 _BUILT_IN = ("pi", "inf", "sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "heaviside", "piecewise")
@@ -64,13 +60,17 @@ class Instance:
                     function.hold_beyond_overflow(self.anchor, direction)
         self.places = [self._inside(point, index) for index, point in enumerate(points[: len(compiled.places)])]
         self.unit = self.length  # of length
-        self._trial_size = 1.0
+        self._trial = TrialState(1.0, self.unit, {})
+        is_nonlinear = not all(form.is_linear for form in compiled.equations)
+        if is_nonlinear:
+            self._trial = self._trial._replace(given=given_derivatives(compiled, self.linear_conditions))
         if self.length == math.inf:
             self.unit = self._unit_of_infinite_interval(points)
         for function in (*self.functions, inward):
             function.unit = self.unit
-        if not all(form.is_linear for form in compiled.equations):
-            self._trial_size = next(filter(self._is_sound_trial, _TRIAL_SIZES), 1.0)
+        if is_nonlinear:
+            trials = [self._trial._replace(size=size, length=self.unit) for size in TRIAL_SIZES]
+            self._trial = next(filter(self._is_sound_trial, trials), trials[0])
 
     @property
     def noise(self) -> float:
@@ -211,7 +211,7 @@ class Instance:
         form = self.compiled.equations[equation]
         if form.is_linear:
             return form([x, *self.known])
-        return form([x, *self.known], partial(self._trial_state, x, self.unit, self._trial_size))
+        return form([x, *self.known], partial(self._trial.at, x))
 
     def symbol(self, equation: int, x: Array) -> Array:
         """[power of the eigenvalue, derivative, point]: the equation's coefficients for its own unknown."""
@@ -250,44 +250,25 @@ class Instance:
     def _unit_of_infinite_interval(self, points: list[float]) -> float:
         def coefficients(equation: int, x: Array, lengths: Array, known: Sequence[Value]) -> tuple[Array, list[Array]]:
             form = self.compiled.equations[equation]
-            return form([x, *known], None if form.is_linear else partial(self._trial_state, x, lengths, 1.0))
+            return form([x, *known], None if form.is_linear else partial(self._trial._replace(length=lengths).at, x))
 
         sides = [side for side, end in ((-1, self.start), (1, self.end)) if math.isinf(end)]
         unit = unit_of_length(self.compiled, self.known, self.anchor, sides, points, coefficients)
-        if any(_FARTHEST_POINT * unit < abs(point) < math.inf for point in points):
+        if any(FARTHEST_SCALE * unit < abs(point) < math.inf for point in points):
             raise ProblemError(
-                f"on an infinite interval, points must lie within {_FARTHEST_POINT:g} times the length over which "
+                f"on an infinite interval, points must lie within {FARTHEST_SCALE:g} times the length over which "
                 f"solutions change, here about {unit:.0e}, of 0. Shift or rescale {self.model.variable}."
             )
         return unit
 
-    def _trial_state(self, x: Array, length: Array | float, size: float, slot: Slot) -> Array:
-        """An unknown changes over this length. If a condition gives a derivative of it, that sets its size."""
-        value = size * (_TRIAL_VALUE + _BY_DERIVATIVE * slot.order + _BY_UNKNOWN * slot.number)
-        if slot.kind == "jet":
-            order, given = self._given_derivatives.get(slot.number, (0, 1.0))
-            value = value * (given if order else 1.0) * length ** (order - slot.order)
-        return np.broadcast_to(value, x.shape)
-
-    @cached_property
-    def _given_derivatives(self) -> dict[int, tuple[int, float]]:
-        """By unknown, the lowest derivative to which a condition gives a value other than 0, and that value's size."""
-        found: list[tuple[int, float, int]] = []
-        for form, linear in zip(self.compiled.conditions, self.linear_conditions):
-            if linear and len(form.terms) == 1 and form.slots[0].kind == "probe":
-                probe, size = self.compiled.probes[form.slots[0].number], float(abs(linear[0] / linear[1][0]))
-                if 0 < size < math.inf:
-                    found.append((probe.order, size, probe.unknown))
-        return {unknown: (order, size) for order, size, unknown in sorted(found, reverse=True)}
-
-    def _is_sound_trial(self, size: float) -> bool:
-        """Whether, at a trial state of this size, each equation has real values and keeps its highest derivative."""
-        self._trial_size, x = size, self.spread(_INSIDE)
+    def _is_sound_trial(self, trial: TrialState) -> bool:
+        """Whether, at this state, each equation has real values and keeps its highest derivative."""
+        x = self.spread(_INSIDE)
         for equation, form in enumerate(self.compiled.equations):
             if form.is_linear:
                 continue
             try:
-                _, coefficients = self.coefficients(equation, x)
+                _, coefficients = form([x, *self.known], partial(trial.at, x))
             except ProblemError:  # a callable is not defined there
                 return False
             if np.isnan(sum(coefficients)).all() or not _has_highest_derivative(self.compiled, equation, coefficients):

@@ -34,6 +34,7 @@ _ARGUMENT_RANGE = 60.0  # and those of arguments where e^60 makes any function f
 _FLAT = 45.0  # exp(-45) is below rounding: past this, an argument or a logarithm has no more effect
 _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the end is not followed further
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
+_APART = 64  # roundings: over a shorter step, a difference quotient is noise
 _NICE_DIGITS = 12  # a jump within rounding of so short a decimal was typed as it
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
@@ -102,7 +103,7 @@ def _first_sample(instance: Instance) -> Array:
         return x
     anchor = instance.anchor
     distances = instance.unit * FAR
-    distances = distances[distances > 64 * beside(anchor, 0)]
+    distances = distances[distances > _APART * beside(anchor, 0)]
     x = np.concatenate([anchor - distances[::-1], [anchor], anchor + distances])
     return x[(instance.start <= x) & (x <= instance.end)]
 
@@ -188,7 +189,7 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         phase = values if kind == "phase" else values.imag
         waves = np.abs(phase[1:] - phase[:-1]) / widths
         survey.waves = np.fmax(
-            survey.waves, np.where((waves < np.inf) & (widths > 64 * _resolution(instance, x[1:])), waves, 0)
+            survey.waves, np.where((waves < np.inf) & (widths > _APART * _resolution(instance, x[1:])), waves, 0)
         )
     if steps is None or kind == "base":
         return
@@ -207,7 +208,7 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
             return  # its detail is the singularity itself, which refinement approaches as far as it must
         active = sizes < math.exp(_FLAT) * np.nanmin(sizes)
     sharpness = np.where(
-        (active[1:] | active[:-1]) & ~stuck & (widths > 64 * _resolution(instance, x[1:])), steps / widths, 0
+        (active[1:] | active[:-1]) & ~stuck & (widths > _APART * _resolution(instance, x[1:])), steps / widths, 0
     )
     survey.sharpness = np.maximum(survey.sharpness, sharpness)
     if instance.length == math.inf:
@@ -253,14 +254,12 @@ def _sample_callables(instance: Instance, survey: Survey) -> None:
         )
         survey.breaks.update(breaks)
         survey.rough.update(breaks if function.knots is None else ())
-        survey.cuts.update(
-            cut for cut in cuts if min(cut - instance.start, instance.end - cut) > _SAME_POLE * instance.unit
-        )
+        reach = min(instance.unit, max((abs(cut - instance.anchor) for cut in cuts), default=0))
+        at_end = _SAME_POLE * (instance.unit if instance.length < math.inf else reach)
+        survey.cuts.update(cut for cut in cuts if min(cut - instance.start, instance.end - cut) > at_end)
         if function.knots is None and len(cuts) > len(survey.cuts):  # the fit crowds towards an end
             survey.rough.update(
-                end
-                for end in (instance.start, instance.end)
-                if np.abs(np.subtract(cuts, end)).min() <= _SAME_POLE * instance.unit
+                end for end in (instance.start, instance.end) if np.abs(np.subtract(cuts, end)).min() <= at_end
             )
     survey.breaks = {point for point in survey.breaks if instance.start < point < instance.end}
     survey.cuts -= survey.breaks
@@ -287,8 +286,8 @@ def _check_points(instance: Instance, survey: Survey) -> None:
     compiled = instance.compiled
     if survey.breaks:
         points = np.array(sorted({*survey.breaks, survey.x[0], survey.x[-1]}))
-        distinct = np.diff(points) > 64 * _resolution(instance, points[1:])
-        kept = points[1:-1][distinct[:-1] & (points[-1] - points[1:-1] > 64 * _resolution(instance, points[1:-1]))]
+        distinct = np.diff(points) > _APART * _resolution(instance, points[1:])
+        kept = points[1:-1][distinct[:-1] & (points[-1] - points[1:-1] > _APART * _resolution(instance, points[1:-1]))]
         survey.breaks = set(kept.tolist())
         if len(kept) >= limits.PIECES:
             raise ProblemError(

@@ -19,12 +19,15 @@ from trigops.coefficients.compiled import Compiled, Value
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 
+FARTHEST_SCALE = 1e12  # units of length: from here outward, samples serve to judge limits at infinity
 _DISTANCES = 4.0 ** np.arange(-75, 76)  # from 1e-45 to 1e45: any length in SI units, with room on both sides
+_CLOSE_DISTANCES = np.geomspace(_DISTANCES[0], _DISTANCES[-1], 2401)  # 9% apart, to meet the foot of a bump
 _ORDINARY = (1e-4, 1e4)  # lengths that the samples of the unit 1 cover with many decades to spare
 _ONSET = math.log(4)  # a term has begun to count where it has grown by this factor against the leading one
 _STEADY_SAMPLES, _SAME_POWER = 4, 0.01  # rounding, as in 1 - exp(-x) beside 0, gives no such run of equal powers
 _ANOTHER_POWER = 0.5  # half way from one whole power to the next
-_CLEAR_OF_ROUNDING = 1e-12  # of the anchor: a shorter distance from it has too few digits
+_CLEAR_OF_ROUNDING = 1e-12  # of a number: a smaller difference from it has too few digits
+_FOOT = 1e-2  # of a bump's height: its outer foot marks it, since rounding can raise a false peak beside 0
 _ABSENT = -1e6  # the logarithm of a coefficient that is zero
 
 # The source and coefficients of an equation at some points. A nonlinear one is linearised about a state that varies
@@ -42,7 +45,9 @@ def unit_of_length(
 ) -> float:
     """A power of two, so that scaling by it is exact. `sides` are the directions, ±1, in which the interval is endless.
 
-    It is the distance from the `anchor` over which solutions change. Failing that, it is one that the text holds.
+    The main length is the distance from the `anchor` to a callable's bump, which only samples can find; or else that
+    over which solutions change; or else one that the text holds. The unit lies midway, in decades, between it and the
+    nearest length of the text, so that the samples cover both. Lengths of ordinary size give the unit 1.
     """
     known = [_ValuesOnly(value) if isinstance(value, KnownFunction) else value for value in known]
     of_solutions = [length for side in sides for length in _onset(compiled, known, anchor, side, coefficients)]
@@ -51,7 +56,9 @@ def unit_of_length(
     in_text = [abs(point - anchor) for point in points if math.isfinite(point) and point != anchor]
     in_text += [length for side in sides for length in _of_expressions(compiled, known, anchor, side, coefficients)]
     in_text += [length for side in sides for length in lengths_in_limits(compiled, known, anchor, side)]
-    main = _nearest(of_solutions or in_text or [abs(anchor) or 1.0], 1.0)
+    bumps = [length for side in sides for length in _of_bumps(compiled, known, anchor, side, coefficients)]
+    in_text = bumps or in_text
+    main = _nearest(bumps or of_solutions or in_text or [abs(anchor) or 1.0], 1.0)
     if _is_ordinary(main):
         return 1.0
     return float(2.0 ** round((math.log2(main) + math.log2(_nearest(in_text or [main], main))) / 2))
@@ -131,6 +138,19 @@ def _of_expressions(
             first = is_steady.argmax()
             has_changed = ~(np.abs(powers[first:] - powers[first]) < _ANOTHER_POWER)
             yield from _DISTANCES[first + 1 :][has_changed][:1].tolist()
+
+
+def _of_bumps(
+    compiled: Compiled, known: Sequence[Value], anchor: float, side: int, coefficients: Coefficients
+) -> Iterator[float]:
+    """How far out each coefficient has a bump, if it has one. A callable has no inner expression that leads there."""
+    for equation in range(len(compiled.orders)) if compiled.sampled else ():
+        source, factors = coefficients(equation, anchor + side * _CLOSE_DISTANCES, _CLOSE_DISTANCES, known)
+        for values in (values for values in (source, *factors) if np.ndim(values)):
+            heights = np.abs(values - values[0])
+            foot = _FOOT * heights.max()
+            if max(heights[-1], _CLEAR_OF_ROUNDING * abs(values[0])) < foot < math.inf:
+                yield float(_CLOSE_DISTANCES[heights > foot][-1])
 
 
 class _ValuesOnly:

@@ -87,7 +87,8 @@ class Curve:
         resolution = self._resolution if whole else resolve(self.recipe, self._guides, start, end)
         integrals, errors = resolution.core.integrals()
         parts = [self._towards(resolution, side, point) for side, point in enumerate((start, end))]
-        parts.append(delta_integral(self.recipe, start, end))
+        breaks = np.unique(resolution.breaks)
+        parts.append(delta_integral(self.recipe, breaks[(start < breaks) & (breaks < end)], np.ptp(self.window())))
         value, error = (
             sum((part.value for part in parts), integrals.sum()),
             sum((part.error for part in parts), errors.sum()),

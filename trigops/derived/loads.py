@@ -2,74 +2,95 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trigops.coefficients.callables import beside
-from trigops.derived.estimates import Estimate
-from trigops.derived.recipes import Leaf, Recipe, number
+from trigops.derived.estimates import Estimate, operate
+from trigops.derived.recipes import IMPULSE, Leaf, Operation, Recipe
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 
-_JUMP = 100  # errors: two pieces that only meet differ by less than this
-_TRIAL_MULTIPLES = (
-    -1.0,
-    0.0,
-    1.0,
-    1e3,
-)  # of a jump over the interval's width: values at which the integrand must be linear
+_CLEAR = 100  # errors: a smaller difference or weight is taken for zero
+_CLEAR_OF_SWITCH = 1e-9  # of the interval: far more than the error in the place of a jump, and far less than its detail
+_LINEAR = ("add", "re", "im", "conj")
 
 
-def delta_integral(recipe: Recipe, start: float, end: float) -> Estimate:
-    """Of the deltas strictly between the two bounds: each is its jump times its factor in the integrand."""
-    value, error = 0.0, 0.0
-    for key, leaf in recipe.steps.items():
-        if not (isinstance(leaf, Leaf) and leaf.order):
+def delta_integral(recipe: Recipe, points: Array, width: float) -> Estimate:
+    """The sum of the weights of the recipe's deltas at these points, in an interval of this width."""
+    weights: dict[str, Estimate] = {}  # by point, for each step that holds a delta
+    for key, step in recipe.steps.items() if len(points) else ():
+        if isinstance(step, Leaf) and step.order:
+            weight = _weight_in_leaf(step, points, width)
+        elif isinstance(step, Operation) and step.name == IMPULSE:
+            weight = _jumps(*_limits(recipe.part(step.operands[0]), points, width))
+            if step.order:
+                _refuse_at(points[weight.value != 0], "the derivative of a delta")
+        elif isinstance(step, Operation) and weights.keys() & step.operands:
+            weight = _passed_on(step, weights, points, lambda operand: _limits(recipe.part(operand), points, width))
+        else:
             continue
-        edges = np.array([piece.start for piece in leaf.function.pieces if start < piece.start < end])
-        points, jumps, jump_errors = _jumps(leaf, leaf.order - 1, edges)
-        for order in range(leaf.order - 1):
-            for point in _jumps(leaf, order, edges)[0][:1]:
-                raise _no_meaning(point, "the derivative of a delta")
-        if len(points):
-            size = np.abs(jumps).max() / np.ptp(leaf.function.window())
-            factors, factor_errors = _factors(recipe, key, leaf, size, points)
-            value += factors @ jumps
-            error += np.abs(factors) @ jump_errors + factor_errors @ np.abs(jumps)
+        if np.any(weight.value):
+            weights[key] = weight
+    value, error, _ = weights.get(recipe.key, Estimate(0.0))
+    return Estimate(np.sum(value), np.sum(error))
+
+
+def _weight_in_leaf(leaf: Leaf, points: Array, width: float) -> Estimate:
+    """It is the jump of the derivative below. The pieces of a solved function meet at exact points."""
+    step = beside(points, width)
+    for order in range(leaf.order):
+        lower = Leaf.of(leaf.function, leaf.rival, leaf.solved_error, order)
+        jumps = _jumps(lower.at(points - step), lower.at(points + step))
+        if order < leaf.order - 1:
+            _refuse_at(points[jumps.value != 0], "the derivative of a delta")
+    return jumps
+
+
+def _passed_on(
+    step: Operation, weights: dict[str, Estimate], points: Array, limits: Callable[[str], tuple[Estimate, Estimate]]
+) -> Estimate:
+    """A delta passes through sums, and through factors that are continuous and hold no delta at its point."""
+    own = [weights.get(operand, Estimate(np.zeros(len(points)))) for operand in step.operands]
+    if step.name in _LINEAR:
+        return operate(step.name, own)
+    is_loaded = [weight.value != 0 for weight in own]
+    if step.name != "mul":
+        _refuse_at(points[np.any(is_loaded, axis=0)], "a delta inside a function")
+    _refuse_at(points[is_loaded[0] & is_loaded[1]], "the product of two deltas")
+    value, error = np.zeros(len(points)), np.zeros(len(points))
+    for weight, has_delta, other in zip(own, is_loaded, reversed(step.operands)):
+        left, right = limits(other)
+        _refuse_at(points[has_delta & (_jumps(left, right).value != 0)], "a delta times a jump")
+        factor = _unless_zero(Estimate((left.value + right.value) / 2, (left.error + right.error) / 2))
+        product = operate("mul", [weight, factor])
+        value, error = value + np.where(has_delta, product.value, 0), error + np.where(has_delta, product.error, 0)
     return Estimate(value, error)
 
 
-def _sides(points: Array, leaf: Leaf) -> Array:
-    """Points just left of these, and then just right."""
-    step = beside(points, np.ptp(leaf.function.window()))
-    return np.concatenate([points - step, points + step])
+def _limits(recipe: Recipe, points: Array, width: float) -> tuple[Estimate, Estimate]:
+    """From the left and from the right, each along the line through two points on that side."""
+    limits = []
+    for step in (-_CLEAR_OF_SWITCH * width, _CLEAR_OF_SWITCH * width):
+        near, far = recipe.at(points + step), recipe.at(points + 2 * step)
+        limits.append(Estimate(2 * near.value - far.value, 2 * near.error + far.error + abs(far.value - near.value)))
+    return limits[0], limits[1]
 
 
-def _jumps(leaf: Leaf, order: int, edges: Array) -> tuple[Array, Array, Array]:
-    """The edges at which this derivative of the leaf's function jumps, the jumps, and their errors."""
-    if not len(edges):
-        return edges, edges, edges
-    values, errors, _ = Leaf.of(leaf.function, leaf.rival, leaf.solved_error, order).at(_sides(edges, leaf))
-    (left, right), errors = values.reshape(2, -1), errors.reshape(2, -1).sum(axis=0)
-    does_jump = np.abs(right - left) > _JUMP * errors
-    return edges[does_jump], (right - left)[does_jump], errors[does_jump]
+def _jumps(left: Estimate, right: Estimate) -> Estimate:
+    return _unless_zero(Estimate(right.value - left.value, left.error + right.error))
 
 
-def _factors(recipe: Recipe, key: str, leaf: Leaf, size: float, points: Array) -> tuple[Array, Array]:
-    """What multiplies one leaf at these points, and its error. It must be the same on both sides, at any value."""
-    trials = np.array(_TRIAL_MULTIPLES) * size
-    found = [recipe.with_steps({key: number(trial)}).at(_sides(points, leaf)) for trial in trials]
-    steps = np.diff(trials)[:, None]
-    values, errors = np.array([each.value for each in found]), np.array([each.error for each in found])
-    slopes = (np.diff(values, axis=0) / steps).reshape(-1, len(points))
-    slope_errors = ((errors[1:] + errors[:-1]) / steps).reshape(-1, len(points))
-    is_one_factor = np.all(np.abs(slopes - slopes[-1]) <= _JUMP * (slope_errors + slope_errors[-1]), axis=0)
-    for point in points[~is_one_factor][:1]:
-        raise _no_meaning(point, "a delta, in a function or beside a jump")
-    return slopes[-1], slope_errors[-1]
+def _unless_zero(estimate: Estimate) -> Estimate:
+    """Exactly 0 where it does not stand clear of its error."""
+    is_zero = np.abs(estimate.value) <= _CLEAR * estimate.error
+    return Estimate(np.where(is_zero, 0, estimate.value), np.where(is_zero, 0, estimate.error))
 
 
-def _no_meaning(point: float, what: str) -> ProblemError:
-    return ProblemError(
-        f"at {point:.10g} the integrand holds {what}, so the integral has no one value. Integrate each side of that "
-        "point apart, as in integral(f, a, b)."
-    )
+def _refuse_at(points: Array, what: str) -> None:
+    if len(points):
+        raise ProblemError(
+            f"at {points[0]:.10g} the integrand holds {what}, so the integral has no one value. Integrate each side "
+            "of that point apart, as in integral(f, a, b)."
+        )

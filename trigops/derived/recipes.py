@@ -22,6 +22,9 @@ from trigops.symbolic.program import Arithmetic, Program
 
 _GROWN = 2  # times its size in the window: more than a function gains on its way to a limit
 _SWITCHES = {switch.__name__ for switch in atoms.SWITCHES}
+_STAIRS = {"Floor", "Ceiling"}
+_JUMPING = {"Branch", "Step", "Sign", *_STAIRS}
+IMPULSE = "Impulse"  # the deltas that its operand's jumps add to the derivative: 0 as a value, and counted in integrals
 _SLIVER = 1e-3  # of the interval
 _UNSETTLED = 2e-3  # of a derivative's change on a piece: two resolutions that differ more do not follow it
 
@@ -87,7 +90,7 @@ def _by_piece(function: PiecewiseFunction, x: Array, values: Array, distances: A
 
 
 class Operation(NamedTuple):
-    """`operands` are the keys of earlier steps. With `known`, it is that callable's derivative of this `order`."""
+    """`operands` are the keys of earlier steps. With `known`, it is that callable, differentiated `order` times."""
 
     name: str
     operands: tuple[str, ...] = ()
@@ -139,13 +142,15 @@ class Recipe:
     def is_real(self) -> bool:
         functions = [leaf.function for leaf in self.leaves]
         point = functions[0].detail(1)[:1] if functions else np.zeros(1)
-        return np.isrealobj(self._part(self.key).at(point).value)
+        return np.isrealobj(self.part(self.key).at(point).value)
 
     def switches(self) -> Iterator[Recipe]:
         """The functions at whose zeros this one may have a kink or a jump."""
         for step in self.steps.values():
             if isinstance(step, Operation) and step.name in _SWITCHES:
-                yield self._part(step.operands[0])
+                yield self.part(step.operands[0])
+            elif isinstance(step, Operation) and step.name in _STAIRS:
+                yield apply("sin", number(math.pi) * self.part(step.operands[0]))
 
     def at(self, x: Array) -> Estimate:
         """At a flat array of points. Callers hold NumPy's floating-point warnings off."""
@@ -164,7 +169,7 @@ class Recipe:
         return Estimate(np.full(x.shape, value), np.full(x.shape, error), doubtful)
 
     def derivative(self) -> Recipe:
-        """By the chain rule, between the jumps."""
+        """By the chain rule."""
         slopes: dict[str, Recipe] = {}
         for key, step in self.steps.items():
             if isinstance(step, Leaf):
@@ -172,9 +177,11 @@ class Recipe:
             elif isinstance(step, Operation):
                 operands = [Recipe(self.steps, operand) for operand in step.operands]
                 slopes[key] = _chain_rule(step, operands, [slopes[operand] for operand in step.operands])
+                if step.name in _JUMPING:
+                    slopes[key] += apply(IMPULSE, Recipe(self.steps, key))
             else:
                 slopes[key] = _ZERO
-        return slopes[self.key]._part(slopes[self.key].key)
+        return slopes[self.key].part(slopes[self.key].key)
 
     def with_steps(
         self, replacements: Mapping[str, Recipe], settle: Callable[[Recipe], Recipe] = lambda a: a
@@ -191,7 +198,7 @@ class Recipe:
                 rebuilt[key] = Recipe({key: step}, key)
         return rebuilt[self.key]
 
-    def _part(self, result: str) -> Recipe:
+    def part(self, result: str) -> Recipe:
         """With only the steps that lead to this result."""
         needed = {result}
         for key, step in reversed(self.steps.items()):
@@ -241,6 +248,8 @@ def _extended(step: Operation, operands: tuple[Recipe, ...]) -> Recipe:
 def _carried_out(step: Operation, operands: list[Estimate], x: Array) -> Estimate:
     if step.name == "variable":
         return Estimate(x, np.where(np.isinf(x), 0, EPS * np.abs(x)))
+    if step.name == IMPULSE:
+        return Estimate(np.float64(0))
     if not (function := step.known):
         return operate(step.name, operands)
     evaluate = partial(FLOATS.functions["Known"], function, step.order)
@@ -256,6 +265,8 @@ def _carried_out(step: Operation, operands: list[Estimate], x: Array) -> Estimat
 def _chain_rule(step: Operation, operands: list[Recipe], slopes: list[Recipe]) -> Recipe:
     if step.known:
         return _call(step.known, step.order + 1, operands[0]) * slopes[0]
+    if step.name == IMPULSE:
+        return _extended(step._replace(order=step.order + 1), tuple(operands))
     match step.name:
         case "variable":
             return _ONE

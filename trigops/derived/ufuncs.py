@@ -14,14 +14,21 @@ _OPERATIONS = {
     **{name: name for name in (*_TRIGONOMETRIC, "exp", "log", "expm1", "log1p", "erf", "erfc", "gamma", "reciprocal")},
     **{f"arc{name}": f"a{name}" for name in _TRIGONOMETRIC},
     **{f"{kind}v": f"bessel{kind}" for kind in "jyik"},
-    **{"yn": "bessely", "kn": "besselk"},
     **{"absolute": "Magnitude", "fabs": "Magnitude", "sign": "Sign", "conjugate": "conj"},
     **{"power": "Pow", "float_power": "Pow", "floor": "Floor", "ceil": "Ceiling"},
 }
 
+
+def _truncated(order: Recipe) -> Recipe:
+    """As SciPy's functions of a whole order take any other."""
+    return number(math.trunc(order.constant.value.real)) if order.constant else apply("Floor", order)
+
+
 UFUNCS: dict[str, Callable[..., Recipe]] = {
     **{name: partial(apply, operation) for name, operation in _OPERATIONS.items()},
     **{f"{kind}{order}": partial(apply, f"bessel{kind}", number(order)) for kind in "jyik" for order in (0, 1)},
+    "yn": lambda n, a: apply("bessely", _truncated(n), a),
+    "kn": lambda n, a: apply("besselk", _truncated(n), a),
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,

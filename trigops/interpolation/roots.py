@@ -14,10 +14,8 @@ _SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
 _HUGE = 1e150  # its square would overflow
 _BISECTIONS = 60  # down to the last bit
 _BESIDE_END = 0.05  # of the interval
-_BESIDE_ZERO = (
-    1e-3  # of the gap between two samples: far outside the rounding of a zero, and near enough to show a jump
-)
-_FALLEN = 1e-2  # of the values that far beside it: at a zero, even a cube root has fallen below this
+_BESIDE_ZERO = 1e-6  # of the gap between two samples: far outside the rounding of a zero
+_FALLEN = 0.5  # of the value that far beside it: any power of the distance has fallen further, and a jump has not
 _NOISE = 10  # errors: a value smaller than this has no sign
 
 
@@ -80,10 +78,11 @@ def _through_zero(function: Callable[[Array], Array], lows: Array, highs: Array,
     """The changes of sign between these points at which the function is small, and does not jump or blow up."""
     if not len(lows):
         return lows
-    found = np.mean(bisect(lambda points: function(points) < 0, lows, highs, at_lows < 0), axis=0)
+    below, above = bisect(lambda points: function(points) < 0, lows, highs, at_lows < 0)
     step = _BESIDE_ZERO * (highs - lows)
-    here, left, right = (np.abs(function(np.clip(found + shift, lows, highs))) for shift in (0, -step, step))
-    return np.asarray(found[here <= noise + np.maximum(left, right) * _FALLEN])
+    sides = (below, np.maximum(below - step, lows)), (above, np.minimum(above + step, highs))
+    falls = [np.abs(function(here)) <= noise + _FALLEN * np.abs(function(aside)) for here, aside in sides]
+    return np.asarray(((below + above) / 2)[falls[0] & falls[1]])
 
 
 def crossings(function: Callable[[Array], Array], x: Array, values: Array) -> Array:

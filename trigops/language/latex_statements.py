@@ -152,7 +152,7 @@ def _for_both_signs(clause: Sequence[Token], source: Source) -> Iterator[Token]:
     if not places:
         yield from clause
         return
-    if not any(index and clause[index - 1] == "(" for index in places):
+    if not any(index and clause[index - 1].type == "LPAR" for index in places):
         message = "± stands for two conditions, as in y(\\pm 1) = 0. Here, write the sign that you mean."
         raise ParseError(message, span_of(clause[places[0]], source))
     for signs in ({"+": "-", "-": "+"}, {"+": "+", "-": "-"}):

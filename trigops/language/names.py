@@ -16,7 +16,8 @@ from trigops.language.tokens import SEPARATORS, plain_characters
 Value = TypeVar("Value")
 
 _GREEK = re.compile(r"[Α-ΡΣ-Ωα-ω]")
-_SYMBOL_NAMES = {"∞": "inf", "√": "sqrt", "ħ": "hbar"}
+_INFINITY = re.compile(r"\\infty|∞")
+_SYMBOL_NAMES = {"√": "sqrt", "ħ": "hbar"}
 _LATEX_MARKUP = re.compile(r"\\(?:mathrm|mathit|text|textrm|textit|operatorname|rm)\b\s*|[\\{}$]")
 _INCREMENT = re.compile(r"^(?:(\\?[Dd]elta)(?:\s+|(?=[\\{]))|([Δδ])\s*)(?=[\\{]|[^\W\d_])")
 _INCREMENT_SIGNS = ("Delta", "delta")
@@ -24,10 +25,10 @@ _INCREMENT_SIGNS = ("Delta", "delta")
 
 @lru_cache(maxsize=1024)
 def canonical_name(name: Hashable) -> str:
-    r"""α, \alpha and Symbol("alpha") are alpha; V_{0} is V_0; x₀ is x0; and Δx is Delta_x."""
+    r"""α, \alpha and Symbol("alpha") are alpha; V_{0} is V_0; T_\infty is T_inf; x₀ is x0; and Δx is Delta_x."""
     typed = plain_characters(spelling_of(name)).strip()
     typed = _INCREMENT.sub(lambda sign: f"{sign[1] or sign[2]}_", typed)
-    typed = unicodedata.normalize("NFKC", _LATEX_MARKUP.sub("", typed))
+    typed = unicodedata.normalize("NFKC", _LATEX_MARKUP.sub("", _INFINITY.sub("inf", typed)))
     return _SYMBOL_NAMES.get(typed) or _GREEK.sub(lambda letter: _greek_name(letter[0]), typed)
 
 
@@ -61,18 +62,28 @@ class ByName(dict[str, Value]):
                 return value
         raise KeyError(name)
 
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, Hashable) and canonical_name(name) in map(canonical_name, self)
+
+    def get(self, name: Any, default: Any = None) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            return default
+
     def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
         return dict, (dict(self),)  # a pickle names no private class
 
 
 def with_increments(tokens: Sequence[Token], given: Collection[str]) -> Iterator[Token]:
-    """Δx is one name if the call gives it a value, or if the text does and Δ has none. Otherwise it is a product."""
+    """Δx is one name if it has a value, in the call or in the text, and Δ has none. Otherwise it is a product."""
     names = [canonical_name(token.value) if token.type == "NAME" else "" for token in tokens]
     if not any(sign in names for sign in _INCREMENT_SIGNS):
         yield from tokens
         return
     defined = {*_defined_names(tokens, names)}
-    valued = {*given, *(name for name in defined if name.partition("_")[0] not in {*given, *defined})}
+    has_value = {*given, *defined}
+    valued = {name for name in has_value if name.partition("_")[0] not in has_value}
     index = 0
     while index < len(tokens):
         token, joined = tokens[index], "_".join(names[index : index + 2])

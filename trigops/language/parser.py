@@ -23,6 +23,9 @@ _RELATIONS = {"==": "=", "≤": "<=", "≥": ">="}
 _LEIBNIZ = re.compile(r".(?:\^|\*\*)?(\d*) ?(\S*?) */ *.([^\W\d]+)(?:\^|\*\*)?(\d*)")
 _KEYWORDS = {"IN", "PERIODIC", "BOUNDED", "UNKNOWN", "EIGENVALUE", "GUESS", "OPTION"}
 _LATEX = re.compile(r"[\\$]|_\{|\^\{\(")
+# A regular expression reads \a, \f, \v, \t and \r as Python's strings do: as control characters.
+_ESCAPED = re.compile(r"(\alpha|\x08(eta|egin)|\frac|\var(phi|epsilon|theta)|\t(heta|imes)|\r(ho|ight))(?![A-Za-z])")
+_MODULE = re.compile(r"\b(?:np|numpy|math|sp|sympy|scipy)\.(\w+)")
 _COMMENT = re.compile(r"#[^\r\n]*")
 _LEVELS_PER_BRACKET = 3  # a bracket usually adds a group, a sum and a product to the tree
 
@@ -38,6 +41,7 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
             "callable in params.",
             Span(source, limits.TEXT_LENGTH, limits.TEXT_LENGTH + 1),
         )
+    _check_not_python(source)
     text = plain_characters(source.text)
     if not isinstance(source, Composed):
         return _parsed(text, source, given)
@@ -47,6 +51,18 @@ def parse_statements(source: Source, given: Collection[str] = ()) -> tuple[Node,
     names = {name.text for statement in source.built for name in statement.names()}
     statements = [*source.built, *_parsed("".join(typed), source, {*given, *names})]
     return tuple(sorted(statements, key=lambda statement: statement.span.start))
+
+
+def _check_not_python(source: Source) -> None:
+    r"""Two slips of a Python user: np.exp(y), and "\frac" with no r before it, which holds a form feed."""
+    text = _COMMENT.sub(lambda comment: " " * len(comment[0]), source.text)
+    if slip := _ESCAPED.search(text):
+        message = (
+            'Python has taken the backslash of this command for an escape. Write the text as a raw string, r"...".'
+        )
+        raise ParseError(message, Span(source, *slip.span()))
+    if not is_latex(text) and (slip := _MODULE.search(text)):
+        raise ParseError(f"the text is not Python. Write {slip[1]} alone.", Span(source, *slip.span()))
 
 
 def is_latex(text: str) -> bool:

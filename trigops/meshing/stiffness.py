@@ -9,6 +9,7 @@ import numpy as np
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import EVEN, Survey
+from trigops.coefficients.units import FARTHEST_SCALE
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
 from trigops.meshing.dispersion import local_exponents
@@ -18,7 +19,9 @@ _LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 2
 _MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
 _FEW_POINTS, _MOST_POINTS = 64, 600  # where the survey found no detail, and where it did
 _OFFSETS = 2.0 ** -np.arange(44, 0, -1)  # widths of layers, as shares of the length, down to near rounding
-_FARTHEST_SCALE = 1e12  # units of length: beyond it, the sample serves to judge limits
+_DECADE = 11  # points of the sample on an infinite interval that span a factor of ten
+_STEADY = 0.01  # a rate that changes less than this over the last decade is that of an exponential, not of a power
+_FAR_SLOWER = 1e6  # refinement moves a tail out to any nearer scale by itself
 _RING_DOWN = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves
 _MOST_RINGS = 2e4  # radians
 
@@ -29,9 +32,8 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
     rings = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
     rates = np.array([(np.abs(part) * rings).max(axis=0) for part in (exponents.real, exponents.imag)])
     for direction in (-1, 1):
-        ahead = np.flatnonzero((direction * distance > 0) & (np.abs(distance) < _FARTHEST_SCALE * instance.unit))[
-            ::direction
-        ]
+        is_ahead = (direction * distance > 0) & (np.abs(distance) < FARTHEST_SCALE * instance.unit)
+        ahead = np.flatnonzero(is_ahead)[::direction]
         reach = np.abs(exponents[:, ahead]).max(axis=0) * np.abs(distance[ahead])
         if not len(ahead) or not (changed := reach > _LAYER_DEPTH / 2 + reach.min()).any():
             continue
@@ -45,6 +47,23 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
     return points
 
 
+def _slow_decays(instance: Instance, x: Array, exponents: Array, scales: list[float]) -> list[float]:
+    """How far each way a solution reaches that decays far more slowly than the `scales` suggest.
+
+    A tail of their length would take it for a constant, at every resolution alike.
+    """
+    points = []
+    for direction, end in ((-1, instance.start), (1, instance.end)):
+        if math.isinf(end):
+            outward = -direction * exponents.real[:, ::direction]
+            farthest, nearer = (rates[rates > 0].min(initial=math.inf) for rates in outward[:, [-1, -_DECADE]].T)
+            reach = _LAYER_DEPTH / 2 / farthest
+            known = max((abs(scale - instance.anchor) for scale in scales), default=instance.unit)
+            if abs(farthest - nearer) < _STEADY * farthest and reach > _FAR_SLOWER * known:
+                points.append(float(instance.anchor + direction * reach))
+    return points
+
+
 def foresee(plan: Plan, survey: Survey) -> Demands:
     """What the solution of a boundary-value problem will need: its waves, its layers, and how far it reaches."""
     instance, landmarks = plan.instance, []
@@ -52,6 +71,8 @@ def foresee(plan: Plan, survey: Survey) -> Demands:
         exponents = local_exponents(instance, survey.x)
         has_envelope = any(shape.envelope for shape in plan.shapes)  # its waves need no pieces
         landmarks = natural_scales(instance, survey.x, np.abs(exponents) if has_envelope else exponents)
+        if instance.compiled.kind == "bvp":
+            landmarks += _slow_decays(instance, survey.x, exponents, landmarks)
     low, high = core_of(instance, survey, landmarks)
     x = survey.x[(low < survey.x) & (survey.x < high)] if instance.length == math.inf else survey.x[1:-1]
     most = _MOST_POINTS if max(instance.compiled.orders) <= 2 and len(x) > len(EVEN) else _FEW_POINTS

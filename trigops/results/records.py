@@ -91,8 +91,8 @@ def _spectrum(spectrum: Spectrum, where: Where, missing: list[str]) -> Record:
 def _function(solution: Solution, x: np.ndarray, missing: list[str]) -> Record:
     parts = {name: solution[name] for name in solution.unknowns}
     is_inside = solution._covers(x)
-    for point in x[~is_inside][:1]:
-        missing.append(solution._outside(point).message)
+    if not is_inside.all():
+        missing.append(solution._outside(x[~is_inside][0]).message)
     values = {name: iter(part(x[is_inside]).tolist()) for name, part in parts.items()}
     return {
         "values": {name: [next(values[name]) if inside else math.nan for inside in is_inside] for name in parts},

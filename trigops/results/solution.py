@@ -7,13 +7,14 @@ import numbers
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trigops.derived.array_functions import array_function
 from trigops.derived.curve import Curve
 from trigops.derived.estimates import Estimate
 from trigops.derived.recipes import Leaf, Recipe, apply, leaf, number
@@ -23,7 +24,7 @@ from trigops.hints import Axes, Number
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
-from trigops.language.names import ByName, canonical_name, spelling_of
+from trigops.language.names import canonical_name, spelling_of
 from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.digits import by_name, supported
 from trigops.results.text import Table, verdict
@@ -105,20 +106,20 @@ class Solution(Stored):
     @property
     def constants(self) -> dict[str, Number]:
         """The values of the constants declared with `unknown`."""
-        return ByName(zip(self._names.constants, self._answer.constants))
+        return dict(zip(self._names.constants, self._answer.constants))
 
     @property
     def constant_errors(self) -> dict[str, float]:
-        return ByName(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
+        return dict(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
 
     @property
     def reported(self) -> dict[str, Number]:
         """The values of the problem's `report` statements."""
-        return ByName({name: estimate.value.item() for name, estimate in self._reported.items()})
+        return {name: estimate.value.item() for name, estimate in self._reported.items()}
 
     @property
     def reported_errors(self) -> dict[str, float]:
-        return ByName({name: float(estimate.error) for name, estimate in self._reported.items()})
+        return {name: float(estimate.error) for name, estimate in self._reported.items()}
 
     @property
     def error(self) -> float:
@@ -262,13 +263,7 @@ class Solution(Stored):
         return _combined(ufunc.__name__, *operands)
 
     def __array_function__(self, function: Callable[..., Any], types: object, arguments: Any, keywords: Any) -> Any:
-        """NumPy would take a Solution for one element, and give it back as its own mean."""
-        if function.__name__ not in _ARRAY_FUNCTIONS or any(value is not None for value in keywords.values()):
-            raise TypeError(
-                f"numpy.{function.__name__} takes arrays, and a Solution is a function. Give it values, as in u(x), or "
-                "use u.integral(), u.norm(), u.max() or u.diff()."
-            )
-        return _ARRAY_FUNCTIONS[function.__name__](*arguments)
+        return array_function(function, arguments, keywords)
 
     def roots(self) -> Array:
         """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
@@ -350,8 +345,8 @@ class Solution(Stored):
             raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
         if points.size and start <= np.minimum.reduce(points, None) and np.maximum.reduce(points, None) <= end:
             return points
-        for point in points[~self._covers(points, error)][:1]:
-            raise self._outside(point)
+        if len(outside := points[~self._covers(points, error)]):
+            raise self._outside(outside[0])
         return np.clip(points, start, end)
 
     def _covers(self, points: Array, error: float = 0) -> Array:
@@ -413,22 +408,6 @@ class Solution(Stored):
     def _extreme(self, sign: int) -> tuple[float, Estimate]:
         with np.errstate(all="ignore"):
             return self._curve.extreme(sign)
-
-
-_ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(("max", "amax"), Solution.max),
-    **dict.fromkeys(("min", "amin"), Solution.min),
-    "argmax": Solution.argmax,
-    "argmin": Solution.argmin,
-    "norm": Solution.norm,
-    "real": lambda u: u.real,
-    "imag": lambda u: u.imag,
-    "angle": lambda u: _combined("arctan2", u.imag, u.real),
-    "i0": lambda u: _combined("i0", u),
-    "polyval": lambda coefficients, u: reduce(lambda total, term: total * u + term, coefficients, 0),
-    "ndim": lambda u: 0,
-    "shape": lambda u: (),
-}
 
 
 def _combined(name: str, *operands: object) -> Solution:
