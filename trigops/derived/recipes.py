@@ -25,6 +25,7 @@ _SWITCHES = {switch.__name__ for switch in atoms.SWITCHES}
 _STAIRS = {"Floor", "Ceiling"}
 _JUMPING = {"Branch", "Step", "Sign", *_STAIRS}
 IMPULSE = "Impulse"  # the deltas that its operand's jumps add to the derivative: 0 as a value, and counted in integrals
+_SHARED = 2  # at the level of rounding both resolutions err, and partly alike, so their distance understates it
 _SLIVER = 1e-3  # of the interval
 _UNSETTLED = 2e-3  # of a derivative's change on a piece: two resolutions that differ more do not follow it
 
@@ -51,7 +52,7 @@ class Leaf(NamedTuple):
         scale = sizes[(start <= x) & (x <= end)].max(initial=np.abs(at_ends).max()) if is_bounded else np.median(sizes)
         if not order:
             return cls(function, rival, solved_error, order, solved_error, float(scale) or math.inf, is_bounded)
-        distances = np.abs(values - rival(x, order))
+        distances = _SHARED * np.abs(values - rival(x, order))
         if not is_bounded:
             distances *= scale / np.maximum(scale, sizes)
         size = np.abs(function.sample()[1]).max()

@@ -261,8 +261,9 @@ def _why_empty(plan: Plan) -> str:
 
 
 def _clear_of_the_edge(found: Found, continuum: Continuum) -> Found:
-    """A value within its error of the continuum may be a point of it."""
-    is_clear = np.abs(continuum.side * found.values - continuum.edge) > _CLEAR * found.errors
+    """A value within its error of the continuum may be a point of it. So may the mean of a cluster that reaches it."""
+    splits = [verdict.fine.splits[place] for verdict, place in found.sources]
+    is_clear = np.abs(continuum.side * found.values - continuum.edge) > _CLEAR * np.maximum(found.errors, splits)
     if not math.isfinite(continuum.edge) or is_clear.all():
         return found
     number = counted(int(np.sum(~is_clear)), "value")
