@@ -47,6 +47,23 @@ _LONGEST_STEP = 0.5  # of the way to the next value
 _MOST_STEPS = 60  # on that way; more would use up the time that a solve from the start needs
 
 
+class _HeldWhileAlike:
+    """Holds the first points back while all have one and the same ProblemError: the fault may be the problem's."""
+
+    def __init__(self, take: Callable[[Finished], object]) -> None:
+        self.points = Finished()
+        self._take, self._is_holding = take, True
+
+    def add(self, finished: Finished) -> None:
+        self.points += finished
+        self._is_holding = self._is_holding and all(
+            isinstance(outcome, ProblemError) and str(outcome) == str(self.points[0][1]) for _, outcome in finished
+        )
+        if not self._is_holding:
+            passed, self.points = self.points, Finished()
+            self._take(passed)
+
+
 class SweepRun:
     """A sweep that is checked and ready. `outcomes` has None for each point that has not been reached."""
 
@@ -59,22 +76,17 @@ class SweepRun:
     def run(self, take: Callable[[Finished], object], jobs: int, executor: Executor | None) -> None:
         """Pass the points to `take` as they finish. If every one fails in the same way, that is raised instead."""
         check_jobs(jobs)
-        count, held = len(self.points), Finished()
+        count = len(self.points)
         # A branch is followed along the last parameter, so a row of a nonlinear sweep stays with one worker.
         size = self._shape[-1] if self._job.compiled.kind == "nonlinear" else _share_size(count, jobs, executor)
         starts = range(0, count, size)
         shares = ([*enumerate(self.points[start : start + size], start)] for start in starts)
-        is_sound = False
+        held = _HeldWhileAlike(take)
 
         def record(finished: Finished) -> None:
-            nonlocal is_sound
             for place, outcome in finished:
                 self.outcomes[place] = outcome
-                held.append((place, outcome))
-                is_sound = is_sound or not isinstance(outcome, ProblemError) or str(outcome) != str(held[0][1])
-            if is_sound:
-                passed, held[:] = [*held], []
-                take(passed)
+            held.add(finished)
 
         def receive(share: int, part: Finished | TrigopsError | None) -> None:
             if isinstance(part, TrigopsError):  # the rest of the share was lost with its worker
@@ -89,8 +101,8 @@ class SweepRun:
                 family.solve_share(share, record)
         else:
             share_out(family.solve_share, shares, receive, jobs=jobs, executor=executor)
-        if not is_sound:
-            raise cast(ProblemError, held[0][1])  # the fault is the problem's, not a point's
+        if held.points:
+            raise cast(ProblemError, held.points[0][1])
 
     def result(self) -> Sweep:
         options, not_reached = self._job.options, interrupted()

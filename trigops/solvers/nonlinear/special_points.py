@@ -31,6 +31,8 @@ _BISECTIONS = 6  # of a step, before the curve is interpolated
 _NARROW = 1.5 * 0.5**_BISECTIONS  # of a step: this covers what bisection leaves open
 # Of a step, that are interpolated. Rounding grows towards the singular point, and the error of interpolation away.
 _STRETCHES = (0.2, _NARROW)
+_FOLD_STRETCH = 1.0  # tried first at a plain fold, where nothing is singular and the parameter changes very little
+_NOISY_TERMS = 3  # the last of a series, which show its rounding
 _CHANCE = 3  # two meshes may round alike, so their solutions' difference counts this many times
 _NODES = chebyshev.chebpts1(10)  # an even number, so that none falls on the singular point
 _SHRINKING = 0.7  # of the radius from one mesh to the next, so that the two share no error of interpolation
@@ -110,28 +112,28 @@ def _sign_change(family: Family, step: Step, test: Callable[[Point], bool]) -> f
 def located(family: Family, step: Step, sighting: Sighting, tol: float, unit: float) -> Located:
     """`unit` is the change of the parameter against which its error counts. Raises `Stalled`."""
     attempts: list[Located] = []
-    for share in _STRETCHES:
+    for share in _STRETCHES if sighting.branches else (_FOLD_STRETCH, *_STRETCHES):
         with suppress(Stalled):  # a wide stretch may reach values at which the problem makes no sense
             attempts.append(_located_within(family, step, sighting, share * step.length, tol, unit))
             if attempts[-1].answer.converged:
                 return attempts[-1]
     if not attempts:
         raise Stalled
-    return min(attempts, key=lambda attempt: attempt.error)
+    return min(attempts, key=lambda attempt: max(attempt.error / unit, *attempt.answer.errors / attempt.point.scales))
 
 
 def _located_within(family: Family, step: Step, sighting: Sighting, radius: float, tol: float, unit: float) -> Located:
     """On ever finer meshes, until two agree on the parameter and the solution."""
     origin = step.origin
-    length, coarse = _interpolated(family, origin, sighting, radius)
+    length, coarse, _ = _interpolated(family, origin, sighting, radius)
     best: Located | None = None
     for _ in range(_MESHES):
         origin = step.origin.on(Frame(origin.frame.outline, enriched(origin.frame.mesh)))
         radius *= _SHRINKING
-        fine = _interpolated(family, origin, sighting._replace(length=length), radius)[1]
+        _, fine, blur = _interpolated(family, origin, sighting._replace(length=length), radius)
         error = abs(fine.value - coarse.value) + _ROUNDING * (abs(fine.value) + unit)
         differences = np.array(measures.differences(coarse.frame, coarse.state, fine.frame, fine.state))
-        errors = _CHANCE * differences + _ROUNDING * fine.scales
+        errors = _CHANCE * differences + (_ROUNDING + blur) * fine.scales
         is_converged = bool(error <= tol * unit and np.all(errors <= tol * fine.scales))
         answer = Functions.of(fine.frame, fine.state[:-1], 0, is_converged, coarse.frame.functions(coarse.state))
         if best and not is_converged and errors.max() > max(best.answer.errors):  # rounding has taken over
@@ -144,8 +146,11 @@ def _located_within(family: Family, step: Step, sighting: Sighting, radius: floa
     return best
 
 
-def _interpolated(family: Family, origin: Point, sighting: Sighting, radius: float) -> tuple[float, Point]:
-    """Where the parameter is extreme; or, if it does not turn, where the derivative by the unknowns is singular."""
+def _interpolated(family: Family, origin: Point, sighting: Sighting, radius: float) -> tuple[float, Point, float]:
+    """Where the parameter is extreme; or, if it does not turn, where the derivative by the unknowns is singular.
+
+    It gives the length along the step, the point, and how far along the curve the parameter's rounding moves it.
+    """
     points = [corrected(family, origin, sighting.length + radius * node, EPS) for node in _NODES.tolist()]
     states = np.array([point.state for point in points])
     curve = _series(states - states[0])  # the differences are small, and so is their rounding
@@ -155,7 +160,10 @@ def _interpolated(family: Family, origin: Point, sighting: Sighting, radius: flo
     if root.imag or abs(root) > 1:
         raise Stalled
     point = replace(origin, state=states[0] + chebyshev.chebval(root.real, curve), factors=None, bend=None)
-    return sighting.length + radius * root.real, along(family, point, np.asarray(chebyshev.chebval(root.real, slope)))
+    point = along(family, point, np.asarray(chebyshev.chebval(root.real, slope)))
+    noise = np.abs(curve[-_NOISY_TERMS:, -1]).max()
+    blur = noise / abs(chebyshev.chebval(root.real, chebyshev.chebder(slope[:, -1]))) if sighting.turns else 0.0
+    return sighting.length + radius * root.real, point, float(radius * blur)
 
 
 def _series(values: Array) -> Array:
