@@ -83,3 +83,12 @@ def test_a_callable_alone_may_set_the_length(length):
     params = {"L": length, "f": lambda x: np.exp(-((x / length - 50) ** 2))}
     u = trigops.solve("L^2*y'' = -f(x); y(0) = 0; y'(inf) = 0", params)
     assert u(5 * length) == pytest.approx(5 * np.sqrt(np.pi))
+
+
+@pytest.mark.parametrize("rate", [1e-18, 1e15, 1e30])
+def test_the_ends_of_a_system_are_read_alike_in_any_unit(rate):
+    disc = "F''/K^2 = F^2 - G^2 + F'*H/K; G''/K^2 = 2*F*G + G'*H/K; H'/K = -2*F; F(0) = H(0) = 0; G(0) = 1"
+    flow = trigops.solve(f"{disc}; F(inf) = G(inf) = 0", {"K": rate})
+    assert flow["H"](math.inf) == pytest.approx(-0.88447411)  # von Kármán's rotating disc
+    chebyshev = "(1 - K^2*x^2)*p'/K - 3*K*x*p + lam*y = 0; y'/K = p; y(-1/K) bounded; y(1/K) bounded; -1/K < x < 1/K"
+    assert trigops.solve(chebyshev, {"K": rate}, k=3).eigenvalues == pytest.approx([0, 3, 8], abs=1e-9)

@@ -96,9 +96,11 @@ def lengths_in_limits(compiled: Compiled, known: Sequence[Value], point: float, 
     """The same for each condition that is a limit, such as (r*y)'(0) = -(r*y)(0)/a, whose terms vanish at its point."""
     for form in compiled.limit_conditions:
         _, coefficients = form([point + side * _DISTANCES, *known])
-        orders = [compiled.probes[slot.number].order if slot.kind == "probe" else 0 for slot, _ in form.terms]
-        sizes = [np.log(np.abs(values)) - order * np.log(_DISTANCES) for order, values in zip(orders, coefficients)]
-        yield from _first_rise(np.max(sizes, axis=0) - sizes[orders.index(max(orders))])
+        terms = [(compiled.probes[s.number], c) for (s, _), c in zip(form.terms, coefficients) if s.kind == "probe"]
+        for unknown in {probe.unknown for probe, _ in terms}:  # each by itself, since their units may differ
+            own = sorted((term for term in terms if term[0].unknown == unknown), key=lambda term: -term[0].order)
+            sizes = [np.log(np.abs(values)) - probe.order * np.log(_DISTANCES) for probe, values in own]
+            yield from _first_rise(np.max(sizes, axis=0) - sizes[0])
 
 
 def _first_rise(excess: Array) -> Iterator[float]:

@@ -226,13 +226,14 @@ def _powers(operator: LocalOperator, root: complex, count: int) -> list[LocalSol
     if size == 1:
         starts = [(Series.term(1, 0, logs),) for logs in range(count)]
         return [LocalSolution(ZERO, root, operator, np.ones(1), False, start) for start in starts]
-    basis = null_spaces(*indicial_block(operator, root, count))[0].T
+    block = indicial_block(operator, root, count)
+    basis, units = null_spaces(*block)[0].T, _equilibrated(*block)[2]
     if len(basis) != count:  # the leading terms cancel, and do not tell how the unknowns go
         raise NoSeries
     largest_first = np.lexsort([-np.repeat(np.arange(count), size), np.tile(shifts, count)])
     shares, solutions = _shares(*indicial_block(operator, root, 1)), []
-    for vector, pivot in _echelon(basis, largest_first):
-        weights = vector.reshape(count, size)
+    for vector, pivot in _echelon(basis / units, largest_first):  # in which unknowns of any units can be compared
+        weights = (vector * units / units[pivot]).reshape(count, size)
         start = tuple(_log_polynomial(shifts[j], weights[:, j]) for j in range(size))
         seen = np.abs(weights).any(axis=0) * shares + _NULL * (np.arange(size) == pivot % size)
         solutions.append(LocalSolution(ZERO, root, operator, seen / seen.sum(), False, start))
@@ -278,8 +279,14 @@ def indicial_block(operator: LocalOperator, power: complex, logs: int) -> tuple[
 
 
 def _equilibrated(matrix: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    """The matrix with the largest of its terms 1 in each row and column, and the factors that make it so."""
-    rows = 1 / np.where(sizes.any(axis=1), sizes.max(axis=1), 1)[:, None]
+    """The matrix with the largest of its terms 1 in each row and column, and the factors that make it so.
+
+    It starts from Curtis and Reid's scaling, a least-squares fit to the logarithms, which no choice of units changes.
+    """
+    i, j = np.nonzero(sizes)
+    incidence = np.hstack([np.eye(len(sizes))[i], np.eye(sizes.shape[1])[j]])
+    first = np.exp(-np.linalg.lstsq(incidence, np.log(sizes[i, j]))[0][len(sizes) :])
+    rows = 1 / np.where(sizes.any(axis=1), (sizes * first).max(axis=1), 1)[:, None]
     columns = 1 / np.where(sizes.any(axis=0), (sizes * rows).max(axis=0), 1)
     return matrix * rows * columns, rows, columns
 
@@ -340,9 +347,10 @@ def _cancelling(operator: LocalOperator, power: complex, terms: list[tuple[int, 
         side = np.zeros((logs, size), complex)
         for equation, degree, value in terms:
             side[int(degree), equation] = -value
-        rows = 1 / sizes.max(axis=1)
-        scaled = np.where(np.abs(block) > CANCELLED * sizes, block, 0) * rows[:, None]
-        weights = linalg.lstsq(scaled, side.ravel() * rows, cond=CANCELLED)[0]
-        if np.abs(scaled @ weights - side.ravel() * rows).max() <= _NULL * np.abs(side.ravel() * rows).max():
-            return np.where(np.abs(weights) > CANCELLED * np.abs(weights).max(), weights, 0).reshape(logs, size)
+        scaled, rows, columns = _equilibrated(np.where(np.abs(block) > CANCELLED * sizes, block, 0), sizes)
+        target = side.ravel() * rows.ravel()
+        weights = linalg.lstsq(scaled, target, cond=CANCELLED)[0]
+        if np.abs(scaled @ weights - target).max() <= _NULL * np.abs(target).max():
+            is_kept = np.abs(weights) > CANCELLED * np.abs(weights).max()
+            return np.where(is_kept, weights * columns, 0).reshape(logs, size)
     raise NoSeries
