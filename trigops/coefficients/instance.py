@@ -69,8 +69,9 @@ class Instance:
         for function in (*self.functions, inward):
             function.unit = self.unit
         if is_nonlinear:
-            trials = [self._trial._replace(size=size, length=self.unit) for size in TRIAL_SIZES]
-            self._trial = next(filter(self._is_sound_trial, trials), trials[0])
+            usual = self._trial._replace(length=self.unit)
+            trials = (usual._replace(size=size) for size in TRIAL_SIZES)
+            self._trial = next(filter(self._is_sound_trial, trials), usual)
 
     @property
     def noise(self) -> float:

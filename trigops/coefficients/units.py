@@ -53,11 +53,12 @@ def unit_of_length(
     of_solutions = [length for side in sides for length in _onset(compiled, known, anchor, side, coefficients)]
     if any(map(_is_ordinary, of_solutions)):
         return 1.0
-    in_text = [abs(point - anchor) for point in points if math.isfinite(point) and point != anchor]
-    in_text += [length for side in sides for length in _of_expressions(compiled, known, anchor, side, coefficients)]
-    in_text += [length for side in sides for length in lengths_in_limits(compiled, known, anchor, side)]
     bumps = [length for side in sides for length in _of_bumps(compiled, known, anchor, side, coefficients)]
-    in_text = bumps or in_text
+    in_text = bumps or [
+        *(abs(point - anchor) for point in points if math.isfinite(point) and point != anchor),
+        *(length for side in sides for length in _of_expressions(compiled, known, anchor, side, coefficients)),
+        *(length for side in sides for length in lengths_in_limits(compiled, known, anchor, side)),
+    ]
     main = _nearest(bumps or of_solutions or in_text or [abs(anchor) or 1.0], 1.0)
     if _is_ordinary(main):
         return 1.0

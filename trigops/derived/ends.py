@@ -72,9 +72,14 @@ def limit(resolution: Resolution, side: int) -> Limit:
 
 def sinking_point(resolution: Resolution, side: int) -> float | None:
     """The point from which the function stays within its error of zero on the way to an end, if there is one."""
-    x, values, errors = (field.ravel() for field in _Approach.of(resolution, side).panels[2:])
-    sunk = np.flatnonzero(np.abs(values) > errors).max(initial=-1) + 1
-    return float(x[sunk]) if sunk < len(x) else None
+    panels = _Approach.of(resolution, side).panels
+    sunk = _first_sunk(panels)
+    return float(panels.x.ravel()[sunk]) if sunk < panels.x.size else None
+
+
+def _first_sunk(panels: Panels) -> int:
+    """The flat index of the point after the last that stands above its error."""
+    return int(np.flatnonzero(np.abs(panels.values) > panels.errors).max(initial=-1)) + 1
 
 
 def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
@@ -101,9 +106,7 @@ def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> tuple[
     if not is_infinite:
         return Estimate(integrals.sum(), errors.sum()), None
     # Once the function has sunk below its error for good, it counts as zero: its error has no finite integral.
-    visible = np.flatnonzero(np.abs(panels.values) > panels.errors)
-    sunk = visible[-1] + 1 if len(visible) else 0
-    kept, point = divmod(min(sunk, panels.x.size - 1), panels.x.shape[1])
+    kept, point = divmod(min(_first_sunk(panels), panels.x.size - 1), panels.x.shape[1])
     height = abs(panels.values[kept, point]) + panels.errors[kept, point]
     distance = abs(panels.x[kept, point] - resolution.shells[1 - side][0])
     kept += point > 0

@@ -61,6 +61,8 @@ def _passed_on(
     _refuse_at(points[is_loaded[0] & is_loaded[1]], "the product of two deltas")
     value, error = np.zeros(len(points)), np.zeros(len(points))
     for weight, has_delta, other in zip(own, is_loaded, reversed(step.operands)):
+        if not has_delta.any():
+            continue
         left, right = limits(other)
         _refuse_at(points[has_delta & (_jumps(left, right).value != 0)], "a delta times a jump")
         factor = _unless_zero(Estimate((left.value + right.value) / 2, (left.error + right.error) / 2))

@@ -184,9 +184,7 @@ class Recipe:
                 slopes[key] = _ZERO
         return slopes[self.key].part(slopes[self.key].key)
 
-    def with_steps(
-        self, replacements: Mapping[str, Recipe], settle: Callable[[Recipe], Recipe] = lambda a: a
-    ) -> Recipe:
+    def with_steps(self, replacements: Mapping[str, Recipe], settle: Callable[[Recipe], Recipe]) -> Recipe:
         """With other recipes in the place of some steps. Each step that is rebuilt passes through `settle`."""
         rebuilt: dict[str, Recipe] = {}
         for key, step in self.steps.items():

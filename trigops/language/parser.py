@@ -61,7 +61,7 @@ def _check_not_python(source: Source) -> None:
             'Python has taken the backslash of this command for an escape. Write the text as a raw string, r"...".'
         )
         raise ParseError(message, Span(source, *slip.span()))
-    if not is_latex(text) and (slip := _MODULE.search(text)):
+    if (slip := _MODULE.search(text)) and not is_latex(text):
         raise ParseError(f"the text is not Python. Write {slip[1]} alone.", Span(source, *slip.span()))
 
 
