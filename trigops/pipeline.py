@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from trigops.budget import DEFAULT_SECONDS, allowance
+from trigops.claims.spectrum import by_symmetric_route
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import check_equations, check_names, known_values
 from trigops.coefficients.knots import compile_model, instance_of
@@ -42,7 +43,7 @@ from trigops.request import Job, Posed, given_guesses, given_starts, settled_opt
 from trigops.results.solution import Names, Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.adaptive import solve_adaptively
-from trigops.solvers.answers import Census, Eigenpairs, Functions
+from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.fixed import matrices_of, solve_fixed
 from trigops.solvers.setting import Setting
 from trigops.solvers.symmetric.route import Sturm, stacked_values, sturm_values
@@ -127,7 +128,7 @@ def solve(job: Job) -> Solution | Spectrum:
     names = Names(*job.compiled.spelt_names)
     with working(job):
         if sturm := sturm_values(job.compiled, job.known, job.options):
-            modes, census = LateModes.of(job, sturm), Census(True, sturm.indices)
+            modes, census = LateModes.of(job, sturm), by_symmetric_route(sturm.indices, sturm.first_high)
             return with_reports(Spectrum(sturm.values, sturm.errors, True, (), modes, names, census), job)
         answer = collocate(prepare(job))
         if isinstance(answer, Functions):
@@ -151,7 +152,7 @@ def solve_stacked(job: Job, points: Sequence[Mapping[str, complex]]) -> list[Spe
     if ritz is None:
         return [None] * len(points)
     names, keywords = Names(*compiled.spelt_names), LateModes.of(job).keywords
-    census, origin = Census(True, np.arange(options.count)), Origin.of(job)
+    census, origin = by_symmetric_route(np.arange(options.count)), Origin.of(job)
     spectra: list[Spectrum | None] = [None] * len(points)
     for index in np.flatnonzero(ritz.nodes).tolist():
         posed = job.posed.with_values(points[index])

@@ -32,6 +32,7 @@ class Wanted:
     takes_all: bool = False  # all that the region holds, and `count` only caps them
     is_sorted: bool = False  # whatever picks them, they come back ascending
     which: str | None = None
+    is_sideways: bool = False  # the spectrum runs across that order, so that the smallest of those that tie come first
 
     @property
     def has_region(self) -> bool:
@@ -52,12 +53,10 @@ class Wanted:
         real = (self.low.real - slack <= values.real) & (values.real <= self.high.real + slack)
         return np.asarray(real & (self.low.imag - slack <= values.imag) & (values.imag <= self.high.imag + slack))
 
-    def all_before(self, key: float, reach: float) -> Wanted:
-        """All of the region with a smaller key, whose real and imaginary parts are within the reach."""
-        corners = np.array([complex(-reach, -reach), complex(key, reach)]) * self.direction
-        low = complex(max(self.low.real, corners.real.min()), max(self.low.imag, corners.imag.min()))
-        high = complex(min(self.high.real, corners.real.max()), min(self.high.imag, corners.imag.max()))
-        return Wanted(limits.MATRIX_EIGENVALUES, near=(low + high) / 2, low=low, high=high, takes_all=True)
+    def distances_outside(self, values: Array) -> Array:
+        """How far each lies from the region."""
+        real = np.maximum(self.low.real - values.real, values.real - self.high.real).clip(0)
+        return np.asarray(np.hypot(real, np.maximum(self.low.imag - values.imag, values.imag - self.high.imag).clip(0)))
 
 
 def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
@@ -78,7 +77,7 @@ def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
         return replace(
             wanted, count=options.k or limits.MATRIX_EIGENVALUES, near=centre, takes_all=True, is_sorted=True
         )
-    return replace(wanted, near=low.real, is_sorted=True) if math.isfinite(low.real) else wanted
+    return wanted
 
 
 def check_count(wanted: Wanted) -> None:

@@ -21,7 +21,7 @@ from trigops.batch import several
 from trigops.batch.attempts import END, Inbox
 from trigops.batch.workers import share_out
 from trigops.cli.main import main
-from trigops.solvers.algebra import Factors
+from trigops.lowering.factors import Factors
 
 BRATU = "u'' + a*exp(u) = 0; u(0) = u(1) = 0"
 PARABOLA = "u'' = 2*a; u(0) = 0; u(1) = a"  # u = a*x^2

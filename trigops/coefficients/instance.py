@@ -15,7 +15,7 @@ from sympy import Expr
 from trigops import limits
 from trigops.coefficients.arithmetic import FLOATS, is_zero
 from trigops.coefficients.callables import Inward, KnownFunction
-from trigops.coefficients.compiled import Compiled, Definition, Value
+from trigops.coefficients.compiled import Compiled, Definition, LoweredForm, Value
 from trigops.coefficients.trial_state import TRIAL_SIZES, TrialState, given_derivatives
 from trigops.coefficients.units import FARTHEST_SCALE, unit_of_length
 from trigops.errors import ProblemError, Span, nearest
@@ -140,6 +140,20 @@ class Instance:
         other.known = [*other.values.values(), *self.known[len(self.values) :]]
         vars(other).pop("linear_conditions", None)
         return other
+
+    def terms_at(self, form: LoweredForm, inputs: Sequence[Value], eigenvalue: Value) -> dict[Slot, Value]:
+        """The coefficient of each slot of a linear form, at an eigenvalue or an array of them.
+
+        `inputs` are those of the form that come before the known values, such as x.
+        """
+        known = self.known
+        if self.compiled.is_analytic:
+            known = self.with_value(self.compiled.eigenvalue_name, eigenvalue + 0j).known
+        sums: dict[Slot, Value] = {}
+        for (slot, power), coefficient in zip(form.terms, form([*inputs, *known])[1]):
+            term = coefficient * eigenvalue**power if power else coefficient
+            sums[slot] = sums[slot] + term if slot in sums else term
+        return sums
 
     @cached_property
     def is_real(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from trigops.coefficients.instance import Instance
+from trigops.coefficients.symbols import symbols
 from trigops.ends.record import End
 from trigops.ends.solutions import NEUTRAL, newton_polygon, trend_of
 from trigops.interpolation.nodes import Array
@@ -19,9 +20,12 @@ from trigops.wanted import Wanted
 
 GRAZING = 0.05  # radians: an outgoing wave that decays at a smaller angle along a turned tail is taken for continuum
 _WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-4, 4, 801))  # times the end's own; 2% apart
+_FLAT = 1e-12  # relative: a smaller change along a branch is rounding
+_MOST_TURNS, _NARROWINGS = 8, 5  # of branches, each placed to 1e-8 of its wavenumber, and so to rounding in λ
 _REAL = 1e-7  # an imaginary part below this share is the rounding of a double root
 _NEARLY_AS_CLEAR = 0.7  # below 1, so that a value which both turns serve alike is lost to neither
 _CRITICAL_POINTS = np.linspace(0, 1, 2049)[1:-1]
+_VARIES = 1e-3  # of their size: multiple roots move less than this by rounding alone
 
 
 class Waves(NamedTuple):
@@ -63,6 +67,20 @@ class Waves(NamedTuple):
         lower = np.flatnonzero(sizes[:-1])
         scale = max((sizes[lower] / (sizes[-1] or 1)) ** (1 / (len(sizes) - 1 - lower)), default=1.0)
         wavenumbers = scale * np.concatenate([-_WAVENUMBERS[:0:-1], _WAVENUMBERS])
+        points = self._eigenvalues(wavenumbers)
+        # A real continuum ends where a branch turns back, which may be between two of the samples.
+        reals = np.sort(points.real, axis=0)
+        slopes = np.diff(reals, axis=1) * (np.abs(np.diff(reals, axis=1)) > _FLAT * np.abs(reals[:, 1:]))
+        for branch, place in np.argwhere(slopes[:, :-1] * slopes[:, 1:] < 0)[:_MOST_TURNS]:
+            trials = wavenumbers[place : place + 3]
+            for _ in range(_NARROWINGS if trials[1] else 0):
+                trials = np.linspace(trials[0], trials[-1], 41)
+                heights = np.sort(self._eigenvalues(trials).real, axis=0)[branch] * slopes[branch, place]
+                trials = trials[np.clip(heights.argmax(), 1, 39) + np.arange(-1, 2)]
+            points = np.insert(points, [1], self._eigenvalues(trials[1:2]), axis=1)
+        return points
+
+    def _eigenvalues(self, wavenumbers: Array) -> Array:
         return polynomial_roots(polynomial.polyval(1j * wavenumbers, self.coefficients.T))
 
 
@@ -167,15 +185,26 @@ def _falls_without_limit(end: End) -> bool:
 def _critical_values(instance: Instance) -> Array:
     """Where λ multiplies the highest derivative, the λ that make its coefficient vanish somewhere: a critical layer."""
     compiled, values = instance.compiled, [np.zeros(0, complex)]
-    for equation, form in enumerate(compiled.equations):
-        if any(power and slot == compiled.leading_slots[equation] for slot, power in form.terms):
-            leading = instance.symbol(equation, instance.spread(_CRITICAL_POINTS))[:, -1]
-            leading = leading[: 1 + np.flatnonzero(np.nan_to_num(leading).any(axis=1))[-1]]
-            roots = polynomial_roots(leading)
-            roots = roots[:, np.isfinite(roots).all(axis=0)]
-            if roots.size and np.ptp(np.abs(roots), axis=1).max() + np.ptp(roots.real, axis=1).max() > 0:
-                values += [np.append(branch, np.nan) for branch in np.sort_complex(roots.T).T]
+    terms = [term for form in compiled.equations for term in form.terms]
+    if len(compiled.orders) == 1 and not any(power and slot == compiled.leading_slots[0] for slot, power in terms):
+        return values[0]
+    for symbol in symbols(instance, instance.spread(_CRITICAL_POINTS)):
+        leading = symbol[:, -1]
+        roots = polynomial_roots(leading[: 1 + np.flatnonzero(np.nan_to_num(leading).any(axis=1)).max(initial=0)])
+        roots = roots[:, np.isfinite(roots).all(axis=0)]
+        if (
+            roots.size
+            and np.abs(np.diff(np.sort(np.abs(roots) + roots.real + roots.imag / 2, axis=0))).sum(axis=1).max()
+            > _VARIES * np.abs(roots).max()
+        ):
+            values += [np.append(branch, np.nan) for branch in _in_branches(roots)]
     return np.concatenate(values)
+
+
+def _in_branches(roots: Array) -> Array:
+    """[branch, point], sorted along the axis on which they spread the most."""
+    along = roots.real if np.ptp(roots.real) > np.ptp(roots.imag) else roots.imag
+    return np.take_along_axis(roots, np.argsort(along, axis=0), axis=0)
 
 
 def _distance_from_path(points: Array, path: Array) -> Array:

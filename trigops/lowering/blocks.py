@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -57,3 +58,11 @@ def _sparse(blocks: list[Block], shape: tuple[int, int], dtype: np.dtype) -> Mat
         columns.append(np.broadcast_to(block_columns, kept.shape)[kept])
         entries.append(block.values[kept])
     return csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape=shape)
+
+
+def evaluated(matrices: list[Matrix], value: complex, derivative: int = 0) -> Matrix:
+    """P⁽ᵈ⁾(value)/d!, for P(λ) = Σ λᵖ·matrices[p]."""
+    terms = [
+        math.comb(p, derivative) * value ** (p - derivative) * m for p, m in enumerate(matrices) if p >= derivative
+    ]
+    return sum(terms[1:], terms[0])

@@ -126,9 +126,9 @@ class Frame:
 
         column_counts = np.array([group.sizes for group in self.group_of])
         row_counts = np.array([[points.number for points in group.points] for group in self.group_of])
-        self.columns, rows = _firsts(column_counts), _firsts(row_counts)
+        self.columns, self.rows = _firsts(column_counts), _firsts(row_counts)
         for group in self.groups:
-            group.locate(mesh, self.columns, rows, outline.highest_order)
+            group.locate(mesh, self.columns, self.rows, outline.highest_order)
         self.first_constant = int(column_counts.sum())
         self.first_slack = self.first_constant + outline.constants
         self.first_release = self.first_slack + outline.slack

@@ -45,7 +45,7 @@ def junction_rows(space: Space, state: Array | None, plain: bool = False) -> Row
         right = np.array([pieces[(i + 1) % len(pieces)].start for i in breaks])
         constants = None if state is None else frame.constants(state)
         jumps = _evaluate(
-            space.instance, compiled.interfaces, _inputs(space.instance, left, right), jets[breaks], constants
+            space.instance, compiled.interfaces, interface_inputs(space.instance, left, right), jets[breaks], constants
         )
         rows = Rows(*(part.astype(np.result_type(residual, jumps.residual)) for part in rows))
         rows.residual[breaks], rows.factors[:, breaks], rows.by_constants[:, breaks] = jumps
@@ -90,7 +90,7 @@ def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     """`Rows.factors` of a linear problem. The rows must be the same with the coefficients taken from either side."""
     compiled, points = instance.compiled, np.array(breaks)
     jets = np.zeros((len(points), 2, len(compiled.orders), compiled.interface_order + 1))
-    inputs = _inputs(instance, points, points)
+    inputs = interface_inputs(instance, points, points)
     readings = [_evaluate(instance, forms, inputs, jets, None) for forms in (compiled.interfaces, compiled.mirrored)]
     augmented = [
         np.concatenate([rows.factors.sum(axis=0).reshape(*rows.residual.shape, -1), rows.residual[:, :, None]], axis=2)
@@ -109,7 +109,7 @@ def jump_factors(instance: Instance, breaks: Sequence[float]) -> Array:
     return readings[0].factors
 
 
-def _inputs(instance: Instance, left: Array, right: Array) -> list[Value]:
+def interface_inputs(instance: Instance, left: Array, right: Array) -> list[Value]:
     """What an interface's program takes: x just right of each join, the deltas' strengths, x just left, the values."""
     strengths = map(np.maximum, delta_strengths(instance, left), delta_strengths(instance, right))
     before, after = (beside(points, typical_width(instance, points)) for points in (left, right))

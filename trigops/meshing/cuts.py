@@ -16,6 +16,7 @@ TAIL_SLACK = 30  # the last terms of a series overstate the error of the next fi
 CUT_FROM = 33  # nodes: with fewer, roughness says little about the need for a cut
 MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
 GRADED_NODES = 25  # what a piece needs for about 13 digits, where its neighbours are _GRADING times as wide
+_LARGEST_BLOCK = 200  # columns of one piece: the cost of its factors grows as their cube
 _GRADING = 8.0
 _HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
 _MOST_RING_NODES = 1025  # a ring is one dense block; past this, pieces are cheaper
@@ -25,6 +26,11 @@ _SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their 
 
 def node_count(mesh: Mesh) -> int:
     return sum(piece.N for piece in mesh.pieces)
+
+
+def cap_for(unknowns: int) -> int | None:
+    """The most nodes on a piece of a large system, which is factored many times. None for a small one."""
+    return max(CUT_FROM, _LARGEST_BLOCK // unknowns) if unknowns * MOST_NODES > _LARGEST_BLOCK else None
 
 
 def rung(count: float) -> int:
@@ -85,7 +91,7 @@ def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) 
 
 
 def _refined_piece(mesh: Mesh, piece: Piece, roughness: float, target: float, cap: int, span: float) -> list[Piece]:
-    if mesh.ring and piece.N < _MOST_RING_NODES:
+    if mesh.ring and piece.N < _MOST_RING_NODES and cap >= MOST_NODES:
         return [_with_more_nodes(piece, roughness, target)]
     towards = _rough_ends(mesh, piece)
     if not mesh.series.isdisjoint(towards):  # a series converges faster only on a shorter piece
@@ -93,7 +99,7 @@ def _refined_piece(mesh: Mesh, piece: Piece, roughness: float, target: float, ca
     if towards and piece.N >= GRADED_NODES and (cap <= piece.N or len(mesh.pieces) > 2):
         return _graded(piece, towards, span)
     is_full = (MOST_NODES if piece.tail else cap) <= piece.N
-    is_hopeless = piece.N >= CUT_FROM and roughness > _HOPELESS and (piece.tail or cap == MOST_NODES)
+    is_hopeless = piece.N >= CUT_FROM and roughness > _HOPELESS and (piece.tail or cap <= MOST_NODES)
     if not (is_full or is_hopeless):
         return [_with_more_nodes(piece, roughness, target)]
     return _cut(piece, rung(max(min(piece.N, CUT_FROM), 0.6 * piece.N))) if piece.scale < _LARGEST * span else [piece]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -9,52 +10,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from trigops.coefficients.instance import Instance
+from trigops.coefficients.symbols import symbols
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.roots import polynomial_roots
-from trigops.symbolic.determinant import determinant
 
 _TRIAL_WAVES = np.linspace(0, 2, 201)  # times the equation's own wavenumber, which bounds the lowest wave's
-_CANCELLED = 1e-13  # of its terms: a smaller coefficient of a determinant is 0
-
-
-@dataclass(frozen=True)
-class _Polynomial:
-    """Σ terms[p, k]·λᵖ·κᵏ, with a coefficient for each point."""
-
-    terms: dict[tuple[int, int], Array]
-
-    def __add__(self, other: _Polynomial) -> _Polynomial:
-        terms = {**self.terms, **other.terms}
-        for key in self.terms.keys() & other.terms.keys():
-            total = self.terms[key] + other.terms[key]
-            terms[key] = total * ~(np.abs(total) < _CANCELLED * np.abs(other.terms[key]))
-        return _Polynomial(terms)
-
-    def __neg__(self) -> _Polynomial:
-        return _Polynomial({key: -value for key, value in self.terms.items()})
-
-    def __mul__(self, other: _Polynomial) -> _Polynomial:
-        rows = [{(p + q, k + j): a * b for (q, j), b in other.terms.items()} for (p, k), a in self.terms.items()]
-        return sum(map(_Polynomial, rows), _Polynomial({}))
-
-
-def symbols(instance: Instance, x: Array) -> list[Array]:
-    """[power of λ, power of κ, point]: the determinant of the frozen equations; if too large, their diagonal."""
-    forms = instance.compiled.equations
-    if len(forms) == 1:
-        return [instance.symbol(0, x)]
-    rows: list[dict[int, _Polynomial]] = [{} for _ in forms]
-    for equation, form in enumerate(forms):
-        for (slot, power), coefficient in zip(form.terms, instance.coefficients(equation, x)[1]):
-            if slot.kind == "jet":
-                rows[equation].setdefault(slot.number, _Polynomial({})).terms[power, slot.order] = coefficient
-    if instance.compiled.kind == "nonlinear" or not (found := determinant(rows)):
-        return [instance.symbol(equation, x) for equation in range(len(forms))]
-    terms = {key: values for key, values in found.terms.items() if np.nan_to_num(values).any()} or {(0, 0): np.ones(1)}
-    result = np.zeros((*(1 + np.max([*terms], axis=0)), len(x)), np.result_type(*terms.values()))
-    for key, values in terms.items():
-        result[key] = values
-    return [result]
 
 
 def exponents_of(all_symbols: list[Array], eigenvalue: complex = 0) -> Array:
@@ -93,6 +53,12 @@ def far_directions(all_symbols: list[Array]) -> Array:
     return np.asarray(values / np.abs(values))
 
 
+def has_bounded_branch(symbol: Array) -> bool:
+    """Whether some λ tends to a finite value as the wavenumber grows: it then multiplies the highest power of κ."""
+    present = np.asarray(np.nan_to_num(symbol).any(axis=2))
+    return bool(present[1:, np.flatnonzero(present.any(axis=0)).max(initial=0)].any())
+
+
 @dataclass
 class Branch:
     """One equation's waves exp(iκx), as side·λ = potential + stiffness·κ^power at each point."""
@@ -128,6 +94,9 @@ def branches_of(instance: Instance, x: Array, singular: Collection[float], direc
             potential = side * (_drift_potential(symbol[0], x, singular) - symbol[0, lower]) / symbol[1, lower]
             if order > 2 and not lower and symbol[0, 1:order].any():
                 potential, softest = _softest_wave(symbol, side)
+        elif degree == 1 and instance.length == math.inf:  # what makes solutions grow or decay confines them
+            rate = symbol[0, lower] / symbol[0, order]
+            potential = 1j * np.abs(rate.real * leading)
         usable = np.isfinite(leading) & (leading != 0) & np.isfinite(potential)
         level, damping = np.where(usable, potential.real, np.inf), np.where(usable, np.abs(potential.imag), 0)
         stiffness = np.abs(leading) ** (1 / degree)

@@ -14,12 +14,13 @@ import numpy as np
 from trigops import limits
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
+from trigops.coefficients.symbols import symbols
 from trigops.ends.continuum import Continuum
 from trigops.ends.plan import Plan
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.roots import polynomial_roots
-from trigops.meshing.dispersion import Branch, branches_of, exponents_of, far_directions, symbols
+from trigops.meshing.dispersion import Branch, branches_of, exponents_of, far_directions, has_bounded_branch
 from trigops.meshing.layout import Demands, Layer
 from trigops.meshing.stiffness import natural_scales
 from trigops.meshing.thin_states import THIN, trapping_layers, wall_layers
@@ -56,14 +57,18 @@ _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by 
 
 @dataclass
 class Outlook:
-    """`wanted` is the request, with `near` filled in where the spectrum has no end to start from."""
+    """`request` is the user's, with `near` filled in where the spectrum has no end to start from.
+
+    `wanted` is what a search looks for first in its place: those nearest to a bound, say, and not the lowest past it.
+    """
 
     demands: Demands
+    request: Wanted
     wanted: Wanted
     centre: complex  # the wanted eigenvalues are about the nearest to this
     has_lowest_end: bool
     continuum: Continuum
-    is_sideways: bool = False  # the spectrum runs neither towards the wanted end nor away from it
+    has_clusters: bool  # eigenvalues may gather at a finite point, so that those nearest to another never end
     radius: float = 0.0  # how far they lie from the centre; 0 if unknown
     spread: float = 0.0  # how far the frozen equations' λ reach from it across the spectrum, at the longest waves
     depth: float = 0.0  # from the lowest that an eigenvalue can be to the continuum
@@ -73,12 +78,6 @@ class Outlook:
     @property
     def ascending(self) -> bool:
         return self.wanted.near is None
-
-    @property
-    def may_hide(self) -> bool:
-        """Whether the wanted place lies beside a continuum whose points on a mesh stray into the complex plane."""
-        continuum = self.continuum
-        return not self.ascending and (continuum.is_outgoing or len(continuum.critical) > 0 or not continuum.is_real)
 
     @property
     def edge(self) -> float:
@@ -143,10 +142,29 @@ def _oriented(plan: Plan, x: Array, all_symbols: list[Array], wanted: Wanted) ->
             "this region holds part of the continuous spectrum, whose points are no eigenvalues. Leave it out of the "
             f"region: it comes as near as {name} = {_nearest_point(continuum, wanted):.6g}."
         )
-    if wanted.near is None and (is_sideways or np.any(along < -_SIDEWAYS) or not (wanted.which or has_lowest_end)):
-        anchor = _far_bound(wanted) if wanted.which else wanted.high.real
+    request = replace(wanted, is_sideways=is_sideways)
+    has_clusters = len(continuum.critical) > 0 or any(map(has_bounded_branch, all_symbols))
+    runs_along_bound = instance.compiled.is_analytic or runs_downhill or np.any(np.abs(directions.real) < _SIDEWAYS)
+    has_lowest = has_lowest_end or (math.isfinite(wanted.low.real) and not runs_along_bound)
+    if wanted.near is None and not wanted.which and not has_lowest:
+        request = _from_a_bound(wanted)
+    if request.near is None and not wanted.which and math.isfinite(wanted.low.real):
+        wanted = _from_a_bound(wanted)
+    elif request.near is None and wanted.which and (np.any(along < -_SIDEWAYS) or (is_sideways and not has_clusters)):
+        anchor = _far_bound(wanted)
         wanted = replace(wanted, near=anchor if math.isfinite(anchor) else 0.0, direction=1)
-    return Outlook(Demands(x, np.zeros(len(x))), wanted, wanted.near or 0.0, has_lowest_end, continuum, is_sideways)
+    else:
+        wanted = request
+    return Outlook(
+        Demands(x, np.zeros(len(x))), request, wanted, wanted.near or 0.0, has_lowest_end, continuum, has_clusters
+    )
+
+
+def _from_a_bound(wanted: Wanted) -> Wanted:
+    """The nearest to the lower bound of a range, ascending; without one, the nearest to its upper bound, or to 0."""
+    if math.isfinite(wanted.low.real):
+        return replace(wanted, near=wanted.low.real, is_sorted=True)
+    return replace(wanted, near=wanted.high.real if math.isfinite(wanted.high.real) else 0.0)
 
 
 def _far_bound(wanted: Wanted) -> float:

@@ -71,9 +71,14 @@ def refine_until(
     tol: float,
     most_nodes: int,
     patience: int = PATIENCE,
+    cap: int | None = None,
 ) -> Verdict[L]:
-    """The best verdict, once it meets `tol`, stops improving, would pass `most_nodes`, or runs out of budget."""
+    """The best verdict, once it meets `tol`, stops improving, would pass `most_nodes`, or runs out of budget.
+
+    A rough piece with `cap` nodes is cut, and gets no more.
+    """
     loop = _Refinement(first, solve_on, judge, tol, most_nodes)
+    loop.cap = cap or loop.cap
     try:
         loop.run(patience)
     except OverBudget as error:

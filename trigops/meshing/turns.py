@@ -13,6 +13,7 @@ import numpy as np
 
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
+from trigops.coefficients.symbols import symbols
 from trigops.ends.plan import Plan
 from trigops.ends.record import End
 from trigops.errors import ProblemError
@@ -20,7 +21,7 @@ from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.frame import Mesh
 from trigops.meshing.cuts import cut_at
-from trigops.meshing.dispersion import exponents_of, symbols
+from trigops.meshing.dispersion import exponents_of
 from trigops.meshing.phase_space import Outlook
 
 WIDE_TURNS = (1.3, 1.05, 0.7, 0.4)  # radians, for outgoing waves: the wider, the more damped the modes that show

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from trigops.claims.functions import Functions
+from trigops.claims.spectrum import UNCOUNTED, Census
 from trigops.derived.estimates import Estimate
 from trigops.errors import counted
 from trigops.hints import Axes
@@ -18,7 +20,6 @@ from trigops.results.copies import Copied
 from trigops.results.digits import supported
 from trigops.results.solution import Names, Origin, Solution
 from trigops.results.text import Table, shortened, verdict
-from trigops.solvers.answers import UNCOUNTED, Census, Functions
 from trigops.stored import Stored
 
 Deferred = partial  # its name in pickles of format 1
@@ -45,7 +46,7 @@ class Spectrum(Stored):
         notes: tuple[str, ...],
         modes: Callable[[], Sequence[Functions]],
         names: Names,
-        census: Census | Callable[[], Census],
+        census: Census,
     ) -> None:
         self.eigenvalues, self.errors, self.converged, self.notes = eigenvalues, errors, converged, notes
         self._names, self._census = names, census
@@ -59,18 +60,13 @@ class Spectrum(Stored):
     @property
     def complete(self) -> bool:
         """Whether it is established that none of the eigenvalues asked for is missing."""
-        return self._counted().complete
+        return self._census.complete
 
     @property
     def indices(self) -> Array | None:
         """The place of each in the whole spectrum, from 0; None where that is not known."""
-        indices = self._counted().indices
+        indices = self._census.indices
         return None if indices is None else indices.copy()
-
-    def _counted(self) -> Census:
-        if callable(self._census):
-            self._census = self._census()
-        return self._census
 
     @property
     def eigenfunctions(self) -> tuple[Solution, ...]:
@@ -109,7 +105,6 @@ class Spectrum(Stored):
         modes = self._modes.storable() if hasattr(self._modes, "storable") else self.eigenfunctions
         return vars(self) | {
             "_modes": modes,
-            "_census": self._counted(),
             "_origin": self._origin and self._origin.storable(),
         }
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TypeVar
 
+from trigops.claims.functions import check_conditions_without_rows, checked_solution
 from trigops.errors import IllPosedError
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen.solve import solve_eigen
 from trigops.solvers.eigen.windows import at_high_index
-from trigops.solvers.linear.illposed import check_conditions_without_rows, outside_range
+from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.linear.solve import solve_linear
 from trigops.solvers.nonlinear.solve import solve_nonlinear
 from trigops.solvers.setting import Setting
@@ -35,11 +36,11 @@ def solve_adaptively(setting: Setting) -> Functions | Eigenpairs:
 
 
 def checked(setting: Setting, answer: Answer) -> Answer:
-    """Against the conditions that had no row, and with the notes on the ends."""
+    """After the checks of its functions, and with the notes on the ends."""
     plan = setting.plan
-    if plan.checks:
-        for solution in answer.modes() if isinstance(answer, Eigenpairs) else [answer]:
-            check_conditions_without_rows(plan, solution.functions)
-    if isinstance(answer, Eigenpairs) and setting.instance.functions:
-        answer.modes()  # now, since the caller may change what a callable holds
+    if isinstance(answer, Functions):
+        answer = checked_solution(plan, answer)  # type: ignore[assignment]
+    elif plan.checks or setting.instance.functions:  # now, since the caller may change what a callable holds
+        for mode in answer.modes():
+            check_conditions_without_rows(plan, mode.functions)
     return replace(answer, notes=(*plan.notes, *answer.notes)) if plan.notes else answer

@@ -11,12 +11,14 @@ import numpy as np
 from scipy import linalg
 
 from trigops import limits
+from trigops.claims.ordering import in_order, scales_of
 from trigops.coefficients.instance import Instance
 from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.basis import grid_of, table
 from trigops.interpolation.nodes import Array, Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
+from trigops.lowering.factors import Factors
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.matrices import Matrices, export, square
 from trigops.lowering.space import Space
@@ -24,12 +26,10 @@ from trigops.meshing.cuts import rung
 from trigops.meshing.phase_space import Outlook
 from trigops.options import AUTO, Options
 from trigops.solvers.adaptive import solve_adaptively
-from trigops.solvers.algebra import Factors
 from trigops.solvers.answers import Eigenpairs, Functions
 from trigops.solvers.eigen.candidates import OFF_CENTRE
 from trigops.solvers.eigen.modes import normalised
 from trigops.solvers.eigen.pencil import Pencil
-from trigops.solvers.eigen.spacing import in_order, scales_of
 from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 from trigops.solvers.setting import Guesses, Setting

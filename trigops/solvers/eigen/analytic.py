@@ -17,16 +17,16 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.budget import check_time
+from trigops.claims.winding import winding_number
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.blocks import Matrix
+from trigops.lowering.factors import Factors
 from trigops.lowering.space import Space
 from trigops.meshing.phase_space import Outlook
-from trigops.solvers import measures
-from trigops.solvers.algebra import Factors
 from trigops.solvers.eigen.candidates import CREDIBLE, OFF_CENTRE, SPARE, Modes, level_of
-from trigops.solvers.eigen.census import winding_number
 from trigops.solvers.eigen.pencil import Pencil, Polished, inverse_iteration
 
 _DIFFERENCE = 1e-6  # of the scale: the step that gives T'. Its error slows Newton's method, and does not move a root
@@ -108,7 +108,7 @@ class _Square(NamedTuple):
         try:
             count = winding_number(
                 lambda value: Factors(self.function(value)).log_determinant(),
-                lambda share: self.point(share).item(),
+                self.corners[:-1],
                 _POINTS_PER_ROOT * most,
             )
         except (NotFinite, ConvergenceError):
@@ -136,7 +136,7 @@ def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) ->
         rounding.append((polished.rounding + np.abs(polished.values))[each] + 4 * space.instance.noise * abs(root))
     found = Polished(np.concatenate(values), np.concatenate(rounding))
     level = level_of(space, outlook, found, np.hstack(vectors), np.zeros(len(found.values)))
-    level.seen, level.doubt = np.array(roots), math.inf if is_counted else -math.inf
+    level.seen = np.array(roots)
     if level.count < wanted.count and not (wanted.has_region or is_counted or level.count):
         raise ConvergenceError("no eigenvalue was found. Give near= or within= to say where to look.")
     return level

@@ -4,40 +4,41 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from trigops.claims.bound import spacing_of_longest_waves
+from trigops.claims.eigenpairs import UNRESOLVED
+from trigops.claims.null_space import is_singular_for_every_value
+from trigops.claims.ordering import clusters, in_order, scales_of
+from trigops.claims.regions import LEAST_BINDING
 from trigops.errors import ConvergenceError, IllPosedError
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import Matrix
+from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.phase_space import Outlook
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS
-from trigops.solvers.eigen.pencil import Pencil, Polished, pencil_of
-from trigops.solvers.eigen.sight import Sight, sight_of
-from trigops.solvers.eigen.spacing import clusters, in_order, scales_of
+from trigops.solvers.eigen.pencil import Pencil, Polished, pencil_of, real_if_it_is
 
 OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
 CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
-LEAST_BINDING = 1e-11  # of the depth of the well: a state bound less than this cannot be told from the continuum
 SPARE = 3  # eigenvalues kept beyond those wanted, for their spacing and for ties at the last place
 _SURELY = 100  # roundings: a value this far from the continuum is not part of it
-_UNRESOLVED = 0.03  # roughness from which an eigenfunction has no correct digit to speak of
 _LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
 _PERSISTS = 0.02  # of its distance from the continuum, whose points on a mesh move by all of theirs under refinement
+_COARSE_LAYERS = 50  # a mode that leads a cluster may move this much more, while its critical layer is unresolved
 _SMOOTH = 1e-5  # the roughness of a function that is surely not of the continuum
 _COPIES = 4  # of an eigenvalue, at most; so the distance to the next is that of the fourth, over this
 _TESTED = 20  # values of a first level, beyond twice those wanted, whose functions are looked at
 _ON_CONTINUUM = 1e-8  # of its distance from the shift: rounding moves a point of the continuum this far off it
 _PLAUSIBLE = 4  # times the expected reach: further out, an unresolved value is the mesh's own
-_REMOTE = 1e3  # times that reach: there a spike at a join holds still, with the value of a huge coefficient
 _DEFECTIVE = 1e-10  # of its distance from the shift: only a defective value is this sensitive, and has twins so near
 _OVER_WEYL = 1.3  # times Weyl's count for a region: the circle about it holds more than the region does
-_ATTEMPTS = 3  # shifts: a pencil that is singular at so many is singular everywhere
+_FEW, _FOLLOWED_FROM = 8, 400  # modes, and rows of the companion matrix, for which following them pays
+_ATTEMPTS = 4  # shifts: a pencil that is singular at so many is singular everywhere
 _TIGHT = 1e-2  # of the distance to any other: the width of a cluster that rounding has split
 
 
@@ -55,9 +56,6 @@ class Modes:
     unresolved: Array  # for each wanted one
     splits: Array  # for each, how far rounding splits it if it is defective, and else 0
     seen: Array  # all the eigenvalues of the matrix that were computed
-    doubt: float  # the least key of one that was passed over, and is not surely the mesh's own
-    matrices: list[Matrix] | None  # kept where an iteration may have missed some
-    sight: Sight | None = None
 
     @property
     def mesh(self) -> Mesh:
@@ -68,22 +66,14 @@ class Modes:
         return self.space.frame
 
 
-class _Choice(NamedTuple):
-    chosen: Array
-    doubt: float
-
-
 def modes_on(space: Space, outlook: Outlook, previous: Modes | None) -> Modes:
     system = System(space)
-    pencil, choice = _well_shifted(system, outlook, previous)
-    vectors = pencil.vectors(choice.chosen)
-    polished = pencil.polished(choice.chosen, vectors, space.instance.noise)
-    values, rounding, splits = _with_defective_merged(polished, pencil.values[choice.chosen], pencil.shift)
+    pencil, chosen = _well_shifted(system, outlook, previous)
+    vectors = pencil.vectors(chosen)
+    polished = pencil.polished(chosen, vectors, space.instance.noise)
+    values, rounding, splits = _with_defective_merged(polished, pencil.values[chosen], pencil.shift)
     level = level_of(space, outlook, Polished(values, rounding), vectors, splits)
-    level.seen, level.doubt, level.matrices = pencil.values, choice.doubt, None if pencil.is_whole else pencil.matrices
-    if outlook.may_hide and level.count < outlook.wanted.count:
-        level.sight = sight_of(system, pencil.matrices, outlook)
-        level.roughness = np.maximum(level.roughness, level.sight.roughness)
+    level.seen = pencil.values
     return level
 
 
@@ -99,44 +89,56 @@ def level_of(space: Space, outlook: Outlook, found: Polished, vectors: Array, sp
     values, vectors, rounding = values[order], vectors[:, order], rounding[order]
     roughness = measures.roughness(space.frame, vectors[:, :count])
     floor = min(4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS), CREDIBLE)
-    unresolved = roughness.max(axis=0) > _UNRESOLVED
+    unresolved = roughness.max(axis=0) > UNRESOLVED
     by_piece = roughness.max(axis=1, initial=0)
-    return Modes(
-        space, values, vectors, rounding, count, by_piece, floor, unresolved, splits[order], values, math.inf, None
-    )
+    return Modes(space, values, vectors, rounding, count, by_piece, floor, unresolved, splits[order], values)
 
 
-def _well_shifted(system: System, outlook: Outlook, previous: Modes | None) -> tuple[Pencil, _Choice]:
+def _well_shifted(system: System, outlook: Outlook, previous: Modes | None) -> tuple[Pencil, Array]:
     """At a shift that is neither an eigenvalue nor very near one, with enough values found to cover those wanted."""
-    space, wanted, continuum = system.space, outlook.wanted, outlook.continuum
+    space, wanted = system.space, outlook.wanted
     matrices, count = system.matrices(), _count_to_find(outlook, previous)
-    is_complex = matrices[0].dtype.kind == "c"
-    is_scattered = outlook.spread > 0 and (outlook.ascending or wanted.takes_all) and (is_complex or bool(wanted.which))
+    load = system.load if space.frame.is_uneven else None
+    if followed := _followed(space, matrices, load, outlook, previous):
+        return followed
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
     has_outlier = _has_outlier(outlook, known)
     shift = _shift(outlook, known[1:] if has_outlier else known, count)
-    is_dense = is_scattered or has_outlier or _needs_all_values(outlook, space.mesh, matrices, previous)
-    load = system.load if space.frame.is_uneven else None
+    is_dense = has_outlier or _needs_all_values(outlook, space.mesh, matrices)
     for attempt in range(1, _ATTEMPTS + 1):
         pencil = pencil_of(matrices, shift, count, prefer_dense=is_dense, load=load)
-        choice = _choose(space, pencil, outlook, previous, is_scattered)
-        distances = np.abs(pencil.values[choice.chosen[: count + 1]] - shift)
+        chosen = _choose(space, pencil, outlook, previous)
+        distances = np.abs(pencil.values[chosen[: count + 1]] - shift)
         is_singular, is_partial = pencil.is_singular_at_shift(), not (pencil.is_whole or is_dense)
         too_near = _LOPSIDED * distances.max(initial=0) / count ** sum(space.frame.orders)
-        if wanted.takes_all and not pencil.is_whole and np.abs(pencil.values - outlook.centre).max() < wanted.radius:
-            count *= 3
-        elif is_partial and continuum.exists and not wanted.takes_all and len(distances) < wanted.count:
-            is_dense = True  # the continuum has crowded them out
-        elif is_partial and not _spans(pencil, outlook, choice.chosen):
-            count, is_dense = 2 * count, continuum.exists
+        if is_partial and not _spans(pencil, outlook, chosen):
+            count, is_dense = 3 * count, attempt > 1 or outlook.has_clusters or len(pencil.values) < count
         elif not is_singular and (len(distances) < 2 or distances.min() > too_near):
             break
         elif is_singular and attempt == _ATTEMPTS:
-            raise _every_value(space, outlook)
+            raise _singular_everywhere(space)
         else:
             step = np.median(distances) if len(distances) > 1 and not is_singular else outlook.radius or abs(shift) or 1
             shift -= 5 * OFF_CENTRE * step * attempt**2 * wanted.direction
-    return pencil, choice
+    return pencil, chosen
+
+
+def _followed(
+    space: Space, matrices: list[Matrix], load: Array | None, outlook: Outlook, previous: Modes | None
+) -> tuple[Pencil, Array] | None:
+    """A few modes that the coarser mesh has resolved need no whole spectrum: an iteration beside them finds them again."""
+    is_large = matrices[0].shape[0] * (len(matrices) - 1) > _FOLLOWED_FROM
+    if not (is_large and previous and outlook.ascending and previous.count == outlook.wanted.count <= _FEW):
+        return None
+    known = previous.values[: previous.count]
+    if previous.roughness.max() > CREDIBLE or not _needs_all_values(outlook, space.mesh, matrices):
+        return None
+    reach = np.abs(previous.values[: previous.count + 1] - known.mean()).max() or abs(known[0]) or 1.0
+    shift = real_if_it_is(known.mean() - OFF_CENTRE * reach * outlook.wanted.direction).item()
+    pencil = Pencil(matrices, shift, previous.count, load=load)
+    moves = np.abs(known[:, None] - pencil.values).min(axis=1, initial=np.inf)
+    chosen = _choose(space, pencil, outlook, previous)
+    return (pencil, chosen) if moves.max() < _PERSISTS * reach and len(chosen) >= previous.count else None
 
 
 def _count_to_find(outlook: Outlook, previous: Modes | None) -> int:
@@ -154,32 +156,38 @@ def _has_outlier(outlook: Outlook, known: Array) -> bool:
     return bool(abs(known[0]) * _LOPSIDED > np.abs(known[1:]).max())
 
 
-def _needs_all_values(outlook: Outlook, mesh: Mesh, matrices: list[Matrix], previous: Modes | None) -> bool:
+def _is_scattered(outlook: Outlook, is_complex: bool) -> bool:
+    """Whether the first in the wanted order need not be the nearest to the shift."""
+    runs_across = outlook.spread > 0 and (is_complex or bool(outlook.wanted.which))
+    return runs_across and (outlook.ascending or outlook.wanted.takes_all)
+
+
+def _needs_all_values(outlook: Outlook, mesh: Mesh, matrices: list[Matrix]) -> bool:
     """An iteration finds those nearest to the shift. The wanted ones may lie elsewhere, or behind a continuum's."""
-    if outlook.may_cling or outlook.wanted.which:
+    if outlook.may_cling or outlook.wanted.which or _is_scattered(outlook, matrices[0].dtype.kind == "c"):
         return True
-    was_needed = previous is not None and previous.matrices is None
-    is_turned_polynomial = bool(mesh.turn) and len(matrices) > 2
-    return outlook.continuum.exists and (outlook.ascending or is_turned_polynomial or was_needed)
+    return outlook.continuum.exists and (outlook.ascending or (bool(mesh.turn) and len(matrices) > 2))
 
 
 def _spans(pencil: Pencil, outlook: Outlook, chosen: Array) -> bool:
-    """Whether the values found about the shift include all that are as near to the centre as the chosen ones."""
-    if outlook.ascending or outlook.wanted.takes_all:
-        return True
-    radius = np.abs(pencil.values[chosen[: outlook.wanted.count]] - outlook.centre).max(initial=0)
-    return bool(radius + abs(pencil.shift - outlook.centre) <= np.abs(pencil.values - pencil.shift).max(initial=0))
+    """Whether an iteration has found enough, and all that are as near to the centre as the last of them."""
+    wanted, reach = outlook.wanted, np.abs(pencil.values - pencil.shift).max(initial=0)
+    if wanted.takes_all:
+        return bool(np.abs(pencil.values - outlook.centre).max(initial=0) >= wanted.radius)
+    inside = pencil.values[chosen][wanted.holds(pencil.values[chosen])]
+    if len(inside) < wanted.count:
+        return False
+    radius = np.abs(inside[: wanted.count] - outlook.centre).max()
+    is_followed_by_cluster = len(pencil.values) <= wanted.count + SPARE  # or more would have converged
+    return bool(outlook.ascending or is_followed_by_cluster or radius + abs(pencil.shift - outlook.centre) <= reach)
 
 
-def _every_value(space: Space, outlook: Outlook) -> IllPosedError | ConvergenceError:
+def _singular_everywhere(space: Space) -> IllPosedError | ConvergenceError:
     instance = space.instance
-    is_irregular = any(
-        solution.is_exponential and solution.moves for end in space.plan.ends for solution in end.solutions
-    )
-    if outlook.continuum.exists or is_irregular:  # the basis may hold too many solutions, whatever the conditions are
+    if space.plan.continuum.exists or not is_singular_for_every_value(space, spacing_of_longest_waves(instance) or 1.0):
         return ConvergenceError(
-            "no usable answer: where the search began, every value looks like an eigenvalue, as in or beyond a "
-            "continuous spectrum. Start it elsewhere with near=."
+            "no usable answer: where the search began, the matrix is singular to rounding at every value, as in or "
+            "beyond a continuous spectrum. Start it elsewhere with near=."
         )
     return IllPosedError(
         f"every value of {instance.model.eigenvalue} has an eigenfunction, as far as rounding can tell: the "
@@ -203,30 +211,29 @@ def _shift(outlook: Outlook, known: Array, count: int) -> complex:
     return direction * (lowest - 10 * OFF_CENTRE * radius / math.sqrt(count))
 
 
-def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None, is_scattered: bool) -> _Choice:
-    """The nearest to the centre that are not continuum; from an end of the spectrum, also any that lie beyond those."""
+def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None) -> Array:
+    """The candidates, and some neighbours. The mesh is refined until their functions are resolved."""
     wanted, values = outlook.wanted, pencil.values
     keys, distances = wanted.keys(values), np.abs(values - (pencil.shift if outlook.ascending else outlook.centre))
     order = np.argsort(distances, kind="stable")
     slack = _PERSISTS * np.minimum(outlook.radius, distances[order])  # unresolved, a value may lie just outside
     inside, outside = order[wanted.holds(values[order], slack)], order[~wanted.holds(values[order], slack)]
-    order = _outside_continuum(space, pencil, outlook, previous, inside) if outlook.continuum.exists else inside
-    reach = _PLAUSIBLE * (distances[order[: wanted.count + 1]].max(initial=0) + outlook.spread + outlook.depth)
-    reach = max(reach, wanted.radius * wanted.takes_all)
+    if outlook.continuum.exists or (outlook.has_clusters and outlook.ascending):
+        by_key = np.argsort((keys + _ON_CONTINUUM * np.abs(values))[inside])  # of those that tie, the smallest first
+        return _off_the_continuum(space, pencil, outlook, previous, inside[by_key])
+    reach = _PLAUSIBLE * (distances[inside[: wanted.count + 1]].max(initial=0) + outlook.spread + outlook.depth)
     if wanted.takes_all and math.isinf(wanted.high.imag):  # far up a strip lie the mesh's own values
-        far = distances[order] > _PLAUSIBLE * (wanted.radius + outlook.spread)
-        order = np.append(order[~far], _credible(space, pencil, previous, order[far]))
-    if is_scattered and outlook.ascending:  # the first in order need not be near the shift
-        near = order[distances[order] <= reach]
-        order = np.append(near[np.argsort(keys[near], kind="stable")], order[distances[order] > reach])
-    chosen, others = order[: wanted.count + SPARE], order[wanted.count + SPARE :]
-    if outlook.ascending and len(others := others[keys[others] < keys[chosen].max(initial=-np.inf)]):
-        chosen = np.append(chosen, _credible(space, pencil, previous, others))
-    passed_over = np.setdiff1d(inside[distances[inside] <= reach], chosen)
-    passed_over = passed_over[wanted.holds(values[passed_over])]
-    if wanted.takes_all and not outlook.continuum.exists:
-        chosen = np.append(chosen, outside[:2])
-    return _Choice(chosen.astype(int), float(keys[passed_over].min(initial=np.inf)))
+        far = distances[inside] > _PLAUSIBLE * (wanted.radius + outlook.spread)
+        inside = np.append(inside[~far], _credible(space, pencil, previous, inside[far]))
+    if outlook.ascending and _is_scattered(outlook, pencil.matrices[0].dtype.kind == "c"):
+        near = inside[distances[inside] <= reach]
+        inside = np.append(near[np.argsort(keys[near], kind="stable")], inside[distances[inside] > reach])
+    chosen, others = inside[: wanted.count + SPARE], inside[wanted.count + SPARE :]
+    if outlook.ascending:  # a surface mode lies far from the shift, and before all the others
+        earlier = others[keys[others] < keys[chosen].max(initial=-np.inf)]
+        chosen = np.append(chosen, _credible(space, pencil, previous, earlier))
+    # The nearest outside the region tell the check how much room its contour has.
+    return np.append(chosen, outside[np.argsort(wanted.distances_outside(values[outside]))[:2]]).astype(int)
 
 
 def _credible(space: Space, pencil: Pencil, previous: Modes | None, indices: Array) -> Array:
@@ -241,32 +248,42 @@ def _credible(space: Space, pencil: Pencil, previous: Modes | None, indices: Arr
     return np.asarray(indices[measures.roughness(space.frame, pencil.vectors(indices)).max(axis=0) < CREDIBLE])
 
 
-def _outside_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None, order: Array) -> Array:
-    """A mesh turns the continuum into a cloud of values around it. Their functions are rough, and they do not stay."""
-    continuum, values = outlook.continuum, pencil.values[order]
-    clearance = continuum.clearance(values, space.mesh.turn)
+def _off_the_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None, order: Array) -> Array:
+    """The first in this order that are not of the cloud into which a mesh turns a continuum or a cluster.
+
+    The functions of that cloud are rough, and its values move with the mesh.
+    """
+    continuum, values, enough = outlook.continuum, pencil.values[order], outlook.wanted.count + SPARE
+    clearance, distances = continuum.clearance(values, space.mesh.turn), np.abs(values - pencil.shift)
+    is_possible = clearance > _ON_CONTINUUM * distances
     is_sure = np.zeros(len(order), bool)
-    is_possible = clearance > _ON_CONTINUUM * np.abs(values - pencil.shift)
     if math.isfinite(continuum.edge) and not space.mesh.turn:
         is_below = continuum.side * values.real < continuum.edge - LEAST_BINDING * outlook.depth
         is_sure = is_below & (np.abs(values - continuum.side * continuum.edge) <= _PLAUSIBLE * outlook.depth)
         is_possible = is_below | (is_possible & (pencil.matrices[0].dtype.kind == "c"))
+    elif not (outlook.ascending or outlook.wanted.takes_all) and continuum.is_known:
+        is_sure = clearance > _PLAUSIBLE * distances  # it lies far nearer to the target than to the continuum
     doubtful = np.flatnonzero(is_possible & ~is_sure)
-    clearance = np.minimum(clearance, np.abs(values - pencil.shift))
+    clearance = np.minimum(clearance, distances)
     if previous is None:  # the clearest are tested, and the next level finds any others
-        doubtful = doubtful[np.argsort(-(clearance / np.abs(values - pencil.shift))[doubtful], kind="stable")]
-        doubtful, limit = doubtful[: 2 * outlook.wanted.count + _TESTED], np.array(_SMOOTH)
+        clearest = np.argsort(-(clearance / distances)[doubtful], kind="stable")[: 2 * outlook.wanted.count + _TESTED]
+        doubtful, limits = np.sort(doubtful[clearest]), np.full(len(clearest), _SMOOTH)
     else:
         moves = np.abs(values[doubtful, None] - previous.seen).min(axis=1, initial=np.inf)
-        spacing = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)[:, : _COPIES + 1][:, -1:].ravel()
+        spacing = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)[:, _COPIES : _COPIES + 1].min(
+            axis=1, initial=np.inf
+        )
         moves = moves / np.minimum(clearance[doubtful], spacing / _COPIES)
+        moves = moves / _COARSE_LAYERS if outlook.has_clusters and outlook.ascending else moves
         doubtful, moves = doubtful[moves < _PERSISTS], moves[moves < _PERSISTS]
-        reach = outlook.radius + outlook.spread + outlook.depth or math.inf
-        is_in_reach = np.abs(values[doubtful] - outlook.centre) < _REMOTE * reach
-        limit = np.where((moves < _PERSISTS / 10) & is_in_reach, _UNRESOLVED, CREDIBLE)  # the steadiest may be rougher
-    roughness = measures.roughness(space.frame, pencil.vectors(order[doubtful])).max(axis=0)
-    is_sure[doubtful] = roughness < (limit if continuum.is_known else CREDIBLE**2)
-    return np.asarray(order[is_sure])
+        limits = np.where(moves < _PERSISTS / 10, UNRESOLVED, CREDIBLE)  # the steadiest may be rougher
+    for first in range(0, len(doubtful), enough):  # each function may cost a factorisation
+        batch = doubtful[first : first + enough]
+        if np.sum(is_sure[: batch[0]]) >= enough:
+            break
+        trailing = measures.roughness(space.frame, pencil.vectors(order[batch])).max(axis=0)
+        is_sure[batch] = trailing < (limits[first : first + enough] if continuum.is_known else CREDIBLE**2)
+    return np.asarray(order[is_sure][:enough])
 
 
 def _with_defective_merged(polished: Polished, raw: Array, shift: complex) -> tuple[Array, Array, Array]:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from trigops.claims.ordering import clusters
+from trigops.claims.sturm import has_simple_eigenvalues
 from trigops.interpolation.basis import gauss_weights, samples
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
+from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Frame
 from trigops.meshing.refinement import Verdict
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS
 from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.candidates import Modes
-from trigops.solvers.eigen.oscillation import has_simple_eigenvalues
-from trigops.solvers.eigen.spacing import clusters
 
 FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the better conditioned
 _SAME_EIGENVALUE = 1e-11  # of the spectrum's size: such eigenfunctions are found only as a space

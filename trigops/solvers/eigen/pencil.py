@@ -7,7 +7,6 @@ that do not hold λ drop out, and their infinite eigenvalues with them.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +16,16 @@ from trigops import limits
 from trigops.budget import afford, check_time
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
-from trigops.lowering.blocks import Matrix
-from trigops.solvers.algebra import EPS, Factors, random_signs
+from trigops.lowering.blocks import Matrix, evaluated
+from trigops.lowering.factors import EPS, Factors, random_signs
 
 _ITERATIVE_FROM = 300  # rows: where Arnoldi's method, or inverse iteration for the vectors, overtakes the dense method
 _ITERATIVE_SHARE = 8  # and only if less than this fraction of the spectrum is wanted
 _VECTOR_SHARE = 16  # for more than this fraction of the vectors, inverse iteration is slower than the dense method
 _SPARE = 6  # eigenvalues beyond those wanted, unless they are too crowded to be had
-_FEW_RESTARTS, _MANY_RESTARTS = 6, 300  # of Arnoldi's method: with the dense method to fall back on, and without
+_RESTARTS = (2, 8, 300)  # of Arnoldi's method, until enough converge; the last only where no dense method could follow
+_KRYLOV_TOL = 1e-14  # relative; at rounding itself, the iteration would wait for luck
+_SPARSE = 0.2  # a large matrix with a smaller share of entries multiplies faster in sparse form
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
@@ -44,19 +45,12 @@ class Polished(NamedTuple):
     rounding: Array  # how far rounding in the matrices can move each
 
 
-def evaluated(matrices: list[Matrix], value: complex, derivative: int = 0) -> Matrix:
-    """P⁽ᵈ⁾(value)/d!"""
-    terms = [
-        math.comb(p, derivative) * value ** (p - derivative) * m for p, m in enumerate(matrices) if p >= derivative
-    ]
-    return sum(terms[1:], terms[0])
-
-
 class Pencil:
-    """`values` holds all finite eigenvalues if `is_whole`, and else at least the `wanted` nearest to the shift.
+    """`values` holds all finite eigenvalues if `is_whole`, and else those near the shift that an iteration has found.
 
-    With `prefer_dense` it holds them all wherever that is affordable. Given a `load`, rows are scaled by the
-    response to it, as pieces of very unequal width need.
+    The iteration aims at the `wanted` nearest, and some more. Beside a cluster it may give fewer. With `prefer_dense` all
+    are found wherever that is affordable. Given a `load`, rows are scaled by the response to it, as pieces of very
+    unequal width need.
     """
 
     def __init__(
@@ -72,24 +66,21 @@ class Pencil:
         at_shift, *higher = (evaluated(matrices, shift, derivative) for derivative in range(len(matrices)))
         self.factors = Factors(at_shift) if load is None else Factors.scaled_by_response(at_shift, load[:, None], 2)
         self._rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices[1:]))
-        self._higher = [matrix[self._rows] for matrix in higher]
+        self._higher = [_compact(matrix[self._rows]) for matrix in higher]
         self._left: Array | None = None
         self._right: Array | None = None
         self._iterated: dict[int, Vectors] = {}
         order = len(higher) * len(self._rows)
         is_few = order > _ITERATIVE_FROM and (wanted + _SPARE) * _ITERATIVE_SHARE < order
-        inverted = None if order else np.zeros(0)
-        if order > limits.DENSE_MATRIX_SIZE or (is_few and not prefer_dense):
-            restarts = _MANY_RESTARTS if order > limits.DENSE_MATRIX_SIZE else _FEW_RESTARTS
-            inverted = self._arnoldi(min(wanted + _SPARE, order - 2), restarts)
-            inverted = self._arnoldi(min(wanted, order - 2), restarts) if inverted is None else inverted
-        self.is_whole = inverted is None or not order
-        if inverted is None:
-            if order > limits.DENSE_MATRIX_SIZE:
-                raise ConvergenceError("the eigenvalues are too crowded to be separated. Ask for fewer, or use near=.")
+        self.is_whole = order <= limits.DENSE_MATRIX_SIZE and (prefer_dense or not is_few)
+        if not order:
+            inverted = np.zeros(0)
+        elif self.is_whole:
             inverted = self._dense(
-                with_vectors=(order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _VECTOR_SHARE > order)
+                with_vectors=order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _VECTOR_SHARE > order
             )
+        else:
+            inverted = self._arnoldi(wanted)
         self._finite = np.flatnonzero(np.abs(inverted) > _INFINITE * np.abs(inverted).max(initial=0))
         self.values = shift + 1 / inverted[self._finite]
 
@@ -123,9 +114,9 @@ class Pencil:
         inverted, self._left, self._right = linalg.eig(companion, left=True, overwrite_a=True, check_finite=False)
         return np.asarray(inverted)
 
-    def _arnoldi(self, wanted: int, restarts: int) -> Array | None:
-        """The largest μ = 1/(λ - shift), by ARPACK on the same companion; None if it does not converge."""
-        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+    def _arnoldi(self, wanted: int) -> Array:
+        """The largest μ = 1/(λ - shift) that converge, by ARPACK on the same companion."""
+        from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
         count, degree = len(self._rows), len(self._higher)
 
@@ -139,17 +130,23 @@ class Pencil:
 
         operator = LinearOperator((degree * count,) * 2, apply, dtype=self.factors.matrix.dtype)
         start = random_signs(degree * count, 1)[:, 0].astype(operator.dtype)
-        basis = min(len(start), 3 * wanted + 20)
+        sought = min(wanted + _SPARE, len(start) - 2)
+        basis = min(len(start), 3 * sought + _SPARE)
         afford(operations=20 * len(start) * basis**2, memory=32 * len(start) * basis)
-        try:
-            inverted, self._right = eigs(operator, wanted, v0=start, ncv=basis, maxiter=restarts)
-        except ArpackError:
-            return None
+        for restarts in _RESTARTS if len(start) > limits.DENSE_MATRIX_SIZE else _RESTARTS[:-1]:
+            try:
+                inverted, self._right = eigs(operator, sought, v0=start, ncv=basis, maxiter=restarts, tol=_KRYLOV_TOL)
+            except ArpackNoConvergence as partly:
+                inverted, self._right = partly.eigenvalues, partly.eigenvectors
+            except ArpackError:
+                inverted = np.zeros(0)
+            if len(inverted) >= wanted:
+                break
         return np.asarray(inverted)
 
     def vectors(self, chosen: Array) -> Array:
         """[coefficient, eigenvalue]: the right ones."""
-        if self._right is None:
+        if self._right is None or not len(chosen):
             return np.hstack([np.zeros((self._size, 0)), *(self._inverse_iteration(index).right for index in chosen)])
         return self._responses(real_if_it_is(self._right[: len(self._rows), self._finite[chosen]]))
 
@@ -234,6 +231,18 @@ def inverse_iteration(factors: Factors, slope: Matrix, seed: int) -> Vectors:
         right = factors.solve(slope @ (right / np.abs(right).max()))
         left = factors.solve(slope.T @ (left / np.abs(left).max()), transposed=True)
     return Vectors(right / np.abs(right).max(), left / np.abs(left).max())
+
+
+def _compact(matrix: Matrix) -> Matrix:
+    if (
+        not isinstance(matrix, np.ndarray)
+        or len(matrix) < _ITERATIVE_FROM
+        or np.count_nonzero(matrix) > _SPARSE * matrix.size
+    ):
+        return matrix
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix)
 
 
 def real_if_it_is(values: Array) -> Array:

@@ -1,7 +1,8 @@
 """The eigenfunction of a known eigenvalue, where that was found with the drift removed or with turned tails.
 
-It is the null vector of P(λ) for the problem as it was typed, on the real axis, refined like any solution. A tail on
-which it grows or oscillates has that divided out.
+It is a null vector of P(λ) for the problem as it was typed, on the real axis, refined like any solution. A tail on which
+it grows or oscillates has that divided out. Such a tail can hold an incoming wave too, so that P(λ) has other null
+vectors. The right one is that which agrees with the turned solution between the bends, where x is real for both.
 """
 
 from __future__ import annotations
@@ -9,20 +10,26 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
-from trigops.ends.plan import Plan, at_eigenvalue
-from trigops.interpolation.nodes import Array
+from trigops.budget import afford
+from trigops.ends.plan import at_eigenvalue
+from trigops.interpolation.basis import table
+from trigops.interpolation.nodes import Array, positions
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
+from trigops.lowering.blocks import evaluated
+from trigops.lowering.factors import EPS, Factors
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.refinement import Verdict, refine_until
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS, Factors
 from trigops.solvers.answers import Functions
+from trigops.solvers.eigen.found import Pair
 from trigops.solvers.eigen.modes import FUNCTION_SLACK, NO_NORM, has_norm, normalised
-from trigops.solvers.eigen.pencil import evaluated
+from trigops.solvers.setting import Setting
 
 _MOST_NODES = 4_000
+_FIT_WEIGHT = 1e-4  # of those values against the equations, which must hold to rounding whatever their error
 _STEPS = 2  # of inverse iteration: the first gains all the digits of λ, unless the load misses the eigenfunction
 
 
@@ -38,30 +45,57 @@ class _Mode:
         return self.frame.mesh
 
 
-def eigenfunction_at(plan: Plan, mesh: Mesh, value: complex, error: float, copy: int, tol: float) -> Functions:
-    """`error` is that of the value; each `copy` of a multiple one starts from another load."""
-    plan = at_eigenvalue(plan, value)
+def eigenfunction_at(setting: Setting, pair: Pair, value: complex, copy: int) -> Functions:
+    """Each `copy` of a multiple eigenvalue starts from another load."""
+    plan, tol = at_eigenvalue(setting.as_typed or setting.plan, value), setting.options.tol
+    turned = pair.search.fine
+    # Pieces that follow a weakly bound state far out could not hold it, once a drift makes it grow there.
+    mesh = pair.search.coarse.mesh if turned.mesh.turn else setting.first_mesh
 
     def solve_on(mesh: Mesh, previous: _Mode | None) -> _Mode:
         system = System(Space(plan, mesh))
-        matrices, frame = system.matrices(), system.frame
-        moved = (
-            value + error * (previous is not None and len(mesh.pieces) == len(previous.mesh.pieces)) / FUNCTION_SLACK
-        )
-        side = (system.load * np.cos(copy * np.linspace(0, 7, frame.shape[0])))[:, None]
-        factors = Factors.scaled_by_response(evaluated(matrices, moved), side, 1)
-        for _ in range(_STEPS):
-            vector = factors.solve(side)
-            side = evaluated(matrices, value, 1) @ (vector / np.abs(vector).max())
-        vector = normalised(frame, np.array([value]), vector / np.abs(vector).max(), [], 0.0)
-        return _Mode(frame, vector[:, 0], measures.roughness(frame, vector)[:, 0])
+        is_compared = previous is not None and len(mesh.pieces) == len(previous.mesh.pieces)
+        moved = value + pair.error / FUNCTION_SLACK if is_compared else value  # so that its error shows in theirs
+        if turned.mesh.turn and not setting.as_typed:
+            vector = _continued(system, moved, turned.frame, turned.vectors[:, pair.place])
+        else:
+            vector = _by_inverse_iteration(system, moved, copy)
+        vector = normalised(system.frame, np.array([value]), vector / np.abs(vector).max(), [], 0.0)
+        return _Mode(system.frame, vector[:, 0], measures.roughness(system.frame, vector)[:, 0])
 
-    verdict = refine_until(solve_on(mesh._replace(turn=0.0), None), solve_on, _judge, tol, _MOST_NODES)
+    first = solve_on(mesh._replace(turn=0.0, series=plan.series_ends), None)
+    verdict = refine_until(first, solve_on, _judge, tol, _MOST_NODES)
     fine, rivals = verdict.fine, verdict.coarse.frame.functions(verdict.coarse.vector)
     mode = Functions.of(
         fine.frame, fine.vector, float(verdict.errors.max()), verdict.error <= FUNCTION_SLACK * tol, rivals
     )
     return mode if has_norm(fine.frame) else replace(mode, notes=(NO_NORM,))
+
+
+def _by_inverse_iteration(system: System, value: complex, copy: int) -> Array:
+    matrices = system.matrices()
+    side = (system.load * np.cos(copy * np.linspace(0, 7, system.frame.shape[0])))[:, None]
+    factors = Factors.scaled_by_response(evaluated(matrices, value), side, 1)
+    for _ in range(_STEPS):
+        vector = factors.solve(side)
+        side = evaluated(matrices, value, 1) @ (vector / np.abs(vector).max())
+    return vector
+
+
+def _continued(system: System, value: complex, turned: Frame, turned_vector: Array) -> Array:
+    """By least squares: the rows of P(λ), and the values of the turned solution between its bends."""
+    frame, (low, high) = system.frame, turned.mesh.bends
+    matrix = evaluated(system.matrices(sparse=False), value)
+    afford(operations=20 * matrix.shape[1] ** 3)
+    rows, data = [matrix / np.abs(matrix).sum(axis=1, keepdims=True)], [np.zeros(len(matrix))]
+    for place, piece in enumerate(frame.mesh.pieces):
+        for unknown in frame.unknowns if low <= piece.start and piece.end <= high and not piece.tail else ():
+            basis, first = frame.group_of[place].bases[unknown], frame.columns[place, unknown]
+            points = basis.points(basis.size)
+            rows.append(np.zeros((points.number, frame.shape[1]), matrix.dtype))
+            rows[-1][:, first : first + basis.size] = _FIT_WEIGHT * table(basis, points, 0)[0]
+            data.append(_FIT_WEIGHT * turned.function(turned_vector, unknown)(piece.position(positions(points))))
+    return np.asarray(linalg.lstsq(np.vstack(rows), np.concatenate(data)[:, None], cond=EPS, lapack_driver="gelsy")[0])
 
 
 def _judge(coarse: _Mode, fine: _Mode) -> Verdict[_Mode]:

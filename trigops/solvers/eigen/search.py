@@ -5,31 +5,30 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from trigops import limits
+from trigops.claims.ordering import scales_of
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
+from trigops.lowering import measures
+from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
-from trigops.meshing.cuts import CUT_FROM, halved, narrowest_pieces, node_count
+from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, node_count
 from trigops.meshing.layout import BASE_NODES
 from trigops.meshing.phase_space import Outlook
 from trigops.meshing.refinement import Verdict, refine_until, slowness
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS
 from trigops.solvers.eigen.candidates import CREDIBLE, Modes, modes_on
-from trigops.solvers.eigen.oscillation import is_sturm_liouville, zeros_beyond_index
-from trigops.solvers.eigen.spacing import scales_of
 
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalue may factor them
 _BESIDE_CRITICAL_LAYER = (4, 8)  # pieces: they show modes down to about 1% of the range of speeds from it
 _MANY = 100  # eigenvalues, from which only the dense method finds them
-_DENSE_GROWTH = 4  # a mesh this many times the first, with nothing left to iterate on, has shown what it can
+_ON_TRIAL = 4  # a mesh this many times the first has shown whether a candidate beside a continuum converges
+_PROVEN = 1e-4  # the relative error with which it has
 _SLIGHT = 1e-6  # a relative move that says something of the mesh, and not of one hard eigenvalue
 
 Solver = Callable[[Space, Outlook, Modes | None], Modes]
@@ -38,7 +37,6 @@ Solver = Callable[[Space, Outlook, Modes | None], Modes]
 def search(plan: Plan, mesh: Mesh, outlook: Outlook, tol: float, solver: Solver = modes_on) -> Verdict[Modes]:
     """From one first mesh. Where a well holds fewer states than are wanted, the tails are followed much further."""
     count, continuum = outlook.wanted.count, outlook.continuum
-    counts_zeros = outlook.ascending and not outlook.wanted.has_region and not mesh.turn and is_sturm_liouville(plan)
 
     def solve_on(mesh: Mesh, previous: Modes | None) -> Modes:
         return solver(Space(plan, mesh), outlook, previous)
@@ -48,10 +46,17 @@ def search(plan: Plan, mesh: Mesh, outlook: Outlook, tol: float, solver: Solver 
         most = max(_MOST_COLUMNS * nodes // columns, 2 * nodes)
         if plan.instance.compiled.degree != 1 or first.count >= _MANY:
             most = min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
-        if math.isnan(continuum.edge) or mesh.turn:
-            most = min(most, max(_DENSE_GROWTH * nodes, limits.DENSE_MATRIX_SIZE // 4 * nodes // columns))
-        judge = partial(_judge, counts_zeros=counts_zeros, takes_all=outlook.wanted.takes_all)
-        return refine_until(first, solve_on, judge, max(tol, measures.attainable(first.space)), most)
+        goal, cap = max(tol, measures.attainable(first.space)), cap_for(len(first.frame.unknowns))
+        if not (math.isnan(continuum.edge) or mesh.turn):
+            return refine_until(first, solve_on, _judge, goal, most, cap=cap)
+        # Beside a continuum the candidates may be its own points, which no mesh resolves. So they must prove themselves.
+        on_trial = min(most, max(_ON_TRIAL * nodes, limits.DENSE_MATRIX_SIZE // 4 * nodes // columns))
+        verdict = refine_until(first, solve_on, _judge, goal, on_trial, cap=cap)
+        if goal < verdict.error < _PROVEN and verdict.rounding < goal and not verdict.stopped:
+            verdict = min(
+                verdict, refine_until(verdict.fine, solve_on, _judge, goal, most, cap=cap), key=lambda v: v.error
+            )
+        return verdict
 
     ends_short = outlook.wanted.takes_all and not outlook.wanted.holds(continuum.points, EPS * outlook.radius).any()
     reaches_far = bool(continuum.waves) and continuum.is_real and not mesh.turn and not ends_short
@@ -81,23 +86,19 @@ def _extended(mesh: Mesh) -> Mesh:
     return mesh._replace(pieces=tuple(sorted(pieces)))
 
 
-def _judge(coarse: Modes, fine: Modes, counts_zeros: bool, takes_all: bool) -> Verdict[Modes]:
+def _judge(coarse: Modes, fine: Modes) -> Verdict[Modes]:
     """The error of each value: its distance from the nearest of the coarser level, and its rounding."""
     count = fine.count
     moves = _moves(coarse, fine)
     errors = moves * slowness(coarse, fine, 0) + fine.rounding + EPS * fine.frame.remoteness * np.abs(fine.values)
-    is_blind = takes_all and bool(fine.sight and coarse.sight and not fine.sight.agrees_with(coarse.sight))
     if not count:
-        return Verdict(coarse, fine, errors, float(bool(coarse.count) or is_blind), 0)
+        return Verdict(coarse, fine, errors, float(coarse.count > 0), 0)
     errors[:count] += _beyond_floats(fine)
     errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
     scales = scales_of(fine.values, errors)[:count]
     error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
     is_lost = coarse.count != count or fine.roughness.max() > CREDIBLE
-    skips = counts_zeros and (zeros_beyond_index(fine, errors, count - 1) or 0) > 0
-    return Verdict(
-        coarse, fine, errors, max(error, float(is_lost or skips or is_blind)), (fine.rounding[:count] / scales).max()
-    )
+    return Verdict(coarse, fine, errors, max(error, float(is_lost)), (fine.rounding[:count] / scales).max())
 
 
 def _beyond_floats(level: Modes) -> Array:

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from trigops.claims.sturm import is_sturm_liouville
 from trigops.interpolation.nodes import Array
-from trigops.solvers.answers import Census, Eigenpairs
-from trigops.solvers.eigen.oscillation import is_sturm_liouville
+from trigops.solvers.answers import Eigenpairs
 from trigops.solvers.eigen.solve import solve_eigen
 from trigops.solvers.setting import Setting
 from trigops.wanted import Wanted
@@ -35,15 +35,17 @@ def at_high_index(setting: Setting) -> Eigenpairs | None:
         if not near < outlook.edge:
             return None
         run = solve_eigen(setting.asking(Wanted(stop - first + 2 * _SPARE, near=near, is_sorted=True)))
-        indices = (run.census() if callable(run.census) else run.census).indices
+        indices = run.census.indices
         if indices is None or len(indices) < 2:
             return None
         if indices[0] <= first and stop - 1 <= indices[-1]:
-            return _part(run, np.arange(first, stop) - indices[0], Census(True, np.arange(first, stop)))
+            return _part(run, np.arange(first, stop) - indices[0])
         near = np.polynomial.Polynomial.fit(indices, run.values.real, 1)(middle)
     return None
 
 
-def _part(run: Eigenpairs, places: Array, census: Census) -> Eigenpairs:
+def _part(run: Eigenpairs, places: Array) -> Eigenpairs:
+    assert run.census.indices is not None
+    census = run.census._replace(indices=run.census.indices[places])
     values, errors = run.values[places], run.errors[places]
     return replace(run, values=values, errors=errors, modes=lambda: [run.modes()[j] for j in places], census=census)

@@ -6,33 +6,33 @@ import numpy as np
 from scipy import linalg
 
 from trigops import limits
+from trigops.claims.null_space import are_null_functions
 from trigops.coefficients.instance import Instance
-from trigops.ends.plan import Plan, too_many, unmet
+from trigops.ends.plan import too_many
 from trigops.errors import ConvergenceError, IllPosedError, Span
 from trigops.interpolation.nodes import Array
-from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
+from trigops.lowering.factors import Factors, random_signs
 from trigops.lowering.frame import Frame
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import Solved
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
 _NULL_SPREAD = 30  # rounding leaves the zero singular values within this factor of each other
-_INVISIBLE = 1e-8  # of its size: a null vector this small on every finite piece is a spike in a tail, and no function
 _INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvability condition by rounding alone
-_UNMET = 1e-3  # a condition that cannot be imposed is missed by about the solution's size, and a true one by its error
 
 
 def diagnose(system: System, factors: Factors) -> IllPosedError | ConvergenceError:
     """By the Fredholm alternative: there are solutions if the data are orthogonal to the left null space."""
     instance = system.space.instance
     right, left = _null_spaces(factors, sum(instance.compiled.orders) + len(instance.model.constants))
-    if _is_in_tails_alone(system.frame, right):
+    is_null = are_null_functions(system.space.plan, system.frame, right)
+    if not is_null.any():
         return ConvergenceError(
-            "no usable answer: far towards infinity, floating point loses the equation, as where a coefficient "
-            "underflows. Try one equation in the place of a system, another variable, or a finite interval."
+            "no usable answer: the matrix is singular to rounding, but no function solves the problem without its "
+            "sources. Floating point loses the equation, as where a coefficient underflows or solutions grow fast. Try "
+            "one equation in the place of a system, another variable, or a shorter interval."
         )
     data = system.residual * factors.row_scales[:, 0]
     allowed = _INCOMPATIBLE * (np.abs(left).T @ np.abs(data)) + _NULL * np.linalg.norm(data)
@@ -74,16 +74,6 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
     return right[-count:].conj().T / norms[:, None], left[:, -count:].conj()
 
 
-def _is_in_tails_alone(frame: Frame, vectors: Array) -> bool:
-    inner = vectors.copy()
-    for group in (group for group in frame.groups if group.tail):
-        for unknown in frame.unknowns:
-            inner[group.all_columns[unknown]] = 0
-    inner_sizes, sizes = measures.sizes(frame, inner).max(axis=0), measures.sizes(frame, vectors).max(axis=0)
-    has_finite_piece = not all(group.tail for group in frame.groups)
-    return has_finite_piece and bool(np.all(inner_sizes < _INVISIBLE * sizes))
-
-
 def _free_function(frame: Frame, vector: Array) -> Functions:
     """Scaled so that its largest value is 1."""
     values = np.append(measures.all_sampled(frame, vector[:, None]), vector[frame.first_constant :])
@@ -115,28 +105,6 @@ def check_slack(level: Solved, error: float) -> None:
         instance.model.periodic,
         reason="no-solution",
     )
-
-
-def check_conditions_without_rows(plan: Plan, functions: tuple[PiecewiseFunction, ...]) -> None:
-    """The answer must meet them by itself."""
-    instance, compiled = plan.instance, plan.instance.compiled
-    for index in plan.checks:
-        form = compiled.conditions[index]
-        value, coefficients = form(instance.known)
-        allowed = EPS * abs(value)
-        for (slot, power), coefficient in zip(form.terms, coefficients):
-            probe, point = compiled.probes[slot.number], instance.places[slot.number]
-            if coefficient != 0 and not power:
-                value = value + coefficient * functions[probe.unknown](np.array([point]), probe.order)[0]
-                allowed += _UNMET * abs(coefficient) * _typical_size(functions[probe.unknown], probe.order)
-        if not abs(value) <= allowed:
-            raise unmet(instance, next(end for end in plan.ends if index in end.statements.conditions), form.span)
-
-
-def _typical_size(function: PiecewiseFunction, order: int) -> float:
-    """Of a derivative; of one that is 0 throughout, a small share of what the function's size and length suggest."""
-    natural = np.abs(function.sample()[1]).max() / sum(piece.scale for piece in function.pieces) ** order
-    return float(max(np.abs(function.sample(order=order)[1]).max(), _UNMET * natural))
 
 
 def outside_range(instance: Instance, answer: Functions) -> Span | None:

@@ -11,12 +11,12 @@ import numpy as np
 
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
+from trigops.lowering.factors import EPS, Factors, random_signs
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.refinement import Verdict, slowness
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS, Factors, random_signs
 
 UNEVEN_ROUNDS, UNSTABLE_ROUNDS = 2, 4  # of rescaling: for pieces of very unequal width, and where that was not enough
 _SINGULAR = 2e-3  # if rounding moves the response to a load by this share, floats cannot tell it from singular

@@ -11,12 +11,12 @@ from trigops import limits
 from trigops.ends.plan import Plan
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import node_count
 from trigops.meshing.refinement import PATIENCE, Verdict, refine_until
-from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import check_slack, diagnose
 from trigops.solvers.linear.level import Solved, examine, factorise, glance, judge

@@ -16,8 +16,8 @@ import numpy as np
 
 from trigops.ends.plan import Outline
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.frame import Frame, Mesh
-from trigops.solvers import measures
 from trigops.solvers.nonlinear.continuation import Family, Point, Step, along, corrected, trace
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.special_points import TRACING_TOLERANCE, Located, crossings, located, sightings

@@ -20,14 +20,14 @@ from trigops.budget import check_time
 from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.basis import samples
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import Matrix
+from trigops.lowering.factors import EPS, Factors
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import MOST_NODES, TAIL_SLACK, node_count, refined
 from trigops.meshing.fitting import fitted
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS, Factors
 from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
 
 _log = logging.getLogger("trigops")

@@ -14,9 +14,9 @@ import numpy as np
 
 from trigops.budget import check_time
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.space import Space
-from trigops.solvers import measures
 from trigops.solvers.linear.level import factorise
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.starts import other_starts

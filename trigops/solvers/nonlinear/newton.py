@@ -10,10 +10,10 @@ import numpy as np
 
 from trigops.budget import check_time
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
+from trigops.lowering.factors import EPS, Factors, random_signs
 from trigops.lowering.space import Space
-from trigops.solvers import measures
-from trigops.solvers.algebra import EPS, Factors, random_signs
 from trigops.solvers.linear.level import Solved, examine, factorise, glance
 
 STEPS = 80  # far from the root of an exponential, each step gains only one e-folding

@@ -9,11 +9,11 @@ import numpy as np
 from trigops.coefficients.instance import Instance
 from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
+from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import with_nodes
-from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import Solved, factorise
 from trigops.solvers.linear.solve import conclude, refine

@@ -14,10 +14,10 @@ from trigops.coefficients.instance import Instance, known_values
 from trigops.coefficients.knots import compile_model
 from trigops.ends.nonlinear import typed_limits
 from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import closer, enriched
-from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.nonlinear.continuation import Family, followed_to, starting_point
 from trigops.solvers.nonlinear.easier import E_FOLDINGS, LONGEST_STEP, MOST_STEPS, STAGE_TOLERANCE

@@ -14,9 +14,9 @@ from trigops.coefficients.instance import Instance, inside
 from trigops.ends.nonlinear import typed_limits
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.space import Blend, Space
-from trigops.solvers import measures
 from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import factorise
 from trigops.solvers.setting import Guess, Guesses

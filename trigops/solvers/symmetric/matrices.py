@@ -9,8 +9,8 @@ import numpy as np
 from trigops.coefficients.compiled import Value
 from trigops.coefficients.survey import LARGEST_STEP
 from trigops.interpolation.nodes import Array
+from trigops.lowering.measures import largest
 from trigops.lowering.weak import Modes, schroedinger_matrices, weighed
-from trigops.solvers.measures import largest
 from trigops.solvers.symmetric.batch import STIFFEST_PUSH, Batch, everywhere
 
 _LARGEST_PHASE_STEP = 1.5  # radians between Gauss points

@@ -19,7 +19,7 @@ from trigops.budget import check_time
 from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, positions
-from trigops.solvers.algebra import EPS
+from trigops.lowering.factors import EPS
 from trigops.solvers.symmetric.batch import Batch, everywhere
 from trigops.solvers.symmetric.matrices import is_seen
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.budget import check_time
+from trigops.claims.ordering import NEAR_ZERO
 from trigops.interpolation.nodes import Array
+from trigops.lowering.factors import EPS
+from trigops.lowering.measures import largest
 from trigops.lowering.weak import Modes, modes
-from trigops.solvers.algebra import EPS
-from trigops.solvers.eigen.spacing import NEAR_ZERO
-from trigops.solvers.measures import largest
 from trigops.solvers.symmetric import dense
 from trigops.solvers.symmetric.batch import Batch, everywhere
 from trigops.solvers.symmetric.confinement import wall_effect

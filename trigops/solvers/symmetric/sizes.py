@@ -10,8 +10,8 @@ import numpy as np
 
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array
-from trigops.solvers.algebra import EPS
-from trigops.solvers.measures import largest
+from trigops.lowering.factors import EPS
+from trigops.lowering.measures import largest
 from trigops.solvers.symmetric.batch import Batch
 
 MOST_NODES = 700  # beyond this the stiffest modes round the lowest too much

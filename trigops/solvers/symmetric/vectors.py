@@ -10,12 +10,12 @@ from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
+from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Mesh
+from trigops.lowering.measures import largest
 from trigops.lowering.weak import Closure, modes, piece_basis
-from trigops.solvers.algebra import EPS
 from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.modes import FIRST_LOBE, FUNCTION_SLACK
-from trigops.solvers.measures import largest
 from trigops.solvers.symmetric import dense
 from trigops.solvers.symmetric.batch import Batch, everywhere
 from trigops.solvers.symmetric.matrices import lowered

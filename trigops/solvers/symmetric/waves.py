@@ -14,8 +14,8 @@ from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio, positions
 from trigops.interpolation.piecewise import DeferredFunction, Piece, PiecewiseFunction
+from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Mesh
-from trigops.solvers.algebra import EPS
 from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.modes import FUNCTION_SLACK
 from trigops.solvers.symmetric.phase import BASIS, Turns, across_break, rules, start_angle

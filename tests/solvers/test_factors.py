@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse import csc_array
 
 from tests.manufactured import trial
-from trigops.solvers.algebra import can_fill_diagonal
+from trigops.lowering.factors import can_fill_diagonal
 
 
 @pytest.mark.parametrize("density", [0.1, 0.2, 0.3])

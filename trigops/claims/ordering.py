@@ -9,6 +9,8 @@ from trigops.wanted import Wanted
 
 NEAR_ZERO = 1e-2  # of the distance to its neighbour: a smaller eigenvalue is measured against that distance
 _DISTINCT = 100  # errors apart: nearer eigenvalues are copies of one
+_CLEARLY = 3  # errors from zero: such an eigenvalue can give a scale to a smaller one
+_ZERO = 1e-13  # of the largest: what rounding leaves of a zero eigenvalue, whatever its estimated error
 _TIE = 1e-9  # relative: real parts or distances this close are equal, whatever rounding did to them
 _NEIGHBOURS = 12  # only the few smallest can be near zero
 
@@ -17,11 +19,13 @@ def scales_of(values: Array, errors: Array) -> Array:
     """|λ|; for one near zero, its distance from the next."""
     sizes = np.abs(values)
     scales = sizes.astype(float)
+    is_not_zero = sizes > _CLEARLY * errors + _ZERO * sizes.max(initial=0)
     for index in np.argsort(sizes)[:_NEIGHBOURS] if len(values) and sizes.min() < 2 * NEAR_ZERO * sizes.max() else ():
         distances = np.abs(values - values[index])
-        distances = distances[distances > max(_DISTINCT * errors[index], _TIE * sizes.max())]
-        if len(distances) and sizes[index] < NEAR_ZERO * distances.min():
-            scales[index] = distances.min()
+        is_copy = distances <= np.minimum(_DISTINCT * errors[index] + _TIE * sizes.max(), NEAR_ZERO * sizes[index])
+        distance = distances[is_not_zero & ~is_copy].min(initial=np.inf)
+        if sizes[index] < NEAR_ZERO * distance < np.inf:
+            scales[index] = distance
     are_all_zero = np.all(sizes <= _DISTINCT * errors) and np.isfinite(errors).all()  # then nothing gives a scale
     return np.where(are_all_zero | (scales == 0), 1.0, scales)
 

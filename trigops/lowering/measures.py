@@ -9,9 +9,9 @@ import numpy as np
 from trigops.interpolation.basis import AnyBasis, gauge, samples, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points
+from trigops.lowering.factors import EPS, Factors
 from trigops.lowering.frame import Frame
 from trigops.lowering.space import Space
-from trigops.solvers.algebra import EPS, Factors
 
 largest = np.maximum.reduce  # the method `max` costs twice as much on arrays this small
 

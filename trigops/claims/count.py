@@ -1,0 +1,306 @@
+"""The number of eigenvalues inside a contour, on a mesh that resolves the problem all along it.
+
+If the discrete resolvent is close to the true one on a contour, the two have spectral projectors of the same rank. So the
+mesh gets nodes for the waves and layers that the frozen equations have on the contour, and is refined until the responses
+to generic loads are resolved there. Then the zeros of the determinant are counted: by the winding number, or, for a small
+matrix polynomial, as its eigenvalues. Nothing is filtered, so a spurious eigenvalue can only spoil a claim.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import linalg
+
+from trigops import limits
+from trigops.budget import afford, check_time
+from trigops.claims.far_determinant import special_points
+from trigops.claims.frozen import NoEvidence
+from trigops.claims.regions import Contour
+from trigops.claims.truncation import Cuts, GrowingSolutions, Truncation, ending_at, settled_cuts
+from trigops.claims.winding import winding_number
+from trigops.coefficients.callables import beside
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.survey import Survey
+from trigops.coefficients.symbols import symbols
+from trigops.ends.plan import Plan
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import Piece
+from trigops.interpolation.roots import polynomial_roots
+from trigops.lowering import measures
+from trigops.lowering.assembly import System
+from trigops.lowering.blocks import evaluated
+from trigops.lowering.condensation import Bordered, Condensed
+from trigops.lowering.factors import Factors, random_signs
+from trigops.lowering.frame import Mesh
+from trigops.lowering.space import Space
+from trigops.meshing.cuts import MOST_NODES, cap_for, node_count, refined, rung
+from trigops.meshing.layout import BASE_NODES
+
+_RESOLVED = 1e-4  # trailing coefficients of a response that would show a pole nearby
+_REFINEMENTS = 12
+_THINNED_FROM, _THINNED = 400, 0.6  # columns, and the share of its nodes that such a mesh starts with
+_MOST_COLUMNS = 6_000
+_TEST_POINTS, _MOST_TEST_POINTS = 6, 48  # on the contour; more are needed where it passes close to a critical layer
+_FINE_SAMPLE = 800  # points on the contour, for tests that cost no factorisation
+_NODES_PER_HALF_WAVE, _SPARE_NODES = 1.1, 6
+_WAVE = 1.5  # |Im κ/Re κ| from which a solution oscillates for longer than it takes to decay
+_LAYER_NODES = 3.0  # times the root of its e-foldings across a piece: the nodes that resolve a layer at its end
+_LAYER_DEPTH, _GRADING = 12.0, 5.0  # e-foldings across the first piece of a layer, and the ratio of the next ones
+_THINNEST = 1e3  # steps `beside` a point: a thinner piece holds too few floats for its nodes
+_FEW_POINTS = 40  # of the interval, at which exponents of an order above 2 are found
+_POINTS_PER_ZERO = 15  # that the winding number takes, for each zero and each e-folding of the contour's size
+_DENSE_OPERATIONS = 25  # times n³, at the speed of a factorisation: all eigenvalues of a real matrix
+_OVERHEAD, _OVERHEAD_OF_ASSEMBLY = (
+    3e6,
+    5,
+)  # operations that a piece costs at any size; times that, if it is lowered anew
+_MOST_OPERATIONS = 5e10  # for a winding number: about two seconds
+_WIDEST_RANGE = 1e7  # of the sizes of eigenvalues that one shift gives to several digits
+_OFF_FOCUS = 0.2137  # of the scale: keeps the shift off round numbers, where eigenvalues like to lie
+
+
+class Lowered:
+    """T(λ) on one mesh. An infinite end that has a cut gets the rows of Evans's function."""
+
+    def __init__(self, plan: Plan, survey: Survey, mesh: Mesh, cuts: Cuts, reference: complex) -> None:
+        self.space = Space(plan, mesh)
+        system = System(self.space)
+        self.truncation = Truncation(system.frame, cuts)
+        self.matrices = system.matrices()
+        terms = [Bordered.of(matrix, system.frame) for matrix in self.matrices]
+        self._terms = [*map(self.truncation.inner, terms)]
+        far = np.clip(survey.x[[1, -2]], *survey.horizon or (None, math.inf)).tolist()
+        self._far = [
+            (GrowingSolutions(plan.instance, side, far[side], reference), self.truncation.states(terms[0], side))
+            for side in cuts
+        ]
+        far_rows = sum(growing.count for growing, _ in self._far)
+        self.load = np.append(system.load[self.truncation.rows], np.zeros(far_rows))
+        if len(self.load) != self._terms[0].border.shape[1]:
+            raise NoEvidence("the region lies in or beyond the continuous spectrum")
+        self._boundary_rows = len(system.frame.conditions) + far_rows
+
+    @property
+    def operations(self) -> float:
+        """What one value of λ costs, with the overhead of each piece."""
+        blocks, border = self._terms[0].blocks, self._terms[0].border
+        per_piece = _OVERHEAD * (_OVERHEAD_OF_ASSEMBLY if self.space.instance.compiled.is_analytic else 1)
+        return float(
+            sum(3 * block.shape[1] ** 3 + per_piece for block in blocks) + 3 * len(border) ** 3 + 20 * border.size
+        )
+
+    def at(self, value: complex) -> Bordered:
+        check_time()
+        compiled = self.space.instance.compiled
+        if compiled.is_analytic:
+            system = System(self.space.at(compiled.eigenvalue_name, np.complex128(value)))
+            matrix = self.truncation.inner(Bordered.of(system.matrices(sparse=False)[0], system.frame))
+        else:
+            matrix = Bordered.polynomial(self._terms, value)
+        far_rows = [growing(value) @ states for growing, states in self._far]
+        return matrix._replace(border=np.vstack([matrix.border, *far_rows])) if far_rows else matrix
+
+    def trailing_coefficients(self, values: Array) -> Array:
+        """By piece, the largest for the responses at these λ to a smooth source, and to data in the conditions."""
+        responses, count = [], self._boundary_rows
+        for value in values.tolist():
+            matrix, loads = self.at(value), np.outer(self.load, [1, 0] if count else [1])
+            if count:
+                loads[-count:, 1] = random_signs(count, 1)[:, 0] * np.abs(matrix.border[-count:]).sum(axis=1)
+            responses.append(Condensed(matrix).solve(loads))
+        trailing = measures.roughness(self.space.frame, self.truncation.padded(np.hstack(responses)))
+        return np.asarray(np.nan_to_num(trailing, nan=1.0).max(axis=1))
+
+
+def resolved_on(plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex) -> Lowered:
+    """The problem on a refinement of the mesh that resolves the contour. The answer lies about the `focus`."""
+    cuts = settled_cuts(plan, survey, mesh)
+    _check_analytic_inside(plan, mesh, contour, has_cuts=bool(cuts))
+    points = _test_points(plan, contour, focus)
+    unknowns = len(plan.instance.compiled.orders)
+    if node_count(mesh) * unknowns > _THINNED_FROM:  # a count needs far fewer digits than the answer has
+        mesh = mesh._replace(
+            pieces=tuple(p._replace(N=min(p.N, rung(max(BASE_NODES, _THINNED * p.N)))) for p in mesh.pieces)
+        )
+    mesh = with_waves_and_layers(plan, survey, ending_at(mesh, cuts) if cuts else mesh, points, cuts)
+    span = sum(piece.scale for piece in mesh.pieces)
+    for _ in range(_REFINEMENTS):
+        if node_count(mesh) * unknowns > _MOST_COLUMNS:
+            break
+        lowered = Lowered(plan, survey, mesh, cuts, complex(points[np.abs(points.imag).argmax()]))
+        trailing = lowered.trailing_coefficients(points)
+        if trailing.max() <= _RESOLVED:
+            return lowered
+        cap = cap_for(unknowns) or max(MOST_NODES, *(piece.N for piece in mesh.pieces))
+        mesh = refined(mesh, trailing * (trailing > _RESOLVED), _RESOLVED, cap, span)
+    raise NoEvidence("no mesh of affordable size resolves the problem all round the region")
+
+
+def zeros_inside(lowered: Lowered, contour: Contour, focus: complex, scale: float, expected: int) -> int:
+    """Of det T. About `expected` of them lie within `scale` of the `focus`, which only says how best to count."""
+    is_polynomial = not (lowered.space.instance.compiled.is_analytic or lowered.truncation.cuts)
+    order = len(lowered.load) * (len(lowered.matrices) - 1)
+    range_of_sizes = np.abs(contour.vertices - focus).max() / scale
+    points = len(contour.vertices) + _POINTS_PER_ZERO * (expected + 2 + 2 * math.log(2 + range_of_sizes))
+    is_cheaper = _dense_operations(lowered) < points * lowered.operations
+    if is_polynomial and is_cheaper and range_of_sizes < _WIDEST_RANGE and order <= limits.DENSE_MATRIX_SIZE:
+        shift = (focus.real if abs(focus.imag) < scale else focus) - _OFF_FOCUS * scale  # real, where that will do
+        return int(np.sum(contour.holds(_all_eigenvalues(lowered, shift))))
+
+    def logarithm(value: complex) -> complex:
+        return Condensed(lowered.at(value)).log_determinant()
+
+    most_points, count = int(_MOST_OPERATIONS / lowered.operations), None
+    if points < 2 * most_points:
+        afford(operations=points * lowered.operations)
+        count = winding_number(logarithm, contour.vertices, most_points)
+    if count is None:
+        raise NoEvidence("the phase of the determinant cannot be followed round the region at an affordable cost")
+    return count
+
+
+def _dense_operations(lowered: Lowered) -> float:
+    order = len(lowered.load) * (len(lowered.matrices) - 1)
+    return _DENSE_OPERATIONS * order**3 * (3 if lowered.matrices[0].dtype.kind == "c" else 1)
+
+
+def _all_eigenvalues(lowered: Lowered, shift: complex) -> Array:
+    """From the companion matrix of μᵈ·T(shift + 1/μ)."""
+    matrices, shift = lowered.matrices, shift if shift.imag else shift.real
+    size, degree = matrices[0].shape[0], len(matrices) - 1
+    afford(operations=_dense_operations(lowered), memory=48 * (size * degree) ** 2)
+    at_shift, *higher = (evaluated(matrices, shift, power) for power in range(degree + 1))
+    factors = Factors.scaled_by_response(at_shift, lowered.load[:, None], int(lowered.space.frame.is_uneven))
+    rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in higher))  # the others give infinite eigenvalues
+    responses = factors.solve(np.eye(size)[:, rows])
+    companion = np.eye(degree * len(rows), k=-len(rows), dtype=responses.dtype)
+    companion[: len(rows)] = -np.hstack([matrix[rows] @ responses for matrix in higher])
+    inverted = linalg.eigvals(companion, overwrite_a=True, check_finite=False) if np.isfinite(companion).all() else None
+    if inverted is None:
+        raise NoEvidence("the matrices overflow floating point")
+    return np.asarray(shift + 1 / inverted[inverted != 0])
+
+
+def _check_analytic_inside(plan: Plan, mesh: Mesh, contour: Contour, has_cuts: bool) -> None:
+    instance, continuum = plan.instance, plan.continuum
+    if not continuum.is_known and not has_cuts:
+        raise NoEvidence("where the continuous spectrum lies is not known for these coefficients")
+    if contour.is_slit and not has_cuts:
+        raise NoEvidence(
+            "the region meets the continuous spectrum, and the coefficients settle too slowly to count there"
+        )
+    if (
+        continuum.exists
+        and not contour.is_slit
+        and not continuum.clearance(contour.sample(_FINE_SAMPLE), mesh.turn).all()
+    ):
+        raise NoEvidence("the region meets the continuous spectrum")
+    if holds_continuum(plan, contour):
+        raise NoEvidence("the region meets the continuous spectrum")
+    path = contour.sample(_FINE_SAMPLE)
+    if instance.compiled.is_analytic and instance.is_singular_within(np.append(path, path[0])):
+        raise NoEvidence("the region meets a pole or a branch cut of the text")
+
+
+def holds_continuum(plan: Plan, contour: Contour) -> bool:
+    """Outgoing waves turn their continuum away from where its points lie."""
+    continuum = plan.continuum
+    return not continuum.is_outgoing and bool(contour.holds(continuum.points).any())
+
+
+def _test_points(plan: Plan, contour: Contour, focus: complex) -> Array:
+    """Points all round the contour, the nearest to the answer, and as many as its distance from a critical layer asks."""
+    points = [
+        *contour.sample(_TEST_POINTS),
+        contour.nearest(focus),
+        max(contour.vertices, key=lambda z: abs(z - focus)),
+    ]
+    if contour.is_slit:
+        points += [*contour.vertices[np.abs(contour.vertices.imag).argsort()[:8]]]
+    continuum = plan.continuum
+    if len(continuum.critical):
+        path = contour.sample(_FINE_SAMPLE)
+        spacings = np.cumsum(np.abs(np.gradient(path)) / (2 * continuum.clearance(path)))
+        if not spacings[-1] < _MOST_TEST_POINTS:
+            raise NoEvidence("the region comes too close to the continuous spectrum of a critical layer")
+        points += [*path[np.searchsorted(spacings, np.arange(spacings[-1]))]]
+    if plan.instance.is_real and not plan.continuum.is_outgoing:  # conjugate values have conjugate responses
+        points = [complex(point.real, abs(point.imag)) for point in points]
+    return np.unique(points)
+
+
+def with_waves_and_layers(plan: Plan, survey: Survey, mesh: Mesh, values: Array, cuts: Cuts) -> Mesh:
+    """With the pieces and nodes that the frozen equations ask for at these λ, which no load need excite."""
+    instance = plan.instance
+    points = np.array([] if mesh.ring else special_points(plan, survey))
+    for direction in (-1, 1) if len(points) else ():
+        beside_points = np.clip(points + direction * beside(points, instance.unit), instance.start, instance.end)
+        rates = np.abs(_exponents(instance, beside_points, values)).max(axis=0)
+        for point, rate in zip(points.tolist(), rates.tolist()):
+            mesh = _with_layer(mesh, point, direction, rate)
+    x = survey.x[(max(instance.start, cuts.get(0, -math.inf)) < survey.x) & (survey.x < cuts.get(1, instance.end))]
+    x = x[:: 1 + len(x) // (_FEW_POINTS if sum(instance.compiled.orders) > 2 else 50 * _FEW_POINTS)]
+    x = np.union1d(x, [piece.origin for piece in mesh.pieces if not piece.tail])
+    x = x[(mesh.bends[0] < x) & (x < mesh.bends[1])] if mesh.turn else x
+    exponents = _exponents(instance, x, values)
+    waves = np.where(np.abs(exponents.imag) > _WAVE * np.abs(exponents.real), np.abs(exponents.imag), 0).max(axis=0)
+    span = sum(piece.scale for piece in mesh.pieces)
+    for _ in range(_REFINEMENTS):
+        lacks_nodes = np.array([_lacks_nodes(piece, x, waves) for piece in mesh.pieces], float)
+        if not lacks_nodes.any() or node_count(mesh) > _MOST_COLUMNS:
+            break
+        mesh = refined(mesh, lacks_nodes, _RESOLVED, max(2 * MOST_NODES, *(piece.N for piece in mesh.pieces)), span)
+    else:
+        raise NoEvidence("no mesh of affordable size holds the waves that the region has")
+    return mesh
+
+
+def _exponents(instance: Instance, x: Array, values: Array) -> Array:
+    """[λ and root, point]: the κ of the frozen equations; 0 where they are not finite."""
+    name, roots = instance.compiled.eigenvalue_name, [np.zeros((1, len(x)))]
+    if instance.compiled.is_analytic:
+        at_values = [symbol[0] for value in values for symbol in symbols(instance.with_value(name, value), x)]
+        roots += [polynomial_roots(coefficients) for coefficients in at_values if len(coefficients) > 1]
+    else:
+        for symbol in (symbol for symbol in symbols(instance, x) if symbol.shape[1] > 1):
+            coefficients = polynomial.polyval(values, symbol).transpose(0, 2, 1)
+            roots.append(polynomial_roots(coefficients.reshape(len(coefficients), -1)).reshape(-1, len(x)))
+    return np.asarray(np.nan_to_num(np.concatenate(roots), posinf=0, neginf=0))
+
+
+def _with_layer(mesh: Mesh, point: float, direction: int, rate: float) -> Mesh:
+    """With graded pieces to one side of the point, unless the piece there resolves a layer that decays at this rate."""
+    pieces = []
+    for piece in mesh.pieces:
+        room = direction * ((piece.end if direction > 0 else piece.start) - point)
+        is_beside = piece.start <= point <= piece.end and 0 < room < math.inf
+        is_at_edge = point in (piece.start, piece.end)
+        if not is_beside or (is_at_edge and _LAYER_NODES * math.sqrt(rate * room) <= piece.N):
+            pieces.append(piece)
+            continue
+        width = _LAYER_DEPTH / rate if rate else math.inf
+        if width < _THINNEST * beside(point, 0):
+            raise NoEvidence("a surface mode could be thinner than floating point can resolve")
+        steps = math.floor(math.log(room / 2 / width, _GRADING)) + 1 if width < room else 0
+        graded = [point + direction * width * _GRADING**step for step in range(steps)]
+        edges = sorted({piece.start, piece.end, point, *graded})
+        in_layer = {point, *graded}
+        pieces += [Piece(a, b, BASE_NODES + 4 if {a, b} <= in_layer else piece.N) for a, b in pairwise(edges)]
+    return mesh._replace(pieces=tuple(pieces))
+
+
+def _lacks_nodes(piece: Piece, x: Array, waves: Array) -> bool:
+    """A tail can follow hardly any waves."""
+    inside = slice(*np.searchsorted(x, [piece.start, piece.end]))
+    if inside.stop - inside.start < (2 if piece.tail else 1):
+        return False
+    if piece.tail:
+        return bool(waves[inside] @ np.gradient(x[inside]) > piece.N / 4)
+    # Nodes crowd towards the ends, so short waves there come cheap.
+    crowding = np.minimum(1, 2 * np.sqrt((x[inside] - piece.start) * (piece.end - x[inside])) / piece.scale)
+    half_waves = (waves[inside] * crowding).max() * 2 * piece.scale / math.pi
+    return bool(_NODES_PER_HALF_WAVE * half_waves + _SPARE_NODES > piece.N)

@@ -1,0 +1,57 @@
+"""The one test that an eigenvalue must pass, however it was asked for and however it was found."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trigops.claims.functions import RESIDUAL_SLACK, singular_ends
+from trigops.claims.ordering import scales_of
+from trigops.claims.residuals import Trial, excess_residual
+from trigops.ends.plan import Plan
+from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
+from trigops.lowering.frame import Frame
+
+UNRESOLVED = 0.03  # trailing coefficients from which a function has no correct digit to speak of
+_UNSETTLED = 1e-3  # a relative error from which a value may be a mere point of the pseudospectrum
+_CLEAR = 3  # errors from the continuum: its points on a mesh approach the edge by about their distance from it
+_BEYOND_TRAILING = 10  # the error of a function is at most about this many times its trailing coefficients
+_VECTOR_ROUNDING = 1e-11  # an eigenvector is not polished as its eigenvalue is
+
+
+class Proposed(NamedTuple):
+    """Eigenpairs of the matrices on one frame."""
+
+    frame: Frame
+    values: Array
+    errors: Array  # the change from a coarser mesh, and rounding
+    vectors: Array  # [coefficient, eigenvalue]
+    slack: Array  # how far from its value the one may lie to which each vector belongs, as where it is defective
+
+
+def are_eigenpairs(plan: Plan, proposed: Proposed, tol: float) -> Array:
+    """Whether each converges under refinement, lies off the continuum, and has a function that solves the problem."""
+    frame, values, errors, vectors, slack = proposed
+    if not len(values):
+        return np.zeros(0, bool)
+    converges = errors < max(_UNSETTLED, tol) * scales_of(values, errors)
+    is_isolated = distance_from_continuum(plan, values, frame.mesh.turn) > _CLEAR * np.maximum(errors, slack)
+    return np.asarray(converges & is_isolated & solve_the_problem(plan, frame, vectors, values, errors + slack))
+
+
+def distance_from_continuum(plan: Plan, values: Array, turn: float) -> Array:
+    continuum = plan.continuum
+    return np.fmin(continuum.clearance(values, turn), np.abs(continuum.side * values - continuum.edge))
+
+
+def solve_the_problem(plan: Plan, frame: Frame, vectors: Array, values: Array, errors: Array) -> Array:
+    """Whether each vector is a resolved function that meets the homogeneous problem between the nodes, at its λ."""
+    trailing = measures.roughness(frame, vectors).max(axis=0)
+    sizes = measures.sizes(frame, vectors)
+    function_errors = (_BEYOND_TRAILING * trailing + _VECTOR_ROUNDING) * sizes.max(axis=0) + np.zeros(sizes.shape)
+    trial = Trial(frame.mesh, frame.functions(vectors), frame.constants(vectors), function_errors, values, errors)
+    return np.asarray(
+        (trailing < UNRESOLVED) & (excess_residual(plan.instance, trial, singular_ends(plan)) <= RESIDUAL_SLACK)
+    )

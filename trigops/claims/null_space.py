@@ -1,0 +1,43 @@
+"""Whether a problem is singular. A small pivot is no evidence; a null function that meets the problem as typed is."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trigops.claims.eigenpairs import solve_the_problem
+from trigops.ends.plan import Plan
+from trigops.interpolation.nodes import Array
+from trigops.lowering import measures
+from trigops.lowering.assembly import System
+from trigops.lowering.blocks import evaluated
+from trigops.lowering.factors import Factors, random_signs
+from trigops.lowering.frame import Frame
+from trigops.lowering.space import Space
+from trigops.meshing.cuts import enriched
+
+RESOLVED_NULL = 1e-5  # trailing coefficients at which a null vector is a function, and no spike of the mesh
+_UNRELATED = np.array([0.731 + 0.382j, -1.377 + 0.159j, 0.213 - 2.119j])  # times the scale of the spectrum
+_MESHES = 4  # each finer than the last, on which a null function is sought
+
+
+def are_null_functions(plan: Plan, frame: Frame, vectors: Array, eigenvalue: complex = 0.0) -> Array:
+    """Whether each column is a resolved function that meets the equations and conditions without their sources."""
+    is_resolved = measures.roughness(frame, vectors).max(axis=0) <= RESOLVED_NULL
+    values = np.full(vectors.shape[1], eigenvalue)
+    return np.asarray(is_resolved & solve_the_problem(plan, frame, vectors, values, np.zeros(len(values))))
+
+
+def is_singular_for_every_value(space: Space, scale: float) -> bool:
+    """Whether an eigenproblem has a null function at values of λ that are related to nothing in it."""
+    for _ in range(_MESHES):
+        matrices = System(space).matrices()
+        if all(_has_null_function(space, evaluated(matrices, value), value) for value in (scale * _UNRELATED).tolist()):
+            return True
+        space = Space(space.plan, enriched(space.mesh))
+    return False
+
+
+def _has_null_function(space: Space, matrix: Array, value: complex) -> bool:
+    factors = Factors(matrix)
+    vector = factors.solve(random_signs(matrix.shape[0], 1) / factors.row_scales)
+    return bool(are_null_functions(space.plan, space.frame, vector / np.abs(vector).max(), value)[0])

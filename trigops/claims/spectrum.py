@@ -1,0 +1,315 @@
+"""Whether a list of eigenvalues is complete, and their places in the whole spectrum.
+
+A request is for the lowest in some direction, the nearest to a point, or all in a region. With its answer, each marks out
+a part of the plane. The list is complete if that part holds no other eigenvalue, which takes one of these:
+
+- a theorem that the spectrum is empty;
+- the min-max principle or the phase, from the symmetric route;
+- Sturm's count of zeros;
+- a count inside a contour, and for an unbounded part a bound beyond which there is none.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trigops.budget import OverBudget
+from trigops.claims.bound import RunsOff, radius_of_bound, spacing_of_longest_waves
+from trigops.claims.count import holds_continuum, resolved_on, zeros_inside
+from trigops.claims.frozen import NoEvidence
+from trigops.claims.ordering import in_order
+from trigops.claims.regions import Contour, Gap, Rectangle
+from trigops.claims.sturm import bound_states, is_sturm_liouville, orientation, zeros_of
+from trigops.coefficients.survey import Survey
+from trigops.ends.plan import Plan
+from trigops.ends.series import NoSeries
+from trigops.ends.solutions import local_solutions
+from trigops.errors import ConvergenceError, ProblemError, counted
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.lowering.frame import Mesh
+from trigops.wanted import Wanted
+
+_MARGIN = 0.15  # of the size of the answer, shared among its values: how far outside the region the contour runs
+_MARGIN_SHARES = (1, 0.4, 2.5, 0.15, 0.03, 6, 3e-3, 3e-4)  # tried in turn, to keep clear of eigenvalues and continua
+_TIED = 10  # margins: a value so little outside the region is counted with it
+_SEPARATE = 1e3  # errors apart from its neighbours, an eigenfunction is not mixed with theirs
+
+
+class Census(NamedTuple):
+    """What is established of a list of eigenvalues. Only this module makes one that is complete."""
+
+    complete: bool  # none of those asked for is missing
+    indices: Array | None  # their places in the whole spectrum
+    evidence: str = ""  # what that rests on, or why it could not be established
+
+
+UNCOUNTED = Census(False, None)
+
+
+class Accepted(NamedTuple):
+    """The eigenvalues that have passed `are_eigenpairs`: those asked for, and any neighbours."""
+
+    values: Array
+    margins: Array  # within which each may truly lie
+    functions: Sequence[PiecewiseFunction]  # of the first unknown
+    mesh: Mesh  # a count starts from it
+
+
+class Count(NamedTuple):
+    """A census, whose indices are those of `asked_for`, and what it says to the search."""
+
+    census: Census
+    is_refuted: bool = False  # some are known to be missing
+    missing: tuple[Contour, Mesh] | None = None  # where they are, and a mesh that shows them
+    runs_off: bool = False  # the spectrum goes on for ever in the region, or beside it
+    is_in_doubt: bool = False  # the problem is of a kind in which a search is known to miss some
+
+
+def asked_for(values: Array, margins: Array, wanted: Wanted) -> Array:
+    """The places of those that the request selects, in its order. A value on the border belongs to a closed region."""
+    by_size = np.argsort(np.abs(values), kind="stable")
+    order = by_size[in_order(values[by_size], margins[by_size], wanted, keep_ties=wanted.is_sideways)]
+    return np.asarray(
+        order[wanted.holds(values[order], -margins[order] if wanted.is_open else margins[order])][: wanted.count]
+    )
+
+
+def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Census:
+    """The weak form and the phase function each give an eigenvalue together with its index."""
+    by_ritz = (
+        "the k-th eigenvalue of the weak form bounds the true k-th from above (the min-max principle), and two bases "
+        "that resolve the coefficients agree on it"
+    )
+    by_phase = "the phase function counts the zeros of each eigenfunction, which is its index (Sturm's theorem)"
+    if indices[-1:].sum() < first_by_phase:
+        return Census(True, indices, by_ritz)
+    return Census(True, indices, by_phase if indices[0] >= first_by_phase else f"{by_ritz}; higher up, {by_phase}")
+
+
+def empty_by_theorem(plan: Plan) -> Census | None:
+    instance, compiled = plan.instance, plan.instance.compiled
+    in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
+    values = {slot for form in compiled.conditions for slot in form.slots}
+    is_at_one_point = instance.is_initial_value_problem and len(values) == len(compiled.conditions)
+    is_regular = not any(end.is_singular for end in plan.ends) and not compiled.is_analytic
+    terms = [term for form in compiled.equations for term in form.terms]
+    leads = any(power and slot.kind == "jet" and slot.order >= compiled.orders[slot.number] for slot, power in terms)
+    if is_at_one_point and is_regular and not (in_conditions or leads):
+        return Census(True, np.zeros(0, int), "with every condition at one point, only the zero function meets them")
+    if plan.continuum.edge == -math.inf and is_sturm_liouville(plan):
+        return Census(True, np.zeros(0, int), "the potential falls without limit, so the whole spectrum is continuous")
+    return None
+
+
+def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted) -> Count:
+    """Whether `asked_for` of the accepted values are all that the request asks for."""
+    chosen = asked_for(accepted.values, accepted.margins, wanted)
+    by_sturm = Count(UNCOUNTED)
+    is_about_continuum = wanted.near is not None and not plan.continuum.clearance(np.array([wanted.near + 0j]))[0]
+    if plan.continuum.waves and (is_about_continuum or len(chosen) < wanted.count) and _may_embed_eigenvalues(plan):
+        reason = (
+            "the coefficients oscillate and die slowly, so the continuum may hold eigenvalues, which are not sought"
+        )
+        return Count(Census(False, None, reason), is_in_doubt=True)
+    try:
+        if is_sturm_liouville(plan) and not accepted.mesh.turn:
+            by_sturm = _by_sturm(plan, survey, wanted, accepted, chosen)
+        if by_sturm.census.complete:
+            return by_sturm
+        by_contour = _by_contour(plan, survey, wanted, accepted, chosen)
+    except NoEvidence as lack:
+        by_contour = Count(Census(False, None, str(lack)), runs_off=isinstance(lack, RunsOff))
+    except (OverBudget, ConvergenceError, ProblemError, np.linalg.LinAlgError) as error:
+        reason_text = getattr(error, "message", str(error)).partition(". ")[0].rstrip(".")
+        by_contour = Count(Census(False, None, f"the count could not be finished ({reason_text})"))
+    if by_sturm.is_refuted:
+        return by_sturm._replace(missing=by_contour.missing)
+    if by_contour.census.complete and by_contour.census.indices is None:
+        return Count(by_contour.census._replace(indices=by_sturm.census.indices))
+    return by_contour
+
+
+def has_converged(errors: Array, tol: float, wanted: Wanted, count: Count, is_search_settled: bool) -> bool:
+    """Whether a list with these relative errors can be used as it stands.
+
+    Without a count, it must be as long as was asked, and the search must have left no doubtful value behind.
+    """
+    is_unchallenged = len(errors) == wanted.count and is_search_settled and not (count.is_refuted or count.is_in_doubt)
+    return bool(np.all(errors <= tol)) and (count.census.complete or is_unchallenged)
+
+
+def _may_embed_eigenvalues(plan: Plan) -> bool:
+    """A wave that loses or gains a power of x to the coefficients may be square-integrable (von Neumann and Wigner)."""
+    try:
+        far = [local_solutions(end.operator, end.eigenvalue, in_full=True) for end in plan.ends if end.operator]
+    except NoSeries:
+        return False
+    rows = [row for end in plan.ends if end.operator for row in end.operator.rows]
+    coefficients = [series for row in rows for entry in row.values() for series in entry.terms.values()]
+    oscillates = any(not series.is_zero and series.known <= series.lowest_power + 1 for series in coefficients)
+    is_unsettled = any(solution.power is None and solution.moves for solutions in far for solution in solutions)
+    return oscillates and is_unsettled and not plan.instance.functions
+
+
+def _by_sturm(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
+    """The accepted values must have consecutive indices, from one at or below the region to one at or above it."""
+    sign, instance = orientation(plan), plan.instance
+    order = np.argsort(sign * accepted.values.real)
+    values, margins = sign * accepted.values.real[order], accepted.margins[order]
+    low, high = sorted(sign * end for end in _real_interval(wanted, accepted.values.real[chosen]))
+
+    def skipped_before(place: int) -> int | None:
+        """Its index less its place among the accepted."""
+        gap = np.abs(np.delete(values, place) - values[place]).min(initial=math.inf)
+        noise = _SEPARATE * margins[place] / gap if gap else 1.0
+        zeros = zeros_of(instance, accepted.functions[order[place]], sign * values[place], noise)
+        return None if zeros is None else zeros - place
+
+    below = (skipped_before(place) for place in np.flatnonzero(values - margins <= low)[::-1].tolist())
+    above = (skipped_before(place) for place in np.flatnonzero(values + margins >= high).tolist())
+    at_bottom = next((skipped for skipped in below if skipped is not None), 0)
+    at_top: float | None = next((skipped for skipped in above if skipped is not None), None)
+    evidence = "the zeros of the eigenfunctions give their indices (Sturm's theorem), and none is skipped"
+    continuum, is_bracketed = plan.continuum, at_top is not None
+    if at_top is None and math.isfinite(continuum.edge) and continuum.side == sign:
+        total = bound_states(plan, survey, accepted.mesh)
+        if total is not None:
+            at_top = total - len(values)
+            evidence = (
+                f"the solution at the edge of the continuum has {counted(int(total), 'zero')}, which is the number of bound "
+                "states (Sturm's theorem)"
+                if total < math.inf
+                else "the solutions at the edge of the continuum oscillate without end, so the bound states do not end"
+            )
+    if at_top is None or at_top < at_bottom:
+        return Count(UNCOUNTED)
+    if at_top == at_bottom:
+        return Count(Census(True, np.argsort(order)[chosen] + at_bottom, evidence))
+    # A skipped one may lie outside the region, unless that holds all that was counted.
+    starts_at_bottom = low == -math.inf
+    ends_at_top = len(chosen) == wanted.count and is_bracketed and skipped_before(int(np.argsort(order)[chosen].max()))
+    is_refuted = starts_at_bottom and bool(ends_at_top or (not is_bracketed and high >= continuum.edge))
+    evidence = "the zeros of the eigenfunctions show that some were skipped" if is_bracketed else evidence
+    return Count(Census(False, None, evidence), is_refuted)
+
+
+def _real_interval(wanted: Wanted, chosen: Array) -> tuple[float, float]:
+    """The stretch of the real axis that the chosen values claim to exhaust."""
+    low, high = wanted.low.real, wanted.high.real
+    if len(chosen) < wanted.count:
+        return low, high
+    if wanted.near is not None:
+        reach = float(np.abs(chosen - wanted.near.real).max())
+        return max(low, wanted.near.real - reach), min(high, wanted.near.real + reach)
+    return (low, float(chosen.max())) if wanted.direction == 1 else (float(chosen.min()), high)
+
+
+def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
+    """Count inside a contour that runs just outside the region, and compare with the accepted values in there."""
+    values = accepted.values[chosen] + 0j
+    is_full = len(chosen) == wanted.count
+    last = float(wanted.keys(values).max()) if is_full else math.inf
+    region = Rectangle(wanted.low, wanted.high)
+    if is_full and wanted.near is None:
+        region = Rectangle.before(wanted, last)
+    focus, scale = _focus_and_scale(plan, survey, wanted, region, accepted.values, values)
+    gap, beyond = Gap.of(plan.continuum, focus.real), ""
+    disc = (wanted.near, last) if is_full and wanted.near is not None else None
+    if not (disc or region.is_bounded):
+        radius = radius_of_bound(plan, survey, region, focus, scale, gap)
+        region = region.meet(Rectangle.about(focus, radius))
+        beyond = (
+            f"; and none lies beyond it, more than {radius:.3g} from {_shown(focus)}, since there the frozen equations "
+            "have no waves and the determinant of their decaying solutions has no zero"
+        )
+    contour = _clear_contour(plan, accepted, region, disc, gap, scale, len(chosen))
+    inside = int(np.sum(contour.holds(accepted.values + 0j)))
+    lowered = resolved_on(plan, survey, accepted.mesh, contour, focus)
+    count = zeros_inside(lowered, contour, focus, scale, inside)
+    evidence = (
+        f"the determinant has {counted(count, 'zero')} in {_described(contour, disc)}, on a mesh that resolves the "
+        "problem all round that region"
+    )
+    if count != inside:
+        census = Census(False, None, f"{evidence}, and {inside} of them were found")
+        return Count(census, count > inside, (contour, lowered.space.mesh) if count > inside else None)
+    starts_at_the_end = wanted.near is None and wanted.direction == 1 and not wanted.has_region
+    return Count(Census(True, np.arange(len(chosen)) if starts_at_the_end else None, evidence + beyond))
+
+
+def _focus_and_scale(
+    plan: Plan, survey: Survey, wanted: Wanted, region: Rectangle, accepted: Array, chosen: Array
+) -> tuple[complex, float]:
+    """A point of the region about which the answer lies, and the distance over which it does."""
+    if region.is_bounded or math.isfinite((region.high - region.low).real):
+        middle = complex(*((a + b) / 2 if math.isfinite(b - a) else 0 for a, b in _sides(region)))
+        widths = [b - a for a, b in _sides(region) if math.isfinite(b - a)]
+    else:
+        middle, widths = complex(chosen[-1]) if len(chosen) else 0j, []
+        if plan.instance.is_real and wanted.direction.imag == 0:
+            middle = complex(middle.real)
+        if not len(chosen) and math.isfinite(plan.continuum.edge):
+            middle = complex(plan.continuum.side * plan.continuum.edge)
+    if wanted.near is not None and len(chosen) == wanted.count:
+        middle, widths = complex(wanted.near), []
+    focus = complex(region.nearest(np.array(middle)))
+    distances = np.abs(accepted - focus)
+    reach = max([np.abs(chosen - focus).max(initial=0), *widths, np.median(distances) / 4 if len(distances) else 0])
+    return focus, float(
+        reach if reach > 1e-6 * abs(focus) else spacing_of_longest_waves(plan.instance) or abs(focus) or 1
+    )
+
+
+def _sides(region: Rectangle) -> list[tuple[float, float]]:
+    return [(region.low.real, region.high.real), (region.low.imag, region.high.imag)]
+
+
+def _clear_contour(
+    plan: Plan,
+    accepted: Accepted,
+    region: Rectangle,
+    disc: tuple[complex, float] | None,
+    gap: Gap,
+    scale: float,
+    count: int,
+) -> Contour:
+    """The first, of several just outside the region, that keeps away from the accepted values and the continuum."""
+    values = accepted.values + 0j
+    outside = np.abs(values - region.nearest(values))
+    if disc:
+        outside = np.maximum(outside, np.abs(values - disc[0]) - disc[1])
+    to_next = outside[outside > _TIED * accepted.margins].min(initial=math.inf)
+    usual = min(_MARGIN * scale / math.sqrt(count + 1), to_next / 2) if to_next < math.inf else _MARGIN * scale / (count + 4)
+    for share in _MARGIN_SHARES:
+        margin = share * usual
+        wider = region.widened(margin)
+        contour = Contour.round_disc(*disc, margin, wider) if disc else Contour(wider.corners)
+        distances = contour.distances(accepted.values + 0j)
+        if np.all(distances > np.maximum(margin / 4, accepted.margins)):
+            contour = contour.slit(gap, scale)
+            if not holds_continuum(plan, contour):
+                return contour
+    raise NoEvidence(
+        "the region meets the continuous spectrum"
+        if plan.continuum.exists
+        else "the eigenvalues are too crowded to be counted"
+    )
+
+
+def _described(contour: Contour, disc: tuple[complex, float] | None) -> str:
+    vertices = contour.vertices
+    if disc:
+        shape = f"the disc of radius {np.abs(vertices - disc[0]).max():.4g} about {_shown(disc[0])}"
+    else:
+        low, high = (complex(part(vertices.real), part(vertices.imag)) for part in (np.min, np.max))
+        shape = f"the rectangle from {_shown(low)} to {_shown(high)}"
+    return f"{shape}, less the continuum" if contour.is_slit else shape
+
+
+def _shown(value: complex) -> str:
+    return f"{value.real:.4g}{value.imag:+.4g}i" if value.imag else f"{value.real:.4g}"

@@ -1,0 +1,134 @@
+"""An infinite interval cut short, with rows at each cut that say which solutions go on beyond it.
+
+Where the coefficients have reached their limits, those rows are exact, and the determinant is Evans's function. It is
+analytic right up to the continuous spectrum, where no tail could follow the slowly decaying waves.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from trigops.claims.frozen import NoEvidence, first_order_form
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.survey import Survey
+from trigops.ends.plan import Plan
+from trigops.interpolation.nodes import Array
+from trigops.interpolation.piecewise import Piece
+from trigops.lowering.condensation import Bordered
+from trigops.lowering.frame import Frame, Mesh
+from trigops.meshing.cuts import GRADED_NODES
+
+_SETTLED = 1e-9  # of its range: a coefficient this near its limit moves no eigenvalue noticeably
+_FARTHEST_CUT = 100  # widths of the finite pieces; coefficients that settle later have tails that fall as a power
+_NEAR_SINGULAR_END = 0.05  # of that width: values there are left out of a coefficient's range
+_GRADING = 4.0  # between the pieces that lead out to a cut
+
+Cuts = Mapping[int, float]  # by side, 0 for the left: where the interval is cut
+
+
+def settled_cuts(plan: Plan, survey: Survey, mesh: Mesh) -> Cuts:
+    """For every infinite end, the point beyond which the coefficients are constant. Empty if one end has none."""
+    instance = plan.instance
+    sides = [end.side for end in plan.ends if end.chart.is_infinite]
+    has_far_rows = any({*plan.ends[side].statements.conditions} & {*plan.rows} for side in sides)
+    if mesh.turn or has_far_rows or instance.model.integrals or instance.model.constants:
+        return {}
+    (low, high), cuts = mesh.focus, {}
+    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    for point in survey.rough:
+        x = x[np.abs(x - point) > _NEAR_SINGULAR_END * (high - low)]
+    for side in sides:
+        outward = x if side else x[::-1]
+        moving = np.flatnonzero(~_has_settled(instance, outward, survey))
+        cut = float(outward[min(moving.max(initial=0) + 1, len(x) - 1)])
+        cuts[side] = max(cut, high) if side else min(cut, low)
+    is_near = all(abs(cut - (low + high) / 2) < _FARTHEST_CUT * (high - low) for cut in cuts.values())
+    return cuts if is_near else {}
+
+
+def _has_settled(instance: Instance, x: Array, survey: Survey) -> Array:
+    """Whether at each point every coefficient has its value at the last."""
+    is_settled, threshold = np.ones(len(x), bool), max(_SETTLED, 10 * instance.noise)
+    for equation in range(len(instance.compiled.orders)):
+        for values in instance.coefficients(equation, np.clip(x, *survey.horizon) if survey.horizon else x)[1]:
+            if np.ndim(values):
+                changes = np.abs(values - values[-1])
+                is_settled &= changes <= threshold * changes.max()
+    return is_settled
+
+
+def ending_at(mesh: Mesh, cuts: Cuts) -> Mesh:
+    """With finite pieces out to each cut. A token tail remains beyond it, whose rows and columns are then dropped."""
+    low, high = cuts.get(0, -math.inf), cuts.get(1, math.inf)
+    pieces = [p._replace(start=max(p.start, low), end=min(p.end, high)) for p in mesh.pieces if not p.tail]
+    pieces = [piece for piece in pieces if piece.start < piece.end]
+    for side, cut in cuts.items():
+        sign, outermost = (1, pieces[-1]) if side else (-1, pieces[0])
+        edge, width = outermost[side], 2 * outermost.scale
+        while edge != cut:
+            width = min(_GRADING * width, abs(edge - sum(mesh.focus) / 2) * (_GRADING - 1))
+            ahead = cut if abs(cut - edge) < 2 * width else edge + sign * width
+            pieces, edge = sorted([*pieces, Piece(min(edge, ahead), max(edge, ahead), GRADED_NODES)]), ahead
+    tails = [Piece(*sorted((cut, math.inf if side else -math.inf)), 9, 1.0) for side, cut in cuts.items()]  # type: ignore[call-arg, arg-type]
+    tails = [tail._replace(reach=pieces[0 if tail.tail < 0 else -1].scale) for tail in tails]
+    kept = [piece for piece in mesh.pieces if piece.tail and int(piece.tail > 0) not in cuts]
+    return mesh._replace(pieces=tuple(sorted([*pieces, *tails, *kept])))
+
+
+class Truncation:
+    """Takes matrices and vectors on a mesh that is `ending_at` these cuts to those of the finite part."""
+
+    def __init__(self, frame: Frame, cuts: Cuts) -> None:
+        self.frame, self.cuts = frame, cuts
+        self._pieces = slice(int(0 in cuts), len(frame.mesh.pieces) - (1 in cuts))
+        self.rows, self._columns = np.ones(frame.shape[0], bool), np.ones(frame.shape[1], bool)
+        self._joins, size = {}, sum(frame.orders)
+        for side in cuts:
+            tail = frame.group_of[-side]
+            for unknown in frame.unknowns:
+                self.rows[tail.all_rows[unknown]] = self._columns[tail.all_columns[unknown]] = False
+            self._joins[side] = (frame.joins - 1) * size * side + np.arange(size)
+            self.rows[frame.first_join + self._joins[side]] = False
+
+    def inner(self, matrix: Bordered) -> Bordered:
+        border = matrix.border[self.rows[self.frame.first_join :]][:, self._columns]
+        return Bordered(matrix.blocks[self._pieces], matrix.loads[self._pieces], border)
+
+    def states(self, matrix: Bordered, side: int) -> Array:
+        """The rows that give, at a cut, each unknown and its derivatives below its order."""
+        return np.asarray(matrix.border[self._joins[side]][:, self._columns] * (-1 if side else 1))
+
+    def padded(self, vectors: Array) -> Array:
+        """As coefficients on the whole frame, with zeros beyond the cuts."""
+        whole = np.zeros((self.frame.shape[1], vectors.shape[1]), vectors.dtype)
+        whole[self._columns] = vectors
+        return whole
+
+
+class GrowingSolutions:
+    """At one cut, the rows that rule out the solutions which grow beyond it, as an analytic function of λ.
+
+    They are fixed rows times the spectral projector. Should they lose rank, the count can only come out too high.
+    """
+
+    def __init__(self, instance: Instance, side: int, far: float, reference: complex) -> None:
+        """The coefficients are taken at the point `far`, where they have their limits."""
+        self._instance, self._far, self._outward = instance, far, 1 if side else -1
+        _, duals = self._split(reference)
+        self.count = len(duals)
+        self._fixed = duals / np.abs(duals).max(axis=1, keepdims=True, initial=0)
+
+    def __call__(self, eigenvalue: complex) -> Array:
+        growing, duals = self._split(eigenvalue)
+        if len(duals) != self.count:
+            raise NoEvidence("the region meets the continuous spectrum")
+        return np.asarray(self._fixed @ growing @ duals)
+
+    def _split(self, eigenvalue: complex) -> tuple[Array, Array]:
+        (matrix,), _ = first_order_form(self._instance, self._far, np.array([eigenvalue]))
+        rates, vectors = np.linalg.eig(matrix)
+        is_growing = self._outward * rates.real > 0
+        return vectors[:, is_growing], np.linalg.inv(vectors)[is_growing]

@@ -1,0 +1,57 @@
+"""The number of zeros of an analytic function inside a polygon, by the argument principle."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable
+
+from trigops.budget import check_time
+from trigops.interpolation.nodes import Array
+
+_FIRST_STEP = 1e-3  # of the first side
+# In log f, against its prediction. A double zero one step ahead already makes 0.34, so no step can pass one unawares.
+_USUAL_SURPRISE, _LARGEST_SURPRISE = 0.14, 0.3
+_MOST_GROWTH = 1.7  # of the step, so that no zero is passed before it has shown in the prediction
+
+
+def winding_number(logarithm: Callable[[complex], complex], vertices: Array, most_points: int) -> int | None:
+    """Zeros less poles inside the polygon, from log f up to multiples of 2πi. None if the phase is lost.
+
+    A whole turn between two points would go unseen. So each value is predicted from the last three, and a step counts
+    only if the value comes out close to that. The phase may then turn many times in one step.
+    """
+    corners = [complex(vertex) for vertex in (*vertices[1:], vertices[0])]
+    path = [(corners[-1], logarithm(corners[-1]))]
+    first, step = path[0][1], _FIRST_STEP * abs(corners[0] - corners[-1])
+    for _ in range(most_points):
+        check_time()
+        here = path[-1][0]
+        distance = abs(corners[0] - here)
+        # Two equal steps serve the next prediction better than a long one and a very short one.
+        length = distance if distance <= step else min(step, distance / 2)
+        point = corners[0] if length == distance else here + length / distance * (corners[0] - here)
+        if point == here:
+            return None
+        predicted = _extrapolated(path, point)
+        surprise = logarithm(point) - predicted
+        if not cmath.isfinite(surprise):
+            return None
+        surprise = complex(surprise.real, math.remainder(surprise.imag, 2 * math.pi))
+        if abs(surprise) > _LARGEST_SURPRISE:
+            step = length / 2.5
+            continue
+        path = [*path[-2:], (point, predicted + surprise)]
+        step = length * min(_MOST_GROWTH, (_USUAL_SURPRISE / (abs(surprise) or 1e-300)) ** (1 / len(path)))
+        if point == corners[0] and not (corners := corners[1:]):
+            return round((path[-1][1] - first).imag / (2 * math.pi))
+    return None
+
+
+def _extrapolated(path: list[tuple[complex, complex]], point: complex) -> complex:
+    """By Lagrange's formula, for the changes since the last value."""
+    last = path[-1][1]
+    return last + sum(
+        (value - last) * math.prod((point - other) / (node - other) for other, _ in path if other != node)
+        for node, value in path[:-1]
+    )

@@ -1,0 +1,126 @@
+"""The eigenpairs that searches have found and the acceptance test has passed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trigops.claims.eigenpairs import Proposed, are_eigenpairs
+from trigops.claims.ordering import scales_of
+from trigops.claims.spectrum import Accepted, asked_for
+from trigops.interpolation.nodes import Array
+from trigops.lowering.factors import EPS
+from trigops.lowering.frame import Mesh
+from trigops.meshing.refinement import Verdict
+from trigops.solvers.eigen.candidates import Modes
+from trigops.wanted import Wanted
+
+SAME = 100  # errors: two searches that agree this well have found one eigenvalue
+_ROUNDINGS = 100  # an eigenvalue lies within this many times its estimated rounding, even where that estimate is low
+_SPLITS = 4  # and within this many times the split, if it is defective
+
+
+class Pair(NamedTuple):
+    """An eigenvalue, as its place among those of the finer mesh of a search."""
+
+    search: Verdict[Modes]
+    place: int
+    scale: float  # that its error is measured against
+
+    @property
+    def value(self) -> complex:
+        return self.search.fine.values[self.place].item()
+
+    @property
+    def error(self) -> float:
+        return float(self.search.errors[self.place])
+
+    @property
+    def rounding(self) -> float:
+        return float(self.search.fine.rounding[self.place])
+
+    @property
+    def split(self) -> float:
+        return float(self.search.fine.splits[self.place])
+
+
+@dataclass(frozen=True)
+class Found:
+    """In no set order. They include the neighbours of those that were sought."""
+
+    pairs: tuple[Pair, ...]
+    mesh: Mesh  # of the first search
+    coarse_mesh: Mesh
+    rejected: tuple[Pair, ...] = ()  # those that were sought, and failed the test
+    is_steady: bool = True  # the two meshes of each search had equally many
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, search: Verdict[Modes], tol: float) -> Found:
+        level, errors = search.fine, search.errors
+        slack = np.abs(level.values[:, None] - level.seen).min(axis=1, initial=np.inf) + level.splits
+        proposed = Proposed(level.frame, level.values, errors, level.vectors, slack)
+        is_accepted = are_eigenpairs(level.space.plan, proposed, tol)
+        pairs = [Pair(search, place, scale) for place, scale in enumerate(scales_of(level.values, errors).tolist())]
+        return cls(
+            pairs=tuple(pair for pair in pairs if is_accepted[pair.place]),
+            mesh=level.mesh,
+            coarse_mesh=search.coarse.mesh,
+            rejected=tuple(pair for pair in pairs[: level.count] if not is_accepted[pair.place]),
+            is_steady=search.coarse.count == level.count,
+            notes=(search.stopped,) if search.stopped else (),
+        )
+
+    @property
+    def values(self) -> Array:
+        return np.array([pair.value for pair in self.pairs])
+
+    @property
+    def errors(self) -> Array:
+        return np.array([pair.error for pair in self.pairs])
+
+    @property
+    def margins(self) -> Array:
+        """How far from its computed value each may truly lie."""
+        margins = np.array([pair.error + _ROUNDINGS * pair.rounding + _SPLITS * pair.split for pair in self.pairs])
+        return np.asarray(margins + _ROUNDINGS * EPS * np.array([pair.scale for pair in self.pairs]))
+
+    def as_answer(self, mesh: Mesh) -> Accepted:
+        """For the check, which starts from this mesh."""
+        levels = [pair.search.fine for pair in self.pairs]
+        functions = [level.frame.function(level.vectors[:, pair.place], 0) for level, pair in zip(levels, self.pairs)]
+        return Accepted(self.values, self.margins, functions, mesh)
+
+    def only(self, places: Array) -> Found:
+        return replace(self, pairs=tuple(self.pairs[place] for place in np.arange(len(self.pairs))[places]))
+
+    def asked_for(self, wanted: Wanted) -> Found:
+        return self.only(asked_for(self.values, self.margins, wanted))
+
+    def noting(self, *notes: str) -> Found:
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+    def merged(self, other: Found) -> Found:
+        """Of an eigenvalue that both have, the more accurate is kept. Copies of a multiple one are matched in turn."""
+        pairs, unmatched = [*self.pairs], [*range(len(self.pairs))]
+        for pair in other.pairs:
+            twins = [place for place in unmatched if _are_one(pairs[place], pair)]
+            if not twins:
+                pairs.append(pair)
+                continue
+            twin = min(twins, key=lambda place: abs(pairs[place].value - pair.value))
+            unmatched.remove(twin)
+            pairs[twin] = min(pairs[twin], pair, key=lambda either: either.error)
+        both = replace(
+            self,
+            pairs=tuple(pairs),
+            rejected=self.rejected + other.rejected,
+            is_steady=self.is_steady and other.is_steady,
+        )
+        return both.noting(*other.notes)
+
+
+def _are_one(first: Pair, second: Pair) -> bool:
+    return abs(first.value - second.value) <= SAME * (first.error + second.error) + first.split + second.split
