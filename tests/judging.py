@@ -28,6 +28,7 @@ class Known:
     function: Callable | None = None
     x: np.ndarray | None = None
     names: tuple[str, ...] = ("y",)
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # of a range on the eigenvalue in the text
 
 
 @dataclass
@@ -110,8 +111,9 @@ def _judge_choice(result, spectrum, places):
     truth, options = result.known.eigenvalues, result.known.options
     near = options.get("near", 0 if "no lowest end" in " ".join(spectrum.notes) else None)
     keys = KEYS[options.get("which", "SR")](truth) if near is None else abs(truth - near)
-    first = options.get("index", 0)
-    wanted = np.argsort(keys)[first : first + options.get("k", 0)]
+    first, (above, below) = options.get("index", 0), result.known.bounds
+    is_in_range = (above < truth.real) & (truth.real < below)
+    wanted = np.argsort(keys)[is_in_range[np.argsort(keys)]][first : first + options.get("k", 0)]
     if "within" in options:
         low, high = options["within"]
         is_in_strip = (low.real < truth.real) & (truth.real < high.real)

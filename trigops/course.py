@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from trigops import pipeline
+from trigops.claims.functions import Functions
 from trigops.coefficients.instance import known_values
 from trigops.coefficients.knots import moved, moved_point
 from trigops.ends.plan import Plan
@@ -22,7 +23,6 @@ from trigops.options import Keywords
 from trigops.request import Job, Posed
 from trigops.results.solution import Names, Solution
 from trigops.solvers.adaptive import checked, solve_adaptively
-from trigops.solvers.answers import Functions
 from trigops.solvers.nonlinear.branches import DETAIL, Axis
 from trigops.solvers.nonlinear.continuation import Family, Point, starting_point
 from trigops.solvers.nonlinear.newton import STEPS, newton

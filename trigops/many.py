@@ -65,7 +65,7 @@ def solve_many(
     results = [finished[index] if index in finished else interrupted() for index in range(len(items))]
     missed = [i for i, result in enumerate(results) if not isinstance(result, TrigopsError) and not result.converged]
     if missed:
-        message = f"{len(missed)} of {len(results)} results missed the tolerance; the first is at index {missed[0]}."
+        message = f"{len(missed)} of {len(results)} results did not converge; the first is at index {missed[0]}."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     elif failure := first_failed_report(result for result in results if not isinstance(result, TrigopsError)):
         warnings.warn(failure, AccuracyWarning, stacklevel=2)

@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from trigops.budget import DEFAULT_SECONDS, allowance
+from trigops.claims.functions import Functions
 from trigops.claims.spectrum import by_symmetric_route
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import check_equations, check_names, known_values
@@ -43,7 +44,7 @@ from trigops.request import Job, Posed, given_guesses, given_starts, settled_opt
 from trigops.results.solution import Names, Solution
 from trigops.results.spectrum import Spectrum
 from trigops.solvers.adaptive import solve_adaptively
-from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.answers import Eigenpairs
 from trigops.solvers.fixed import matrices_of, solve_fixed
 from trigops.solvers.setting import Setting
 from trigops.solvers.symmetric.route import Sturm, stacked_values, sturm_values

@@ -8,8 +8,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Unpack, cast
 
+import numpy as np
+
 from trigops import pipeline
 from trigops.budget import allowance
+from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled
 from trigops.display.derivation import Derivation
 from trigops.errors import AccuracyWarning, Source
@@ -27,7 +30,6 @@ from trigops.results.either import Result
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.results.sweep import Sweep
-from trigops.solvers.answers import Functions
 from trigops.stored import Stored
 from trigops.values import checked_values
 
@@ -77,7 +79,7 @@ class Problem(Stored):
     @spelt_out
     def solve(self, params: Params | None = None, **options: Unpack[Keywords]) -> Result:
         """A `Spectrum` for an eigenproblem, and a `Solution` for any other. `trigops.solve` explains the options."""
-        return _warned(_solved(self, params, options))
+        return _warned(*_solved(self, params, options))
 
     @spelt_out
     def sweep(
@@ -244,24 +246,32 @@ def solve(text: Statements | Problem, params: Params | None = None, **options: U
     ConvergenceError
         No usable answer was found.
     """
-    return _warned(_solved(text, params, options))
+    return _warned(*_solved(text, params, options))
 
 
-def _solved(text: Statements | Problem, params: Params | None, options: Keywords) -> Solution | Spectrum:
+def _solved(text: Statements | Problem, params: Params | None, options: Keywords) -> tuple[Solution | Spectrum, float]:
+    """The answer, and the tolerance that it was held to."""
     with allowance(checked_timeout(options)):  # one for the symbolic and the numerical work together
         posed = text._posed.with_values(params) if isinstance(text, Problem) else Problem(text, params)._posed
-        return pipeline.solve(pipeline.settle(posed, options))
+        job = pipeline.settle(posed, options)
+        return pipeline.solve(job), job.options.tol
 
 
 def _largest_error(result: Solution | Spectrum) -> float:
     return result.errors.max(initial=0) if isinstance(result, Spectrum) else result.error
 
 
-def _warned(result: Solution | Spectrum) -> Result:
+def _why_not_converged(result: Solution | Spectrum, tol: float) -> str:
+    """A spectrum whose values are all accurate fails for what it may lack, which its notes say."""
+    notes = " ".join(result.notes)
+    if isinstance(result, Spectrum) and notes and np.all(result.errors <= tol * np.abs(result.eigenvalues)):
+        return f"this spectrum may not be the one asked for. {notes}"
+    return f"the tolerance was not reached; the estimated error is {_largest_error(result):.1e}. {notes}".strip()
+
+
+def _warned(result: Solution | Spectrum, tol: float) -> Result:
     if not result.converged:
-        error = _largest_error(result)
-        message = f"the tolerance was not reached; the estimated error is {error:.1e}. {' '.join(result.notes)}"
-        warnings.warn(message.strip(), AccuracyWarning, stacklevel=3)
+        warnings.warn(_why_not_converged(result, tol), AccuracyWarning, stacklevel=3)
     elif result._reported and (doubts := doubts_about_reports(result)):
         warnings.warn(" ".join(doubts), AccuracyWarning, stacklevel=3)
     return cast(Result, result)

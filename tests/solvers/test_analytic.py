@@ -1,13 +1,10 @@
 """Eigenvalues that enter other than as a polynomial, against Lambert's W and closed forms."""
 
-import cmath
-
 import numpy as np
 import pytest
 from scipy import optimize, special
 
 import trigops
-from trigops.solvers.eigen.census import winding_number
 
 HEAT = "y'' - 2*exp(-lam)*y = lam*y"
 
@@ -40,13 +37,8 @@ def test_a_region_holds_several_roots_for_each_function():
 
 
 def test_a_search_that_finds_too_few_does_not_say_that_there_are_no_more():
-    with pytest.warns(trigops.AccuracyWarning, match="more may lie further out"):
+    with pytest.warns(trigops.AccuracyWarning, match="there may be more"):
         spectrum = trigops.solve("-y'' = lam*y; y(0) = 0; y'(1) = -sqrt(80 - lam)*y(1)")
     brackets = (2, 3), (5, 6), (8, 8.9)
     roots = [optimize.brentq(lambda k: k / np.tan(k) + np.sqrt(80 - k * k), *bracket) for bracket in brackets]
     assert spectrum.eigenvalues == pytest.approx(np.square(roots))
-
-
-@pytest.mark.parametrize("zeros", [1, 24, 25, 48, 96])
-def test_a_whole_turn_between_two_points_is_not_lost(zeros):
-    assert winding_number(lambda z: cmath.log(z**zeros), lambda share: cmath.exp(2j * cmath.pi * share)) == zeros

@@ -129,7 +129,7 @@ def sweep(
             raise
     result = run.result()
     if missed := len(result) - int(result.converged.sum()):
-        message = f"{counted(missed, 'point')} of {len(result)} failed or missed the tolerance"
+        message = f"{counted(missed, 'point')} of {len(result)} failed or did not converge"
         if result.interrupted:
             message = f"the sweep was interrupted, and {counted(missed, 'point')} of {len(result)} did not converge"
         warnings.warn(f"{message}; see converged and failures.", AccuracyWarning, stacklevel=3)

@@ -46,7 +46,7 @@ def radius_of_bound(plan: Plan, survey: Survey, region: Rectangle, centre: compl
     """
     instance = plan.instance
     if plan.continuum.is_outgoing or any(end.statements.is_outgoing for end in plan.ends):
-        raise NoEvidence("no bound is known for resonances")
+        raise NoEvidence("more strongly damped ones may exist")
     x = _telling_points(instance, survey)
     scale = max(scale, _DECOUPLED * spacing_of_longest_waves(instance))
     rays = centre + scale * _directions(region, gap)[:, None] * _RADII

@@ -116,10 +116,10 @@ class Lowered:
         return np.asarray(np.nan_to_num(trailing, nan=1.0).max(axis=1))
 
 
-def resolved_on(plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex) -> Lowered:
-    """The problem on a refinement of the mesh that resolves the contour. The answer lies about the `focus`."""
-    cuts = settled_cuts(plan, survey, mesh)
-    _check_analytic_inside(plan, mesh, contour, has_cuts=bool(cuts))
+def resolved_on(plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex, scale: float) -> Lowered:
+    """The problem on a mesh that resolves the contour. The answer lies within about `scale` of the `focus`."""
+    cuts = settled_cuts(plan, survey, mesh, focus + 1j * scale)
+    _check_analytic_inside(plan, contour, cuts)
     points = _test_points(plan, contour, focus)
     unknowns = len(plan.instance.compiled.orders)
     if node_count(mesh) * unknowns > _THINNED_FROM:  # a count needs far fewer digits than the answer has
@@ -185,31 +185,25 @@ def _all_eigenvalues(lowered: Lowered, shift: complex) -> Array:
     return np.asarray(shift + 1 / inverted[inverted != 0])
 
 
-def _check_analytic_inside(plan: Plan, mesh: Mesh, contour: Contour, has_cuts: bool) -> None:
-    instance, continuum = plan.instance, plan.continuum
-    if not continuum.is_known and not has_cuts:
+def _check_analytic_inside(plan: Plan, contour: Contour, cuts: Cuts) -> None:
+    instance = plan.instance
+    if any(end.chart.is_infinite and not end.operator and end.side not in cuts for end in plan.ends):
         raise NoEvidence("where the continuous spectrum lies is not known for these coefficients")
-    if contour.is_slit and not has_cuts:
-        raise NoEvidence(
-            "the region meets the continuous spectrum, and the coefficients settle too slowly to count there"
-        )
-    if (
-        continuum.exists
-        and not contour.is_slit
-        and not continuum.clearance(contour.sample(_FINE_SAMPLE), mesh.turn).all()
-    ):
-        raise NoEvidence("the region meets the continuous spectrum")
-    if holds_continuum(plan, contour):
-        raise NoEvidence("the region meets the continuous spectrum")
+    if contour.is_slit and any(waves.side not in cuts for waves in plan.continuum.waves):
+        raise NoEvidence("the region meets the continuous spectrum, where only constant far coefficients allow a count")
     path = contour.sample(_FINE_SAMPLE)
     if instance.compiled.is_analytic and instance.is_singular_within(np.append(path, path[0])):
         raise NoEvidence("the region meets a pole or a branch cut of the text")
 
 
-def holds_continuum(plan: Plan, contour: Contour) -> bool:
-    """Outgoing waves turn their continuum away from where its points lie."""
+def meets_continuum(plan: Plan, contour: Contour, turn: float) -> bool:
+    """Whether a contour holds or crosses it. Tails that are turned for outgoing waves take it along with them."""
     continuum = plan.continuum
-    return not continuum.is_outgoing and bool(contour.holds(continuum.points).any())
+    if not continuum.exists:
+        return False
+    if not continuum.is_outgoing and contour.holds(continuum.points).any():
+        return True
+    return not contour.is_slit and not continuum.clearance(contour.sample(_FINE_SAMPLE), turn).all()
 
 
 def _test_points(plan: Plan, contour: Contour, focus: complex) -> Array:

@@ -14,7 +14,8 @@ from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.frame import Frame
 
-UNRESOLVED = 0.03  # trailing coefficients from which a function has no correct digit to speak of
+RESOLVED = 1e-3  # trailing coefficients below which a function is no spike of the mesh, which has about 1/N
+UNRESOLVED = 0.03  # and from which it has no correct digit to speak of; beside a singular point, this limit applies
 _UNSETTLED = 1e-3  # a relative error from which a value may be a mere point of the pseudospectrum
 _CLEAR = 3  # errors from the continuum: its points on a mesh approach the edge by about their distance from it
 _BEYOND_TRAILING = 10  # the error of a function is at most about this many times its trailing coefficients
@@ -48,10 +49,10 @@ def distance_from_continuum(plan: Plan, values: Array, turn: float) -> Array:
 
 def solve_the_problem(plan: Plan, frame: Frame, vectors: Array, values: Array, errors: Array) -> Array:
     """Whether each vector is a resolved function that meets the homogeneous problem between the nodes, at its λ."""
-    trailing = measures.roughness(frame, vectors).max(axis=0)
+    by_piece = measures.roughness(frame, vectors)
+    limits = [UNRESOLVED if frame.mesh.rough & {piece.start, piece.end} else RESOLVED for piece in frame.mesh.pieces]
+    trailing, is_resolved = by_piece.max(axis=0), np.all(by_piece < np.array(limits)[:, None], axis=0)
     sizes = measures.sizes(frame, vectors)
     function_errors = (_BEYOND_TRAILING * trailing + _VECTOR_ROUNDING) * sizes.max(axis=0) + np.zeros(sizes.shape)
     trial = Trial(frame.mesh, frame.functions(vectors), frame.constants(vectors), function_errors, values, errors)
-    return np.asarray(
-        (trailing < UNRESOLVED) & (excess_residual(plan.instance, trial, singular_ends(plan)) <= RESIDUAL_SLACK)
-    )
+    return np.asarray(is_resolved & (excess_residual(plan.instance, trial, singular_ends(plan)) <= RESIDUAL_SLACK))

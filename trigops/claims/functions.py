@@ -86,10 +86,6 @@ def _side_by_side(answers: Sequence[Functions]) -> Trial:
 
 
 def _judged(answer: Functions, excess: float) -> Functions:
-    import os
-
-    if excess > 1 and os.environ.get("EXCESS"):
-        open("/tmp/excess", "a").write(f"{excess:.1e} {answer.converged} {os.environ.get('PYTEST_CURRENT_TEST')}\n")
     if excess <= RESIDUAL_SLACK:
         return answer
     errors = tuple(error * excess for error in answer.errors)

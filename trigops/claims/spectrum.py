@@ -19,7 +19,7 @@ import numpy as np
 
 from trigops.budget import OverBudget
 from trigops.claims.bound import RunsOff, radius_of_bound, spacing_of_longest_waves
-from trigops.claims.count import holds_continuum, resolved_on, zeros_inside
+from trigops.claims.count import meets_continuum, resolved_on, zeros_inside
 from trigops.claims.frozen import NoEvidence
 from trigops.claims.ordering import in_order
 from trigops.claims.regions import Contour, Gap, Rectangle
@@ -229,7 +229,7 @@ def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, 
         )
     contour = _clear_contour(plan, accepted, region, disc, gap, scale, len(chosen))
     inside = int(np.sum(contour.holds(accepted.values + 0j)))
-    lowered = resolved_on(plan, survey, accepted.mesh, contour, focus)
+    lowered = resolved_on(plan, survey, accepted.mesh, contour, focus, scale)
     count = zeros_inside(lowered, contour, focus, scale, inside)
     evidence = (
         f"the determinant has {counted(count, 'zero')} in {_described(contour, disc)}, on a mesh that resolves the "
@@ -284,7 +284,11 @@ def _clear_contour(
     if disc:
         outside = np.maximum(outside, np.abs(values - disc[0]) - disc[1])
     to_next = outside[outside > _TIED * accepted.margins].min(initial=math.inf)
-    usual = min(_MARGIN * scale / math.sqrt(count + 1), to_next / 2) if to_next < math.inf else _MARGIN * scale / (count + 4)
+    usual = (
+        min(_MARGIN * scale / math.sqrt(count + 1), to_next / 2)
+        if to_next < math.inf
+        else _MARGIN * scale / (count + 4)
+    )
     for share in _MARGIN_SHARES:
         margin = share * usual
         wider = region.widened(margin)
@@ -292,7 +296,7 @@ def _clear_contour(
         distances = contour.distances(accepted.values + 0j)
         if np.all(distances > np.maximum(margin / 4, accepted.margins)):
             contour = contour.slit(gap, scale)
-            if not holds_continuum(plan, contour):
+            if not meets_continuum(plan, contour, accepted.mesh.turn):
                 return contour
     raise NoEvidence(
         "the region meets the continuous spectrum"

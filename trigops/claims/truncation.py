@@ -10,10 +10,12 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from trigops.claims.frozen import NoEvidence, first_order_form
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
+from trigops.coefficients.symbols import symbols
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
@@ -29,8 +31,8 @@ _GRADING = 4.0  # between the pieces that lead out to a cut
 Cuts = Mapping[int, float]  # by side, 0 for the left: where the interval is cut
 
 
-def settled_cuts(plan: Plan, survey: Survey, mesh: Mesh) -> Cuts:
-    """For every infinite end, the point beyond which the coefficients are constant. Empty if one end has none."""
+def settled_cuts(plan: Plan, survey: Survey, mesh: Mesh, typical: complex) -> Cuts:
+    """For each infinite end that has one, the point beyond which the coefficients are constant, for a `typical` λ."""
     instance = plan.instance
     sides = [end.side for end in plan.ends if end.chart.is_infinite]
     has_far_rows = any({*plan.ends[side].statements.conditions} & {*plan.rows} for side in sides)
@@ -41,22 +43,32 @@ def settled_cuts(plan: Plan, survey: Survey, mesh: Mesh) -> Cuts:
     for point in survey.rough:
         x = x[np.abs(x - point) > _NEAR_SINGULAR_END * (high - low)]
     for side in sides:
-        outward = x if side else x[::-1]
-        moving = np.flatnonzero(~_has_settled(instance, outward, survey))
-        cut = float(outward[min(moving.max(initial=0) + 1, len(x) - 1)])
+        outward = x[x >= low] if side else x[x <= high][::-1]
+        if plan.ends[side].operator and all(waves.side != side for waves in plan.continuum.waves):
+            continue  # a wall, whose coefficients stand still only where they have overflowed
+        moving = np.flatnonzero(~_has_settled(instance, np.clip(outward, *survey.horizon or (None, math.inf)), typical))
+        cut = float(outward[min(moving.max(initial=0) + 1, len(outward) - 1)])
         cuts[side] = max(cut, high) if side else min(cut, low)
-    is_near = all(abs(cut - (low + high) / 2) < _FARTHEST_CUT * (high - low) for cut in cuts.values())
-    return cuts if is_near else {}
+    return {side: cut for side, cut in cuts.items() if abs(cut - (low + high) / 2) < _FARTHEST_CUT * (high - low)}
 
 
-def _has_settled(instance: Instance, x: Array, survey: Survey) -> Array:
-    """Whether at each point every coefficient has its value at the last."""
+def _has_settled(instance: Instance, x: Array, eigenvalue: complex) -> Array:
+    """Whether at each point every coefficient has its value at the last, and so has every exponent κ.
+
+    The second test gives a scale where a coefficient's own range has none, as beside a wall.
+    """
     is_settled, threshold = np.ones(len(x), bool), max(_SETTLED, 10 * instance.noise)
     for equation in range(len(instance.compiled.orders)):
-        for values in instance.coefficients(equation, np.clip(x, *survey.horizon) if survey.horizon else x)[1]:
+        for values in instance.coefficients(equation, x)[1]:
             if np.ndim(values):
                 changes = np.abs(values - values[-1])
                 is_settled &= changes <= threshold * changes.max()
+    for symbol in symbols(instance, x):
+        in_exponent = np.asarray(polynomial.polyval(eigenvalue, symbol))
+        monic = in_exponent[:-1] / in_exponent[-1]
+        degrees = np.arange(len(monic), 0, -1)[:, None]
+        rate = (np.abs(monic[:, -1:]) ** (1 / degrees)).max(initial=0)
+        is_settled &= np.all(np.abs(monic - monic[:, -1:]) <= threshold * rate**degrees, axis=0)
     return is_settled
 
 

@@ -6,13 +6,16 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from trigops.interpolation.nodes import Array
 
-_FAR = 1e6  # times the extent of a solution's detail: it has reached its asymptote, and x has lost six digits in t
+_DISTANCES = np.geomspace(0.1, 1e6, 141)  # times the extent of a solution's detail; at the last, x has lost six digits
+_BASELINE = 2  # of those steps, over which a rate of decay is measured
+_NOISE = 3  # errors: a smaller value may be zero
+_STEEPEST_POWER = 8  # a remainder that falls faster, where it sinks into the error, is an exponential
 _HIGHEST_GROWTH = 4  # a power of x
 
 
@@ -59,20 +62,35 @@ def is_solution(function: object) -> bool:
     return all(hasattr(type(function), name) for name in ("_edges", "diff", "error"))
 
 
+class Asymptote(NamedTuple):
+    """Towards one infinite end, a function is Σ terms[k]·(x - start)ᵏ and a remainder, which beyond `start` is lost."""
+
+    start: float
+    terms: list[complex]
+    rate: float  # at which the remainder decays exponentially; 0 if it falls only as a power
+    power: float  # of 1/x, as which it falls at least
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(sum(term * (x - self.start) ** order for order, term in enumerate(self.terms)))
+
+
 @dataclass(frozen=True)
 class EarlierSolution(Approximation):
     solution: Solved
     what = "the solution"
 
     def __call__(self, x: Array) -> Array:
-        """Far out, a solution that grows follows its Taylor polynomial, up to the first derivative that has a limit."""
-        near = np.clip(x, *self._reach)
-        values = self.solution(near)
-        if np.array_equal(near, x):
-            return values
-        for order, derivative in enumerate(self._growing_derivatives, 1):
-            values = values + derivative(near) * (x - near) ** order / math.factorial(order)
+        """Far out, a solution follows its asymptote, and so has neither the noise of its tail nor that tail's cost."""
+        low, high = (self.asymptote(side) for side in (-1, 1))
+        is_low, is_high = x < (low.start if low else -math.inf), x > (high.start if high else math.inf)
+        values = self.solution(np.clip(x, low and low.start, high and high.start) if low or high else x)
+        for asymptote, is_beyond in ((low, is_low), (high, is_high)):
+            values = np.where(is_beyond, asymptote(x), values) if asymptote else values
         return values
+
+    def asymptote(self, side: int) -> Asymptote | None:
+        """Towards ±∞; None at a finite end, or where no derivative has a limit."""
+        return self._asymptotes[side > 0]
 
     def derivative(self) -> EarlierSolution:
         return EarlierSolution(self.solution.diff())
@@ -92,24 +110,33 @@ class EarlierSolution(Approximation):
         return min(1.0, self.solution.error / (float(sizes[np.isfinite(sizes)].max()) or 1))
 
     @cached_property
-    def _reach(self) -> tuple[float, float]:
-        """The interval, cut short at an infinite end towards which the solution grows."""
-        start, end = self.interval
-        if end - start < math.inf:
-            return start, end
-        low, high = self.solution.sample()[[0, -1]]
-        at_start, at_end = _is_unbounded(self.solution)
-        return low - _FAR * (high - low) if at_start else start, high + _FAR * (high - low) if at_end else end
-
-    @cached_property
-    def _growing_derivatives(self) -> list[Solved]:
-        derivatives = [self.solution.diff()]
-        while _is_unbounded(derivatives[-1]).any() and len(derivatives) < _HIGHEST_GROWTH:
-            derivatives.append(derivatives[-1].diff())
-        return derivatives
+    def _asymptotes(self) -> list[Asymptote | None]:
+        with np.errstate(all="ignore"):
+            return [_asymptote_of(self.solution, end) if math.isinf(end) else None for end in self.interval]
 
 
-def _is_unbounded(solution: Solved) -> Array:
-    """For each end, whether it is infinite and the solution has no limit there."""
-    ends = np.array(solution.interval)
-    return np.asarray(np.isinf(ends) & ~np.isfinite(solution(ends)))
+def _asymptote_of(solution: Solved, end: float) -> Asymptote | None:
+    """From the lowest derivative that has a limit, by how it approaches that limit until its error hides the rest."""
+    derivatives = [solution]
+    while not np.isfinite(limit := derivatives[-1](np.array([end]))[0]):
+        if len(derivatives) > _HIGHEST_GROWTH:
+            return None
+        derivatives.append(derivatives[-1].diff())
+    noise = _NOISE * derivatives[-1].error
+    limit = limit if abs(limit) > noise else 0 * limit
+    low, high = solution.sample()[[0, -1]]
+    distances = (high - low) * _DISTANCES
+    x = (low if end > 0 else high) + math.copysign(1, end) * distances
+    remainders = np.abs(derivatives[-1](x) - limit)
+    last = min(int(np.flatnonzero(remainders > noise).max(initial=_BASELINE)), len(x) - 2)
+    fall = math.log(max(remainders[last - _BASELINE], noise) / max(remainders[last], noise)) if noise else 0.0
+    power = fall / math.log(distances[last] / distances[last - _BASELINE])
+    is_exponential = power > _STEEPEST_POWER or not np.any(remainders > noise)
+    rate = (fall or 1) / (distances[last] - distances[last - _BASELINE]) if is_exponential else 0.0
+    # One that falls as a power is followed as far as x keeps its digits.
+    start = float(x[min(last + 2 * _BASELINE, len(x) - 1)] if is_exponential else x[-1])
+    values = [*(derivative(np.array([start]))[0] for derivative in derivatives[:-1]), limit]
+    if not (is_exponential or len(derivatives) > 1):
+        start = end
+    terms = [value.item() / math.factorial(order) for order, value in enumerate(values)]
+    return Asymptote(start, terms, rate, power - len(derivatives) + 1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trigops.coefficients.approximations import Approximation, EarlierSolution, is_solution
+from trigops.coefficients.approximations import Approximation, Asymptote, EarlierSolution, is_solution
 from trigops.coefficients.splines import knots_of, over_periods
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
@@ -57,6 +57,14 @@ class KnownFunction:
         values = np.full(x.shape, np.nan, found.dtype)
         values[finite] = found
         return values.reshape(np.shape(argument))[()]
+
+    def asymptote(self, order: int, side: int) -> Asymptote | None:
+        """That of a derivative towards ±∞, if the function is an earlier solution."""
+        if not isinstance(self._derivatives[0], EarlierSolution):
+            return None
+        while len(self._derivatives) <= order:
+            self._derivatives.append(self._derivatives[-1].derivative())  # type: ignore[attr-defined]
+        return self._derivatives[order].asymptote(side)  # type: ignore[attr-defined]
 
     def check_covers(self, low: float, high: float) -> None:
         """Nothing is extrapolated from a table or an earlier solution."""

@@ -9,11 +9,12 @@ import sympy as sp
 from sympy import Expr, Symbol
 
 from trigops import pipeline
+from trigops.claims.spectrum import by_symmetric_route
 from trigops.coefficients.compiled import Compiled
 from trigops.display.algebra_steps import Algebra, problem_step
 from trigops.display.derivation import Derivation, Part, Step, stacked
 from trigops.display.end_steps import drift_step, end_steps, unknown_points_step
-from trigops.display.mesh_steps import discretisation_step, pieces_step, symmetric_steps, tail_step
+from trigops.display.mesh_steps import discretisation_step, evidence_step, pieces_step, symmetric_steps, tail_step
 from trigops.display.notation import Formula, declarations, number
 from trigops.display.substitution_steps import (
     Ends,
@@ -142,6 +143,8 @@ def _with_numbers(posed: Posed, keywords: Keywords, ends: Ends | None) -> _Numer
         ends = formulation.model.interval
     before += [*tail_step(space), *pieces_step(space)]
     after = [discretisation_step(space, job.options, answer, failure), *symmetric_steps(sturm)]
+    census = by_symmetric_route(sturm.indices, sturm.first_high) if sturm else getattr(answer, "census", None)
+    after += [] if answer is None else [evidence_step(census, job.options)]
     return _Numerics(formulation, ends, space, before, after)
 
 

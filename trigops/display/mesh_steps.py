@@ -8,6 +8,8 @@ import numpy as np
 import sympy as sp
 from sympy import S, Symbol
 
+from trigops.claims.functions import Functions
+from trigops.claims.spectrum import Census
 from trigops.display.algebra_steps import equals, fresh_name, in_lines
 from trigops.display.derivation import Part, Step
 from trigops.display.notation import (
@@ -25,7 +27,7 @@ from trigops.display.notation import (
 from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.space import Space
 from trigops.options import Options
-from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.answers import Eigenpairs
 from trigops.solvers.symmetric.route import Sturm
 
 _MOST_LISTED = 16
@@ -155,6 +157,23 @@ def discretisation_step(space: Space, options: Options, answer: Functions | Eige
     else:
         parts.append(f"N was raised until two resolutions agreed; {outcome}")
     return Step("The discretisation", (*parts, *answer.notes))
+
+
+def evidence_step(census: Census | None, options: Options) -> Step:
+    """`census` is that of an eigenproblem."""
+    if options.fixes_discretisation:
+        return Step(
+            "The evidence", ("On your discretisation nothing is counted; the automatic answer gives the error.",)
+        )
+    what = "The solution" if census is None else "Each eigenfunction"
+    parts = [
+        f"{what} is put into the equations and conditions between the nodes. It counts as converged only if its "
+        "residual there is no larger than its error can explain."
+    ]
+    if census:
+        verdict = "The list is complete" if census.complete else "The list is not known to be complete"
+        parts.append(f"{verdict}: {census.evidence}.")
+    return Step("The evidence", tuple(parts))
 
 
 def symmetric_steps(sturm: Sturm | None) -> list[Step]:

@@ -11,6 +11,7 @@ import mpmath
 import numpy as np
 from sympy import Expr
 
+from trigops.coefficients.approximations import Asymptote
 from trigops.coefficients.callables import KnownFunction, beside
 from trigops.ends.series import FLAT, ZERO, NoSeries, Series, exp, log, split, taylor, term_limit
 from trigops.symbolic.program import Arithmetic
@@ -142,7 +143,7 @@ def _bessel(name: str, order: Series, series: Series) -> Series:
 
 
 def _known(function: KnownFunction, order: Series, series: Series) -> Series:
-    """Of a callable, only the leading term can be had: from its value, or far out from its steady power."""
+    """Of a plain callable, only the leading term can be had: from its value, or far out from its steady power."""
     derivative = int(_number(order).real)
     large, point, small = split(series)
     if large.is_zero:
@@ -153,6 +154,8 @@ def _known(function: KnownFunction, order: Series, series: Series) -> Series:
         if small.is_zero or abs(value) > abs(near - value):
             return value + Series.unknown(0.0) * small
         return _power_law(np.abs(steps[1:]), np.array([near, further]), small * _sign(small))
+    if (asymptote := function.asymptote(derivative, int(_sign(large)))) and (asymptote.rate or any(asymptote.terms)):
+        return _along(asymptote, series, series * _sign(large))
     far_out = _FAR_OUT * function.unit
     values = function.evaluate(derivative, _sign(large) * far_out)
     if abs(values[-1]) > _OVERFLOWED:  # how fast it grows no longer matters
@@ -161,6 +164,17 @@ def _known(function: KnownFunction, order: Series, series: Series) -> Series:
     if np.abs(values - values[-1])[1:].max() <= _SETTLED * abs(values[-1]):
         return values[-1] + Series.unknown(0.0) * series**-1
     return _power_law(far_out[1:], values[1:], series * _sign(large))
+
+
+def _along(asymptote: Asymptote, series: Series, distance: Series) -> Series:
+    """An earlier solution knows its limit, and how fast it gets there."""
+    if asymptote.rate:
+        total = Series.unknown(0.0) * exp(distance * -asymptote.rate)
+    else:
+        total = Series.unknown(0.0) * distance ** -round(asymptote.power, 1)
+    for order, term in enumerate(asymptote.terms):
+        total = total + ((series + -asymptote.start) ** order * term if order else term)
+    return total
 
 
 def _power_law(distances: np.ndarray, values: np.ndarray, series: Series) -> Series:

@@ -77,9 +77,9 @@ def _spectrum(spectrum: Spectrum, where: Where, missing: list[str]) -> Record:
         "indices": None if spectrum.indices is None else spectrum.indices.tolist(),
     }
     try:
-        modes = spectrum.eigenfunctions if where else ()
+        modes = [mode._quietly() for mode in spectrum.eigenfunctions] if where else []
     except TrigopsError as error:
-        modes = ()
+        modes = []
         missing.append(f"The eigenfunctions were not found: {error.message}")
     if where and modes:
         x = _points(modes, where)

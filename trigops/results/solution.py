@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import warnings
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple, Protocol, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trigops.claims.functions import Functions
 from trigops.derived.array_functions import array_function
 from trigops.derived.curve import Curve
 from trigops.derived.estimates import Estimate
@@ -28,7 +30,6 @@ from trigops.language.names import canonical_name, spelling_of
 from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.digits import by_name, supported
 from trigops.results.text import Table, verdict
-from trigops.solvers.answers import Functions
 from trigops.stored import Stored
 
 _SHOWN_POINTS = 6  # fifths of the interval are seldom all zeros, as quarters are
@@ -67,6 +68,7 @@ class Solution(Stored):
     _recipe: Recipe | None = None  # of one that was computed from others; `_answer` is then that of the first
     _origin: Origin | None = None
     _eigenvalue: Estimate | None = None
+    _warns = False  # of an eigenfunction that missed its tolerance, since its solve could not yet know that
     _reported: Mapping[str, Estimate] = MappingProxyType({})
     _failed_reports: Mapping[str, str] = MappingProxyType({})  # why each that is NaN has no value
 
@@ -160,6 +162,7 @@ class Solution(Stored):
     def __call__(self, x: ArrayLike) -> Any:
         """The value at a number, or at every entry of an array."""
         function, points = self._only(), self._inside(x)
+        self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             if self._order and self._is_at_rough_end(points):  # where only a limit gives a derivative
                 function = self._whole_curve
@@ -175,6 +178,7 @@ class Solution(Stored):
     def integral(self, a: float | None = None, b: float | None = None) -> Number:
         """From a to b, which by default are the ends. Warns where it is much less accurate than the solution."""
         function = self._only()
+        self._warn_if_inaccurate()
         if isinstance(function, Curve) or a is not None or b is not None:
             bounds = (end if bound is None else bound for bound, end in zip((a, b), self.interval))
             start, end = map(self._inside, bounds)
@@ -195,6 +199,7 @@ class Solution(Stored):
 
     def norm(self) -> float:
         """The L2 norm; for a system, of all its unknowns together."""
+        self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             parts = [self[name]._curve.recipe for name in self._names.unknowns]
             square = sum((apply("re", apply("conj", part) * part) for part in parts), number(0))
@@ -238,6 +243,7 @@ class Solution(Stored):
                 "this function does not know its problem. Call evaluate on a whole solution or eigenfunction, as solve "
                 "returns it."
             )
+        self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             found = self._origin.evaluate(text, self, self._eigenvalue)
         return self._derived(found) if isinstance(found, Recipe) else _trusted(found, text)
@@ -267,6 +273,7 @@ class Solution(Stored):
 
     def roots(self) -> Array:
         """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
+        self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             return roots_of(self._only(), self._order, lambda x: self._curve.at(x).error)
 
@@ -316,11 +323,24 @@ class Solution(Stored):
             title += f", {verdict(self.converged)}"
         x = self.sample(_SHOWN_POINTS)
         columns = [[f"{point:.6g}" for point in x]]
-        for part in map(self.__getitem__, self.unknowns):
+        for part in map(self._quietly().__getitem__, self.unknowns):
             columns.append([*map(supported, part(x).tolist(), [part.error] * len(x))])
         named = by_name(self.constants, self.constant_errors) | by_name(self.reported, self.reported_errors)
         constants = [f"{name} = {text}" for name, text in named.items()]
         return Table(title, [(self.variable, *self.unknowns), *zip(*columns)], [*constants, *self.notes])
+
+    def _warn_if_inaccurate(self, stacklevel: int = 3) -> None:
+        if self._warns:
+            message = f"this eigenfunction missed its tolerance; the estimated error is {max(self._answer.errors):.1e}."
+            warnings.warn(" ".join([message, *self.notes]), AccuracyWarning, stacklevel=stacklevel)
+
+    def _quietly(self) -> Solution:
+        """The same without that warning, for output that states `converged` itself."""
+        if not self._warns:
+            return self
+        quiet = copy.copy(self)
+        quiet._warns = False
+        return quiet
 
     def _is_at_rough_end(self, points: Array) -> bool:
         return any(end in self._answer.mesh.rough and np.any(points == end) for end in self.interval)
@@ -362,11 +382,13 @@ class Solution(Stored):
         answer, chosen = self._answer, slice(unknown, unknown + 1)
         errors = answer.errors[chosen] + answer.errors[len(answer.functions) :]
         answer = replace(answer, functions=answer.functions[chosen], errors=errors, rivals=answer.rivals[chosen])
-        return Solution(answer, self._names._replace(unknowns=self._names.unknowns[chosen]), order)
+        picked = Solution(answer, self._names._replace(unknowns=self._names.unknowns[chosen]), order)
+        picked._warns = self._warns
+        return picked
 
     def _differentiated(self, order: int) -> Solution:
         derivative = Solution(self._answer, self._names, order)
-        derivative._recipe = self._recipe
+        derivative._recipe, derivative._warns = self._recipe, self._warns
         return derivative
 
     def _derived(self, recipe: Recipe, others: Sequence[Solution] = ()) -> Solution:
@@ -375,7 +397,7 @@ class Solution(Stored):
         converged = all(answer.converged for answer in answers)
         answer = replace(self._picked(0, 0)._answer, converged=converged, notes=notes)
         derived = Solution(answer, self._names._replace(unknowns=("f",), constants=()))
-        derived._recipe = recipe
+        derived._recipe, derived._warns = recipe, any(solution._warns for solution in (self, *others))
         return derived
 
     @cached_property
@@ -406,6 +428,7 @@ class Solution(Stored):
             return self._whole_curve.derivative(self._order)
 
     def _extreme(self, sign: int) -> tuple[float, Estimate]:
+        self._warn_if_inaccurate(stacklevel=4)
         with np.errstate(all="ignore"):
             return self._curve.extreme(sign)
 

@@ -26,10 +26,11 @@ Deferred = partial  # its name in pickles of format 1
 
 
 class Spectrum(Stored):
-    """`eigenvalues` in order, with their absolute `errors`; `converged` says whether all met the tolerance.
+    """`eigenvalues` in order, with their absolute `errors`.
 
-    `notes` holds what the numbers do not show: a changed order, fewer eigenvalues than asked for, or no proof that
-    none was skipped.
+    `converged` says that all met the tolerance and that none is known to be missing. A spectrum with fewer eigenvalues
+    than were asked for is converged only if it is `complete`. `notes` holds what the numbers do not show, such as a
+    changed order or why there are so few.
     """
 
     eigenvalues = Copied[Array]()
@@ -63,6 +64,11 @@ class Spectrum(Stored):
         return self._census.complete
 
     @property
+    def evidence(self) -> str:
+        """What `complete` rests on, or why it could not be established."""
+        return self._census.evidence
+
+    @property
     def indices(self) -> Array | None:
         """The place of each in the whole spectrum, from 0; None where that is not known."""
         indices = self._census.indices
@@ -70,7 +76,7 @@ class Spectrum(Stored):
 
     @property
     def eigenfunctions(self) -> tuple[Solution, ...]:
-        """Each of unit L2 norm, and positive in its first lobe."""
+        """Each of unit L2 norm, and positive in its first lobe. Using one that missed its tolerance warns."""
         modes = self._modes
         if callable(modes):
             with np.errstate(all="ignore"):
@@ -95,6 +101,7 @@ class Spectrum(Stored):
         """Tell each eigenfunction its problem, its eigenvalue and its reports."""
         for index, (mode, value, error) in enumerate(zip(modes, self.eigenvalues, self.errors)):
             mode._origin, mode._eigenvalue = self._origin, Estimate(value, error)
+            mode._warns = not mode._answer.converged
             mode._reported = {name: estimates[index] for name, estimates in self._reported.items()}
 
     def __len__(self) -> int:

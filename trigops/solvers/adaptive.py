@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TypeVar
 
-from trigops.claims.functions import check_conditions_without_rows, checked_solution
+from trigops.claims.functions import Functions, check_conditions_without_rows, checked_solution
 from trigops.errors import IllPosedError
-from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.answers import Eigenpairs
 from trigops.solvers.eigen.solve import solve_eigen
 from trigops.solvers.eigen.windows import at_high_index
 from trigops.solvers.linear.illposed import outside_range

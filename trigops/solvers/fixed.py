@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from trigops import limits
+from trigops.claims.functions import Functions
 from trigops.claims.ordering import in_order, scales_of
 from trigops.coefficients.instance import Instance
 from trigops.errors import ConvergenceError, ProblemError
@@ -26,9 +27,10 @@ from trigops.meshing.cuts import rung
 from trigops.meshing.phase_space import Outlook
 from trigops.options import AUTO, Options
 from trigops.solvers.adaptive import solve_adaptively
-from trigops.solvers.answers import Eigenpairs, Functions
+from trigops.solvers.answers import Eigenpairs
 from trigops.solvers.eigen.candidates import OFF_CENTRE
 from trigops.solvers.eigen.modes import normalised
+from trigops.solvers.eigen.notes import NO_LOWEST_END
 from trigops.solvers.eigen.pencil import Pencil
 from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
@@ -181,7 +183,7 @@ def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tupl
 
 def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, tol: float) -> Eigenpairs:
     """The matrices' own eigenvalues, unfiltered, each with its distance from the automatic `reference`."""
-    wanted = outlook.wanted
+    wanted = outlook.wanted if outlook.request.is_sideways else outlook.request
     count = len(reference.values) if reference and wanted.takes_all else wanted.count
     matrices = [matrix[square(space.frame)] for matrix in System(space).matrices(sparse=False)]
     pencil = Pencil(
@@ -199,12 +201,13 @@ def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | Non
     if reference:
         shared = min(len(values), len(reference.values))
         errors[:shared] = np.abs(values[:shared] - reference.values[:shared]) + reference.errors[:shared]
-        notes += [note for note in reference.notes if "lowest end" in note]
+        notes += [note for note in reference.notes if note == NO_LOWEST_END]
     if len(values) < count - wanted.skip:
         notes.append(f"This discretisation has only {len(values)} finite eigenvalues.")
     if np.all(np.abs(values.imag) <= _ROUNDING * np.abs(values).max(initial=0)):
         values = values.real
-    converged = bool(np.all(errors <= tol * scales_of(values, errors)))
+    is_whole = reference is not None and reference.converged and len(values) == len(reference.values)
+    converged = is_whole and bool(np.all(errors <= tol * scales_of(values, errors)))
     modes = partial(_fixed_modes, space.frame, values, vectors, reference, tol)
     return Eigenpairs(values, errors, modes, converged, space.mesh, tuple(notes))
 

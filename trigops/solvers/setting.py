@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from trigops.claims.functions import Functions
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.knots import moved
 from trigops.coefficients.survey import Survey, survey_coefficients
@@ -19,7 +20,6 @@ from trigops.meshing.layout import lay_out
 from trigops.meshing.phase_space import Outlook, foresee_spectrum
 from trigops.meshing.stiffness import foresee
 from trigops.options import Options
-from trigops.solvers.answers import Functions
 from trigops.wanted import Wanted
 
 Guess = Callable[[Array], Array]

@@ -33,7 +33,10 @@ def drift_rate(formulation: Formulation) -> Expr | None:
     _, first, second = formulation.operator().coefficients
     if first == 0 or may_jump(first) or may_jump(second) or any(len(looked_at) > 1 for looked_at in points):
         return None
-    return -first / (2 * second)
+    # Term by term, so that a weight cancels: (x**a*exp(-x)*y')' has the rate 1/2 - a/(2x), free of its rounding.
+    sums, factors = sp.sift(sp.Mul.make_args(first), lambda factor: factor.is_Add, binary=True)
+    factor, terms = sp.Mul(*factors), sp.Add.make_args(sp.Mul(*sums))
+    return sp.Add(*(sp.powsimp(-factor * term / (2 * second), combine="exp") for term in terms))
 
 
 def without_poles(rate: Expr, x: Symbol, sides: tuple[int, ...]) -> Expr:

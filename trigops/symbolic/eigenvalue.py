@@ -70,7 +70,8 @@ def _product(powers: dict[Expr, int]) -> Expr:
 def singular_arguments(expressions: list[Expr], eigenvalue: Symbol) -> list[Expr]:
     """Those whose zeros or negative values are the poles and the branch cuts in the eigenvalue."""
     nodes = {node for part in expressions for node in part.atoms(sp.Pow, sp.Function) if node.has(eigenvalue)}
-    arguments = [node.base for node in nodes if node.is_Pow and not (node.exp.is_Integer and node.exp > 0)]
+    powers = [node for node in nodes if node.is_Pow and not (node.exp.is_Integer and node.exp > 0)]
+    arguments = [node.base for node in powers if not all(_is_even_in_root(part, node) for part in expressions)]
     for node in nodes:
         if isinstance(node, sp.tan | sp.sec | sp.tanh | sp.sech):
             arguments.append((sp.cos if isinstance(node, sp.tan | sp.sec) else sp.cosh)(node.args[0]))
@@ -83,3 +84,19 @@ def singular_arguments(expressions: list[Expr], eigenvalue: Symbol) -> list[Expr
         elif node.is_Function and not isinstance(node, _ENTIRE):
             arguments.append(node.args[-1])
     return sorted((argument for argument in arguments if argument.has(eigenvalue)), key=str)
+
+
+def _is_even_in_root(expression: Expr, power: Expr) -> bool:
+    """Whether this power is a square root whose cut the expression does not have, as in cos(s) and sin(s)/s.
+
+    An even function of s is analytic in s². It may be divided by s once, outside any function, and still has no pole.
+    """
+    if abs(power.exp) != S.Half:
+        return False
+    root, reciprocal = sp.Dummy(), sp.Dummy()
+    in_root = expression.xreplace({sp.sqrt(power.base): root, 1 / sp.sqrt(power.base): reciprocal})
+    is_divided_once = is_polynomial(in_root, reciprocal) and in_root.count(reciprocal) <= 1
+    has_higher_pole = any(node.base.has(reciprocal) for node in in_root.atoms(sp.Pow))
+    return (
+        is_divided_once and not has_higher_pole and in_root == in_root.xreplace({root: -root, reciprocal: -reciprocal})
+    )

@@ -97,7 +97,11 @@ def formulate(model: Model) -> Formulation:
         form_of(body, next(condition for condition in model.conditions if condition.residual.has(symbol)))
         for symbol, body in model.integrals.items()
     ]
-    jumps = [] if has_free_points(model) else jump_conditions(model, relations, orders)  # they wait for fixed points
+    is_implicit = any(
+        slot.order > orders[slot.number] for f in forms for slot in f.slots.values() if slot.kind == "jet"
+    )
+    # Jumps wait until unknown points have been taken to fixed ones.
+    jumps = [] if has_free_points(model) else jump_conditions(model, relations, orders, is_implicit)
     typed = [relation.left - relation.right for relation in relations]
     deltas = sorted(set().union(*(part.atoms(Delta) for part in typed)), key=str)
     strengths = {delta: Symbol(f"(strength {index})") for index, delta in enumerate(deltas)}

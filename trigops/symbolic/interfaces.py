@@ -44,12 +44,19 @@ def on_the_right(symbol: Symbol) -> Symbol:
     return Symbol(RIGHT_MARK + symbol.name)
 
 
-def jump_conditions(model: Model, equations: Collection[Relation], orders: Collection[int]) -> list[JumpCondition]:
-    """One condition for each order, or none at all where the unknowns and their derivatives are simply continuous."""
+def jump_conditions(
+    model: Model, equations: Collection[Relation], orders: Collection[int], is_implicit: bool
+) -> list[JumpCondition]:
+    """One condition for each order, or none at all where the unknowns and their derivatives are simply continuous.
+
+    A system `is_implicit` if it differentiates an unknown beyond its order. Any jump of a coefficient then comes under
+    that derivative, and so does one where the ends of a period meet.
+    """
     typed = [equation.left - equation.right for equation in equations]
     for equation, expression in zip(equations, typed):
         _refuse_moving_jumps(model, expression, equation)
-    if not any(part.has(Delta) or any(map(may_jump, part.atoms(Prime))) for part in typed):
+    is_differentiated = any(part.has(Delta) or any(map(may_jump, part.atoms(Prime))) for part in typed)
+    if not (is_differentiated or (is_implicit and (model.periodic or any(map(may_jump, typed))))):
         return []
     conditions: list[JumpCondition] = []
     for equation, expression, order in zip(equations, typed, orders):

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.budget import check_time
+from trigops.claims.eigenpairs import RESOLVED
 from trigops.claims.winding import winding_number
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
@@ -26,7 +27,7 @@ from trigops.lowering.blocks import Matrix
 from trigops.lowering.factors import Factors
 from trigops.lowering.space import Space
 from trigops.meshing.phase_space import Outlook
-from trigops.solvers.eigen.candidates import CREDIBLE, OFF_CENTRE, SPARE, Modes, level_of
+from trigops.solvers.eigen.candidates import OFF_CENTRE, SPARE, Modes, level_of
 from trigops.solvers.eigen.pencil import Pencil, Polished, inverse_iteration
 
 _DIFFERENCE = 1e-6  # of the scale: the step that gives T'. Its error slows Newton's method, and does not move a root
@@ -280,7 +281,7 @@ def _guesses(function: _Function, start: complex, reach: float) -> Array:
     except (NotFinite, ConvergenceError):
         return np.zeros(0)
     near = np.flatnonzero(np.abs(pencil.values) < reach)
-    is_smooth = measures.roughness(function.space.frame, pencil.vectors(near)).max(axis=0) < CREDIBLE**0.3
+    is_smooth = measures.roughness(function.space.frame, pencil.vectors(near)).max(axis=0) < RESOLVED**0.3
     return np.asarray(start + pencil.values[near[is_smooth]])
 
 

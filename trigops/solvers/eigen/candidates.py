@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trigops.claims.bound import spacing_of_longest_waves
-from trigops.claims.eigenpairs import UNRESOLVED
+from trigops.claims.eigenpairs import RESOLVED, UNRESOLVED
 from trigops.claims.null_space import is_singular_for_every_value
 from trigops.claims.ordering import clusters, in_order, scales_of
 from trigops.claims.regions import LEAST_BINDING
@@ -24,7 +24,6 @@ from trigops.meshing.phase_space import Outlook
 from trigops.solvers.eigen.pencil import Pencil, Polished, pencil_of, real_if_it_is
 
 OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
-CREDIBLE = 1e-3  # roughness below which an eigenvalue far from the shift is real, not an artefact of the mesh
 SPARE = 3  # eigenvalues kept beyond those wanted, for their spacing and for ties at the last place
 _SURELY = 100  # roundings: a value this far from the continuum is not part of it
 _LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
@@ -88,7 +87,7 @@ def level_of(space: Space, outlook: Outlook, found: Polished, vectors: Array, sp
     order, count = np.append(order[is_inside], order[~is_inside]), min(wanted.count, int(is_inside.sum()))
     values, vectors, rounding = values[order], vectors[:, order], rounding[order]
     roughness = measures.roughness(space.frame, vectors[:, :count])
-    floor = min(4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS), CREDIBLE)
+    floor = min(4 * (rounding / scales_of(values, rounding))[:count].max(initial=EPS), RESOLVED)
     unresolved = roughness.max(axis=0) > UNRESOLVED
     by_piece = roughness.max(axis=1, initial=0)
     return Modes(space, values, vectors, rounding, count, by_piece, floor, unresolved, splits[order], values)
@@ -131,7 +130,7 @@ def _followed(
     if not (is_large and previous and outlook.ascending and previous.count == outlook.wanted.count <= _FEW):
         return None
     known = previous.values[: previous.count]
-    if previous.roughness.max() > CREDIBLE or not _needs_all_values(outlook, space.mesh, matrices):
+    if previous.roughness.max() > RESOLVED or not _needs_all_values(outlook, space.mesh, matrices):
         return None
     reach = np.abs(previous.values[: previous.count + 1] - known.mean()).max() or abs(known[0]) or 1.0
     shift = real_if_it_is(known.mean() - OFF_CENTRE * reach * outlook.wanted.direction).item()
@@ -232,8 +231,10 @@ def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | No
     if outlook.ascending:  # a surface mode lies far from the shift, and before all the others
         earlier = others[keys[others] < keys[chosen].max(initial=-np.inf)]
         chosen = np.append(chosen, _credible(space, pencil, previous, earlier))
-    # The nearest outside the region tell the check how much room its contour has.
-    return np.append(chosen, outside[np.argsort(wanted.distances_outside(values[outside]))[:2]]).astype(int)
+    # The nearest outside the region, on each side, tell the check how much room its contour has.
+    outside = outside[np.argsort(wanted.distances_outside(values[outside]))]
+    is_left = values[outside].real < outlook.centre.real
+    return np.concatenate([chosen, outside[is_left][:1], outside[~is_left][:1]]).astype(int)
 
 
 def _credible(space: Space, pencil: Pencil, previous: Modes | None, indices: Array) -> Array:
@@ -245,7 +246,7 @@ def _credible(space: Space, pencil: Pencil, previous: Modes | None, indices: Arr
         indices = indices[np.sort(steadiest[: max(_TESTED, int(np.sum(moves < _SMOOTH)))])]
     else:
         indices = indices[:_TESTED]
-    return np.asarray(indices[measures.roughness(space.frame, pencil.vectors(indices)).max(axis=0) < CREDIBLE])
+    return np.asarray(indices[measures.roughness(space.frame, pencil.vectors(indices)).max(axis=0) < RESOLVED])
 
 
 def _off_the_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | None, order: Array) -> Array:
@@ -259,10 +260,11 @@ def _off_the_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous:
     is_sure = np.zeros(len(order), bool)
     if math.isfinite(continuum.edge) and not space.mesh.turn:
         is_below = continuum.side * values.real < continuum.edge - LEAST_BINDING * outlook.depth
-        is_sure = is_below & (np.abs(values - continuum.side * continuum.edge) <= _PLAUSIBLE * outlook.depth)
+        binding = np.abs(values - continuum.side * continuum.edge)
+        is_sure = is_below & (_ON_CONTINUUM * outlook.depth < binding) & (binding <= _PLAUSIBLE * outlook.depth)
         is_possible = is_below | (is_possible & (pencil.matrices[0].dtype.kind == "c"))
-    elif not (outlook.ascending or outlook.wanted.takes_all) and continuum.is_known:
-        is_sure = clearance > _PLAUSIBLE * distances  # it lies far nearer to the target than to the continuum
+    elif len(continuum.critical) and not (outlook.ascending or outlook.wanted.takes_all):
+        is_sure = clearance > _PLAUSIBLE * distances  # it lies far nearer to the target than to a critical layer
     doubtful = np.flatnonzero(is_possible & ~is_sure)
     clearance = np.minimum(clearance, distances)
     if previous is None:  # the clearest are tested, and the next level finds any others
@@ -276,13 +278,15 @@ def _off_the_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous:
         moves = moves / np.minimum(clearance[doubtful], spacing / _COPIES)
         moves = moves / _COARSE_LAYERS if outlook.has_clusters and outlook.ascending else moves
         doubtful, moves = doubtful[moves < _PERSISTS], moves[moves < _PERSISTS]
-        limits = np.where(moves < _PERSISTS / 10, UNRESOLVED, CREDIBLE)  # the steadiest may be rougher
+        limits = np.where(
+            (moves < _PERSISTS / 10) & outlook.has_clusters, UNRESOLVED, RESOLVED
+        )  # rougher, in a critical layer
     for first in range(0, len(doubtful), enough):  # each function may cost a factorisation
         batch = doubtful[first : first + enough]
         if np.sum(is_sure[: batch[0]]) >= enough:
             break
         trailing = measures.roughness(space.frame, pencil.vectors(order[batch])).max(axis=0)
-        is_sure[batch] = trailing < (limits[first : first + enough] if continuum.is_known else CREDIBLE**2)
+        is_sure[batch] = trailing < (limits[first : first + enough] if continuum.is_known else RESOLVED**2)
     return np.asarray(order[is_sure][:enough])
 
 

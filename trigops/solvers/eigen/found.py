@@ -55,6 +55,7 @@ class Found:
     coarse_mesh: Mesh
     rejected: tuple[Pair, ...] = ()  # those that were sought, and failed the test
     is_steady: bool = True  # the two meshes of each search had equally many
+    stopped: tuple[str, ...] = ()  # the limit that cut a search short
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -70,8 +71,13 @@ class Found:
             coarse_mesh=search.coarse.mesh,
             rejected=tuple(pair for pair in pairs[: level.count] if not is_accepted[pair.place]),
             is_steady=search.coarse.count == level.count,
-            notes=(search.stopped,) if search.stopped else (),
+            stopped=(search.stopped,) if search.stopped else (),
         )
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the searches left no doubtful value behind."""
+        return self.is_steady and not self.rejected
 
     @property
     def values(self) -> Array:
@@ -113,13 +119,13 @@ class Found:
             twin = min(twins, key=lambda place: abs(pairs[place].value - pair.value))
             unmatched.remove(twin)
             pairs[twin] = min(pairs[twin], pair, key=lambda either: either.error)
-        both = replace(
-            self,
+        return replace(
+            self.noting(*other.notes),
             pairs=tuple(pairs),
             rejected=self.rejected + other.rejected,
             is_steady=self.is_steady and other.is_steady,
+            stopped=self.stopped or other.stopped,
         )
-        return both.noting(*other.notes)
 
 
 def _are_one(first: Pair, second: Pair) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from trigops.claims.functions import Functions
 from trigops.claims.ordering import clusters
 from trigops.claims.sturm import has_simple_eigenvalues
 from trigops.interpolation.basis import gauss_weights, samples
@@ -16,7 +17,6 @@ from trigops.lowering import measures
 from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Frame
 from trigops.meshing.refinement import Verdict
-from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.candidates import Modes
 
 FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the better conditioned

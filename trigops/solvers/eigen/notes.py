@@ -21,6 +21,8 @@ def on_the_list(setting: Setting, chosen: Found, count: Count) -> list[str]:
     if setting.wanted.near is None and request.near == 0 and not math.isfinite(request.low.real):
         remarks.append(NO_LOWEST_END)
     remarks += chosen.notes
+    if any(pair.error > tol * pair.scale for pair in chosen.pairs) or not (census.complete or chosen.is_settled):
+        remarks += chosen.stopped
     if any(tol * pair.scale < pair.error < SAME * pair.rounding for pair in chosen.pairs):
         remarks.append(_SENSITIVE)
     if chosen.rejected and not census.complete:
@@ -44,13 +46,15 @@ def on_the_list(setting: Setting, chosen: Found, count: Count) -> list[str]:
 def _no_more(setting: Setting, number: int) -> str:
     continuum, outlook = setting.plan.continuum, setting.outlook
     if outlook.request.has_region:
-        return f"{'Only' if number else 'There are'} {counted(number, 'eigenvalue') if number else 'no eigenvalues'} in this range."
+        return (
+            f"This range holds only {counted(number, 'eigenvalue')}." if number else "This range holds no eigenvalue."
+        )
     if not math.isfinite(continuum.edge):
         outside = " off the continuous spectrum" if continuum.exists else ""
         return f"The spectrum holds only {counted(number, 'eigenvalue')}{outside}."
     edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
     states = f"Only {counted(number, 'bound state')}" if number else "No bound state"
-    return f"{states}: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
+    return f"{states} found: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
 
 
 def leaders_within(reach: float) -> str:

@@ -2,7 +2,8 @@
 
 With P(σ + 1/μ) = Σ Sₚ/μᵖ, the μ are the eigenvalues of the companion matrix whose first row is -Sₚ·S₀⁻¹. That makes the
 wanted eigenvalues the largest, so that the huge entries of a high derivative do not swamp them, as they do in QZ. Rows
-that do not hold λ drop out, and their infinite eigenvalues with them.
+that do not hold λ drop out, and their infinite eigenvalues with them. The others are divided by the size of their terms in
+λ, so that the companion's vectors are values of the eigenfunction, whatever factor the equation was typed with.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ _VECTOR_SHARE = 16  # for more than this fraction of the vectors, inverse iterat
 _SPARE = 6  # eigenvalues beyond those wanted, unless they are too crowded to be had
 _RESTARTS = (2, 8, 300)  # of Arnoldi's method, until enough converge; the last only where no dense method could follow
 _KRYLOV_TOL = 1e-14  # relative; at rounding itself, the iteration would wait for luck
+_LEAST_WEIGHT = 1e-290  # of a row: the reciprocal of a smaller one would overflow
 _SPARSE = 0.2  # a large matrix with a smaller share of entries multiplies faster in sparse form
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
@@ -65,8 +67,12 @@ class Pencil:
         self.matrices, self.shift, self._size = matrices, shift, matrices[0].shape[0]
         at_shift, *higher = (evaluated(matrices, shift, derivative) for derivative in range(len(matrices)))
         self.factors = Factors(at_shift) if load is None else Factors.scaled_by_response(at_shift, load[:, None], 2)
-        self._rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in matrices[1:]))
-        self._higher = [_compact(matrix[self._rows]) for matrix in higher]
+        weights = np.asarray(
+            sum(abs(matrix).sum(axis=1) * (abs(shift) or 1) ** p for p, matrix in enumerate(matrices[1:]))
+        )
+        self._rows = np.flatnonzero(weights)
+        self._weights = np.maximum(weights[self._rows, None], _LEAST_WEIGHT)
+        self._higher = [_compact(matrix[self._rows] * (1 / self._weights)) for matrix in higher]
         self._left: Array | None = None
         self._right: Array | None = None
         self._iterated: dict[int, Vectors] = {}
@@ -93,7 +99,7 @@ class Pencil:
     def _responses(self, reduced: Array) -> Array:
         """P(σ)⁻¹ applied to vectors that are given on the rows that hold λ."""
         full = np.zeros((self._size, reduced.shape[1]), reduced.dtype)
-        full[self._rows] = reduced
+        full[self._rows] = reduced * self._weights
         return self.factors.solve(full)
 
     def _dense(self, with_vectors: bool) -> Array:
@@ -234,11 +240,9 @@ def inverse_iteration(factors: Factors, slope: Matrix, seed: int) -> Vectors:
 
 
 def _compact(matrix: Matrix) -> Matrix:
-    if (
-        not isinstance(matrix, np.ndarray)
-        or len(matrix) < _ITERATIVE_FROM
-        or np.count_nonzero(matrix) > _SPARSE * matrix.size
-    ):
+    if not isinstance(matrix, np.ndarray):
+        return matrix.tocsr()
+    if len(matrix) < _ITERATIVE_FROM or np.count_nonzero(matrix) > _SPARSE * matrix.size:
         return matrix
     from scipy.sparse import csr_array
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from trigops.budget import afford
+from trigops.claims.functions import Functions
 from trigops.ends.plan import at_eigenvalue
 from trigops.interpolation.basis import table
 from trigops.interpolation.nodes import Array, positions
@@ -23,13 +24,14 @@ from trigops.lowering.factors import EPS, Factors
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.refinement import Verdict, refine_until
-from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.found import Pair
 from trigops.solvers.eigen.modes import FUNCTION_SLACK, NO_NORM, has_norm, normalised
 from trigops.solvers.setting import Setting
 
 _MOST_NODES = 4_000
 _FIT_WEIGHT = 1e-4  # of those values against the equations, which must hold to rounding whatever their error
+_AIM = 0.1  # of the error that an eigenfunction may have; to go further would only let a growing tail gather rounding
+_BEYOND_TRAILING = 1e3  # times the trailing coefficients: a larger difference is not for want of nodes
 _STEPS = 2  # of inverse iteration: the first gains all the digits of λ, unless the load misses the eigenfunction
 
 
@@ -64,7 +66,7 @@ def eigenfunction_at(setting: Setting, pair: Pair, value: complex, copy: int) ->
         return _Mode(system.frame, vector[:, 0], measures.roughness(system.frame, vector)[:, 0])
 
     first = solve_on(mesh._replace(turn=0.0, series=plan.series_ends), None)
-    verdict = refine_until(first, solve_on, _judge, tol, _MOST_NODES)
+    verdict = refine_until(first, solve_on, _judge, _AIM * FUNCTION_SLACK * tol, _MOST_NODES)
     fine, rivals = verdict.fine, verdict.coarse.frame.functions(verdict.coarse.vector)
     mode = Functions.of(
         fine.frame, fine.vector, float(verdict.errors.max()), verdict.error <= FUNCTION_SLACK * tol, rivals
@@ -104,4 +106,6 @@ def _judge(coarse: _Mode, fine: _Mode) -> Verdict[_Mode]:
         np.array(measures.differences(coarse.frame, coarse.vector, fine.frame, fine.vector))
         + FUNCTION_SLACK * EPS * size
     )
-    return Verdict(coarse, fine, errors, float(errors.max() / size), 0.0)
+    error = float(errors.max() / size)
+    is_rounding = error > _BEYOND_TRAILING * coarse.roughness.max()  # which a tail that grows magnifies
+    return Verdict(coarse, fine, errors, error, error if is_rounding else 0.0)

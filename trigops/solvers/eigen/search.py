@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from trigops import limits
+from trigops.claims.eigenpairs import RESOLVED
 from trigops.claims.ordering import scales_of
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
@@ -21,7 +22,7 @@ from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, no
 from trigops.meshing.layout import BASE_NODES
 from trigops.meshing.phase_space import Outlook
 from trigops.meshing.refinement import Verdict, refine_until, slowness
-from trigops.solvers.eigen.candidates import CREDIBLE, Modes, modes_on
+from trigops.solvers.eigen.candidates import Modes, modes_on
 
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalue may factor them
@@ -97,7 +98,7 @@ def _judge(coarse: Modes, fine: Modes) -> Verdict[Modes]:
     errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
     scales = scales_of(fine.values, errors)[:count]
     error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
-    is_lost = coarse.count != count or fine.roughness.max() > CREDIBLE
+    is_lost = coarse.count != count or fine.roughness.max() > RESOLVED
     return Verdict(coarse, fine, errors, max(error, float(is_lost)), (fine.rounding[:count] / scales).max())
 
 
@@ -116,4 +117,4 @@ def _moves(coarse: Modes, fine: Modes) -> Array:
     lends = np.abs(values[:, None] - values) <= 2 * moves
     if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
         lends |= (sizes <= sizes[:, None]) & (np.arange(len(values)) < fine.count) & (moves < _SLIGHT * sizes)
-    return np.asarray(np.maximum(moves, np.where(lends & (moves < CREDIBLE * sizes), moves, 0).max(axis=1, initial=0)))
+    return np.asarray(np.maximum(moves, np.where(lends & (moves < RESOLVED * sizes), moves, 0).max(axis=1, initial=0)))

@@ -73,16 +73,16 @@ def _counted(setting: Setting, found: Found) -> tuple[Found, Count]:
 def _answer(setting: Setting, found: Found, count: Count) -> Eigenpairs:
     request, tol = setting.outlook.request, setting.options.tol
     chosen = found.asked_for(request)
+    if found.rejected and not count.census.complete:  # a neighbour must not take the place of one that was left out
+        chosen = chosen.only(np.array([pair.place < pair.search.fine.count for pair in chosen.pairs], bool))
     if found.rejected and not (chosen.pairs or count.census.complete):
         raise ConvergenceError(
             f"no usable answer: with {node_count(found.mesh):,} nodes no eigenvalue converges under refinement. The "
             "spectrum may be empty or continuous there, or too sensitive for double precision. Check the conditions, "
-            f"or try near=. {' '.join(found.notes)}".strip()
+            f"or try near=. {' '.join(found.stopped)}".strip()
         )
     relative_errors = np.array([pair.error / pair.scale for pair in chosen.pairs])
-    converged = has_converged(
-        relative_errors, tol, request, count, is_search_settled=found.is_steady and not found.rejected
-    )
+    converged = has_converged(relative_errors, tol, request, count, found.is_settled)
     remarks = notes.on_the_list(setting, chosen, count)
 
     places, note = _meeting_the_conditions(setting, chosen)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from trigops import limits
+from trigops.claims.functions import Functions
 from trigops.claims.null_space import are_null_functions
 from trigops.coefficients.instance import Instance
 from trigops.ends.plan import too_many
@@ -15,7 +16,6 @@ from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.factors import Factors, random_signs
 from trigops.lowering.frame import Frame
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import Solved
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions

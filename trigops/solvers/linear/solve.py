@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from trigops import limits
+from trigops.claims.functions import Functions
 from trigops.ends.plan import Plan
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
@@ -17,7 +18,6 @@ from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import node_count
 from trigops.meshing.refinement import PATIENCE, Verdict, refine_until
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import check_slack, diagnose
 from trigops.solvers.linear.level import Solved, examine, factorise, glance, judge
 

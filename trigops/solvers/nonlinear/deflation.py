@@ -14,13 +14,13 @@ from itertools import chain
 import numpy as np
 
 from trigops.budget import check_time
+from trigops.claims.functions import Functions
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import enriched
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.linear.level import factorise
 from trigops.solvers.nonlinear.ground_state import ground_state

@@ -9,11 +9,11 @@ from itertools import islice
 
 import numpy as np
 
+from trigops.claims.functions import Functions
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Blend, Space
-from trigops.solvers.answers import Functions
 from trigops.solvers.nonlinear.continuation import Family, Point, starting_point, trace
 from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
 from trigops.solvers.nonlinear.polish import polished

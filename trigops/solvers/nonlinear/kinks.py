@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance, known_values
 from trigops.coefficients.knots import compile_model, instance_of
@@ -17,7 +18,6 @@ from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import cut_at
-from trigops.solvers.answers import Functions
 from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.nonlinear.polish import NotIsolated, first_space, polished
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from trigops.claims.functions import Functions
 from trigops.coefficients.instance import Instance
 from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
@@ -14,7 +15,6 @@ from trigops.lowering.assembly import System
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import with_nodes
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import Solved, factorise
 from trigops.solvers.linear.solve import conclude, refine
 from trigops.solvers.nonlinear.newton import Stalled, newton

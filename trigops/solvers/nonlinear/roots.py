@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled
 from trigops.coefficients.instance import Instance, known_values
 from trigops.coefficients.knots import compile_model
@@ -18,7 +19,6 @@ from trigops.lowering import measures
 from trigops.lowering.frame import Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import closer, enriched
-from trigops.solvers.answers import Functions
 from trigops.solvers.nonlinear.continuation import Family, followed_to, starting_point
 from trigops.solvers.nonlinear.easier import E_FOLDINGS, LONGEST_STEP, MOST_STEPS, STAGE_TOLERANCE
 from trigops.solvers.nonlinear.newton import Stalled, newton

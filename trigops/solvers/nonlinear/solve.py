@@ -10,13 +10,13 @@ from itertools import islice
 from typing import NamedTuple
 
 from trigops.budget import OverBudget
+from trigops.claims.functions import Functions
 from trigops.coefficients.instance import Instance
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.assembly import NotFinite
 from trigops.lowering.space import Space
 from trigops.meshing.cuts import halved, node_count, with_nodes
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.easier import by_residual, by_stiffening
 from trigops.solvers.nonlinear.events import event_of, start_at_event

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from trigops.claims.functions import Functions
 from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.factors import EPS, random_signs
 from trigops.lowering.frame import Frame
 from trigops.meshing.cuts import enriched
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import factorise
 from trigops.solvers.nonlinear.continuation import Family, Point, Step, along, corrected
 from trigops.solvers.nonlinear.newton import Stalled

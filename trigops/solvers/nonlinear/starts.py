@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from trigops.claims.functions import Functions
 from trigops.coefficients.instance import Instance, inside
 from trigops.ends.nonlinear import typed_limits
 from trigops.interpolation.nodes import Array
@@ -17,7 +18,6 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.space import Blend, Space
-from trigops.solvers.answers import Functions
 from trigops.solvers.linear.level import factorise
 from trigops.solvers.setting import Guess, Guesses
 from trigops.symbolic.model import Model

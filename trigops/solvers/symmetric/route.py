@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops import limits
+from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled, Value
+from trigops.coefficients.instance import Instance
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.weak import weak_form
 from trigops.options import Options
-from trigops.solvers.answers import Functions
 from trigops.solvers.symmetric.batch import Batch, batch_of, everywhere
 from trigops.solvers.symmetric.confinement import confined
 from trigops.solvers.symmetric.phase import Medium, Turns, are_reached, medium_of, phase_from
@@ -47,7 +48,10 @@ class Sturm(NamedTuple):
     def wave_functions(self, tol: float) -> list[Functions]:
         high = self.indices >= self.first_high
         pairs = zip(self.values[high].tolist(), self.errors[high].tolist())
-        return [wave_function(self.turns, value, error, tol) for value, error in pairs if self.turns]
+        if not self.turns:
+            return []
+        instance = Instance(self.batch.form.compiled, {}, [*self.batch.known])
+        return [wave_function(instance, self.turns, value, error, tol) for value, error in pairs]
 
 
 def _batch(compiled: Compiled, known: Sequence[Value], options: Options, size: int) -> Batch | None:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.claims.functions import Functions, checked_eigenfunctions
+from trigops.coefficients.instance import Instance
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio
@@ -14,7 +16,6 @@ from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Mesh
 from trigops.lowering.measures import largest
 from trigops.lowering.weak import Closure, modes, piece_basis
-from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.modes import FIRST_LOBE, FUNCTION_SLACK
 from trigops.solvers.symmetric import dense
 from trigops.solvers.symmetric.batch import Batch, everywhere
@@ -31,6 +32,7 @@ class _Level(NamedTuple):
 
     basis: Basis
     nodal: Array
+    values: Array
     mixing: Array  # the share of its neighbours that rounding may give each
 
 
@@ -48,7 +50,9 @@ def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functio
         errors = largest(np.abs(table(coarse.basis, fine.basis.nodes, 0)[0].dot(coarse.nodal) - fine.nodal))
         errors += fine.mixing * heights
         if everywhere(errors <= FUNCTION_SLACK * tol * heights):
-            return _as_functions(batch, fine, coarse, errors)
+            functions = _as_functions(batch, fine, coarse, errors)
+            instance = Instance(batch.form.compiled, {}, [*batch.known])
+            return checked_eigenfunctions(instance, functions, fine.values, np.abs(fine.values - coarse.values))
         coarse = fine
     return None
 
@@ -77,7 +81,7 @@ def _level(batch: Batch, count: int, accuracy: float, k: int) -> _Level:
     gaps = values[1 : k + 1] - values[:k]
     gaps[1:] = np.minimum(gaps[1:], gaps[:-1])
     size = max(abs(values[0]), abs(values[k])) + largest(np.abs(problem.level), None)
-    return _Level(basis, nodal, EPS * count + _ROUNDING * size / gaps)
+    return _Level(basis, nodal, values[:k], EPS * count + _ROUNDING * size / gaps)
 
 
 def _as_functions(batch: Batch, fine: _Level, coarse: _Level, errors: Array) -> list[Functions]:

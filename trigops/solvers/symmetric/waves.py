@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -10,13 +11,15 @@ import numpy as np
 
 from trigops import limits
 from trigops.budget import afford
+from trigops.claims.functions import Functions, checked_eigenfunctions
+from trigops.coefficients.instance import Instance
+from trigops.errors import ConvergenceError
 from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio, positions
 from trigops.interpolation.piecewise import DeferredFunction, Piece, PiecewiseFunction
 from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Mesh
-from trigops.solvers.answers import Functions
 from trigops.solvers.eigen.modes import FUNCTION_SLACK
 from trigops.solvers.symmetric.phase import BASIS, Turns, across_break, rules, start_angle
 
@@ -25,16 +28,29 @@ _RADIANS = 150.0  # on a piece of that basis, which holds about 200 to rounding
 _RIVAL = 1.1  # the radians of another cutting, against which derivatives are judged
 
 
-def wave_function(turns: Turns, value: float, error: float, tol: float) -> Functions:
+def wave_function(instance: Instance, turns: Turns, value: float, error: float, tol: float) -> Functions:
     """The eigenvalue's error shifts the phase, and with it the function, by up to length·δs."""
     medium = turns.phase.medium
     s, m = math.sqrt(value - medium.centre), np.sqrt(medium.p * medium.w)
     shift = turns.length * (error / (2 * s) + EPS * s) + turns.phase.defect / s**2 + 1e3 * EPS
     height = math.sqrt(2 * medium.contrast * m.max() / m.min() / np.ptp(medium.edges))
-    function, rival = (DeferredFunction(partial(_sampled, turns, s, _RADIANS / share)) for share in (1, _RIVAL))
     mesh = Mesh((Piece(medium.edges[0].item(), medium.edges[-1].item(), BASIS.nodes.number),))
     shift *= medium.contrast
-    return Functions((function,), (), (shift * height,), bool(shift <= FUNCTION_SLACK * tol), mesh, (rival,))
+    mode = Functions((), (), (shift * height,), bool(shift <= FUNCTION_SLACK * tol), mesh)
+
+    def checked() -> PiecewiseFunction:
+        """Its error is stated before it is built, so a residual that belies that error can only be raised."""
+        function = _sampled(turns, s, _RADIANS)
+        trial = replace(mode, functions=(function,), converged=True, mesh=Mesh(function.pieces, breaks))
+        with np.errstate(all="ignore"):
+            (trial,) = checked_eigenfunctions(instance, [trial], np.array([value]), np.array([error]))
+        if not trial.converged:
+            raise ConvergenceError("this eigenfunction misses its equation between the nodes. Ask for it with near=.")
+        return function
+
+    breaks = frozenset(medium.edges[medium.firsts[1:]].tolist())
+    rival = DeferredFunction(partial(_sampled, turns, s, _RADIANS / _RIVAL))
+    return replace(mode, functions=(DeferredFunction(checked),), rivals=(rival,))
 
 
 @stored
