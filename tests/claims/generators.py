@@ -36,7 +36,10 @@ def _between(values, place):
 
 def _request(rng, values, ends=("SR",)):
     """For a spectrum that has these ends, and of which at least the 25 smallest are known."""
-    k, kind = int(rng.choice([1, 2, 3, 6])), rng.choice(["end", "end", "near", "within"] if ends else ["near", "within"])
+    k, kind = (
+        int(rng.choice([1, 2, 3, 6])),
+        rng.choice(["end", "end", "near", "within"] if ends else ["near", "within"]),
+    )
     chosen = values[np.argsort(abs(values))][rng.integers(min(10, len(values)))]
     if kind == "end":
         which = str(rng.choice(ends))
@@ -125,7 +128,9 @@ def zero_mode(seed):
         "pinned and free beam": ("EI*y''''", "y(0) = y''(0) = y''(L) = y'''(L) = 0"),
         "sliding beam": ("EI*y''''", "y'(0) = y'''(0) = y'(L) = y'''(L) = 0"),
     }[kind]
-    frequencies = np.repeat(stiffness**0.5 * (roots / length) ** (2 if "beam" in kind else 1), 2 if kind == "ring" else 1)
+    frequencies = np.repeat(
+        stiffness**0.5 * (roots / length) ** (2 if "beam" in kind else 1), 2 if kind == "ring" else 1
+    )
     name, values = [("w^2", frequencies), ("w", frequencies**2)][rng.integers(2)]
     text = f"{equation} = {name}*y; {conditions}; EI = {stiffness}; L = {length}; eigenvalue w; w > 0"
     zeros = np.zeros(1 + (kind == "free beam"))
@@ -139,7 +144,10 @@ def _random_condition(rng, names, order, lead, has_integrals):
     for _ in range(rng.choice([0, 1, 1, 2])):
         derivative = None if has_integrals and (lead[1] == 0 or rng.random() < 0.4) else rng.integers(max(1, lead[1]))
         if lead[1] or derivative is None:
-            size = _rounded(rng.choice([-1, 1]) * 10 ** rng.uniform(-1, 3.5 * (lead[1] - (-1 if derivative is None else derivative)) / (order / 2)))
+            size = _rounded(
+                rng.choice([-1, 1])
+                * 10 ** rng.uniform(-1, 3.5 * (lead[1] - (-1 if derivative is None else derivative)) / (order / 2))
+            )
             size = size * np.round(np.exp(1j * rng.uniform(-1, 1)), 2) if rng.random() < 0.15 else size
             terms[str(rng.choice([*names])), derivative, int(rng.integers(2)) * (derivative is not None)] = size
     return terms
@@ -161,11 +169,20 @@ def _characteristic(names, order, diffusivities, conditions, load, roots, signs)
             return -np.expm1(-rate) / rate
         return (rate if origin else -rate) ** derivative * np.exp(-rate * (point != origin))
 
-    matrix = [[sum(c * on_column(*term, column) for term, c in terms.items()) for column in columns] for terms in conditions]
+    matrix = [
+        [sum(c * on_column(*term, column) for term, c in terms.items()) for column in columns] for terms in conditions
+    ]
     if load:  # the first equation has load·integral(u), which drives a constant
         for row, terms in zip(matrix, conditions):
-            row.append(sum(c for (name, derivative, _), c in terms.items() if name == "u" and not derivative) + 0 * roots)
-        matrix.append([*(load * on_column("u", None, 0, column) for column in columns), load + roots**order * (-1) ** (order // 2 + 1)])
+            row.append(
+                sum(c for (name, derivative, _), c in terms.items() if name == "u" and not derivative) + 0 * roots
+            )
+        matrix.append(
+            [
+                *(load * on_column("u", None, 0, column) for column in columns),
+                load + roots**order * (-1) ** (order // 2 + 1),
+            ]
+        )
     return np.linalg.det(np.moveaxis(np.array(matrix), -1, 0))
 
 
@@ -177,7 +194,9 @@ def _roots_by_newton(names, order, diffusivities, conditions, load):
     for _ in range(NEWTON_STEPS):
         signs = [[np.where((turn * roots).real < 0, -1, 1) for turn in (1, 1j)[: order // 2]] for _ in names]
         h = 1e-7 * np.minimum(abs(roots), 1e3) + 1e-12 * abs(roots)
-        values = [_characteristic(names, order, diffusivities, conditions, load, roots + step, signs) for step in (0, h)]
+        values = [
+            _characteristic(names, order, diffusivities, conditions, load, roots + step, signs) for step in (0, h)
+        ]
         steps = values[0] * h / (values[1] - values[0])
         roots = roots - steps * np.minimum(1, 0.3 * abs(roots) / abs(steps))
     values = (-1) ** (order // 2) * roots[(abs(steps) < 1e-11 * abs(roots)) & (abs(roots) > 0.02)] ** order
@@ -197,7 +216,9 @@ def _with_conditions(rng, has_integrals):
         (name, int(derivative), point)
         for name in names
         for point in (0, 1)
-        for derivative in (rng.choice([0, 1, 1], 1) if order == 2 else [(0, 1), (0, 2), (2, 3), (1, 3)][rng.integers(4)])
+        for derivative in (
+            rng.choice([0, 1, 1], 1) if order == 2 else [(0, 1), (0, 2), (2, 3), (1, 3)][rng.integers(4)]
+        )
     ]
     load = _rounded(rng.choice([-1, 1]) * 10 ** rng.uniform(0, 6)) if has_integrals and rng.random() < 0.4 else 0
     conditions = [_random_condition(rng, names, order, lead, has_integrals) for lead in leads]
@@ -229,7 +250,9 @@ def _polynomial_modes(names, order, conditions, load):
     def measured(name, derivative, point, own, power):
         return (name == own) * (power.integ()(1) if derivative is None else power.deriv(derivative)(point))
 
-    rows = [[sum(c * measured(*term, *column) for term, c in terms.items()) for column in powers] for terms in conditions]
+    rows = [
+        [sum(c * measured(*term, *column) for term, c in terms.items()) for column in powers] for terms in conditions
+    ]
     if load:
         highest = [(-1) ** (order // 2) * measured("u", order, 0, *column) for column in powers]
         rows.append([top + load * measured("u", None, 0, *column) for top, column in zip(highest, powers)])

@@ -1,8 +1,8 @@
 """A radius beyond which an unbounded region holds no eigenvalue.
 
-An eigenfunction either oscillates somewhere, or is made of layers that decay away from special points. In the first case
-λ lies in the range of the symbol: the values for which the equations, frozen at some x, have a wave exp(ikx). That is
-what Gårding's inequality says of the numerical range. The second case is that of `far_determinant`.
+An eigenfunction either oscillates somewhere, or is made of layers that decay away from special points. In the first
+case λ lies in the range of the symbol: the values for which the equations, frozen at some x, have a wave exp(ikx). That
+is what Gårding's inequality says of the numerical range. The second case is that of `far_determinant`.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
 """The number of eigenvalues inside a contour, on a mesh that resolves the problem all along it.
 
-If the discrete resolvent is close to the true one on a contour, the two have spectral projectors of the same rank. So the
-mesh gets nodes for the waves and layers that the frozen equations have on the contour, and is refined until the responses
-to generic loads are resolved there. Then the zeros of the determinant are counted: by the winding number, or, for a small
-matrix polynomial, as its eigenvalues. Nothing is filtered, so a spurious eigenvalue can only spoil a claim.
+If the discrete resolvent is close to the true one on a contour, the two have spectral projectors of the same rank. So
+the mesh gets nodes for the waves and layers that the frozen equations have on the contour, and is refined until the
+responses to generic loads are resolved there. Then the zeros of the determinant are counted: by the winding number, or,
+for a small matrix polynomial, as its eigenvalues. Nothing is filtered, so a spurious eigenvalue can only spoil a claim.
 """
 
 from __future__ import annotations
@@ -207,7 +207,7 @@ def meets_continuum(plan: Plan, contour: Contour, turn: float) -> bool:
 
 
 def _test_points(plan: Plan, contour: Contour, focus: complex) -> Array:
-    """Points all round the contour, the nearest to the answer, and as many as its distance from a critical layer asks."""
+    """Points all round the contour, the nearest to the answer, and more where it comes close to a critical layer."""
     points = [
         *contour.sample(_TEST_POINTS),
         contour.nearest(focus),

@@ -1,9 +1,9 @@
 """The characteristic determinant at large λ, and how far out it may still vanish.
 
 There the solutions are exponentials, each of which decays away from an end, a breakpoint or the point of a condition.
-Put into the conditions, they give a small determinant that is algebraic in λ, up to exponentially small terms. Its zeros
-are the surface modes: y(0) = 1000*integral(y) gives 1 - 1000/κ. Along a ray, its logarithm is a straight line in log|λ|
-except beside a zero, where it has a sharp dip. Beyond the last dip on every ray there is no zero.
+Put into the conditions, they give a small determinant that is algebraic in λ, up to exponentially small terms. Its
+zeros are the surface modes: y(0) = 1000*integral(y) gives 1 - 1000/κ. Along a ray, its logarithm is a straight line in
+log|λ| except beside a zero, where it has a sharp dip. Beyond the last dip on every ray there is no zero.
 """
 
 from __future__ import annotations

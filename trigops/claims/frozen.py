@@ -1,7 +1,7 @@
 """The exponential solutions of an eigenproblem whose coefficients are frozen at one point.
 
-The equations are written as z' = F·z, where z holds each unknown and its derivatives below its order. An eigenvalue κ of
-F and its eigenvector give a solution exp(κx). Everything is done for an array of values of λ at once.
+The equations are written as z' = F·z, where z holds each unknown and its derivatives below its order. An eigenvalue κ
+of F and its eigenvector give a solution exp(κx). Everything is done for an array of values of λ at once.
 """
 
 from __future__ import annotations

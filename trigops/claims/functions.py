@@ -53,8 +53,12 @@ class Functions:
 def checked_solution(plan: Plan, answer: Functions) -> Functions:
     """Hold the solution of a boundary-value problem against that problem."""
     check_conditions_without_rows(plan, answer.functions)
-    (excess,) = excess_residual(plan.instance, _side_by_side([answer]), singular_ends(plan))
-    return _judged(answer, excess)
+    columns = [
+        PiecewiseFunction(function.pieces, function.bases, tuple([part[:, None] for part in function.coefficients]))
+        for function in answer.functions
+    ]
+    trial = Trial(answer.mesh, columns, np.array(answer.constants)[:, None], np.array(answer.errors)[:, None])
+    return judged([answer], plan.instance, trial, singular_ends(plan))[0]
 
 
 def checked_eigenfunctions(
@@ -64,7 +68,14 @@ def checked_eigenfunctions(
     if not modes:
         return []
     trial = _side_by_side(modes)._replace(eigenvalues=values, eigenvalue_errors=errors)
-    return [*map(_judged, modes, excess_residual(instance, trial, skipped_ends).tolist())]
+    return judged(modes, instance, trial, skipped_ends)
+
+
+def judged(
+    answers: Sequence[Functions], instance: Instance, trial: Trial, skipped_ends: Sequence[float] = ()
+) -> list[Functions]:
+    """The answers that stand side by side in the trial. One whose residual belies its error has not converged."""
+    return [*map(_with_excess, answers, excess_residual(instance, trial, skipped_ends).tolist())]
 
 
 def singular_ends(plan: Plan) -> list[float]:
@@ -79,13 +90,10 @@ def _side_by_side(answers: Sequence[Functions]) -> Trial:
         functions.append(PiecewiseFunction(parts[0].pieces, parts[0].bases, coefficients))
     constants = np.array([answer.constants for answer in answers]).T
     errors = np.array([answer.errors for answer in answers]).T
-    mesh = answers[0].mesh
-    if mesh.pieces != functions[0].pieces:
-        mesh = mesh._replace(pieces=functions[0].pieces)
-    return Trial(mesh, functions, constants, errors)
+    return Trial(answers[0].mesh, functions, constants, errors)
 
 
-def _judged(answer: Functions, excess: float) -> Functions:
+def _with_excess(answer: Functions, excess: float) -> Functions:
     if excess <= RESIDUAL_SLACK:
         return answer
     errors = tuple(error * excess for error in answer.errors)

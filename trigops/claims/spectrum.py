@@ -1,7 +1,7 @@
 """Whether a list of eigenvalues is complete, and their places in the whole spectrum.
 
-A request is for the lowest in some direction, the nearest to a point, or all in a region. With its answer, each marks out
-a part of the plane. The list is complete if that part holds no other eigenvalue, which takes one of these:
+A request is for the lowest in some direction, the nearest to a point, or all in a region. With its answer, each marks
+out a part of the plane. The list is complete if that part holds no other eigenvalue, which takes one of these:
 
 - a theorem that the spectrum is empty;
 - the min-max principle or the phase, from the symmetric route;
@@ -36,6 +36,7 @@ from trigops.wanted import Wanted
 
 _MARGIN = 0.15  # of the size of the answer, shared among its values: how far outside the region the contour runs
 _MARGIN_SHARES = (1, 0.4, 2.5, 0.15, 0.03, 6, 3e-3, 3e-4)  # tried in turn, to keep clear of eigenvalues and continua
+_CLOSER = (1, 0.02)  # of that margin, for a first count and a second
 _TIED = 10  # margins: a value so little outside the region is counted with it
 _SEPARATE = 1e3  # errors apart from its neighbours, an eigenfunction is not mixed with theirs
 
@@ -181,8 +182,8 @@ def _by_sturm(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, ch
         if total is not None:
             at_top = total - len(values)
             evidence = (
-                f"the solution at the edge of the continuum has {counted(int(total), 'zero')}, which is the number of bound "
-                "states (Sturm's theorem)"
+                f"the solution at the edge of the continuum has {counted(int(total), 'zero')}, which is the number "
+                "of bound states (Sturm's theorem)"
                 if total < math.inf
                 else "the solutions at the edge of the continuum oscillate without end, so the bound states do not end"
             )
@@ -227,10 +228,13 @@ def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, 
             f"; and none lies beyond it, more than {radius:.3g} from {_shown(focus)}, since there the frozen equations "
             "have no waves and the determinant of their decaying solutions has no zero"
         )
-    contour = _clear_contour(plan, accepted, region, disc, gap, scale, len(chosen))
-    inside = int(np.sum(contour.holds(accepted.values + 0j)))
-    lowered = resolved_on(plan, survey, accepted.mesh, contour, focus, scale)
-    count = zeros_inside(lowered, contour, focus, scale, inside)
+    margin = _usual_margin(accepted, region, disc, gap, scale, len(chosen))
+    for share in _CLOSER:  # a surplus may lie in the margin, and not in the region
+        contour = _clear_contour(plan, accepted, region, disc, gap, scale, share * margin)
+        inside = int(np.sum(contour.holds(accepted.values + 0j)))
+        lowered = resolved_on(plan, survey, accepted.mesh, contour, focus, scale)
+        if (count := zeros_inside(lowered, contour, focus, scale, inside)) <= inside:
+            break
     evidence = (
         f"the determinant has {counted(count, 'zero')} in {_described(contour, disc)}, on a mesh that resolves the "
         "problem all round that region"
@@ -269,6 +273,20 @@ def _sides(region: Rectangle) -> list[tuple[float, float]]:
     return [(region.low.real, region.high.real), (region.low.imag, region.high.imag)]
 
 
+def _usual_margin(
+    accepted: Accepted, region: Rectangle, disc: tuple[complex, float] | None, gap: Gap, scale: float, count: int
+) -> float:
+    """At most halfway to the next eigenvalue outside the region, or to the continuum. Less, if no next one is known."""
+    points = np.append(accepted.values, [edge for edge in gap if math.isfinite(edge)]) + 0j
+    outside = np.abs(points - region.nearest(points))
+    if disc:
+        outside = np.maximum(outside, np.abs(points - disc[0]) - disc[1])
+    of_values, of_edges = np.split(outside, [len(accepted.values)])
+    to_next = of_values[of_values > _TIED * accepted.margins].min(initial=math.inf)
+    shares = math.sqrt(count + 1) if to_next < math.inf else count + 4
+    return float(min(_MARGIN * scale / shares, to_next / 2, of_edges[of_edges > 0].min(initial=math.inf) / 2))
+
+
 def _clear_contour(
     plan: Plan,
     accepted: Accepted,
@@ -276,21 +294,10 @@ def _clear_contour(
     disc: tuple[complex, float] | None,
     gap: Gap,
     scale: float,
-    count: int,
+    usual: float,
 ) -> Contour:
     """The first, of several just outside the region, that keeps away from the accepted values and the continuum."""
-    values = accepted.values + 0j
-    outside = np.abs(values - region.nearest(values))
-    if disc:
-        outside = np.maximum(outside, np.abs(values - disc[0]) - disc[1])
-    to_next = outside[outside > _TIED * accepted.margins].min(initial=math.inf)
-    usual = (
-        min(_MARGIN * scale / math.sqrt(count + 1), to_next / 2)
-        if to_next < math.inf
-        else _MARGIN * scale / (count + 4)
-    )
-    for share in _MARGIN_SHARES:
-        margin = share * usual
+    for margin in (share * usual for share in _MARGIN_SHARES):
         wider = region.widened(margin)
         contour = Contour.round_disc(*disc, margin, wider) if disc else Contour(wider.corners)
         distances = contour.distances(accepted.values + 0j)

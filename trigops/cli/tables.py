@@ -35,7 +35,7 @@ def result_text(record: Record) -> str:
         x = [f"{point:.10g}" for point in record["x"]]
         parts.append(_table([record["variable"], *columns], [*zip(x, *columns.values())]))
     parts += [f"{name} = {value}" for name, value in _constants(record).items()]
-    warning = "" if record["status"] == "ok" else " (INACCURATE: the tolerance was not reached)"
+    warning = "" if record["status"] == "ok" else " (INACCURATE: not converged)"
     notes = [f"Note: {note}" for note in record["notes"]]
     body = ["\n\n".join(parts)] if parts else []
     return "\n".join([f"{record['source']}: {title}{warning}", *body, *notes])

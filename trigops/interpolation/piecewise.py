@@ -12,13 +12,14 @@ import numpy as np
 
 from trigops.interpolation.basis import AnyBasis, Basis, envelope_sizes, gauss_weights, grid_of, stretch, table
 from trigops.interpolation.monomials import Monomials
-from trigops.interpolation.nodes import Array, positions
+from trigops.interpolation.nodes import Array, Points, positions
 
 _MATRIX_ENTRIES = 2**20  # points are evaluated in batches, to keep the barycentric matrix this small
 _SHARED_ENTRIES = 2**16  # up to this size the last few are kept, since eigenfunctions are drawn at the same points
 _NOISE = 100  # errors: a value on a tail that is smaller may be zero
 _BESIDE_INFINITY = 1e-3  # in t: about 2,000 scales out
 _FASTER = 2.1  # 1/x doubles at half the distance; an integrable tail gains more
+_PLAIN = Basis(Points("arc"))[1:]  # all but the nodes, of a basis without factors or further columns
 _UNSEEN = 5e-3  # the share of a function's variation that a picture may leave out at each infinite end
 
 
@@ -161,7 +162,7 @@ class PiecewiseFunction:
 
 
 def _is_nodal(basis: AnyBasis) -> bool:
-    return basis == Basis(basis.nodes)
+    return basis[1:] == _PLAIN
 
 
 @lru_cache(maxsize=4)

@@ -54,13 +54,15 @@ def junction_rows(space: Space, state: Array | None, plain: bool = False) -> Row
 
 def _jets_at_joins(frame: Frame, state: Array | None, order: int) -> Array:
     """[join, side, unknown, derivative]"""
-    at_ends = np.zeros(
-        (len(frame.mesh.pieces), 2, len(frame.unknowns), order + 1), float if state is None else state.dtype
-    )
-    for group in frame.groups if state is not None else ():
+    shape = 2, len(frame.unknowns), order + 1
+    if state is None:
+        return np.zeros((frame.joins, *shape))
+    at_ends = np.zeros((len(frame.mesh.pieces) + 1, *shape), state.dtype)
+    for group in frame.groups:
         for unknown in frame.unknowns:
-            at_ends[group.members, :, unknown] = group.jets(state, unknown, ENDS, order).transpose(1, 2, 0)  # type: ignore[arg-type]
-    return np.stack([at_ends[:, 1], np.roll(at_ends[:, 0], -1, axis=0)], axis=1)[: frame.joins]
+            at_ends[group.members, :, unknown] = group.jets(state, unknown, ENDS, order).transpose(1, 2, 0)
+    at_ends[-1] = at_ends[0]  # the last join of a period leads back to the first piece
+    return np.stack([at_ends[: frame.joins, 1], at_ends[1 : frame.joins + 1, 0]], axis=1)
 
 
 def join_blocks(frame: Frame, rows: Rows) -> Iterator[Block]:
@@ -70,15 +72,20 @@ def join_blocks(frame: Frame, rows: Rows) -> Iterator[Block]:
     order = rows.factors.shape[-1] - 1
     for group in frame.groups:
         for side in (0, 1):  # a piece is left of the join with its own number, and right of the one before
-            joins = (np.array(group.members) - side) % len(frame.mesh.pieces)
-            used = joins < frame.joins
-            first_rows = frame.first_join + rows.residual.shape[1] * joins[used]
-            by_x = (group.scales[used] * group.direction)[:, :, None] ** -np.arange(order + 1.0)
-            for unknown in frame.unknowns if used.any() else ():
+            joins = [(member - side) % len(frame.mesh.pieces) for member in group.members]
+            used = [place for place, join in enumerate(joins) if join < frame.joins]
+            if not used:
+                continue
+            first_rows = [frame.first_join + rows.residual.shape[1] * joins[place] for place in used]
+            # [power, join, row, unknown, derivative], for derivatives by ξ
+            factors = rows.factors[:, [joins[place] for place in used]][:, :, :, side]
+            factors = factors * group.by_x[: order + 1, used].transpose(1, 2, 0)[:, None]
+            for unknown in frame.unknowns:
                 at_edge = table(group.bases[unknown], ENDS, order)[:, 1 - side]
-                for power, factors in enumerate(rows.factors[:, joins[used], :, side, unknown].transpose(1, 0, 2, 3)):
-                    if factors.any():
-                        yield Block(power, first_rows, np.array(group.columns[unknown])[used], factors * by_x @ at_edge)
+                columns = [group.columns[unknown][place] for place in used]
+                for power, part in enumerate(factors[:, :, :, unknown]):
+                    if np.count_nonzero(part):
+                        yield Block(power, first_rows, columns, part @ at_edge)
 
 
 def check_jumps(instance: Instance, breaks: set[float]) -> None:

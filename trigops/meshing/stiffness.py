@@ -81,7 +81,7 @@ def foresee(plan: Plan, survey: Survey) -> Demands:
     if instance.compiled.kind == "nonlinear":
         return demands
     exponents = local_exponents(instance, x)
-    demands.waves = np.abs(exponents.imag).max(axis=0)
+    demands.waves = np.maximum.reduce(np.abs(exponents.imag))
     if instance.places and instance.is_initial_value_problem:
         demands.growth = np.maximum(0, (exponents.real * np.sign(x - instance.places[0])).max(axis=0))
     if np.abs(exponents.real).max() * (high - low) > _MILD:

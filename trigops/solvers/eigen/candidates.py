@@ -125,7 +125,7 @@ def _well_shifted(system: System, outlook: Outlook, previous: Modes | None) -> t
 def _followed(
     space: Space, matrices: list[Matrix], load: Array | None, outlook: Outlook, previous: Modes | None
 ) -> tuple[Pencil, Array] | None:
-    """A few modes that the coarser mesh has resolved need no whole spectrum: an iteration beside them finds them again."""
+    """A few modes that a coarser mesh has resolved need no whole spectrum: an iteration beside them finds them."""
     is_large = matrices[0].shape[0] * (len(matrices) - 1) > _FOLLOWED_FROM
     if not (is_large and previous and outlook.ascending and previous.count == outlook.wanted.count <= _FEW):
         return None
@@ -257,7 +257,7 @@ def _off_the_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous:
     continuum, values, enough = outlook.continuum, pencil.values[order], outlook.wanted.count + SPARE
     clearance, distances = continuum.clearance(values, space.mesh.turn), np.abs(values - pencil.shift)
     is_possible = clearance > _ON_CONTINUUM * distances
-    is_sure = np.zeros(len(order), bool)
+    is_sure, is_below = np.zeros((2, len(order)), bool)
     if math.isfinite(continuum.edge) and not space.mesh.turn:
         is_below = continuum.side * values.real < continuum.edge - LEAST_BINDING * outlook.depth
         binding = np.abs(values - continuum.side * continuum.edge)
@@ -278,9 +278,8 @@ def _off_the_continuum(space: Space, pencil: Pencil, outlook: Outlook, previous:
         moves = moves / np.minimum(clearance[doubtful], spacing / _COPIES)
         moves = moves / _COARSE_LAYERS if outlook.has_clusters and outlook.ascending else moves
         doubtful, moves = doubtful[moves < _PERSISTS], moves[moves < _PERSISTS]
-        limits = np.where(
-            (moves < _PERSISTS / 10) & outlook.has_clusters, UNRESOLVED, RESOLVED
-        )  # rougher, in a critical layer
+        may_be_rough = (moves < _PERSISTS / 10) & (is_below[doubtful] | outlook.has_clusters)
+        limits = np.where(may_be_rough, UNRESOLVED, RESOLVED)
     for first in range(0, len(doubtful), enough):  # each function may cost a factorisation
         batch = doubtful[first : first + enough]
         if np.sum(is_sure[: batch[0]]) >= enough:

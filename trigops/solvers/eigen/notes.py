@@ -34,7 +34,7 @@ def on_the_list(setting: Setting, chosen: Found, count: Count) -> list[str]:
         if number < request.count and not request.takes_all:
             remarks.append(_no_more(setting, number))
     elif count.is_refuted:
-        remarks.append(f"Some eigenvalues are missing, and could not be found: {census.evidence}.")
+        remarks.append(f"A count shows more eigenvalues than could be found: {census.evidence}.")
     elif number < request.count:
         so_few = f"Only {counted(number, 'eigenvalue')} found" if number else "No eigenvalue found"
         remarks.append(f"{so_few}, and there may be more: {census.evidence}.")

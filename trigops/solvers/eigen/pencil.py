@@ -2,8 +2,8 @@
 
 With P(σ + 1/μ) = Σ Sₚ/μᵖ, the μ are the eigenvalues of the companion matrix whose first row is -Sₚ·S₀⁻¹. That makes the
 wanted eigenvalues the largest, so that the huge entries of a high derivative do not swamp them, as they do in QZ. Rows
-that do not hold λ drop out, and their infinite eigenvalues with them. The others are divided by the size of their terms in
-λ, so that the companion's vectors are values of the eigenfunction, whatever factor the equation was typed with.
+that do not hold λ drop out, and their infinite eigenvalues with them. The others are divided by the size of their terms
+in λ, so that the companion's vectors are values of the eigenfunction, whatever factor the equation was typed with.
 """
 
 from __future__ import annotations
@@ -50,8 +50,8 @@ class Polished(NamedTuple):
 class Pencil:
     """`values` holds all finite eigenvalues if `is_whole`, and else those near the shift that an iteration has found.
 
-    The iteration aims at the `wanted` nearest, and some more. Beside a cluster it may give fewer. With `prefer_dense` all
-    are found wherever that is affordable. Given a `load`, rows are scaled by the response to it, as pieces of very
+    The iteration aims at the `wanted` nearest, and some more. Beside a cluster it may give fewer. With `prefer_dense`
+    all are found wherever that is affordable. Given a `load`, rows are scaled by the response to it, as pieces of very
     unequal width need.
     """
 

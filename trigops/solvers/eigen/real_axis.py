@@ -1,8 +1,8 @@
 """The eigenfunction of a known eigenvalue, where that was found with the drift removed or with turned tails.
 
-It is a null vector of P(λ) for the problem as it was typed, on the real axis, refined like any solution. A tail on which
-it grows or oscillates has that divided out. Such a tail can hold an incoming wave too, so that P(λ) has other null
-vectors. The right one is that which agrees with the turned solution between the bends, where x is real for both.
+It is a null vector of P(λ) for the problem as it was typed, on the real axis, refined like any solution. A tail on
+which it grows or oscillates has that divided out. Such a tail can hold an incoming wave too, so that P(λ) has other
+null vectors. The right one is that which agrees with the turned solution between the bends, where x is real for both.
 """
 
 from __future__ import annotations

@@ -50,7 +50,7 @@ def search(plan: Plan, mesh: Mesh, outlook: Outlook, tol: float, solver: Solver 
         goal, cap = max(tol, measures.attainable(first.space)), cap_for(len(first.frame.unknowns))
         if not (math.isnan(continuum.edge) or mesh.turn):
             return refine_until(first, solve_on, _judge, goal, most, cap=cap)
-        # Beside a continuum the candidates may be its own points, which no mesh resolves. So they must prove themselves.
+        # Beside a continuum the candidates may be its own points, which no mesh resolves. So they are put on trial.
         on_trial = min(most, max(_ON_TRIAL * nodes, limits.DENSE_MATRIX_SIZE // 4 * nodes // columns))
         verdict = refine_until(first, solve_on, _judge, goal, on_trial, cap=cap)
         if goal < verdict.error < _PROVEN and verdict.rounding < goal and not verdict.stopped:

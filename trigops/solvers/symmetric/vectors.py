@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.claims.functions import Functions, checked_eigenfunctions
+from trigops.claims.functions import Functions, judged
+from trigops.claims.residuals import Trial
 from trigops.coefficients.instance import Instance
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
@@ -50,9 +51,11 @@ def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functio
         errors = largest(np.abs(table(coarse.basis, fine.basis.nodes, 0)[0].dot(coarse.nodal) - fine.nodal))
         errors += fine.mixing * heights
         if everywhere(errors <= FUNCTION_SLACK * tol * heights):
-            functions = _as_functions(batch, fine, coarse, errors)
-            instance = Instance(batch.form.compiled, {}, [*batch.known])
-            return checked_eigenfunctions(instance, functions, fine.values, np.abs(fine.values - coarse.values))
+            modes = _as_functions(batch, fine, coarse, errors)
+            together = PiecewiseFunction(modes[0].mesh.pieces, (fine.basis,), (fine.nodal,))
+            changes = np.abs(fine.values - coarse.values)
+            trial = Trial(modes[0].mesh, [together], np.zeros((0, k)), errors[None], fine.values, changes)
+            return judged(modes, Instance(batch.form.compiled, {}, [*batch.known]), trial)
         coarse = fine
     return None
 
