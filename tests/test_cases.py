@@ -12,11 +12,16 @@ FILES = sorted((Path(__file__).parent / "cases").glob("*.json"))
 CASES = [case for file in FILES for case in json.loads(file.read_text(encoding="utf-8"))]
 REFUSED = ("complex-airy-line", "absorbing-end-no-modes", "pryce-59-embedded")  # two are empty; one is in the continuum
 SENSITIVE = "qnm-schwarzschild-compact"
+BEYOND_FLOATS = "reflectionless-needle"  # rounding in x, across a well 1e-7 wide, moves its second eigenvalue
 SLACK = 10  # how far a true error may exceed its estimate
 
 
 def having(*keys):
-    chosen = [case for case in CASES if any(key in case for key in keys) and case["name"] not in (*REFUSED, SENSITIVE)]
+    chosen = [
+        case
+        for case in CASES
+        if any(key in case for key in keys) and case["name"] not in (*REFUSED, SENSITIVE, BEYOND_FLOATS)
+    ]
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case["name"])
 
 
@@ -42,6 +47,7 @@ def assert_right(case, result, errors, estimates):
 def test_eigenvalues(case):
     spectrum = solve(case)
     assert len(spectrum) == case.get("count", len(spectrum))
+    assert spectrum.complete or not case.get("complete")
     indices = np.array([*map(int, case["eigenvalues"])], int)
     exact = np.array([*map(number, case["eigenvalues"].values())])
     scales = np.maximum(1, abs(exact))
@@ -80,6 +86,13 @@ def test_a_sensitive_spectrum_says_so():
     with pytest.warns(trigops.AccuracyWarning, match="sensitivity"):
         spectrum = solve(case)
     assert np.all(abs(spectrum.eigenvalues - [*map(number, case["eigenvalues"].values())]) < SLACK * spectrum.errors)
+
+
+def test_an_eigenvalue_that_is_lost_to_rounding_is_said_to_be_missing():
+    with pytest.warns(trigops.AccuracyWarning, match="left out"):
+        spectrum = solve(next(case for case in CASES if case["name"] == BEYOND_FLOATS))
+    assert spectrum.eigenvalues == pytest.approx([-1e14])
+    assert not spectrum.complete
 
 
 @having("refusal")

@@ -12,13 +12,20 @@ import trigops
     [
         ("36*exp(-2*x - 4*i/5) - 72*exp(-x - 2*i/5)", 6, 5, 5),
         ("exp(2*x) - (5 + i)*exp(x)", (5 + 1j) / 2, 4, 2),
-        ("81*exp(-2*x - i)/4 - 81*exp(-x - i/2)/2", 4.5, 8, 4),
     ],
 )
 def test_a_complex_morse_well_has_its_states_and_no_others(potential, depth, asked, held):
     spectrum = trigops.solve(f"-y'' + ({potential})*y = lam*y; y(-inf) = 0; y(inf) = 0", k=asked, timeout=120)
     assert spectrum.converged
     np.testing.assert_allclose(spectrum.eigenvalues, -((depth - 0.5 - np.arange(held)) ** 2), rtol=1e-9)
+
+
+def test_a_wall_that_turns_through_the_plane_gives_no_spikes_and_no_bound():
+    with pytest.warns(trigops.AccuracyWarning, match="Only 4 eigenvalues found, and there may be more"):
+        spectrum = trigops.solve(
+            "-y'' + (81*exp(-2*x - i)/4 - 81*exp(-x - i/2)/2)*y = lam*y; y(-inf) = y(inf) = 0", k=8
+        )
+    np.testing.assert_allclose(spectrum.eigenvalues, [-16, -9, -4, -1], rtol=1e-9)
 
 
 def test_resonances_between_a_wall_and_a_barrier_agree_with_shooting():

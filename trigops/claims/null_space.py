@@ -17,6 +17,7 @@ from trigops.meshing.cuts import enriched
 
 RESOLVED_NULL = 1e-5  # trailing coefficients at which a null vector is a function, and no spike of the mesh
 _UNRELATED = np.array([0.731 + 0.382j, -1.377 + 0.159j, 0.213 - 2.119j])  # times the scale of the spectrum
+_ROUNDED = 1e-13  # of the terms of a row: the residual that rounding leaves of a null vector
 _MESHES = 4  # each finer than the last, on which a null function is sought
 
 
@@ -40,4 +41,5 @@ def is_singular_for_every_value(space: Space, scale: float) -> bool:
 def _has_null_function(space: Space, matrix: Array, value: complex) -> bool:
     factors = Factors(matrix)
     vector = factors.solve(random_signs(matrix.shape[0], 1) / factors.row_scales)
-    return bool(are_null_functions(space.plan, space.frame, vector / np.abs(vector).max(), value)[0])
+    size = np.abs(vector).max()  # its reciprocal is the residual in the scaled rows
+    return bool(size * _ROUNDED > 1 and are_null_functions(space.plan, space.frame, vector / size, value)[0])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.claims.null_space import RESOLVED_NULL
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
@@ -20,7 +21,6 @@ from trigops.meshing.refinement import Verdict, slowness
 
 UNEVEN_ROUNDS, UNSTABLE_ROUNDS = 2, 4  # of rescaling: for pieces of very unequal width, and where that was not enough
 _SINGULAR = 2e-3  # if rounding moves the response to a load by this share, floats cannot tell it from singular
-_RESOLVED_NULL = 1e-5  # the roughness at which a free function is taken to be real
 _SETTLED = 0.2  # the response of an operator that is not singular changes less than this between two resolutions
 _ZERO = 30  # an unknown within this many roundings of zero is zero, and has no relative error
 _UNSTABLE = 300  # an elimination whose residual does this many times the harm of rounding is repeated, scaled anew
@@ -145,7 +145,7 @@ def examine(system: System, factors: Factors, vectors: Array, sides: Array, left
     level = Solved(system, factors, vectors[:, 0], sizes, rounding, response, roughness, floor=8 * EPS)
     level.is_stable = solution_is_stable and response_is_stable
     if factors.has_zero_pivot or response_disturbed > _SINGULAR * response.size:
-        level.is_singular, level.roughness, level.floor = True, response.roughness, _RESOLVED_NULL
+        level.is_singular, level.roughness, level.floor = True, response.roughness, RESOLVED_NULL
     return level
 
 

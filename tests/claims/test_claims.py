@@ -1,0 +1,144 @@
+"""What `solve` claims, against closed forms and published values; and a slice of `python -m benchmarks.claims`."""
+
+import warnings
+
+import mpmath
+import numpy as np
+import pytest
+
+import trigops
+from tests.claims.generators import hard_to_count
+from tests.claims.heuristics import STAND_INS, without
+from tests.judging import Known, judged
+
+FREE_BEAM = "y'''' = w^2*y; eigenvalue w; y''(0) = y'''(0) = y''(1) = y'''(1) = 0"
+BEAM_FREQUENCIES = [22.37328544806132, 61.67282286792024]
+BARRIER = "-y'' + 5*sech(x)^2*y = lam^2*y; y(-inf) outgoing; y(inf) outgoing"
+FIRST_WAVE = mpmath.findroot(lambda k: k * mpmath.sin(k / 2) - 300 * mpmath.cos(k / 2), 3.1)
+# The lowest of each is one that a plain search does not see.
+ELUSIVE = [
+    Known("elusive", text, {"k": k, "tol": 1e-8}, np.array(values, float))
+    for text, k, values in [
+        ("-y'' = lam*y; y'(0) = 300*y(1); y'(1) = -300*y(0)", 1, [-9e4, FIRST_WAVE**2]),
+        ("-y'' - 0.0101*sech(x)^2*y = lam*y; x in [-inf, inf]", 2, [-1e-4]),
+        ("y'''' = lam^2*y; y(0) = y(pi) = y''(0) = y''(pi) = 0; lam > 0", 2, np.arange(1, 30) ** 2),
+    ]
+]
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_a_random_spectrum_that_is_hard_to_count_is_right_and_complete(seed):
+    result = judged(hard_to_count(seed))
+    assert (result.outcome, result.complete) == ("solved", True), result.detail
+
+
+@pytest.mark.parametrize("heuristic", STAND_INS)
+def test_no_claim_rests_on_a_heuristic(heuristic):
+    with without(heuristic):
+        results = [judged(known) for known in ELUSIVE]
+    assert not [result.detail for result in results if result.outcome in ("misled", "crashed")]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (f"{FREE_BEAM}; w > 0", {"k": 2}),
+        (f"{FREE_BEAM}; w > 0", {"k": 2, "which": "SR"}),
+        (f"{FREE_BEAM}; 0 < w < 100", {}),
+        (FREE_BEAM, {"within": (1, 100)}),
+        (FREE_BEAM, {"within": (1 - 5j, 100 + 5j)}),
+        (FREE_BEAM, {"near": 41, "k": 2}),
+    ],
+)
+def test_every_way_to_ask_gives_the_same_answer(text, options):
+    spectrum = trigops.solve(text, **options)
+    assert spectrum.eigenvalues == pytest.approx(BEAM_FREQUENCIES, rel=1e-10)
+    assert spectrum.complete
+
+
+@pytest.mark.parametrize("depth", [0.1, 1e-4])
+def test_a_weak_well_in_the_plane_is_not_called_empty(depth):
+    with pytest.warns(trigops.AccuracyWarning, match="A count shows more eigenvalues than could be found"):
+        spectrum = trigops.solve(f"-y'' - y'/r - {depth}*exp(-r^2)*y = lam*y; y(0) bounded; y(inf) = 0", k=1)
+    assert not (len(spectrum) or spectrum.converged or spectrum.complete)
+
+
+@pytest.mark.parametrize("potential", ["y'/r - 0.1*exp(-r^2)*y", "2*y'/r + 0.1*exp(-r^2)*y"])
+def test_a_weak_bump_in_the_plane_and_a_weak_well_in_space_bind_nothing(potential):
+    spectrum = trigops.solve(f"-y'' - ({potential}) = lam*y; y(0) bounded; y(inf) = 0", k=1)
+    assert (len(spectrum), spectrum.converged, spectrum.complete) == (0, True, True)
+
+
+def test_a_short_list_without_a_count_is_not_converged_and_a_full_one_has_no_note():
+    with pytest.warns(trigops.AccuracyWarning, match="Only 2 eigenvalues found, and there may be more"):
+        assert not trigops.solve(BARRIER.replace("5*", ""), k=5, near=1, tol=1e-4).converged
+    spectrum = trigops.solve("-y'' + i*x^3*y = lam*y; x in [-inf, inf]", k=1)
+    assert spectrum.eigenvalues == pytest.approx([1.156267071988113])  # Bender and Boettcher
+    assert (spectrum.converged, spectrum.complete, spectrum.notes) == (True, False, ())
+
+
+def test_the_function_of_a_resonance():
+    (y,) = trigops.solve(BARRIER, near=2, k=1).eigenfunctions
+    exact = [complex(mpmath.cosh(x) ** (1j * (4.75**0.5 - 0.5j))) for x in (1, 4, -9)]
+    assert y.converged
+    assert y([1, 4, -9]) / y(0) == pytest.approx(exact, rel=1e-8)
+
+
+def test_using_an_eigenfunction_that_missed_its_tolerance_warns():
+    spectrum = trigops.solve("-y'' = lam*y; y(0) = y(1) = 0", N=11, k=6, tol=0.5)
+    exact = trigops.solve("-y'' = lam*y; y(0) = y(1) = 0", k=1).eigenfunctions[0]
+    with pytest.warns(trigops.AccuracyWarning):
+        rough = trigops.solve("-y'' = lam*y; y(0) = y(1) = 0", N=7).eigenfunctions[-1]
+    uses = [
+        lambda y: y(0.3),
+        lambda y: y.diff()(0.3),
+        lambda y: y.max(),
+        lambda y: (2 * y).integral(),
+        lambda y: y.roots(),
+    ]
+    for use in uses:
+        with pytest.warns(trigops.AccuracyWarning, match="this eigenfunction missed its tolerance"):
+            use(rough)
+    with warnings.catch_warnings(action="error"):
+        assert "NOT converged" in repr(rough)
+        assert exact(0.5) == pytest.approx(spectrum.eigenfunctions[0](0.5))
+
+
+def test_explain_states_the_evidence():
+    text = str(trigops.parse(f"{FREE_BEAM}; w > 0").explain(k=1))
+    assert "The list is complete: the determinant has 5 zeros in the rectangle from" in " ".join(text.split())
+    assert "none lies beyond" in " ".join(text.split())
+    assert "min-max" in str(trigops.parse("-y'' = lam*y; y(0) = y(1) = 0").explain())
+
+
+@pytest.fixture(scope="module")
+def blasius():
+    return trigops.solve("f''' + f*f''/2 = 0; f(0) = f'(0) = 0; f'(inf) = 1")
+
+
+@pytest.mark.parametrize(
+    "options", [{"within": (0.1 - 0.05j, 0.8 + 0.1j)}, {"near": 0.4, "k": 1}, {"which": "LI", "k": 1}]
+)
+def test_the_unstable_mode_of_a_computed_boundary_layer(blasius, options):
+    text = """(U(y) - c)*(v'' - a^2*v) - U''(y)*v = (v'''' - 2*a^2*v'' + a^4*v)/(i*a*R); R = 320; a = 0.17
+              eigenvalue c; v(0) = v'(0) = v(inf) = v'(inf) = 0"""
+    spectrum = trigops.solve(text, {"U": blasius.diff()}, **options)
+    assert spectrum.eigenvalues == pytest.approx([0.390788 + 0.001301j], abs=1e-6)
+    assert spectrum.complete
+
+
+def test_a_computed_front_has_its_zero_mode_and_its_continuum():
+    front = trigops.solve(
+        "u'' + c*u' + u*(1 - u)*(u - 0.3) = 0; unknown c; u(-inf) = 1; u(inf) = 0; u(0) = 1/2; guess u = 1/(1 + exp(x))"
+    )
+    text = "v'' + c*v' + (2.6*u(x) - 3*u(x)^2 - 0.3)*v = lam*v; v(-inf) = v(inf) = 0"
+    spectrum = trigops.solve(text, {"u": front, "c": front.constants["c"]}, which="LR", k=3)
+    assert spectrum.eigenvalues == pytest.approx([0, -1.5 * 0.3 * 0.7], abs=1e-9)
+    assert spectrum.complete
+    assert "continuum runs from -0.32 down" in spectrum.notes[0]
+
+
+def test_a_jump_under_a_derivative_of_an_algebraic_unknown():
+    """The flux q is continuous, though no typed derivative holds the jump: q = k·u' has the order 0."""
+    u = trigops.solve("q = piecewise(1, x < 0.5, 3)*u'; q' = 0; u(0) = 0; u(1) = 1")["u"]
+    assert u(0.5) == pytest.approx(0.75)
