@@ -28,6 +28,7 @@ class Known:
     function: Callable | None = None
     x: np.ndarray | None = None
     names: tuple[str, ...] = ("y",)
+    noise: float = NOISE
     bounds: tuple[float, float] = (-np.inf, np.inf)  # of a range on the eigenvalue in the text
 
 
@@ -43,7 +44,7 @@ class Judged:
     faults: list[str] = field(default_factory=list)
 
     def weigh(self, what, error, estimate, scale, tol, converged):
-        error = max(0.0, np.nan_to_num(error, nan=np.inf) - NOISE * scale)
+        error = max(0.0, np.nan_to_num(error, nan=np.inf) - self.known.noise * scale)
         self.excess = max(self.excess, error / (tol * scale) if converged else 0)
         self.shortfall = max(self.shortfall, error / estimate if error else 0)
         if error > SLACK * min(estimate, tol * scale if converged else np.inf):

@@ -11,6 +11,7 @@ from scipy import linalg
 from tests.judging import Known
 from tests.spectra import spectral
 
+TRUTH = 2e-11  # the relative accuracy of the eigenvalues of a Hill matrix, and of roots by Newton's method
 NEWTON_STEPS = 60
 SAME_ROOT = 1e-7  # relative
 
@@ -83,7 +84,7 @@ def _hill(rng, size, order, is_free, is_symmetric):
     ]
     derivatives = [name + "'" * k for name in names for k in range(int(is_free), order, 2)]
     conditions = [f"{derivative}(0) = {derivative}(pi) = 0" for derivative in derivatives]
-    return names, sides, conditions, values[np.argsort(values.real)][:45]
+    return names, sides, conditions, values[np.argsort(values.real)][: 35 * size]
 
 
 def system(seed):
@@ -93,7 +94,7 @@ def system(seed):
     sign = rng.choice([1, -1])
     equations = [f"{side} = {'-' * int(sign < 0)}lam*{name}" for side, name in zip(sides, names)]
     options = {"tol": _tolerance(rng), **_request(rng, sign * values, ("SR",) if sign > 0 else ("LR",))}
-    return Known(f"system of {size}", "; ".join(equations + conditions), options, sign * values)
+    return Known(f"system of {size}", "; ".join(equations + conditions), options, sign * values, noise=TRUTH)
 
 
 def polynomial_pencil(seed):
@@ -106,7 +107,9 @@ def polynomial_pencil(seed):
     equations = [f"{side} = ({factor})*{name}" for side, name in zip(sides, names)]
     roots = np.concatenate([np.roots([*coefficients[::-1], -value.real]) for value in values])
     options = {"tol": _tolerance(rng), **_request(rng, roots, ())}
-    return Known(f"pencil of degree {len(coefficients)}", "; ".join(equations + conditions), options, roots)
+    return Known(
+        f"pencil of degree {len(coefficients)}", "; ".join(equations + conditions), options, roots, noise=TRUTH
+    )
 
 
 def zero_mode(seed):
@@ -240,7 +243,7 @@ def _with_conditions(rng, has_integrals):
         values = np.append(values, np.zeros(_polynomial_modes(names, order, conditions, load))) + potential
     options = {"tol": _tolerance(rng), **_request(rng, values)}
     family = f"{'nonlocal' if has_integrals else 'coupled'} conditions, {size} of order {order}"
-    return Known(family, "; ".join([*statements, "x in [0, 1]"]), options, values)
+    return Known(family, "; ".join([*statements, "x in [0, 1]"]), options, values, noise=TRUTH)
 
 
 def _polynomial_modes(names, order, conditions, load):

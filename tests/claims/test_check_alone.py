@@ -81,7 +81,12 @@ def is_complete(setting, answer):
 
 def only(answer, places):
     functions = [answer.functions[place] for place in places]
-    return answer._replace(values=answer.values[places], margins=answer.margins[places], functions=functions)
+    return answer._replace(
+        values=answer.values[places],
+        margins=answer.margins[places],
+        functions=functions,
+        is_typed=answer.is_typed[places],
+    )
 
 
 @pytest.mark.parametrize("name", SPECTRA)
@@ -100,7 +105,7 @@ def test_a_list_with_one_removed_or_added_is_not_complete(name):
 @pytest.mark.parametrize("name", SPECTRA)
 def test_a_shifted_value_and_a_function_of_a_nearby_problem_are_no_eigenpairs(name):
     setting, found, _ = solved(name)
-    search, place, scale = found.asked_for(setting.outlook.request).pairs[0]
+    search, place, scale, _ = found.asked_for(setting.outlook.request).pairs[0]
     level, here = search.fine, slice(place, place + 1)
     proposed = Proposed(level.frame, level.values[here], search.errors[here], level.vectors[:, here], np.zeros(1))
     nearby = setting_of(SPECTRA[name][0], 1.01, **SPECTRA[name][1])

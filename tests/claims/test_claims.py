@@ -142,3 +142,52 @@ def test_a_jump_under_a_derivative_of_an_algebraic_unknown():
     """The flux q is continuous, though no typed derivative holds the jump: q = k·u' has the order 0."""
     u = trigops.solve("q = piecewise(1, x < 0.5, 3)*u'; q' = 0; u(0) = 0; u(1) = 1")["u"]
     assert u(0.5) == pytest.approx(0.75)
+
+
+def _root(function, start):
+    return complex(mpmath.findroot(function, start))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "values", "indices"),
+    [
+        ("-y'' + (30*i - 1)*delta(x)*y = lam*y; x in [-inf, inf]", {}, [224.75 + 15j], None),
+        (
+            "-y'' = lam*y; y(0) = 0; y'(1) = 1e-7*lam/(50 - lam)*y(1)",
+            {"within": (40, 55)},
+            [_root(lambda z: (50 - z) * mpmath.cos(z**0.5) - 1e-7 * z**0.5 * mpmath.sin(z**0.5), 50)],
+            None,
+        ),
+        ("-y'' + x^2*y - 100*delta(x - 20)*y = lam*y; x in [-inf, inf]", {"index": 100, "k": 1}, [199], [100]),
+        ("-y'' + x^2*y = lam*y; x in [-7, inf]; y'(-7) = -100*y(-7)", {"index": 2, "k": 2}, [3, 5], [2, 3]),
+        ("-y'' = lam*y; y(0) = 0; y''(1) = 100*y'(1)", {"k": 1}, [-1e4], [0]),
+        ("-y'' + 3*y = lam*y; y'(0) = 0; y''(0) = 0; x in [0, 1]", {"near": 2, "k": 1}, [3], None),
+    ],
+)
+def test_what_only_looks_like_a_case_for_a_theorem(text, options, values, indices):
+    spectrum = trigops.solve(text, **options)
+    assert spectrum.eigenvalues == pytest.approx(values, rel=1e-9)
+    assert indices is None or spectrum.indices.tolist() == indices
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("y'' = lam*y; y(0) = 0; y'(1) = -exp(-lam)*y(1)", {"within": (-6, -5.5)}),  # its roots begin near 1e5·i
+        ("-y'' = lam*(x - 0.0003)*y; y(0) = y(1) = 0; lam < 0", {"k": 1}),
+        ("-y'' = lam*((x - 0.31)^2 - 1e-7)*y; y(0) = y(1) = 0; lam < 0", {"k": 1}),
+        ("-y'' = lam*y; y(0) + y'(0) = 0; 2*y(0) + 2*y'(0) = 0; x in [0, 1]", {}),
+    ],
+)
+def test_a_spectrum_that_is_not_empty_is_not_called_so(text, options):
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            spectrum = trigops.solve(text, **options, timeout=2)
+        except trigops.TrigopsError:
+            return
+    assert len(spectrum) or not (spectrum.converged or spectrum.complete)
+
+
+def test_a_coefficient_that_changes_sign_does_not_make_every_value_an_eigenvalue():
+    with pytest.raises(trigops.ConvergenceError):
+        trigops.solve("-(sign(x)*y')' = lam*sign(x)*y; y(-1) = y(2) = 0")

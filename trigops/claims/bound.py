@@ -15,7 +15,7 @@ from trigops.claims.far_determinant import RADIUS_STEP, samples_before_power_law
 from trigops.claims.frozen import NoEvidence, first_order_form
 from trigops.claims.regions import Gap, Rectangle
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.survey import Survey
+from trigops.coefficients.survey import Survey, inner_points
 from trigops.coefficients.symbols import symbols
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
@@ -49,7 +49,7 @@ def radius_of_bound(plan: Plan, survey: Survey, region: Rectangle, centre: compl
         raise NoEvidence("more strongly damped ones may exist")
     x = _telling_points(instance, survey)
     scale = max(scale, _DECOUPLED * spacing_of_longest_waves(instance))
-    rays = centre + scale * _directions(region, gap)[:, None] * _RADII
+    rays = _rays(instance, region, centre, scale, gap)
     if instance.compiled.is_analytic:
         by_waves = _reach_of_waves_on_rays(instance, x, rays) * scale
     else:
@@ -75,6 +75,14 @@ def spacing_of_longest_waves(instance: Instance) -> float:
     return float(np.median(steps)) if len(steps) else 0.0
 
 
+def _rays(instance: Instance, region: Rectangle, centre: complex, scale: float, gap: Gap) -> Array:
+    """[ray, radius]. A function such as exp(λ) changes across a strip, which then has rays along its sides too."""
+    origins = [centre]
+    if instance.compiled.is_analytic and math.isfinite(region.high.real - region.low.real):
+        origins += [complex(side.real, centre.imag) for side in region]
+    return np.concatenate([origin + scale * _directions(region, gap)[:, None] * _RADII for origin in origins])
+
+
 def _directions(region: Rectangle, gap: Gap) -> Array:
     """Those in which the region is unbounded, 45° apart. One along the continuum is taken on both sides of it."""
     directions = []
@@ -88,7 +96,7 @@ def _directions(region: Rectangle, gap: Gap) -> Array:
 
 def _telling_points(instance: Instance, survey: Survey) -> Array:
     """A few points all over the interval, and those at which a coefficient has its extremes."""
-    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    x = inner_points(instance, survey)
     places = {*np.linspace(0, len(x) - 1, _EVEN_POINTS).astype(int).tolist()}
     for equation in range(len(instance.compiled.orders)):
         coefficients = instance.coefficients(equation, x)[1]
@@ -137,33 +145,33 @@ def _reach_of_symbol(plan: Plan, survey: Survey, x: Array, region: Rectangle, ce
         ):
             raise NoEvidence("towards infinity the frozen equations have waves ever further out in the region")
         distances = distances.max(axis=(0, 2), initial=0)
-        if gap.is_bounded and region.meets_continuum(gap):
-            distances = _by_borns_approximation(instance, survey, sign * sizes[:, :1].clip(0, None), distances, centre)
+        if region.meets_continuum(gap) and (scattered := _reach_of_scattered_waves(instance, survey, sign, centre)):
+            distances[: len(scattered)] = np.maximum(distances[: len(scattered)], scattered)
+            distances[len(scattered) :] = 0
         reach = np.maximum(reach, distances)
     if reach[-2:].max() > _STILL_GROWING * reach[:-2].max():
         raise RunsOff("the spectrum runs off within the region, or along its border, so there is no bound")
     return float(reach.max())
 
 
-def _by_borns_approximation(
-    instance: Instance, survey: Survey, wavenumbers: Array, reach: Array, centre: complex
-) -> Array:
-    """Beside the continuum, a wave is barely scattered once ∫|λ(x) - λ(∞)|dx is below its group velocity.
+def _reach_of_scattered_waves(instance: Instance, survey: Survey, sign: int, centre: complex) -> list[float]:
+    """By wavenumber, how far out the waves of the continuum lie, for as long as the coefficients scatter them.
 
-    No eigenvalue has such waves (Abramov, Aslanyan and Davies, 2001), and any longer ones may belong to one.
+    A wave is barely scattered once ∫|λ(x) - λ(∞)|dx is below its group velocity, and no eigenvalue has such waves
+    (Abramov, Aslanyan and Davies, 2001). The list is empty if that never happens, as where a weight varies.
     """
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
     x = x[:: 1 + len(x) // (10 * _MOST_POINTS)]
-    wavenumbers = np.sign(wavenumbers) * np.append(0, _WAVENUMBERS / instance.unit)[:, None]
-    values = _frozen_eigenvalues(instance, x, wavenumbers)
+    wavenumbers = np.append(0, _WAVENUMBERS[_WAVENUMBERS < _BORN_LIMIT] / instance.unit)
+    values = _frozen_eigenvalues(instance, x, sign * wavenumbers[:, None])
     far = values[:, :, -1 if math.isinf(instance.end) else 0]
     changes = np.abs(values - far[:, :, None])
     scattering = np.where(changes > _REAL**2 * np.abs(far[:, :, None]), changes, 0) @ np.gradient(x)
-    is_scattered = np.any(scattering[:, :-1] > np.abs(np.diff(far) / np.diff(wavenumbers[:, 0])), axis=0)
-    lost = np.argmax(~(scattering.max(axis=0) > 0) | ~np.append(is_scattered, True))
-    if is_scattered[lost:].any() or np.abs(wavenumbers[lost, 0]) * instance.unit > _BORN_LIMIT:
-        return reach
-    return np.where(np.arange(len(reach)) <= lost, np.maximum(reach, np.abs(far[:, :-1] - centre).max(axis=0)), 0)
+    is_scattered = np.any(scattering[:, :-1] > np.abs(np.diff(far) / np.diff(wavenumbers)), axis=0)
+    if is_scattered[-1]:
+        return []
+    first_free = int(np.flatnonzero(is_scattered).max(initial=-1)) + 1
+    return np.abs(far[:, : first_free + 1] - centre).max(axis=0).tolist()
 
 
 def _reach_of_waves_on_rays(instance: Instance, x: Array, rays: Array) -> float:

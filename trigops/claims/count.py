@@ -58,12 +58,12 @@ _OVERHEAD, _OVERHEAD_OF_ASSEMBLY = (
     3e6,
     5,
 )  # operations that a piece costs at any size; times that, if it is lowered anew
-_MOST_OPERATIONS = 5e10  # for a winding number: about two seconds
+_MOST_OPERATIONS = (5e10, 1.2e11)  # for a winding number: about two seconds, and five
 _WIDEST_RANGE = 1e7  # of the sizes of eigenvalues that one shift gives to several digits
 _OFF_FOCUS = 0.2137  # of the scale: keeps the shift off round numbers, where eigenvalues like to lie
 
 
-class Lowered:
+class Discretisation:
     """T(λ) on one mesh. An infinite end that has a cut gets the rows of Evans's function."""
 
     def __init__(self, plan: Plan, survey: Survey, mesh: Mesh, cuts: Cuts, reference: complex) -> None:
@@ -116,7 +116,9 @@ class Lowered:
         return np.asarray(np.nan_to_num(trailing, nan=1.0).max(axis=1))
 
 
-def resolved_on(plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex, scale: float) -> Lowered:
+def resolved_on(
+    plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex, scale: float
+) -> Discretisation:
     """The problem on a mesh that resolves the contour. The answer lies within about `scale` of the `focus`."""
     cuts = settled_cuts(plan, survey, mesh, focus + 1j * scale)
     _check_analytic_inside(plan, contour, cuts)
@@ -131,50 +133,57 @@ def resolved_on(plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus:
     for _ in range(_REFINEMENTS):
         if node_count(mesh) * unknowns > _MOST_COLUMNS:
             break
-        lowered = Lowered(plan, survey, mesh, cuts, complex(points[np.abs(points.imag).argmax()]))
-        trailing = lowered.trailing_coefficients(points)
+        discretisation = Discretisation(plan, survey, mesh, cuts, complex(points[np.abs(points.imag).argmax()]))
+        trailing = discretisation.trailing_coefficients(points)
         if trailing.max() <= _RESOLVED:
-            return lowered
+            return discretisation
         cap = cap_for(unknowns) or max(MOST_NODES, *(piece.N for piece in mesh.pieces))
         mesh = refined(mesh, trailing * (trailing > _RESOLVED), _RESOLVED, cap, span)
     raise NoEvidence("no mesh of affordable size resolves the problem all round the region")
 
 
-def zeros_inside(lowered: Lowered, contour: Contour, focus: complex, scale: float, expected: int) -> int:
-    """Of det T. About `expected` of them lie within `scale` of the `focus`, which only says how best to count."""
-    is_polynomial = not (lowered.space.instance.compiled.is_analytic or lowered.truncation.cuts)
-    order = len(lowered.load) * (len(lowered.matrices) - 1)
+def zeros_inside(
+    discretisation: Discretisation, contour: Contour, focus: complex, scale: float, expected: int, is_needed: bool
+) -> int:
+    """Of det T. About `expected` of them lie within `scale` of the `focus`, which only says how best to count.
+
+    A count that `is_needed`, for the answer to converge at all, may take longer.
+    """
+    is_polynomial = not (discretisation.space.instance.compiled.is_analytic or discretisation.truncation.cuts)
+    order = len(discretisation.load) * (len(discretisation.matrices) - 1)
     range_of_sizes = np.abs(contour.vertices - focus).max() / scale
     points = len(contour.vertices) + _POINTS_PER_ZERO * (expected + 2 + 2 * math.log(2 + range_of_sizes))
-    is_cheaper = _dense_operations(lowered) < points * lowered.operations
+    is_cheaper = _dense_operations(discretisation) < points * discretisation.operations
     if is_polynomial and is_cheaper and range_of_sizes < _WIDEST_RANGE and order <= limits.DENSE_MATRIX_SIZE:
         shift = (focus.real if abs(focus.imag) < scale else focus) - _OFF_FOCUS * scale  # real, where that will do
-        return int(np.sum(contour.holds(_all_eigenvalues(lowered, shift))))
+        return int(np.sum(contour.holds(_all_eigenvalues(discretisation, shift))))
 
     def logarithm(value: complex) -> complex:
-        return Condensed(lowered.at(value)).log_determinant()
+        return Condensed(discretisation.at(value)).log_determinant()
 
-    most_points, count = int(_MOST_OPERATIONS / lowered.operations), None
+    most_points, count = int(_MOST_OPERATIONS[is_needed] / discretisation.operations), None
     if points < 2 * most_points:
-        afford(operations=points * lowered.operations)
+        afford(operations=points * discretisation.operations)
         count = winding_number(logarithm, contour.vertices, most_points)
     if count is None:
         raise NoEvidence("the phase of the determinant cannot be followed round the region at an affordable cost")
     return count
 
 
-def _dense_operations(lowered: Lowered) -> float:
-    order = len(lowered.load) * (len(lowered.matrices) - 1)
-    return _DENSE_OPERATIONS * order**3 * (3 if lowered.matrices[0].dtype.kind == "c" else 1)
+def _dense_operations(discretisation: Discretisation) -> float:
+    order = len(discretisation.load) * (len(discretisation.matrices) - 1)
+    return _DENSE_OPERATIONS * order**3 * (3 if discretisation.matrices[0].dtype.kind == "c" else 1)
 
 
-def _all_eigenvalues(lowered: Lowered, shift: complex) -> Array:
+def _all_eigenvalues(discretisation: Discretisation, shift: complex) -> Array:
     """From the companion matrix of μᵈ·T(shift + 1/μ)."""
-    matrices, shift = lowered.matrices, shift if shift.imag else shift.real
+    matrices, shift = discretisation.matrices, shift if shift.imag else shift.real
     size, degree = matrices[0].shape[0], len(matrices) - 1
-    afford(operations=_dense_operations(lowered), memory=48 * (size * degree) ** 2)
+    afford(operations=_dense_operations(discretisation), memory=48 * (size * degree) ** 2)
     at_shift, *higher = (evaluated(matrices, shift, power) for power in range(degree + 1))
-    factors = Factors.scaled_by_response(at_shift, lowered.load[:, None], int(lowered.space.frame.is_uneven))
+    factors = Factors.scaled_by_response(
+        at_shift, discretisation.load[:, None], int(discretisation.space.frame.is_uneven)
+    )
     rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in higher))  # the others give infinite eigenvalues
     responses = factors.solve(np.eye(size)[:, rows])
     companion = np.eye(degree * len(rows), k=-len(rows), dtype=responses.dtype)

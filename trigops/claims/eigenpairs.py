@@ -10,6 +10,7 @@ from trigops.claims.functions import RESIDUAL_SLACK, singular_ends
 from trigops.claims.ordering import scales_of
 from trigops.claims.residuals import Trial, excess_residual
 from trigops.ends.plan import Plan
+from trigops.ends.record import End, meets_conditions
 from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.frame import Frame
@@ -39,7 +40,25 @@ def are_eigenpairs(plan: Plan, proposed: Proposed, tol: float) -> Array:
         return np.zeros(0, bool)
     converges = errors < max(_UNSETTLED, tol) * scales_of(values, errors)
     is_isolated = distance_from_continuum(plan, values, frame.mesh.turn) > _CLEAR * np.maximum(errors, slack)
-    return np.asarray(converges & is_isolated & solve_the_problem(plan, frame, vectors, values, errors + slack))
+    return np.asarray(converges & is_isolated & are_solutions(plan, frame, vectors, values, errors + slack))
+
+
+def are_of_typed_problem(typed: Plan, solved: Plan, values: Array, margins: Array) -> Array:
+    """False where a cleared denominator vanishes, or a condition at a singular end fails that had to wait for λ."""
+    is_typed = ~typed.instance.is_pole(values, margins)
+    for end in ends_that_wait(typed, solved):
+        is_typed &= np.array([meets_conditions(typed.instance, end, *pair) for pair in zip(values, margins)], bool)
+    return np.asarray(is_typed)
+
+
+def ends_that_wait(typed: Plan, solved: Plan) -> list[End]:
+    """Those with a condition that has no row, and that the kept solutions may meet at some λ and not at others."""
+    conditions = typed.instance.compiled.conditions
+    return [
+        end
+        for end in typed.ends
+        if end.operator and end.met and (typed is not solved or any(conditions[i].holds_limit for i in end.met))
+    ]
 
 
 def distance_from_continuum(plan: Plan, values: Array, turn: float) -> Array:
@@ -47,7 +66,7 @@ def distance_from_continuum(plan: Plan, values: Array, turn: float) -> Array:
     return np.fmin(continuum.clearance(values, turn), np.abs(continuum.side * values - continuum.edge))
 
 
-def solve_the_problem(plan: Plan, frame: Frame, vectors: Array, values: Array, errors: Array) -> Array:
+def are_solutions(plan: Plan, frame: Frame, vectors: Array, values: Array, errors: Array) -> Array:
     """Whether each vector is a resolved function that meets the homogeneous problem between the nodes, at its λ."""
     by_piece = measures.roughness(frame, vectors)
     limits = [UNRESOLVED if frame.mesh.rough & {piece.start, piece.end} else RESOLVED for piece in frame.mesh.pieces]

@@ -55,19 +55,17 @@ def special_points(plan: Plan, survey: Survey) -> list[float]:
 
 
 def samples_before_power_law(plan: Plan, survey: Survey, rays: Array) -> int:
-    """How many samples of the `rays`, which are [ray, radius], come before the determinant is free of zeros."""
+    """The first sample of the `rays`, which are [ray, radius], that lies beyond every dip."""
     logs = _log_determinants(plan, survey, rays.ravel()).reshape(rays.shape)
-    is_straight = np.all(np.abs(np.diff(logs, 2, axis=1)) < _DIP, axis=0)
-    if not is_straight[_STRAIGHT_RUN:].all():  # far out, rounding makes dips too; but it does not repeat them
-        beside_them = _log_determinants(plan, survey, rays.ravel() * (1 + _NUDGE)).reshape(rays.shape)
-        is_noise = ~np.all(np.abs(beside_them - logs) < _NOISE, axis=0)[2:]
-        is_straight = is_straight[: np.append(is_noise, True).argmax()]
-    runs = np.flatnonzero(
-        np.convolve(np.append(is_straight, False), np.ones(_STRAIGHT_RUN))[_STRAIGHT_RUN - 1 :] == _STRAIGHT_RUN
-    )
-    if not len(runs):
+    has_dip = ~np.all(np.abs(np.diff(logs, 2, axis=1)) < _DIP, axis=0)  # at each sample but the first and the last
+    if has_dip[_STRAIGHT_RUN:].any():  # far out, rounding makes dips too; but it does not repeat them
+        nudged = _log_determinants(plan, survey, rays.ravel() * (1 + _NUDGE)).reshape(rays.shape)
+        is_noise = ~np.all(np.abs(nudged - logs) < _NOISE, axis=0)[2:]
+        if is_noise.any():
+            has_dip = has_dip[: is_noise.argmax()]
+    if len(has_dip) < _STRAIGHT_RUN or has_dip[-_STRAIGHT_RUN:].any():
         raise NoEvidence("the conditions give no bound on how far out an eigenvalue may lie")
-    return int(np.flatnonzero(~is_straight[: runs[-1]]).max(initial=-2)) + 2
+    return int(np.flatnonzero(has_dip)[-1]) + 2 if has_dip.any() else 0
 
 
 def _log_determinants(plan: Plan, survey: Survey, eigenvalues: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from trigops.claims.eigenpairs import solve_the_problem
+from trigops.claims.eigenpairs import are_solutions
 from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
@@ -25,11 +25,15 @@ def are_null_functions(plan: Plan, frame: Frame, vectors: Array, eigenvalue: com
     """Whether each column is a resolved function that meets the equations and conditions without their sources."""
     is_resolved = measures.roughness(frame, vectors).max(axis=0) <= RESOLVED_NULL
     values = np.full(vectors.shape[1], eigenvalue)
-    return np.asarray(is_resolved & solve_the_problem(plan, frame, vectors, values, np.zeros(len(values))))
+    return np.asarray(is_resolved & are_solutions(plan, frame, vectors, values, np.zeros(len(values))))
 
 
 def is_singular_for_every_value(space: Space, scale: float) -> bool:
     """Whether an eigenproblem has a null function at values of λ that are related to nothing in it."""
+    if space.frame.is_uneven:  # a kink could hide in a piece so narrow that any residual is excused there
+        return False
+    if any(solution.moves for end in space.plan.ends for solution in end.solutions):
+        return False  # λ decides what such an end admits, and no residual shows whether a function keeps to that
     for _ in range(_MESHES):
         matrices = System(space).matrices()
         if all(_has_null_function(space, evaluated(matrices, value), value) for value in (scale * _UNRELATED).tolist()):

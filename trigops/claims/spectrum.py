@@ -59,6 +59,12 @@ class Accepted(NamedTuple):
     margins: Array  # within which each may truly lie
     functions: Sequence[PiecewiseFunction]  # of the first unknown
     mesh: Mesh  # a count starts from it
+    is_typed: Array  # false for a zero of the determinant that the typed problem lacks, as at a cleared denominator
+
+    def asked_for(self, wanted: Wanted) -> Array:
+        """The places of those that the request selects, in its order."""
+        typed = np.flatnonzero(self.is_typed)
+        return np.asarray(typed[asked_for(self.values[typed], self.margins[typed], wanted)])
 
 
 class Count(NamedTuple):
@@ -92,24 +98,39 @@ def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Cens
     return Census(True, indices, by_phase if indices[0] >= first_by_phase else f"{by_ritz}; higher up, {by_phase}")
 
 
-def empty_by_theorem(plan: Plan) -> Census | None:
-    instance, compiled = plan.instance, plan.instance.compiled
-    in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
-    values = {slot for form in compiled.conditions for slot in form.slots}
-    is_at_one_point = instance.is_initial_value_problem and len(values) == len(compiled.conditions)
-    is_regular = not any(end.is_singular for end in plan.ends) and not compiled.is_analytic
-    terms = [term for form in compiled.equations for term in form.terms]
-    leads = any(power and slot.kind == "jet" and slot.order >= compiled.orders[slot.number] for slot, power in terms)
-    if is_at_one_point and is_regular and not (in_conditions or leads):
+def empty_by_theorem(plan: Plan, survey: Survey) -> Census | None:
+    if _has_only_initial_values(plan):
         return Census(True, np.zeros(0, int), "with every condition at one point, only the zero function meets them")
-    if plan.continuum.edge == -math.inf and is_sturm_liouville(plan):
+    if plan.continuum.edge == -math.inf and is_sturm_liouville(plan, survey):
         return Census(True, np.zeros(0, int), "the potential falls without limit, so the whole spectrum is continuous")
     return None
 
 
+def _has_only_initial_values(plan: Plan) -> bool:
+    """Whether the conditions set every derivative below the order to 0 at a point, where the equations are regular."""
+    instance, compiled = plan.instance, plan.instance.compiled
+    if not instance.is_initial_value_problem or compiled.is_analytic or any(end.is_singular for end in plan.ends):
+        return False
+    terms = [term for form in compiled.equations for term in form.terms]
+    leads = any(power and slot.kind == "jet" and slot.order >= compiled.orders[slot.number] for slot, power in terms)
+    in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
+    if leads or in_conditions or any(p.side or p.order >= compiled.orders[p.unknown] for p in compiled.probes):
+        return False
+    firsts, matrix = (
+        np.cumsum([0, *compiled.orders]),
+        np.zeros((len(compiled.conditions), sum(compiled.orders)), complex),
+    )
+    for row, form in zip(matrix, compiled.conditions):
+        for slot, coefficient in instance.terms_at(form, [], 0.0).items():
+            probe = compiled.probes[slot.number]
+            row[firsts[probe.unknown] + probe.order] += coefficient / instance.unit**probe.order
+    matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    return bool(np.linalg.matrix_rank(matrix) == sum(compiled.orders))
+
+
 def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted) -> Count:
     """Whether `asked_for` of the accepted values are all that the request asks for."""
-    chosen = asked_for(accepted.values, accepted.margins, wanted)
+    chosen = accepted.asked_for(wanted)
     by_sturm = Count(UNCOUNTED)
     is_about_continuum = wanted.near is not None and not plan.continuum.clearance(np.array([wanted.near + 0j]))[0]
     if plan.continuum.waves and (is_about_continuum or len(chosen) < wanted.count) and _may_embed_eigenvalues(plan):
@@ -118,7 +139,7 @@ def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepte
         )
         return Count(Census(False, None, reason), is_in_doubt=True)
     try:
-        if is_sturm_liouville(plan) and not accepted.mesh.turn:
+        if is_sturm_liouville(plan, survey) and not accepted.mesh.turn:
             by_sturm = _by_sturm(plan, survey, wanted, accepted, chosen)
         if by_sturm.census.complete:
             return by_sturm
@@ -129,7 +150,7 @@ def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepte
         reason_text = getattr(error, "message", str(error)).partition(". ")[0].rstrip(".")
         by_contour = Count(Census(False, None, f"the count could not be finished ({reason_text})"))
     if by_sturm.is_refuted:
-        return by_sturm._replace(missing=by_contour.missing)
+        return Count(by_sturm.census._replace(indices=None), True, by_contour.missing)
     if by_contour.census.complete and by_contour.census.indices is None:
         return Count(by_contour.census._replace(indices=by_sturm.census.indices))
     return by_contour
@@ -158,45 +179,48 @@ def _may_embed_eigenvalues(plan: Plan) -> bool:
 
 
 def _by_sturm(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
-    """The accepted values must have consecutive indices, from one at or below the region to one at or above it."""
-    sign, instance = orientation(plan), plan.instance
+    """If as many were skipped below the region as below a point above it, none inside it was."""
+    sign, continuum = orientation(plan), plan.continuum
     order = np.argsort(sign * accepted.values.real)
-    values, margins = sign * accepted.values.real[order], accepted.margins[order]
+    values, margins, ranks = sign * accepted.values.real[order], accepted.margins[order], np.argsort(order)[chosen]
     low, high = sorted(sign * end for end in _real_interval(wanted, accepted.values.real[chosen]))
 
-    def skipped_before(place: int) -> int | None:
-        """Its index less its place among the accepted."""
-        gap = np.abs(np.delete(values, place) - values[place]).min(initial=math.inf)
-        noise = _SEPARATE * margins[place] / gap if gap else 1.0
-        zeros = zeros_of(instance, accepted.functions[order[place]], sign * values[place], noise)
-        return None if zeros is None else zeros - place
+    def skipped_below(candidates: Array) -> int | None:
+        """The true index less the rank among the accepted, for the first of these ranks whose zeros all show."""
+        for rank in candidates.tolist():
+            gap = np.abs(np.delete(values, rank) - values[rank]).min(initial=math.inf)
+            noise = _SEPARATE * margins[rank] / gap if gap else 1.0
+            zeros = zeros_of(plan, survey, accepted.functions[order[rank]], sign * values[rank], noise)
+            if zeros is not None:
+                return int(zeros - rank)
+        return None
 
-    below = (skipped_before(place) for place in np.flatnonzero(values - margins <= low)[::-1].tolist())
-    above = (skipped_before(place) for place in np.flatnonzero(values + margins >= high).tolist())
-    at_bottom = next((skipped for skipped in below if skipped is not None), 0)
-    at_top: float | None = next((skipped for skipped in above if skipped is not None), None)
-    evidence = "the zeros of the eigenfunctions give their indices (Sturm's theorem), and none is skipped"
-    continuum, is_bracketed = plan.continuum, at_top is not None
-    if at_top is None and math.isfinite(continuum.edge) and continuum.side == sign:
+    # With no eigenvalue at or below the region to go by, the count starts at the bottom of the spectrum.
+    before_region = skipped_below(np.flatnonzero(values - margins <= low)[::-1]) or 0
+    in_all: float | None = skipped_below(np.flatnonzero(values + margins >= high))
+    evidence = "the zeros of the eigenfunctions count the eigenvalues below them (Sturm's theorem)"
+    # A skipped one may lie outside the region, unless that runs from the bottom up to the point of the count.
+    is_inside = (
+        low == -math.inf and len(chosen) == wanted.count and bool(in_all and skipped_below(ranks.max(keepdims=True)))
+    )
+    if in_all is None and math.isfinite(continuum.edge) and continuum.side == sign:
         total = bound_states(plan, survey, accepted.mesh)
         if total is not None:
-            at_top = total - len(values)
-            evidence = (
-                f"the solution at the edge of the continuum has {counted(int(total), 'zero')}, which is the number "
-                "of bound states (Sturm's theorem)"
-                if total < math.inf
-                else "the solutions at the edge of the continuum oscillate without end, so the bound states do not end"
-            )
-    if at_top is None or at_top < at_bottom:
-        return Count(UNCOUNTED)
-    if at_top == at_bottom:
-        return Count(Census(True, np.argsort(order)[chosen] + at_bottom, evidence))
-    # A skipped one may lie outside the region, unless that holds all that was counted.
-    starts_at_bottom = low == -math.inf
-    ends_at_top = len(chosen) == wanted.count and is_bracketed and skipped_before(int(np.argsort(order)[chosen].max()))
-    is_refuted = starts_at_bottom and bool(ends_at_top or (not is_bracketed and high >= continuum.edge))
-    evidence = "the zeros of the eigenfunctions show that some were skipped" if is_bracketed else evidence
-    return Count(Census(False, None, evidence), is_refuted)
+            in_all, evidence = total - len(values), _on_bound_states(total)
+            is_inside = low == -math.inf and high >= continuum.edge
+    if in_all != before_region:
+        # A count in the region may yet show that none is missing, and then these are the indices.
+        skipped = skipped_below(ranks) if accepted.is_typed.all() else None
+        is_refuted = is_inside and in_all is not None and in_all > before_region
+        return Count(Census(False, None if skipped is None else ranks + skipped, evidence), is_refuted)
+    return Count(Census(True, ranks + before_region if accepted.is_typed.all() else None, evidence))
+
+
+def _on_bound_states(total: float) -> str:
+    if total == math.inf:
+        return "the solutions at the edge of the continuum oscillate without end, so the bound states do not end"
+    zeros = counted(int(total), "zero")
+    return f"the solution at the edge of the continuum has {zeros}, one for each bound state (Sturm's theorem)"
 
 
 def _real_interval(wanted: Wanted, chosen: Array) -> tuple[float, float]:
@@ -232,8 +256,8 @@ def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, 
     for share in _CLOSER:  # a surplus may lie in the margin, and not in the region
         contour = _clear_contour(plan, accepted, region, disc, gap, scale, share * margin)
         inside = int(np.sum(contour.holds(accepted.values + 0j)))
-        lowered = resolved_on(plan, survey, accepted.mesh, contour, focus, scale)
-        if (count := zeros_inside(lowered, contour, focus, scale, inside)) <= inside:
+        discretisation = resolved_on(plan, survey, accepted.mesh, contour, focus, scale)
+        if (count := zeros_inside(discretisation, contour, focus, scale, inside, is_needed=not is_full)) <= inside:
             break
     evidence = (
         f"the determinant has {counted(count, 'zero')} in {_described(contour, disc)}, on a mesh that resolves the "
@@ -241,7 +265,7 @@ def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, 
     )
     if count != inside:
         census = Census(False, None, f"{evidence}, and {inside} of them were found")
-        return Count(census, count > inside, (contour, lowered.space.mesh) if count > inside else None)
+        return Count(census, count > inside, (contour, discretisation.space.mesh) if count > inside else None)
     starts_at_the_end = wanted.near is None and wanted.direction == 1 and not wanted.has_region
     return Count(Census(True, np.arange(len(chosen)) if starts_at_the_end else None, evidence + beyond))
 

@@ -14,7 +14,7 @@ import numpy as np
 from trigops.claims.count import with_waves_and_layers
 from trigops.claims.truncation import Truncation, ending_at
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.survey import Survey
+from trigops.coefficients.survey import Survey, inner_points
 from trigops.coefficients.symbols import symbols
 from trigops.ends.plan import Plan
 from trigops.ends.record import End, analysed
@@ -35,14 +35,14 @@ from trigops.meshing.dispersion import exponents_of
 _VISIBLE = 1e-6  # of its largest value: where a function is smaller, its sign may be error
 _CLEAR = 100  # errors: a value of this size has a sure sign
 _SAMPLES_PER_NODE = 3  # a resolved function has at most one zero to a node
-_HIDING_PHASE = 0.5  # radians: less than a well's lowest state spans, so no zero can hide in it
+_LYAPUNOV = 1.0  # y'' + k²·y = 0 needs length·∫k² above this for a zero and a turning point
 _SHARES = np.linspace(0, 1, 259)[1:-1]
 _DISTANCES = 2.0 ** np.arange(18)  # widths of the well; further out, the rounding of the edge acts as a potential
 _SETTLED_POWER = 1e-10  # a local power of x that is this near to its last value has settled
 _GROWN = 4.0  # a local power from which the solution grows so fast that nothing further out can turn it back
 _RESOLVED = 1e-11  # trailing coefficients of the solution at the edge
 _REFINEMENTS = 8
-_LARGEST_DOUBT = 1e-2  # in the power of that solution, for it to pass as a resonance at the edge and no bound state
+_MOST_UNCERTAIN = 1e-2  # in the power of that solution, for it to pass as a resonance at the edge and no bound state
 
 
 def has_simple_eigenvalues(plan: Plan) -> bool:
@@ -54,19 +54,20 @@ def has_simple_eigenvalues(plan: Plan) -> bool:
     return counts == [1, 1]
 
 
-def is_sturm_liouville(plan: Plan) -> bool:
-    """That, and real, with λ only in a weight of one sign."""
+def is_sturm_liouville(plan: Plan, survey: Survey) -> bool:
+    """That, and real throughout, with λ only in a weight of one sign."""
     instance, compiled = plan.instance, plan.instance.compiled
     if compiled.degree != 1 or not has_simple_eigenvalues(plan) or any(end.statements.is_outgoing for end in plan.ends):
         return False
-    if any(power for form in (*compiled.interfaces, *compiled.conditions) for _, power in form.terms):
-        return False  # a point mass may be negative
-    if any(np.any(np.imag(compiled.conditions[index](instance.known)[1])) for index in plan.rows):
+    # A point mass may be negative, and the equation turns a second derivative in a condition into one.
+    holds_eigenvalue = any(power for form in (*compiled.interfaces, *compiled.conditions) for _, power in form.terms)
+    if holds_eigenvalue or any(probe.order > 1 for probe in compiled.probes):
         return False
-    symbol = instance.symbol(0, instance.spread(_SHARES))
-    signs = np.sign(np.nan_to_num(symbol[1, 0] / symbol[0, 2]).real)
-    is_definite = signs.min() >= 0 or signs.max() <= 0
-    return bool(is_definite and not np.nan_to_num(symbol[1, 1:]).any() and not np.iscomplexobj(symbol))
+    symbol = instance.symbol(0, inner_points(instance, survey))
+    if not instance.is_real or np.nan_to_num(symbol[1, 1:]).any():
+        return False
+    leading, weight = np.nan_to_num(symbol[0, 2]), np.nan_to_num(symbol[1, 0])
+    return not any(values.min() < 0 < values.max() for values in (leading, weight))
 
 
 def orientation(plan: Plan) -> int:
@@ -75,32 +76,45 @@ def orientation(plan: Plan) -> int:
     return 1 if np.sign(np.nan_to_num(symbol[1, 0] / symbol[0, 2])).sum() > 0 else -1
 
 
-def zeros_of(instance: Instance, function: PiecewiseFunction, eigenvalue: float, noise: float) -> int | None:
+def zeros_of(plan: Plan, survey: Survey, function: PiecewiseFunction, eigenvalue: float, noise: float) -> int | None:
     """The sign changes of an eigenfunction whose error is this share of its size; None if some could be hidden."""
     x, samples = function.sample(_SAMPLES_PER_NODE)
     samples = (samples / samples[np.abs(samples).argmax()]).real
-    return _sign_changes(instance, x, np.sign(samples) * (np.abs(samples) > max(_VISIBLE, noise)), eigenvalue)
+    return _sign_changes(plan, survey, x, np.sign(samples) * (np.abs(samples) > max(_VISIBLE, noise)), eigenvalue)
 
 
-def _sign_changes(instance: Instance, x: Array, signs: Array, eigenvalue: float) -> int | None:
-    """A sign is 0 where the solution is too faint to be seen. It must not oscillate there, as in a remote well."""
-    faint = np.flatnonzero((signs[:-1] == 0) & (signs[1:] == 0) & np.isfinite(np.diff(x)))
-    if len(faint):
-        middles = (x[faint] + x[faint + 1]) / 2
-        wavenumbers = np.abs(exponents_of(symbols(instance, middles), eigenvalue).imag).max(axis=0)
-        langer = 0.5 / np.minimum(middles - instance.start, instance.end - middles)  # up to this, a power and no wave
-        if np.sqrt(np.maximum(wavenumbers**2 - langer**2, 0)) @ np.diff(x)[faint] > _HIDING_PHASE:
+def _sign_changes(plan: Plan, survey: Survey, x: Array, signs: Array, eigenvalue: float) -> int | None:
+    """A sign is 0 where the solution is too faint to be seen. None if such a stretch could hold a zero of its own."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], signs == 0, [False]])))
+    for first, stop in zip(edges[::2].tolist(), edges[1::2].tolist()):
+        low, high = x[first] if first else plan.instance.start, x[stop - 1] if stop < len(x) else plan.instance.end
+        if stop - first > 1 and _may_hold_zero(plan, survey, x[first:stop], (low, high), eigenvalue):
             return None
     return int(np.count_nonzero(np.diff(signs[signs != 0]))) if signs.any() else None
 
 
+def _may_hold_zero(plan: Plan, survey: Survey, x: Array, stretch: tuple[float, float], eigenvalue: float) -> bool:
+    """Whether a state could be bound there: to a well, to a delta, or to an end that ties the slope to the value."""
+    instance, conditions = plan.instance, plan.instance.compiled.conditions
+    traps = [*survey.breaks] if instance.compiled.formulation.strengths else []
+    for end in plan.ends:
+        rows = [conditions[index] for index in end.statements.conditions if index in plan.rows]
+        if any(form.holds_limit or len(form.terms) > 1 for form in rows):
+            traps.append(end.chart.point)
+    if any(stretch[0] <= point <= stretch[1] for point in traps):
+        return True
+    wavenumbers = np.abs(exponents_of(symbols(instance, x), eigenvalue).imag).max(axis=0)
+    langer = 0.5 / np.minimum(x - instance.start, instance.end - x)  # up to this, a power of x and no wave
+    return bool(np.maximum(wavenumbers**2 - langer**2, 0) @ np.gradient(x) * np.ptp(x) > _LYAPUNOV)
+
+
 class _Cut(NamedTuple):
-    """Where an infinite end is cut. The smaller solution there goes as distance^power, and the power has this doubt."""
+    """Where an infinite end is cut. The smaller solution there goes as distance^(power ± uncertainty)."""
 
     point: float
     distance: float
     power: float
-    doubt: float
+    uncertainty: float
 
 
 def bound_states(plan: Plan, survey: Survey, mesh: Mesh) -> float | None:
@@ -130,14 +144,16 @@ def bound_states(plan: Plan, survey: Survey, mesh: Mesh) -> float | None:
         span = sum(piece.scale for piece in mesh.pieces)
         mesh = refined(mesh, coarse.trailing * (coarse.trailing >= _RESOLVED), _RESOLVED, 2 * MOST_NODES, span)
     fine = _solution_at_edge(plan, enriched(mesh), cuts, edge)
-    doubt = 10 * abs(fine.extra_power - coarse.extra_power) + sum(cut.doubt for cut in cuts.values()) + _SETTLED_POWER
+    uncertainty = (
+        10 * abs(fine.extra_power - coarse.extra_power) + sum(cut.uncertainty for cut in cuts.values()) + _SETTLED_POWER
+    )
     x, samples = fine.function.sample(_SAMPLES_PER_NODE)
     # The solution may grow a millionfold on its way out, so each value is judged by the errors around it.
     errors = maximum_filter1d(np.abs(samples - coarse.function(x)), _SAMPLES_PER_NODE * GRADED_NODES)
-    zeros = _sign_changes(instance, x, np.sign(samples) * (np.abs(samples) > _CLEAR * errors), edge)
-    if zeros is None or not doubt < max(abs(fine.extra_power), _LARGEST_DOUBT):
+    zeros = _sign_changes(plan, survey, x, np.sign(samples) * (np.abs(samples) > _CLEAR * errors), edge)
+    if zeros is None or not uncertainty < max(abs(fine.extra_power), _MOST_UNCERTAIN):
         return None
-    return zeros + (fine.extra_power < -doubt)
+    return zeros + (fine.extra_power < -uncertainty)
 
 
 def _oscillates(instance: Instance, end: End, edge: float) -> bool:
@@ -148,7 +164,11 @@ def _oscillates(instance: Instance, end: End, edge: float) -> bool:
 
 
 def _cut_at(instance: Instance, mesh: Mesh, side: int, edge: float) -> _Cut | None:
-    """As near as the powers r^θ of the frozen equation allow, where r is the distance from 0 or from the well."""
+    """The nearest of some points at doubling distances r at which the smaller solution is known well enough.
+
+    At each, a₂·y'' + a₁·y' + a₀·y = 0 is frozen as Euler's equation: r^θ solves it if a₂·θ(θ - 1) + a₁·r·θ + a₀·r² = 0.
+    An uncertainty u in the smaller θ mixes in the larger solution, whose share back at the well is u/r^(their gap).
+    """
     (low, high), outward = mesh.focus, 1 if side else -1
     x = mesh.focus[side] + outward * (high - low) * _DISTANCES
     distances = np.abs(x - (0 if max(-low, high) < 2 * (high - low) else (low + high) / 2))
@@ -157,16 +177,16 @@ def _cut_at(instance: Instance, mesh: Mesh, side: int, edge: float) -> _Cut | No
     potential[np.abs(potential) < 1e3 * EPS * np.abs(without[0])] = 0
     indicial = [potential * distances**2, outward * without[1] * distances - without[2], without[2]]
     roots = polynomial_roots(np.array(indicial))
-    powers, spread = roots.real.min(axis=0), np.abs(roots.imag).max(axis=0)
-    doubts = np.abs(powers - powers[-1]) + spread + abs(powers[-1] - powers[-2])
-    parting = np.ptp(roots.real, axis=0)
-    has_grown = np.logical_and.accumulate(parting[::-1] > 2 * _GROWN)[::-1]
-    # What counts is the share of the larger solution that the doubt leaves open, back at the well.
-    shares = np.maximum.accumulate(doubts[::-1])[::-1] / _DISTANCES ** np.minimum.accumulate(parting[::-1])[::-1]
-    is_enough = (shares < _SETTLED_POWER) | has_grown
-    place = int(is_enough.argmax()) if is_enough.any() else len(x) - 1
-    doubt = 1.0 if has_grown[place] else float(doubts[place])  # beside a fast growth, the power is known to about 1
-    return _Cut(float(x[place]), float(distances[place]), float(powers[place]), doubt) if math.isfinite(doubt) else None
+    powers, gaps = roots.real.min(axis=0), np.ptp(roots.real, axis=0)
+    uncertainties = np.abs(powers - powers[-1]) + abs(powers[-1] - powers[-2]) + np.abs(roots.imag).max(axis=0)
+    for place in range(len(x)):
+        grows_fast = gaps[place:].min() > 2 * _GROWN
+        if grows_fast or uncertainties[place:].max() < _SETTLED_POWER * _DISTANCES[place] ** gaps[place:].min():
+            break
+    uncertainty = 1.0 if grows_fast else float(uncertainties[place])  # beside a fast growth, θ is known to about 1
+    if not math.isfinite(uncertainty):
+        return None
+    return _Cut(float(x[place]), float(distances[place]), float(powers[place]), uncertainty)
 
 
 class _AtEdge(NamedTuple):

@@ -11,7 +11,7 @@ from trigops.interpolation.nodes import Array
 
 _FIRST_STEP = 1e-3  # of the first side
 # In log f, against its prediction. A double zero one step ahead already makes 0.34, so no step can pass one unawares.
-_USUAL_SURPRISE, _LARGEST_SURPRISE = 0.14, 0.3
+_USUAL_MISFIT, _LARGEST_MISFIT = 0.14, 0.3
 _MOST_GROWTH = 1.7  # of the step, so that no zero is passed before it has shown in the prediction
 
 
@@ -34,15 +34,15 @@ def winding_number(logarithm: Callable[[complex], complex], vertices: Array, mos
         if point == here:
             return None
         predicted = _extrapolated(path, point)
-        surprise = logarithm(point) - predicted
-        if not cmath.isfinite(surprise):
+        misfit = logarithm(point) - predicted
+        if not cmath.isfinite(misfit):
             return None
-        surprise = complex(surprise.real, math.remainder(surprise.imag, 2 * math.pi))
-        if abs(surprise) > _LARGEST_SURPRISE:
+        misfit = complex(misfit.real, math.remainder(misfit.imag, 2 * math.pi))
+        if abs(misfit) > _LARGEST_MISFIT:
             step = length / 2.5
             continue
-        path = [*path[-2:], (point, predicted + surprise)]
-        step = length * min(_MOST_GROWTH, (_USUAL_SURPRISE / (abs(surprise) or 1e-300)) ** (1 / len(path)))
+        path = [*path[-2:], (point, predicted + misfit)]
+        step = length * min(_MOST_GROWTH, (_USUAL_MISFIT / (abs(misfit) or 1e-300)) ** (1 / len(path)))
         if point == corners[0] and not (corners := corners[1:]):
             return round((path[-1][1] - first).imag / (2 * math.pi))
     return None

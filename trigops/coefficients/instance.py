@@ -160,6 +160,10 @@ class Instance:
         x = self.spread(_INSIDE)
         parts = [part for i in range(len(self.compiled.orders)) for part in self.coefficients(i, x)[1]]
         parts += [np.asarray(row[1]) for row in self.linear_conditions if row]
+        strengths = [1.0] * len(self.compiled.formulation.strengths)
+        forms = [(form, [x, *strengths, x]) for form in self.compiled.interfaces]
+        forms += [(form, [x]) for form in self.compiled.integrands]
+        parts += [part for form, inputs in forms if form.is_linear for part in form([*inputs, *self.known])[1]]
         return not any(np.iscomplexobj(part) for part in parts)
 
     def mirror_point(self) -> float | None:
@@ -182,9 +186,8 @@ class Instance:
         is_mirrored = np.all((np.abs(right - signs * left) <= _SAME_POINT * np.abs(right)) | ~np.isfinite(right))
         return middle if is_mirrored and at_ends[0] == at_ends[1] else None
 
-    def is_pole(self, eigenvalues: Array, share: float) -> Array:
-        """Whether each is a root of a cleared denominator, but for this share of their size."""
-        step = share * (np.abs(eigenvalues) + np.abs(eigenvalues).max(initial=0) / 100)
+    def is_pole(self, eigenvalues: Array, step: Array) -> Array:
+        """Whether each lies within its step of a root of a cleared denominator."""
         here, beside = (self.compiled.poles(eigenvalues + offset + 0j, *self.known) for offset in (0, step))
         return np.any([np.zeros(len(eigenvalues)), *(np.abs(a) <= np.abs(b - a) for a, b in zip(here, beside))], axis=0)
 

@@ -24,6 +24,8 @@ from trigops.symbolic.program import Program
 
 EVEN = np.linspace(0, 1, 257)  # the first sample; detail between its points shows in the inner expressions
 FAR = 10.0 ** np.linspace(-15, 18, 331)  # the distances sampled on an infinite interval, in its unit of length
+_TOWARDS_END = (1e-3, 1e-4, 1e-6, 1e-9, 1e-12)  # shares of the unit of length
+_WEIGHT_ZOOMS = 3  # sixteenfold each
 LARGEST_STEP = 0.7  # in the logarithm of an inner expression, between neighbours: a factor of two
 _SUBDIVISION = np.arange(1, 8) / 8  # few rounds matter more than few points
 _ZOOM_ROUNDS = 40  # eightfold each: down to rounding, also beside 0 on an infinite interval
@@ -50,6 +52,29 @@ class Survey:
     cuts: set[float] = field(default_factory=set)  # where a callable needed a new piece
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval: the extent of each feature
     horizon: tuple[float, float] | None = None
+
+
+def inner_points(instance: Instance, survey: Survey) -> Array:
+    """The survey's points inside the interval, and any between them at which the eigenvalue's weight changes its sign.
+
+    It may do so unseen beside a regular end, and where it comes close to 0.
+    """
+    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    regular = [(end, side) for end, side in ((instance.start, 1), (instance.end, -1)) if end not in survey.rough]
+    beside_ends = [end + side * instance.unit * share for end, side in regular for share in _TOWARDS_END]
+    beside_ends, found = [point for point in beside_ends if instance.start < point < instance.end], []
+    for equation, form in enumerate(instance.compiled.equations):
+        for term, ((_, power), values) in enumerate(zip(form.terms, instance.coefficients(equation, x)[1])):
+            if not power or not np.ndim(values) or np.iscomplexobj(values) or not values.min() * values.max() > 0:
+                continue
+            points, sign = x, np.sign(values[0])
+            for _ in range(_WEIGHT_ZOOMS):
+                least = np.clip((sign * values).argmin(), 1, len(points) - 2)
+                points = np.linspace(points[least - 1], points[least + 1], 33)
+                values = instance.coefficients(equation, np.append(points, beside_ends))[1][term]
+                found += np.append(points, beside_ends)[sign * values < 0].tolist()
+                values = values[: len(points)]
+    return np.union1d(x, found) if found else x
 
 
 def survey_coefficients(instance: Instance, singular: set[float]) -> Survey:

@@ -13,7 +13,7 @@ import numpy as np
 
 from trigops import limits
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.survey import Survey
+from trigops.coefficients.survey import Survey, inner_points
 from trigops.coefficients.symbols import symbols
 from trigops.ends.continuum import Continuum
 from trigops.ends.plan import Plan
@@ -95,7 +95,8 @@ def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
     x = x[:: 1 + len(x) // _MOST_SAMPLES]
     all_symbols = symbols(instance, x)
-    outlook = _oriented(plan, x, all_symbols, wanted)
+    inner = inner_points(instance, survey)
+    outlook = _oriented(plan, x, symbols(instance, inner[:: 1 + len(inner) // _MOST_SAMPLES]), wanted)
     if instance.length < math.inf:
         outlook.spread = _spread(all_symbols, outlook, math.pi / instance.length)
     singular = survey.rough & {instance.start, instance.end}
@@ -125,7 +126,8 @@ def _oriented(plan: Plan, x: Array, all_symbols: list[Array], wanted: Wanted) ->
     directions, name = far_directions(all_symbols), instance.name(str(instance.model.eigenvalue))
     is_linear = max(power for form in instance.compiled.equations for _, power in form.terms) <= 1
     # Waves that leave down an endless slope do so at any λ, and their resonances may run off in any direction.
-    runs_downhill = any(end.statements.is_outgoing for end in plan.ends) and not continuum.is_outgoing
+    radiates = any(end.statements.is_outgoing for end in plan.ends)
+    runs_downhill = radiates and not continuum.is_outgoing
     runs_right = bool(np.all(directions.real > _SIDEWAYS)) and not runs_downhill
     has_lowest_end = is_linear and runs_right and not instance.compiled.is_analytic
     along = (directions / wanted.direction).real
@@ -144,7 +146,7 @@ def _oriented(plan: Plan, x: Array, all_symbols: list[Array], wanted: Wanted) ->
         )
     request = replace(wanted, is_sideways=is_sideways)
     has_clusters = len(continuum.critical) > 0 or any(map(has_bounded_branch, all_symbols))
-    runs_along_bound = instance.compiled.is_analytic or runs_downhill or np.any(np.abs(directions.real) < _SIDEWAYS)
+    runs_along_bound = instance.compiled.is_analytic or radiates or np.any(np.abs(directions.real) < _SIDEWAYS)
     has_lowest = has_lowest_end or (math.isfinite(wanted.low.real) and not runs_along_bound)
     if wanted.near is None and not wanted.which and not has_lowest:
         request = _from_a_bound(wanted)

@@ -26,7 +26,7 @@ OUTER_SHARE = 1 / 3  # of those ranked, or of their region: a leader so far out 
 
 def first_search(setting: Setting) -> Found:
     outlook = setting.outlook
-    if outlook.request.is_sideways and is_sturm_liouville(setting.plan):
+    if outlook.request.is_sideways and is_sturm_liouville(setting.plan, setting.survey):
         name = setting.instance.name(setting.instance.compiled.eigenvalue_name)
         raise ProblemError(
             f'every {name} of this problem is real. Ask for an end of the real axis: which="SR" or "LR".'
@@ -38,7 +38,8 @@ def first_search(setting: Setting) -> Found:
 
 def search_from(setting: Setting, mesh: Mesh, outlook: Outlook) -> Found:
     solver = analytic_modes_on if setting.instance.compiled.is_analytic else modes_on
-    return Found.of(search(setting.plan, mesh, outlook, setting.options.tol, solver), setting.options.tol)
+    tol = setting.options.tol
+    return Found.of(search(setting.plan, mesh, outlook, tol, solver), setting.as_typed or setting.plan, tol)
 
 
 def on_axis_and_off(setting: Setting) -> Found:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.claims.eigenpairs import Proposed, are_eigenpairs
+from trigops.claims.eigenpairs import Proposed, are_eigenpairs, are_of_typed_problem
 from trigops.claims.ordering import scales_of
 from trigops.claims.spectrum import Accepted, asked_for
+from trigops.ends.plan import Plan
 from trigops.interpolation.nodes import Array
 from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Mesh
@@ -28,6 +29,7 @@ class Pair(NamedTuple):
     search: Verdict[Modes]
     place: int
     scale: float  # that its error is measured against
+    is_typed: bool = True  # see `Accepted`
 
     @property
     def value(self) -> complex:
@@ -45,6 +47,16 @@ class Pair(NamedTuple):
     def split(self) -> float:
         return float(self.search.fine.splits[self.place])
 
+    @property
+    def margin(self) -> float:
+        """How far from its computed value it may truly lie."""
+        return self.error + _ROUNDINGS * (self.rounding + EPS * self.scale) + _SPLITS * self.split
+
+    @property
+    def was_sought(self) -> bool:
+        """The mesh was refined for it; for a neighbour it was not."""
+        return self.place < self.search.fine.count
+
 
 @dataclass(frozen=True)
 class Found:
@@ -59,12 +71,16 @@ class Found:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, search: Verdict[Modes], tol: float) -> Found:
+    def of(cls, search: Verdict[Modes], typed: Plan, tol: float) -> Found:
+        """`typed` is the user's own problem, of which the one that was solved may be a transformation."""
         level, errors = search.fine, search.errors
         slack = np.abs(level.values[:, None] - level.seen).min(axis=1, initial=np.inf) + level.splits
         proposed = Proposed(level.frame, level.values, errors, level.vectors, slack)
         is_accepted = are_eigenpairs(level.space.plan, proposed, tol)
         pairs = [Pair(search, place, scale) for place, scale in enumerate(scales_of(level.values, errors).tolist())]
+        margins = np.array([pair.margin for pair in pairs])
+        is_typed = are_of_typed_problem(typed, level.space.plan, level.values, margins)
+        pairs = [pair._replace(is_typed=bool(flag)) for pair, flag in zip(pairs, is_typed)]
         return cls(
             pairs=tuple(pair for pair in pairs if is_accepted[pair.place]),
             mesh=level.mesh,
@@ -89,21 +105,22 @@ class Found:
 
     @property
     def margins(self) -> Array:
-        """How far from its computed value each may truly lie."""
-        margins = np.array([pair.error + _ROUNDINGS * pair.rounding + _SPLITS * pair.split for pair in self.pairs])
-        return np.asarray(margins + _ROUNDINGS * EPS * np.array([pair.scale for pair in self.pairs]))
+        return np.array([pair.margin for pair in self.pairs])
 
     def as_answer(self, mesh: Mesh) -> Accepted:
         """For the check, which starts from this mesh."""
         levels = [pair.search.fine for pair in self.pairs]
         functions = [level.frame.function(level.vectors[:, pair.place], 0) for level, pair in zip(levels, self.pairs)]
-        return Accepted(self.values, self.margins, functions, mesh)
+        return Accepted(
+            self.values, self.margins, functions, mesh, np.array([pair.is_typed for pair in self.pairs], bool)
+        )
 
     def only(self, places: Array) -> Found:
         return replace(self, pairs=tuple(self.pairs[place] for place in np.arange(len(self.pairs))[places]))
 
     def asked_for(self, wanted: Wanted) -> Found:
-        return self.only(asked_for(self.values, self.margins, wanted))
+        typed = self.only(np.array([pair.is_typed for pair in self.pairs], bool))
+        return typed.only(asked_for(typed.values, typed.margins, wanted))
 
     def noting(self, *notes: str) -> Found:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))

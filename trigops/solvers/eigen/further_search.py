@@ -95,6 +95,17 @@ def _refined(setting: Setting, mesh: Mesh, seed: complex, copies: int) -> Found:
     return replace(search_from(setting, mesh, outlook), rejected=(), is_steady=True)
 
 
+def with_neighbours_refined(setting: Setting, found: Found) -> Found:
+    """A neighbour that has moved up into the answer may not yet meet the tolerance."""
+    chosen = found.asked_for(setting.outlook.request).pairs
+    with suppress(*_FAILURES):
+        for pair in chosen if not found.rejected else ():
+            if not pair.was_sought and pair.error > setting.options.tol * pair.scale:
+                copies = sum(abs(other.value - pair.value) <= pair.margin for other in found.pairs)
+                found = found.merged(_refined(setting, pair.search.fine.mesh, complex(pair.value), copies))
+    return found
+
+
 def _with_all_in(setting: Setting, found: Found, region: Rectangle) -> Found:
     wanted = Wanted(limits.MATRIX_EIGENVALUES, near=sum(region) / 2, low=region.low, high=region.high, takes_all=True)
     return found.merged(replace(on_axis_and_off(setting.asking(wanted)), rejected=(), is_steady=True))

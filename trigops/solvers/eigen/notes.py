@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
+from trigops.claims.eigenpairs import ends_that_wait
 from trigops.claims.regions import LEAST_BINDING
 from trigops.claims.spectrum import Count
+from trigops.ends.record import span_at
 from trigops.errors import counted
 from trigops.solvers.eigen.found import SAME, Found
 from trigops.solvers.setting import Setting
@@ -55,6 +57,18 @@ def _no_more(setting: Setting, number: int) -> str:
     edge = continuum.side * continuum.edge if abs(continuum.edge) > LEAST_BINDING * outlook.depth else 0
     states = f"Only {counted(number, 'bound state')}" if number else "No bound state"
     return f"{states} found: the continuum runs from {edge:.6g} {'up' if continuum.side > 0 else 'down'}."
+
+
+def on_unmet_conditions(setting: Setting, found: Found) -> list[str]:
+    typed = setting.as_typed or setting.plan
+    ends, number = (
+        ends_that_wait(typed, setting.plan),
+        sum(pair.was_sought and not pair.is_typed for pair in found.pairs),
+    )
+    if not (ends and number):
+        return []
+    conditions = " or ".join(span_at(typed.instance, end).text for end in ends)
+    return [f"{counted(number, 'value')} left out, whose functions fail {conditions}."]
 
 
 def leaders_within(reach: float) -> str:

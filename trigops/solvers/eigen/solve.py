@@ -8,33 +8,38 @@ from functools import cache, partial
 import numpy as np
 
 from trigops import limits
+from trigops.claims.eigenpairs import ends_that_wait
 from trigops.claims.functions import Functions, checked_eigenfunctions, singular_ends
 from trigops.claims.ordering import in_order
 from trigops.claims.spectrum import Count, count_spectrum, empty_by_theorem, has_converged
 from trigops.ends.plan import unmet
 from trigops.ends.record import meets_conditions, span_at
-from trigops.errors import ConvergenceError, ProblemError, counted
+from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.meshing.cuts import node_count
 from trigops.solvers.answers import Eigenpairs
 from trigops.solvers.eigen import notes
 from trigops.solvers.eigen.first_search import first_search
 from trigops.solvers.eigen.found import SAME, Found
-from trigops.solvers.eigen.further_search import search_ahead, search_further_out, search_inside
+from trigops.solvers.eigen.further_search import (
+    search_ahead,
+    search_further_out,
+    search_inside,
+    with_neighbours_refined,
+)
 from trigops.solvers.eigen.modes import eigenfunctions
 from trigops.solvers.eigen.real_axis import eigenfunction_at
 from trigops.solvers.setting import Setting
 from trigops.wanted import check_count
 
 _ROUNDS = 4  # of counting and searching on; each must find something new
-_POLE = 1e-7  # relative: an eigenvalue this near a root of a cleared denominator is that root
 
 
 def solve_eigen(setting: Setting) -> Eigenpairs:
     """Search, count, search on while the count shows more, and say what is established."""
     check_count(setting.wanted)
     outlook = setting.outlook
-    if census := empty_by_theorem(setting.plan):
+    if census := empty_by_theorem(setting.plan, setting.survey):
         note = f"There are no eigenvalues: {census.evidence}."
         return Eigenpairs(np.zeros(0), np.zeros(0), tuple, True, setting.first_mesh, (note,), census)
     if outlook.wanted.takes_all and outlook.states > limits.MATRIX_EIGENVALUES:
@@ -42,7 +47,9 @@ def solve_eigen(setting: Setting) -> Eigenpairs:
             f"this region holds about {outlook.states:,.0f} eigenvalues, past the limit of "
             f"{limits.MATRIX_EIGENVALUES:,}. Make it smaller."
         )
-    found, count = _counted(setting, first_search(setting))
+    found = first_search(setting)
+    _check_that_ends_admit_any(setting, found)
+    found, count = _counted(setting, found)
     is_short = len(found.asked_for(outlook.request).pairs) < outlook.request.count
     if (
         is_short
@@ -56,17 +63,25 @@ def solve_eigen(setting: Setting) -> Eigenpairs:
     return _answer(setting, found, count)
 
 
+def _check_that_ends_admit_any(setting: Setting, found: Found) -> None:
+    typed = setting.as_typed or setting.plan
+    if found.pairs and not any(pair.is_typed for pair in found.pairs):
+        for end in ends_that_wait(typed, setting.plan):
+            if not any(meets_conditions(typed.instance, end, pair.value, pair.margin) for pair in found.pairs):
+                raise unmet(typed.instance, end, span_at(typed.instance, end))
+
+
 def _counted(setting: Setting, found: Found) -> tuple[Found, Count]:
     plan = setting.plan
     keeps_its_turn = any(end.statements.is_outgoing for end in plan.ends) or not found.mesh.turn
     mesh = found.coarse_mesh if keeps_its_turn else setting.first_mesh
-    for _ in range(_ROUNDS):
+    for rounds_left in reversed(range(_ROUNDS)):
+        found = with_neighbours_refined(setting, found)
         count = count_spectrum(plan, setting.survey, setting.outlook.request, found.as_answer(mesh))
-        if not count.missing:
+        more = search_inside(setting, found, *count.missing) if count.missing and rounds_left else found
+        if len(more.pairs) == len(found.pairs):
             break
-        before, found = len(found.pairs), search_inside(setting, found, *count.missing)
-        if len(found.pairs) == before:
-            break
+        found = more
     return found, count
 
 
@@ -74,7 +89,7 @@ def _answer(setting: Setting, found: Found, count: Count) -> Eigenpairs:
     request, tol = setting.outlook.request, setting.options.tol
     chosen = found.asked_for(request)
     if found.rejected and not count.census.complete:  # a neighbour must not take the place of one that was left out
-        chosen = chosen.only(np.array([pair.place < pair.search.fine.count for pair in chosen.pairs], bool))
+        chosen = chosen.only(np.array([pair.was_sought for pair in chosen.pairs], bool))
     if found.rejected and not (chosen.pairs or count.census.complete):
         raise ConvergenceError(
             f"no usable answer: with {node_count(found.mesh):,} nodes no eigenvalue converges under refinement. The "
@@ -83,9 +98,9 @@ def _answer(setting: Setting, found: Found, count: Count) -> Eigenpairs:
         )
     relative_errors = np.array([pair.error / pair.scale for pair in chosen.pairs])
     converged = has_converged(relative_errors, tol, request, count, found.is_settled)
-    remarks = notes.on_the_list(setting, chosen, count)
+    remarks = [*notes.on_the_list(setting, chosen, count), *notes.on_unmet_conditions(setting, found)]
 
-    places, note = _meeting_the_conditions(setting, chosen)
+    places = np.arange(len(chosen.pairs))
     if request.is_sorted:
         places = places[in_order(chosen.values[places], chosen.errors[places], replace(request, near=None))]
     places = places[request.skip :]
@@ -94,7 +109,7 @@ def _answer(setting: Setting, found: Found, count: Count) -> Eigenpairs:
         census = census._replace(indices=census.indices[places])
     values = _real_within_errors(chosen.values, chosen.errors)
     modes = cache(partial(_modes, setting, chosen, values))
-    remarks += [*note, *notes.on_defective(chosen)]
+    remarks += notes.on_defective(chosen)
     return Eigenpairs(values, chosen.errors, modes, converged, found.mesh, tuple(remarks), census)
 
 
@@ -103,30 +118,12 @@ def _real_within_errors(values: Array, errors: Array) -> Array:
     return values.real if is_real.all() else np.where(is_real, values.real, values)
 
 
-def _meeting_the_conditions(setting: Setting, found: Found) -> tuple[Array, list[str]]:
-    """The places of the values at which no cleared denominator vanishes, and no condition fails that waited for λ."""
-    typed, values, errors, remarks = setting.as_typed or setting.plan, found.values, found.errors, []
-    places = np.flatnonzero(~typed.instance.is_pole(values, _POLE))
-    for end in typed.ends:
-        waits = setting.as_typed or any(typed.instance.compiled.conditions[index].holds_limit for index in end.met)
-        if not (waits and end.operator and end.met and len(places)):
-            continue
-        meets = np.array([meets_conditions(typed.instance, end, values[place], errors[place]) for place in places])
-        if not meets.any():
-            raise unmet(typed.instance, end, span_at(typed.instance, end))
-        if not meets.all():
-            number, condition = counted(int(np.sum(~meets)), "value"), span_at(typed.instance, end).text
-            remarks.append(f"{number} left out, whose functions fail {condition}.")
-        places = places[meets]
-    return places, remarks
-
-
 def _modes(setting: Setting, found: Found, values: Array) -> list[Functions]:
     """The eigenfunctions, in the user's variable and checked against the problem as typed."""
     plan, tol, errors = setting.as_typed or setting.plan, setting.options.tol, found.errors
     by_search: dict[int, list[Functions]] = {}
     modes = []
-    for index, (search, place, _) in enumerate(found.pairs):
+    for index, (search, place, *_) in enumerate(found.pairs):
         if setting.as_typed or search.fine.mesh.turn:
             copy = int(np.sum(np.abs(values[:index] - values[index]) <= SAME * errors[index]))
             mode = eigenfunction_at(setting, found.pairs[index], values[index].item(), copy)

@@ -26,7 +26,7 @@ def at_high_index(setting: Setting) -> Eigenpairs | None:
     """None where this does not apply, or the zeros cannot be counted."""
     first, stop = setting.wanted.skip, setting.wanted.count
     is_from_lowest = setting.wanted == Wanted(stop, first, which=setting.wanted.which)
-    if first < max(_HIGH, stop - first) or not is_from_lowest or not is_sturm_liouville(setting.plan):
+    if first < max(_HIGH, stop - first) or not is_from_lowest or not is_sturm_liouville(setting.plan, setting.survey):
         return None
     middle = (first + stop - 1) / 2
     outlook = setting.asking(Wanted(round(middle))).outlook

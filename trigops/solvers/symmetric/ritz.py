@@ -68,7 +68,8 @@ def _refined(
     values = with_next[:, :k]
     sizes = np.abs(values)
     floor = _floor(batch, basis, problem, with_next, sizes)
-    errors = np.abs(values - coarse) + floor
+    # A change may be small by chance. A lower eigenvalue converges no more slowly, and lends its own.
+    errors = np.maximum.accumulate(np.abs(values - coarse), 1) + floor
     allowed = tol * np.maximum(sizes, NEAR_ZERO * (with_next[:, 1:] - values))
     if everywhere(is_met := errors <= allowed):
         return Ritz(values, errors, np.array([sum(counts.fine)] * batch.size)), counts
