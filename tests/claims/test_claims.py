@@ -191,3 +191,41 @@ def test_a_spectrum_that_is_not_empty_is_not_called_so(text, options):
 def test_a_coefficient_that_changes_sign_does_not_make_every_value_an_eigenvalue():
     with pytest.raises(trigops.ConvergenceError):
         trigops.solve("-(sign(x)*y')' = lam*sign(x)*y; y(-1) = y(2) = 0")
+
+
+@pytest.mark.parametrize("sign", "+-")
+def test_outgoing_where_one_wave_is_divided_out(sign):
+    """Pöschl and Teller's barrier, with exp(±iwx) taken out of the unknown."""
+    text = f"u'' {sign} 2*i*w*u' - 5*sech(x)^2*u = 0; eigenvalue w; u(0) = 0; u(inf) outgoing"
+    spectrum = trigops.solve(text, within=(1.5 - 2j, 3 - 1j))
+    assert spectrum.eigenvalues == pytest.approx([4.75**0.5 - 1.5j])
+    assert spectrum.complete
+    with pytest.warns(trigops.AccuracyWarning, match="there may be more"):  # the mode 0.5 - 3.5i is too damped to show
+        trigops.solve(text.replace("5*", "0.5*"), within=(0.3 - 4j, 0.7 - 3j))
+
+
+def test_schwarzschilds_mode_with_the_wave_at_the_horizon_divided_out():
+    text = "((1 - 2/r)*u')' - 2*i*w*u' = (6/r^2 - 6/r^3)*u; eigenvalue w; u(2) bounded; u(inf) outgoing"
+    spectrum = trigops.solve(text, near=0.37 - 0.09j, k=1)
+    assert spectrum.eigenvalues == pytest.approx([0.37367168 - 0.08896232j], abs=1e-8)  # Leaver (1985)
+
+
+@pytest.mark.parametrize("count", [1, 30])
+def test_a_free_beam_with_the_wavenumber_as_its_eigenvalue(count):
+    spectrum = trigops.solve("y'''' = w^4*y; eigenvalue w; w > 0; y''(0) = y'''(0) = y''(1) = y'''(1) = 0", k=count)
+    roots = [_root(lambda w: mpmath.cos(w) - mpmath.sech(w), (n + 1.5) * mpmath.pi) for n in range(count)]
+    assert spectrum.eigenvalues == pytest.approx(roots, rel=1e-10)
+    assert spectrum.complete
+
+
+def test_the_first_mesh_has_the_detail_of_a_computed_base_state():
+    soliton = trigops.solve("u'' - u + u^6 = 0; u(-inf) = u(inf) = 0; u'(0) = 0; guess u = 1.3*sech(2*x)")
+    text = "lam*v = (-v'' + v - 6*u(x)^5*v)'; v(-inf) = v(inf) = 0"
+    typed = trigops.solve(text.replace("u(x)^5", "3.5*sech(2.5*x)^2"), near=0.6, k=1)
+    assert trigops.solve(text, {"u": soliton}, near=0.6, k=1).eigenvalues == pytest.approx(typed.eigenvalues, rel=1e-9)
+
+
+def test_the_leader_across_a_continuum():
+    spectrum = trigops.solve("-y'' - 6*sech(x)^2*y = w^2*y; eigenvalue w; y(-inf) = y(inf) = 0", which="LI", k=2)
+    assert spectrum.eigenvalues == pytest.approx([2j, 1j])
+    assert spectrum.complete

@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from trigops.coefficients.compiled import LoweredForm, Value
 from trigops.coefficients.instance import Instance
@@ -25,7 +26,7 @@ from trigops.lowering.frame import Mesh
 from trigops.lowering.junctions import interface_inputs
 from trigops.symbolic.forms import Slot
 
-_INSIDE = positions(Points("gauss", 16))  # on each piece; the error of a spectral method is spread over all of it
+_INSIDE = legendre.leggauss(16)[0]  # on each piece; the error of a spectral method is spread over all of it
 _TEST_POINTS = Points("given", len(_INSIDE) + 2, given=(-1.0, *_INSIDE.tolist(), 1.0))
 _ARC_FACTOR = math.pi / 2  # an interpolant on an arc holds waves this much shorter than a polynomial of its size does
 _SOURCE_ROUNDING = 50 * EPS  # of a source; that of the other terms is covered by the errors of the unknowns

@@ -52,6 +52,8 @@ class Solved(Protocol):
     def error(self) -> float: ...
     @property
     def _edges(self) -> Array: ...
+    @property
+    def _nodes(self) -> Array: ...
     def __call__(self, x: Array, /) -> Array: ...
     def diff(self) -> Solved: ...
     def sample(self) -> Array: ...
@@ -105,6 +107,11 @@ class EarlierSolution(Approximation):
         return edges[np.isfinite(edges)]
 
     @cached_property
+    def nodes(self) -> Array:
+        """About those that it was solved on."""
+        return self.solution._nodes
+
+    @cached_property
     def relative_error(self) -> float:
         sizes = np.abs(self.solution(self.solution.sample()))
         return min(1.0, self.solution.error / (float(sizes[np.isfinite(sizes)].max()) or 1))
@@ -133,8 +140,12 @@ def _asymptote_of(solution: Solved, end: float) -> Asymptote | None:
     power = fall / math.log(distances[last] / distances[last - _BASELINE])
     is_exponential = power > _STEEPEST_POWER or not np.any(remainders > noise)
     rate = (fall or 1) / (distances[last] - distances[last - _BASELINE]) if is_exponential else 0.0
-    # One that falls as a power is followed as far as x keeps its digits.
-    start = float(x[min(last + 2 * _BASELINE, len(x) - 1)] if is_exponential else x[-1])
+    start = float(x[-1])  # one that falls as a power is followed as far as x keeps its digits
+    if is_exponential:  # and an exponential until it sinks into the error, where its zeros would be those of noise
+        further = np.linspace(x[last], x[last + 1], 33)
+        start = float(
+            further[np.append(np.abs(derivatives[-1](further[:-1]) - limit) > noise / _NOISE, False).argmin()]
+        )
     values = [*(derivative(np.array([start]))[0] for derivative in derivatives[:-1]), limit]
     if not (is_exponential or len(derivatives) > 1):
         start = end

@@ -13,6 +13,7 @@ import numpy as np
 
 from trigops import limits
 from trigops.budget import check_time
+from trigops.coefficients.approximations import EarlierSolution
 from trigops.coefficients.arithmetic import real
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
@@ -38,6 +39,7 @@ _BESIDE_END = 0.02  # of the length: where an expression that vanishes at the en
 _SAME_POLE = 1e-6  # 1 - cos(x) is rounding noise this near its zero
 _APART = 64  # roundings: over a shorter step, a difference quotient is noise
 _NICE_DIGITS = 12  # a jump within rounding of so short a decimal was typed as it
+_RADIANS_PER_NODE = 1.5  # of an earlier solution: a first mesh then gets about half as many nodes as it has
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
 
@@ -85,10 +87,16 @@ def survey_coefficients(instance: Instance, singular: set[float]) -> Survey:
     survey.breaks = instance.one_sided_places
     if kinds:
         _sample_callables(instance, survey)
-        x, values, steps = _zoom(
-            instance, np.union1d(x, [*survey.breaks, *survey.cuts]) if survey.cuts or survey.breaks else x
-        )
+        # No source excites an eigenfunction, so a mesh that is too coarse to show it is never asked for more.
+        nodes = _nodes_of_earlier_solutions(instance, x) if instance.compiled.kind == "eigen" else []
+        if survey.cuts or survey.breaks or nodes:
+            x = np.union1d(x, np.concatenate([[*survey.breaks, *survey.cuts], *nodes]))
+        x, values, steps = _zoom(instance, x)
         survey.x, survey.sharpness, survey.waves = x, np.zeros(len(x) - 1), np.zeros(len(x) - 1)
+        for points in nodes:
+            edges = np.union1d(x[[0, -1]], [*survey.breaks])
+            densities = np.histogram(points, edges)[0] / np.diff(edges)
+            survey.waves = np.maximum(survey.waves, _RADIANS_PER_NODE * densities[np.searchsorted(edges, x[1:]) - 1])
         for kind, feature, step in zip(kinds, values, steps):
             _record(instance, survey, kind, feature, step)
         _check_points(instance, survey)
@@ -288,6 +296,18 @@ def _sample_callables(instance: Instance, survey: Survey) -> None:
             )
     survey.breaks = {point for point in survey.breaks if instance.start < point < instance.end}
     survey.cuts -= survey.breaks
+
+
+def _nodes_of_earlier_solutions(instance: Instance, x: Array) -> list[Array]:
+    """For each that is a coefficient, between its outermost knots. They show detail that no feature does."""
+    found = []
+    for number, argument in instance.compiled.sampled:
+        function = instance.known[number].approximation
+        if isinstance(function, EarlierSolution) and len(function.knots):
+            levels = function.nodes[(function.knots[0] <= function.nodes) & (function.nodes <= function.knots[-1])]
+            inner = real(argument(x, *instance.known)[0])
+            found.append(np.array(_where_equal(argument, instance, x, inner, np.unique(levels))))
+    return found
 
 
 def _where_equal(argument: Program, instance: Instance, x: Array, inner: Array, levels: Array) -> list[float]:

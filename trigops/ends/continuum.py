@@ -156,7 +156,8 @@ def continuum_of(instance: Instance, ends: Sequence[End]) -> Continuum:
 
 def _waves_of(end: End) -> list[Waves]:
     """The edges of the Newton polygon on which λ decides which solutions are ruled out."""
-    if not end.operator or not (any(s.moves for s in end.kept) or len(end.solutions) == 1):
+    deciding = end.solutions if end.statements.is_outgoing else end.kept
+    if not end.operator or not (any(s.moves for s in deciding) or len(end.solutions) == 1):
         return []
     found = []
     for edge in newton_polygon(end.operator.characteristic):
@@ -170,7 +171,9 @@ def _waves_of(end: End) -> list[Waves]:
             rows = [polynomial.Polynomial(row)(shift).coef for row in coefficients]
             coefficients = np.array([np.pad(row, (0, len(at_value) - len(row))) for row in rows])
         roots = polynomial_roots(polynomial.polyval(np.array([end.eigenvalue]), coefficients))
-        growing = len(roots) // 2 if end.statements.is_outgoing else int(np.sum(roots.real < 0))
+        growing = int(np.sum(roots.real < 0))
+        if end.statements.is_outgoing:  # those that come in, which are half unless one wave was divided out
+            growing = len(roots) // 2 if len(roots) > 1 else sum(s.moves for s in end.dropped)
         found.append(Waves(end.side, edge.steepness, coefficients, growing, end.statements.is_outgoing))
     return found
 

@@ -179,6 +179,10 @@ def _outgoing(instance: Instance, end: End) -> End:
         )
     rates = {place: s.rate.leading[1] for place, s in enumerate(end.solutions) if s.is_exponential}
     waves = {place for place, rate in rates.items() if abs(rate.imag) > (1 + NEUTRAL) * abs(rate.real)}
+    if len(end.solutions) == 2 and len(rates) == 1:  # one wave was divided out, and it runs against the one that shows
+        [(shown, rate)] = rates.items()
+        if waves or (end.solutions[shown].moves and rate.imag):
+            return end.without([shown if rate.imag > 0 else 1 - shown], "it comes in")
     end = end.without([place for place in waves if rates[place].imag > 0], "it comes in")
     return end.without([place for place in rates.keys() - waves if rates[place].real < 0], "it grows")
 

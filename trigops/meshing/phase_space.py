@@ -148,11 +148,12 @@ def _oriented(plan: Plan, x: Array, all_symbols: list[Array], wanted: Wanted) ->
     has_clusters = len(continuum.critical) > 0 or any(map(has_bounded_branch, all_symbols))
     runs_along_bound = instance.compiled.is_analytic or radiates or np.any(np.abs(directions.real) < _SIDEWAYS)
     has_lowest = has_lowest_end or (math.isfinite(wanted.low.real) and not runs_along_bound)
+    is_crowded = has_clusters or (continuum.exists and not radiates)  # so that there are no few nearest to be ranked
     if wanted.near is None and not wanted.which and not has_lowest:
         request = _from_a_bound(wanted)
     if request.near is None and not wanted.which and math.isfinite(wanted.low.real):
         wanted = _from_a_bound(wanted)
-    elif request.near is None and wanted.which and (np.any(along < -_SIDEWAYS) or (is_sideways and not has_clusters)):
+    elif request.near is None and wanted.which and (np.any(along < -_SIDEWAYS) or (is_sideways and not is_crowded)):
         anchor = _far_bound(wanted)
         wanted = replace(wanted, near=anchor if math.isfinite(anchor) else 0.0, direction=1)
     else:

@@ -102,7 +102,7 @@ class _Refinement(Generic[L]):
 
     def run(self, patience: int) -> None:
         """Refine the rough pieces until none is left, then compare with a finer level; again, while that gains."""
-        failures = 0
+        failures, rounding = 0, 0.0  # the largest since the best verdict: its estimate is erratic where it is large
         for round_number in range(_ROUNDS):
             check_time()
             level, worst, nodes = self.level, float(self.level.roughness.max()), node_count(self.level.mesh)
@@ -121,8 +121,9 @@ class _Refinement(Generic[L]):
             verdict = self.judge(level, self.solve_on(enriched(level.mesh), level))
             _log.debug("error %.1e, of which rounding %.1e", verdict.error, verdict.rounding)
             failures = 0 if self.best is None or verdict.error < self.best.error / 2 else failures + 1
-            if self.best is None or verdict.error <= self.best.error or _disagree(self.best, verdict):
-                self.best = verdict
+            rounding = max(rounding, verdict.rounding)
+            if self.best is None or verdict.error <= self.best.error or _disagree(self.best, verdict, rounding):
+                self.best, rounding = verdict, 0.0
             is_last |= bool(failures) and verdict.rounding > _NO_DIGIT
             if self.best.error <= self.tol or is_last or failures >= patience or not self._go_on(verdict):
                 return
@@ -188,6 +189,6 @@ def slowness(coarse: Level, fine: Level, difference: float) -> float:
     return mesh.slowness if is_slow else 1.0
 
 
-def _disagree(best: Verdict[L], later: Verdict[L]) -> bool:
+def _disagree(best: Verdict[L], later: Verdict[L], rounding: float) -> bool:
     """A finer mesh that shows far more error, and not from rounding, has found what the earlier one missed."""
-    return later.error > _SURPRISE * max(best.error, later.rounding)
+    return later.error > _SURPRISE * max(best.error, rounding)

@@ -96,6 +96,12 @@ class Solution(Stored):
         return np.array([self.interval[0], *(piece.end for piece in function.pieces)])
 
     @property
+    def _nodes(self) -> Array:
+        """They show how much detail it has, where it is the coefficient of another problem."""
+        with np.errstate(all="ignore"):
+            return self._only().detail(1)
+
+    @property
     def converged(self) -> bool:
         """Whether the solution met the tolerance. A derivative keeps this flag, and has only its `error` to itself."""
         with np.errstate(all="ignore"):

@@ -28,10 +28,9 @@ from trigops.meshing.phase_space import Outlook
 from trigops.options import AUTO, Options
 from trigops.solvers.adaptive import solve_adaptively
 from trigops.solvers.answers import Eigenpairs
-from trigops.solvers.eigen.candidates import OFF_CENTRE
 from trigops.solvers.eigen.modes import normalised
 from trigops.solvers.eigen.notes import NO_LOWEST_END
-from trigops.solvers.eigen.pencil import Pencil
+from trigops.solvers.eigen.pencil import OFF_CENTRE, Pencil
 from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 from trigops.solvers.setting import Guesses, Setting

@@ -27,8 +27,8 @@ from trigops.lowering.blocks import Matrix
 from trigops.lowering.factors import Factors
 from trigops.lowering.space import Space
 from trigops.meshing.phase_space import Outlook
-from trigops.solvers.eigen.candidates import OFF_CENTRE, SPARE, Modes, level_of
-from trigops.solvers.eigen.pencil import Pencil, Polished, inverse_iteration
+from trigops.solvers.eigen.candidates import SPARE, Modes, level_of
+from trigops.solvers.eigen.pencil import OFF_CENTRE, Pencil, Polished, inverse_iteration
 
 _DIFFERENCE = 1e-6  # of the scale: the step that gives T'. Its error slows Newton's method, and does not move a root
 _NEWTON_STEPS = 25

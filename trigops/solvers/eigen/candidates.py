@@ -21,16 +21,15 @@ from trigops.lowering.factors import EPS
 from trigops.lowering.frame import Frame, Mesh
 from trigops.lowering.space import Space
 from trigops.meshing.phase_space import Outlook
-from trigops.solvers.eigen.pencil import Pencil, Polished, pencil_of, real_if_it_is
+from trigops.solvers.eigen.pencil import LOPSIDED, OFF_CENTRE, Pencil, Polished, pencil_of, real_if_it_is
 
-OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
 SPARE = 3  # eigenvalues kept beyond those wanted, for their spacing and for ties at the last place
 _SURELY = 100  # roundings: a value this far from the continuum is not part of it
-_LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
 _PERSISTS = 0.02  # of its distance from the continuum, whose points on a mesh move by all of theirs under refinement
 _COARSE_LAYERS = 50  # a mode that leads a cluster may move this much more, while its critical layer is unresolved
 _SMOOTH = 1e-5  # the roughness of a function that is surely not of the continuum
 _COPIES = 4  # of an eigenvalue, at most; so the distance to the next is that of the fourth, over this
+_WITH_BORDER = 5  # times as many: if w⁴ is the eigenvalue, each w > 0 has two roots on the border, and 0 up to eight
 _TESTED = 20  # values of a first level, beyond twice those wanted, whose functions are looked at
 _ON_CONTINUUM = 1e-8  # of its distance from the shift: rounding moves a point of the continuum this far off it
 _PLAUSIBLE = 4  # times the expected reach: further out, an unresolved value is the mesh's own
@@ -82,7 +81,7 @@ def level_of(space: Space, outlook: Outlook, found: Polished, vectors: Array, sp
     order = in_order(values, rounding, wanted)
     if outlook.continuum.exists:
         order = order[outlook.continuum.clearance(values[order], space.mesh.turn) > _SURELY * rounding[order]]
-    margin = _SURELY * rounding[order] + 1e3 * EPS * (outlook.radius + abs(outlook.centre))
+    margin = _SURELY * rounding[order] + splits[order] + 1e3 * EPS * (outlook.radius + abs(outlook.centre))
     is_inside = wanted.holds(values[order], -margin if wanted.is_open else margin)
     order, count = np.append(order[is_inside], order[~is_inside]), min(wanted.count, int(is_inside.sum()))
     values, vectors, rounding = values[order], vectors[:, order], rounding[order]
@@ -109,7 +108,7 @@ def _well_shifted(system: System, outlook: Outlook, previous: Modes | None) -> t
         chosen = _choose(space, pencil, outlook, previous)
         distances = np.abs(pencil.values[chosen[: count + 1]] - shift)
         is_singular, is_partial = pencil.is_singular_at_shift(), not (pencil.is_whole or is_dense)
-        too_near = _LOPSIDED * distances.max(initial=0) / count ** sum(space.frame.orders)
+        too_near = LOPSIDED * distances.max(initial=0) / count ** sum(space.frame.orders)
         if is_partial and not _spans(pencil, outlook, chosen):
             count, is_dense = 3 * count, attempt > 1 or outlook.has_clusters or len(pencil.values) < count
         elif not is_singular and (len(distances) < 2 or distances.min() > too_near):
@@ -152,7 +151,7 @@ def _has_outlier(outlook: Outlook, known: Array) -> bool:
     """A shift below a far outlier, such as a mode that clings to an end, would cost the others their digits."""
     if not outlook.ascending or outlook.continuum.exists or len(known) <= 2:
         return False
-    return bool(abs(known[0]) * _LOPSIDED > np.abs(known[1:]).max())
+    return bool(abs(known[0]) * LOPSIDED > np.abs(known[1:]).max())
 
 
 def _is_scattered(outlook: Outlook, is_complex: bool) -> bool:
@@ -215,8 +214,9 @@ def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | No
     wanted, values = outlook.wanted, pencil.values
     keys, distances = wanted.keys(values), np.abs(values - (pencil.shift if outlook.ascending else outlook.centre))
     order = np.argsort(distances, kind="stable")
-    slack = _PERSISTS * np.minimum(outlook.radius, distances[order])  # unresolved, a value may lie just outside
-    inside, outside = order[wanted.holds(values[order], slack)], order[~wanted.holds(values[order], slack)]
+    slack = _PERSISTS * np.minimum(outlook.radius, np.abs(values - pencil.shift))  # unresolved, it may be so far off
+    may_be_inside = wanted.holds(values, slack)[order]
+    inside, outside = order[may_be_inside], order[~may_be_inside]
     if outlook.continuum.exists or (outlook.has_clusters and outlook.ascending):
         by_key = np.argsort((keys + _ON_CONTINUUM * np.abs(values))[inside])  # of those that tie, the smallest first
         return _off_the_continuum(space, pencil, outlook, previous, inside[by_key])
@@ -227,14 +227,17 @@ def _choose(space: Space, pencil: Pencil, outlook: Outlook, previous: Modes | No
     if outlook.ascending and _is_scattered(outlook, pencil.matrices[0].dtype.kind == "c"):
         near = inside[distances[inside] <= reach]
         inside = np.append(near[np.argsort(keys[near], kind="stable")], inside[distances[inside] > reach])
-    chosen, others = inside[: wanted.count + SPARE], inside[wanted.count + SPARE :]
+    on_border = ~wanted.holds(values[inside], -slack[inside])  # these may turn out to lie outside, so they do not count
+    enough = int(np.searchsorted(np.cumsum(~on_border), wanted.count + SPARE)) + 1
+    chosen, others = np.split(inside, [min(enough, _WITH_BORDER * (wanted.count + SPARE))])
     if outlook.ascending:  # a surface mode lies far from the shift, and before all the others
         earlier = others[keys[others] < keys[chosen].max(initial=-np.inf)]
         chosen = np.append(chosen, _credible(space, pencil, previous, earlier))
     # The nearest outside the region, on each side, tell the check how much room its contour has.
     outside = outside[np.argsort(wanted.distances_outside(values[outside]))]
     is_left = values[outside].real < outlook.centre.real
-    return np.concatenate([chosen, outside[is_left][:1], outside[~is_left][:1]]).astype(int)
+    chosen = np.concatenate([chosen, outside[is_left][:1], outside[~is_left][:1]]).astype(int)
+    return np.append(chosen, np.setdiff1d(np.flatnonzero(np.isin(values, values[chosen])), chosen))  # with all copies
 
 
 def _credible(space: Space, pencil: Pencil, previous: Modes | None, indices: Array) -> Array:

@@ -24,10 +24,10 @@ from trigops.lowering.space import Space
 from trigops.meshing.cuts import with_nodes
 from trigops.meshing.layout import BASE_NODES
 from trigops.meshing.phase_space import reach_of_rivals
-from trigops.solvers.eigen.candidates import OFF_CENTRE, SPARE
+from trigops.solvers.eigen.candidates import SPARE
 from trigops.solvers.eigen.first_search import OUTER_SHARE, on_axis_and_off, search_from
 from trigops.solvers.eigen.found import Found
-from trigops.solvers.eigen.pencil import Pencil
+from trigops.solvers.eigen.pencil import OFF_CENTRE, pencil_of
 from trigops.solvers.setting import Setting
 from trigops.wanted import Wanted
 
@@ -68,7 +68,7 @@ def _seeds(setting: Setting, found: Found, contour: Contour, mesh: Mesh, only_as
     for step in range(1 + max(0, int(math.log(radius / spacing, _RANGE_OF_A_SHIFT)))):
         distance = spacing * _RANGE_OF_A_SHIFT**step
         shift = centre + (1 + OFF_CENTRE) * distance * (farthest - centre) / radius / 2
-        pencil = Pencil(matrices, shift, request.count + len(found.pairs), prefer_dense=True, load=load)
+        pencil = pencil_of(matrices, shift, request.count + len(found.pairs), prefer_dense=True, load=load)
         distances = np.abs(pencil.values - centre) / distance
         is_new = contour.holds(pencil.values) & (distances < _RANGE_OF_A_SHIFT) & ((distances >= 1) | (step == 0))
         if only_asked:

@@ -20,6 +20,8 @@ from trigops.interpolation.nodes import Array
 from trigops.lowering.blocks import Matrix, evaluated
 from trigops.lowering.factors import EPS, Factors, random_signs
 
+OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
+LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
 _ITERATIVE_FROM = 300  # rows: where Arnoldi's method, or inverse iteration for the vectors, overtakes the dense method
 _ITERATIVE_SHARE = 8  # and only if less than this fraction of the spectrum is wanted
 _VECTOR_SHARE = 16  # for more than this fraction of the vectors, inverse iteration is slower than the dense method
@@ -32,6 +34,7 @@ _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is th
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
 _NUDGE = 1e-12  # on the same scale: keeps P(λ) invertible, and lets inverse iteration tell the copies of a multiple λ
+_MAY_BE_ZERO = 1e-4  # of the shift: a power of λ this small is looked at, in case it is 0 but for rounding
 _SINGULAR = 1e-2  # rounding changes the response this much where P(σ) is singular
 _DENSE_OPERATIONS = 25  # times n³, at the speed of a factorisation: the QR algorithm, for real values alone
 _OVERFLOW = "the matrices overflow floating point. Rescale the problem."
@@ -202,30 +205,46 @@ class Pencil:
         return self._iterated[index]
 
 
-class _EvenPencil(Pencil):
-    """A₀ + λ²A₂, solved for λ², in an eighth of the time. Its values are all the roots, then their negatives."""
+class _PowerPencil(Pencil):
+    """A₀ + λᵐAₘ, solved for λᵐ, which is faster and does not split a zero. Its values are all the m-th roots."""
 
     def __init__(self, matrices: list[Matrix], shift: complex, wanted: int, load: Array | None) -> None:
-        self._squares = Pencil(matrices[::2], shift**2, wanted, prefer_dense=True, load=load)
-        self.matrices, self.shift, self.is_whole = matrices, shift, self._squares.is_whole
-        self.factors, self._size = self._squares.factors, matrices[0].shape[0]
-        self.values = np.outer([1, -1], np.sqrt(self._squares.values + 0j)).ravel()
+        self._degree = degree = len(matrices) - 1
+        self._powers = Pencil(matrices[::degree], shift**degree, wanted, prefer_dense=True, load=load)
+        distances = np.sort(np.abs(self._powers.values - shift**degree))[:wanted]
+        if len(distances) and distances[0] < LOPSIDED * distances[-1]:  # as the power makes of a fair shift
+            moved = shift**degree - OFF_CENTRE * distances[-1]
+            self._powers = Pencil(matrices[::degree], moved, wanted, prefer_dense=True, load=load)
+        self.matrices, self.shift, self.is_whole = matrices, shift, self._powers.is_whole
+        self.factors, self._size = self._powers.factors, matrices[0].shape[0]
+        powers = self._powers.values + 0j
+        small = np.flatnonzero(np.abs(powers) < _MAY_BE_ZERO * abs(self._powers.shift))
+        powers[small] = self._zeros_made_exact(small, self._powers.vectors(small), 0.0).values
+        roots_of_unity = np.exp(2j * np.pi * np.arange(degree) / degree).round(15)  # so that i is exact
+        self.values = np.asarray(np.outer(roots_of_unity, powers ** (1 / degree)).ravel(), complex)
 
     def vectors(self, chosen: Array) -> Array:
-        return self._squares.vectors(chosen % len(self._squares.values))
+        return self._powers.vectors(chosen % len(self._powers.values))
 
     def polished(self, chosen: Array, vectors: Array, noise: float) -> Polished:
-        distinct, first, place = np.unique(chosen % len(self._squares.values), return_index=True, return_inverse=True)
-        squares, rounding = (part[place] for part in self._squares.polished(distinct, vectors[:, first], noise))
-        roots = np.sqrt(np.where(np.abs(squares) > 4 * rounding, squares, 0) + 0j)
-        roots = np.where((roots * self.values[chosen].conj()).real < 0, -roots, roots)
-        return Polished(real_if_it_is(roots), rounding / np.maximum(np.abs(roots), np.sqrt(rounding) / 2))
+        degree, raw = self._degree, self.values[chosen]
+        distinct, first, place = np.unique(chosen % len(self._powers.values), return_index=True, return_inverse=True)
+        powers, rounding = (part[place] for part in self._zeros_made_exact(distinct, vectors[:, first], noise))
+        roots: Array = raw * (powers / np.where(raw == 0, 1, raw) ** degree) ** (
+            1 / degree
+        )  # the root nearest to the raw one
+        reach = np.maximum(np.abs(roots), rounding ** (1 / degree) / 2)
+        return Polished(real_if_it_is(roots), rounding / reach ** (degree - 1))
+
+    def _zeros_made_exact(self, chosen: Array, vectors: Array, noise: float) -> Polished:
+        powers, rounding = self._powers.polished(chosen, vectors, noise)
+        return Polished(np.where(np.abs(powers) > 4 * rounding, powers, 0), rounding)
 
 
 def pencil_of(matrices: list[Matrix], shift: complex, wanted: int, prefer_dense: bool, load: Array | None) -> Pencil:
-    is_even = len(matrices) == 3 and not abs(matrices[1]).sum()
-    if is_even and prefer_dense and matrices[0].shape[0] <= limits.DENSE_MATRIX_SIZE:
-        return _EvenPencil(matrices, shift, wanted, load)
+    has_one_power = len(matrices) > 2 and not any(abs(matrix).sum() for matrix in matrices[1:-1])
+    if has_one_power and matrices[0].shape[0] <= (limits.DENSE_MATRIX_SIZE if prefer_dense else _ITERATIVE_FROM):
+        return _PowerPencil(matrices, shift, wanted, load)
     return Pencil(matrices, shift, wanted, prefer_dense=prefer_dense, load=load)
 
 
