@@ -62,9 +62,9 @@ def excess_residual(instance: Instance, trial: Trial, skipped_ends: Sequence[flo
     ]
     if len(trial.mesh.pieces) > 1 or (instance.model.periodic and not trial.mesh.ring):
         residuals += _at_joins(instance, trial, jets)
-    ratios = [(abs(value) / error).reshape(-1, count) for value, error in residuals]
+    ratios = np.concatenate([abs(value) / error for value, error in residuals], axis=None).reshape(-1, count)
     # NaN stands where a coefficient overflows or a piece is turned, and says nothing.
-    return np.asarray(np.fmax.reduce(np.concatenate(ratios), initial=0))
+    return np.asarray(np.fmax.reduce(ratios, initial=0))
 
 
 def _residual(
@@ -81,9 +81,10 @@ def _residual(
     else:
         slopes, bound = _at_eigenvalues(instance, form, inputs, state, trial)
     for slot, slope in slopes.items():
+        argument, error = state[slot]
         if form.is_linear:
-            value = value + slope * state[slot].value
-        bound = bound + abs(slope) * state[slot].error
+            value = value + slope * argument
+        bound = bound + abs(slope) * error
     return _Inexact(value, bound)
 
 
@@ -129,7 +130,7 @@ def _test_tables(basis: AnyBasis, points: Points, order: int) -> tuple[Array, Ar
 class _Geometry(NamedTuple):
     """Of one unknown on a mesh. NaN stands on the pieces that complex scaling has turned."""
 
-    tables: list[Array]  # by piece: [derivative, test point, function], by ξ
+    tables: list[Array]  # by piece: [derivative and test point, function], by ξ
     by_x: Array  # [piece, derivative, 1, 1]: turns derivatives by ξ into those by x
     bounds: Array  # [piece, derivative, test point, 1]: of derivatives by x, where values are at most 1
     x: Array  # [piece, inner test point, 1]
@@ -138,6 +139,7 @@ class _Geometry(NamedTuple):
 @lru_cache(maxsize=16)  # a sweep meets the same mesh again and again
 def _geometry(mesh: Mesh, bases: tuple[AnyBasis, ...], order: int) -> _Geometry:
     tables, bounds = zip(*(_test_tables(basis, _TEST_POINTS, order) for basis in bases))
+    matrices = [values.reshape(-1, values.shape[-1]) for values in tables]
     starts, scales = np.array([(piece.start, piece.scale) for piece in mesh.pieces]).T[:, :, None]
     by_x = (scales ** -np.arange(order + 1.0))[:, :, None, None]
     by_x[[mesh.bend_before(piece) is not None for piece in mesh.pieces]] = np.nan
@@ -145,12 +147,13 @@ def _geometry(mesh: Mesh, bases: tuple[AnyBasis, ...], order: int) -> _Geometry:
     for index in (0, -1):
         if mesh.pieces[index].tail:
             x[index] = mesh.pieces[index].position(_INSIDE)
-    return _Geometry([*tables], by_x, np.array(bounds) * by_x, _within_horizon(mesh, x)[:, :, None])
+    return _Geometry(matrices, by_x, np.array(bounds) * by_x, _within_horizon(mesh, x)[:, :, None])
 
 
 def _jets(function: PiecewiseFunction, errors: Array, geometry: _Geometry) -> _Inexact:
     """[piece, derivative, test point, answer]"""
-    values = np.array([*map(np.matmul, geometry.tables, function.coefficients)])
+    parts = [matrix.dot(part) for matrix, part in zip(geometry.tables, function.coefficients)]
+    values = (np.concatenate(parts) if len(parts) > 1 else parts[0]).reshape(*geometry.bounds.shape[:3], -1)
     return _Inexact(values * geometry.by_x, geometry.bounds * errors)
 
 
@@ -194,7 +197,8 @@ def _point_value(instance: Instance, number: int, trial: Trial, jets: list[_Inex
     function, (values, errors) = trial.functions[probe.unknown], jets[probe.unknown]
     if place in (instance.start, instance.end):
         side = -1 if place == instance.end else 0
-        return _Inexact(values[side, probe.order, side], errors[side, probe.order, side])
+        at_end = side, probe.order, side, 0 if values.shape[-1] == 1 else slice(None)  # numbers are faster than arrays
+        return _Inexact(values[at_end], errors[at_end])
     index = sum(piece.end <= place if probe.side > 0 else piece.end < place for piece in function.pieces[:-1])
     piece = function.pieces[index]
     row = function.bases[index].values(piece.reference(np.array([place])), probe.order)[-1, 0]

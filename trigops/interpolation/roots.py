@@ -103,6 +103,9 @@ def bisect(test: Callable[[Array], Array], low: Array, high: Array, at_low: Arra
 
 def polynomial_roots(coefficients: Array) -> Array:
     """[root, polynomial], from ascending [power, polynomial]; NaN where one is not finite or of lower degree."""
+    count = coefficients.shape[1]
+    if count > 1 and coefficients[:, 1:].tobytes() == coefficients[:, :-1].tobytes():  # as for constant coefficients
+        return polynomial_roots(coefficients[:, :1]).repeat(count, axis=1)
     monic = coefficients[:-1] / coefficients[-1]
     is_finite = np.abs(monic) < _HUGE
     if np.count_nonzero(is_finite) == is_finite.size:
