@@ -193,7 +193,9 @@ def _roots_by_newton(names, order, diffusivities, conditions, load):
     """λ = ∓s^order, from starts along the oscillating branch and all over the sector of the surface modes."""
     along = 1j * np.arange(0.3, 130, 0.4) * min(diffusivities) ** (1 / order)
     angles = np.exp(1j * np.linspace(-1.57, 1.57, 21))
-    roots = np.concatenate([along + 0.1, along + 2, along + 6, np.outer(np.geomspace(0.3, 1e6, 70), angles).ravel()])
+    roots = np.concatenate(
+        [*(along + side for side in (-2, -0.5, 0.1, 2, 6)), np.outer(np.geomspace(0.3, 1e6, 70), angles).ravel()]
+    )
     for _ in range(NEWTON_STEPS):
         signs = [[np.where((turn * roots).real < 0, -1, 1) for turn in (1, 1j)[: order // 2]] for _ in names]
         h = 1e-7 * np.minimum(abs(roots), 1e3) + 1e-12 * abs(roots)
@@ -240,14 +242,17 @@ def _with_conditions(rng, has_integrals):
     with np.errstate(all="ignore"):
         values = _roots_by_newton(names, order, diffusivities, conditions, load)
         # A polynomial that meets the conditions is an eigenfunction that no exponential shows.
-        values = np.append(values, np.zeros(_polynomial_modes(names, order, conditions, load))) + potential
+        values = (
+            np.append(values, np.zeros(_polynomial_modes(names, order, diffusivities, conditions, load))) + potential
+        )
     options = {"tol": _tolerance(rng), **_request(rng, values)}
     family = f"{'nonlocal' if has_integrals else 'coupled'} conditions, {size} of order {order}"
     return Known(family, "; ".join([*statements, "x in [0, 1]"]), options, values, noise=TRUTH)
 
 
-def _polynomial_modes(names, order, conditions, load):
-    powers = [(name, np.polynomial.Polynomial.basis(k)) for name in names for k in range(order)]
+def _polynomial_modes(names, order, diffusivities, conditions, load):
+    """How many there are. Without a load, those that start a Jordan chain count twice."""
+    powers = [(name, np.polynomial.Polynomial.basis(k)) for name in names for k in range(order if load else 2 * order)]
     powers += [("u", np.polynomial.Polynomial.basis(order))] * bool(load)
 
     def measured(name, derivative, point, own, power):
@@ -259,6 +264,11 @@ def _polynomial_modes(names, order, conditions, load):
     if load:
         highest = [(-1) ** (order // 2) * measured("u", order, 0, *column) for column in powers]
         rows.append([top + load * measured("u", None, 0, *column) for top, column in zip(highest, powers)])
+    else:  # the image of each under the equation must meet the conditions too
+        images = [(name, diffusivities[names.index(name)] * power.deriv(order)) for name, power in powers]
+        rows += [
+            [sum(c * measured(*term, *image) for term, c in terms.items()) for image in images] for terms in conditions
+        ]
     rows = np.array(rows)
     rows = rows / np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
     return len(rows) - np.linalg.matrix_rank(rows, 1e-13)

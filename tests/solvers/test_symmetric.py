@@ -112,3 +112,9 @@ def test_a_stiff_spring_at_each_end(spring, index):
     phase = optimize.brentq(lambda s: s - 2 * np.arctan(spring / s) - index * np.pi, 1, 1e5, xtol=1e-13)
     assert problem.solve(index=index, k=1).eigenvalues == pytest.approx([phase**2], rel=1e-10)
     assert takes_the_route(problem, index=index, k=1)
+
+
+@pytest.mark.parametrize(("depth", "k", "tol"), [(3.12639, 2, 1e-6), (3.12639, 1, 1e-6), (3.12639, 3, 1e-4)])
+def test_an_eigenvalue_that_pauses_between_two_bases_has_a_true_error(depth, k, tol):
+    spectrum = trigops.solve("-y'' - a*(a + 1)*sech(x)^2*y = lam*y; x in [-inf, inf]", {"a": depth}, k=k, tol=tol)
+    assert np.all(abs(spectrum.eigenvalues + (depth - np.arange(k)) ** 2) < 3 * spectrum.errors)

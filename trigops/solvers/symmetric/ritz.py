@@ -30,6 +30,7 @@ _STIFF_ROUNDING = EPS / 8  # of the stiffest mode's energy, as measured against 
 _BATCH_ENTRIES = 2**17  # matrices are stacked up to this many numbers, which stay in the processor's cache
 _FIRST_ROWS = 8  # of a large batch: they show which sizes the rest will need
 _SURE_OF_WALLS = 3  # digits short of the tolerance, from which the values are good enough to judge the walls by
+_SHARE_OF_NEXT = 0.05  # of its change: the next eigenvalue is seldom more than twenty times less accurate
 _FAR_SHORT = 1e6  # an error that is not finite counts as this many tolerances
 
 
@@ -61,15 +62,17 @@ def _refined(
     """Also the sizes that served most rows. Those that fall short go on to the next level."""
     check_time()
     if coarse is None:
-        coarse = _values(batch, lowered(batch, modes(counts.coarse, batch.closure, _ACCURACIES[0])), k + 1)[:, :k]
+        coarse = _values(batch, lowered(batch, modes(counts.coarse, batch.closure, _ACCURACIES[0])), k + 1)
     basis = modes(counts.fine, batch.closure, _ACCURACIES[level])
     problem = lowered(batch, basis)
     with_next = _values(batch, problem, k + 1)
     values = with_next[:, :k]
     sizes = np.abs(values)
     floor = _floor(batch, basis, problem, with_next, sizes)
-    # A change may be small by chance. A lower eigenvalue converges no more slowly, and lends its own.
-    errors = np.maximum.accumulate(np.abs(values - coarse), 1) + floor
+    # A change may be small by chance. A lower eigenvalue converges no more slowly, and lends its own. Where even and
+    # odd functions gain by turns, the next one shows that this one has only paused.
+    changes = np.abs(with_next - coarse)
+    errors = np.maximum(np.maximum.accumulate(changes[:, :k], 1), _SHARE_OF_NEXT * changes[:, 1:]) + floor
     allowed = tol * np.maximum(sizes, NEAR_ZERO * (with_next[:, 1:] - values))
     if everywhere(is_met := errors <= allowed):
         return Ritz(values, errors, np.array([sum(counts.fine)] * batch.size)), counts
@@ -83,7 +86,7 @@ def _refined(
     is_hopeless = is_floor_known and (floor > allowed)[rest].any(axis=1).all()
     if is_hopeless or sum(finer.fine) > MOST_NODES or level + 1 == len(_ACCURACIES):
         return result, counts
-    later, served = _refined(batch.part(rest) if batch.size > 1 else batch, finer, k, tol, level + 1, values[rest])
+    later, served = _refined(batch.part(rest) if batch.size > 1 else batch, finer, k, tol, level + 1, with_next[rest])
     result.values[rest], result.errors[rest], result.nodes[rest] = later
     return result, served if 2 * np.count_nonzero(later.nodes) > batch.size else counts
 
