@@ -12,8 +12,9 @@ from trigops import pipeline
 from trigops.claims.eigenpairs import Proposed, are_eigenpairs
 from trigops.claims.functions import checked_eigenfunctions, checked_solution, singular_ends
 from trigops.claims.null_space import is_singular_for_every_value
+from trigops.claims.regions import Contour, Gap
 from trigops.claims.spectrum import asked_for, count_spectrum
-from trigops.claims.winding import winding_number
+from trigops.claims.winding import winding_number, winding_number_by_symmetry
 from trigops.lowering.assembly import System
 from trigops.lowering.condensation import Bordered, Condensed
 from trigops.lowering.space import Space
@@ -184,6 +185,18 @@ def test_zeros_that_graze_the_contour_are_counted(seed):
         return complex(total.real, np.angle(np.exp(1j * total.imag)))
 
     assert winding_number(logarithm, SQUARE, 5000) == np.sum(zeros.real < 1)
+
+
+@pytest.mark.parametrize(("gap", "inside"), [(Gap(-np.inf, np.inf), 5), (Gap(-np.inf, 0.5), 4), (Gap(-0.2, 0.5), 3)])
+def test_half_a_contour_serves_a_real_function(gap, inside):
+    zeros = np.array([0.3 + 0.6j, 0.3 - 0.6j, 0.1, 0.7, -0.9, 1.2, 2j, -2j])
+    poles = [zero for zero in zeros[2:5] if not gap.holds(zero.real)]  # they cancel the zeros on a slit
+
+    def logarithm(z):
+        return 0.4j + np.log(z - zeros).sum() - np.log(z - np.array(poles)).sum()
+
+    assert winding_number_by_symmetry(logarithm, Contour(SQUARE).slit(gap, 1.0).upper_half, 2000) == inside
+    assert Contour(SQUARE + 1e-6j).upper_half is None
 
 
 def test_condensed_factors_agree_with_plain_ones():

@@ -21,7 +21,7 @@ from trigops.claims.far_determinant import special_points
 from trigops.claims.frozen import NoEvidence
 from trigops.claims.regions import Contour
 from trigops.claims.truncation import Cuts, GrowingSolutions, Truncation, ending_at, settled_cuts
-from trigops.claims.winding import winding_number
+from trigops.claims.winding import winding_number, winding_number_by_symmetry
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
@@ -64,7 +64,7 @@ _OFF_FOCUS = 0.2137  # of the scale: keeps the shift off round numbers, where ei
 
 
 class Discretisation:
-    """T(λ) on one mesh. An infinite end that has a cut gets the rows of Evans's function."""
+    """T(λ) on one mesh. An infinite end that has a cut gets the rows of Evans's function, scaled at the `reference`."""
 
     def __init__(self, plan: Plan, survey: Survey, mesh: Mesh, cuts: Cuts, reference: complex) -> None:
         self.space = Space(plan, mesh)
@@ -83,6 +83,8 @@ class Discretisation:
         if len(self.load) != self._terms[0].border.shape[1]:
             raise NoEvidence("the region lies in or beyond the continuous spectrum")
         self._boundary_rows = len(system.frame.conditions) + far_rows
+        is_complex = reference.imag or plan.instance.compiled.is_analytic or any(map(np.iscomplexobj, self.matrices))
+        self.is_real = not is_complex  # then its determinant is a constant times a real function
 
     @property
     def operations(self) -> float:
@@ -129,11 +131,12 @@ def resolved_on(
             pieces=tuple(p._replace(N=min(p.N, rung(max(BASE_NODES, _THINNED * p.N)))) for p in mesh.pieces)
         )
     mesh = with_waves_and_layers(plan, survey, ending_at(mesh, cuts) if cuts else mesh, points, cuts)
-    span = sum(piece.scale for piece in mesh.pieces)
+    span, half = sum(piece.scale for piece in mesh.pieces), contour.upper_half
+    reference = points[np.abs(points.imag).argmax()] if half is None else (half[0] + half[-1]) / 2  # real if it may be
     for _ in range(_REFINEMENTS):
         if node_count(mesh) * unknowns > _MOST_COLUMNS:
             break
-        discretisation = Discretisation(plan, survey, mesh, cuts, complex(points[np.abs(points.imag).argmax()]))
+        discretisation = Discretisation(plan, survey, mesh, cuts, complex(reference))
         trailing = discretisation.trailing_coefficients(points)
         if trailing.max() <= _RESOLVED:
             return discretisation
@@ -153,6 +156,8 @@ def zeros_inside(
     order = len(discretisation.load) * (len(discretisation.matrices) - 1)
     range_of_sizes = np.abs(contour.vertices - focus).max() / scale
     points = len(contour.vertices) + _POINTS_PER_ZERO * (expected + 2 + 2 * math.log(2 + range_of_sizes))
+    half = contour.upper_half if discretisation.is_real else None
+    points /= 1 if half is None else 2
     is_cheaper = _dense_operations(discretisation) < points * discretisation.operations
     if is_polynomial and is_cheaper and range_of_sizes < _WIDEST_RANGE and order <= limits.DENSE_MATRIX_SIZE:
         shift = (focus.real if abs(focus.imag) < scale else focus) - _OFF_FOCUS * scale  # real, where that will do
@@ -164,7 +169,10 @@ def zeros_inside(
     most_points, count = int(_MOST_OPERATIONS[is_needed] / discretisation.operations), None
     if points < 2 * most_points:
         afford(operations=points * discretisation.operations)
-        count = winding_number(logarithm, contour.vertices, most_points)
+        if half is None:
+            count = winding_number(logarithm, contour.vertices, most_points)
+        else:
+            count = winding_number_by_symmetry(logarithm, half, most_points)
     if count is None:
         raise NoEvidence("the phase of the determinant cannot be followed round the region at an affordable cost")
     return count

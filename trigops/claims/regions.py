@@ -13,6 +13,7 @@ from trigops.wanted import Wanted
 
 LEAST_BINDING = 1e-11  # of the scale of the spectrum: an eigenvalue nearer to the continuum cannot be told from it
 _SLIT_ANGLE = 1e-7  # radians to each side of the continuum, in which eigenvalues count as embedded in it
+_MIRRORED = 1e-14  # relative: what rounding leaves between a corner and the mirror image of another
 _FEWEST_SIDES, _MOST_SIDES = 8, 2000  # of the polygon that stands for a circle
 
 
@@ -121,9 +122,8 @@ class Contour(NamedTuple):
     @classmethod
     def round_disc(cls, centre: complex, radius: float, margin: float, region: Rectangle) -> Contour:
         """Between the circle of this radius and that which is larger by the margin, and cut to the region."""
-        sides = int(
-            np.clip(math.ceil(math.pi / math.acos(1 - margin / (radius + margin) / 2)), _FEWEST_SIDES, _MOST_SIDES)
-        )
+        needed = math.pi / math.acos(1 - margin / (radius + margin) / 2)
+        sides = 2 * math.ceil(np.clip(needed, _FEWEST_SIDES, _MOST_SIDES) / 2)  # even, so that no corner is real
         circle = centre + (radius + margin) * np.exp(2j * np.pi * (np.arange(sides) + 0.5) / sides)
         vertices = region.nearest(circle)
         return cls(vertices[vertices != np.roll(vertices, 1)])
@@ -132,6 +132,17 @@ class Contour(NamedTuple):
     def radius(self) -> float:
         """Of a circle about the mean of its vertices that holds it."""
         return float(np.abs(self.vertices - self.vertices.mean()).max())
+
+    @property
+    def upper_half(self) -> Array | None:
+        """The path from the real axis back to it, if the contour is its own mirror image in that axis."""
+        vertices = self.vertices
+        mismatches = np.abs(vertices[:, None] - vertices.conj()).min(axis=1)
+        rises = np.flatnonzero((np.roll(vertices, 1).imag < 0) & (vertices.imag > 0))
+        if len(rises) != 1 or not np.all(mismatches <= _MIRRORED * np.abs(vertices)):
+            return None
+        upper = np.roll(vertices, -rises[0])[: len(vertices) // 2]
+        return np.concatenate([upper[:1].real, upper, upper[-1:].real]) if np.all(upper.imag > 0) else None
 
     def slit(self, gap: Gap, scale: float) -> Contour:
         """With a narrow slit round each half line of continuum that it would cross."""

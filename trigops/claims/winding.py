@@ -14,16 +14,32 @@ _FIRST_STEP = 1e-3  # of the first side
 _USUAL_MISFIT, _LARGEST_MISFIT = 0.14, 0.3
 _MOST_GROWTH = 1.7  # of the step, so that no zero is passed before it has shown in the prediction
 
+Logarithm = Callable[[complex], complex]
 
-def winding_number(logarithm: Callable[[complex], complex], vertices: Array, most_points: int) -> int | None:
-    """Zeros less poles inside the polygon, from log f up to multiples of 2πi. None if the phase is lost.
+
+def winding_number(logarithm: Logarithm, vertices: Array, most_points: int) -> int | None:
+    """Zeros less poles inside the polygon, from log f up to multiples of 2πi. None if the phase is lost."""
+    change = _change_of_phase(logarithm, [*vertices, vertices[0]], most_points)
+    return None if change is None else round(change / (2 * math.pi))
+
+
+def winding_number_by_symmetry(logarithm: Logarithm, upper_half: Array, most_points: int) -> int | None:
+    """The same where f is a constant times a real function, whose phase changes as much along the lower half."""
+    change = _change_of_phase(logarithm, [*upper_half], most_points)
+    if change is None or abs(math.remainder(change, math.pi)) > _LARGEST_MISFIT:
+        return None
+    return round(change / math.pi)
+
+
+def _change_of_phase(logarithm: Logarithm, vertices: list[complex], most_points: int) -> float | None:
+    """Along straight lines through these points.
 
     A whole turn between two points would go unseen. So each value is predicted from the last three, and a step counts
     only if the value comes out close to that. The phase may then turn many times in one step.
     """
-    corners = [complex(vertex) for vertex in (*vertices[1:], vertices[0])]
-    path = [(corners[-1], logarithm(corners[-1]))]
-    first, step = path[0][1], _FIRST_STEP * abs(corners[0] - corners[-1])
+    start, *corners = map(complex, vertices)
+    path = [(start, logarithm(start))]
+    first, step = path[0][1], _FIRST_STEP * abs(corners[0] - start)
     for _ in range(most_points):
         check_time()
         here = path[-1][0]
@@ -44,7 +60,7 @@ def winding_number(logarithm: Callable[[complex], complex], vertices: Array, mos
         path = [*path[-2:], (point, predicted + misfit)]
         step = length * min(_MOST_GROWTH, (_USUAL_MISFIT / (abs(misfit) or 1e-300)) ** (1 / len(path)))
         if point == corners[0] and not (corners := corners[1:]):
-            return round((path[-1][1] - first).imag / (2 * math.pi))
+            return (path[-1][1] - first).imag
     return None
 
 
