@@ -11,7 +11,9 @@ export OMP_NUM_THREADS := 1
 examples: .venv/has-core
 	$(BIN)/trigops solve examples
 
+# Many tests start a Python of their own, which would compile the package anew where bytecode is not cached.
 test: .venv/has-dev
+	$(BIN)/python -m compileall -q trigops
 	$(BIN)/python -m pytest -q -n auto
 
 # Every lower bound in pyproject.toml becomes an exact version, in an environment of its own.

@@ -373,7 +373,8 @@ class _Latex(_AsOnPaper, LatexPrinter):
         if isinstance(node.base, sp.Derivative | sp.Subs) and node.exp.is_Integer and node.exp > 0:
             return rf"\left({self._print(node.base)}\right)^{{{node.exp}}}"
         if node.exp.is_Rational and node.exp.q % 2 and node.exp.q > 1:  # a root sign would mean the real root
-            return rf"\left({self._print(node.base)}\right)^{{{node.exp.p}/{node.exp.q}}}"
+            base = self._print(node.base) if node.base.is_Symbol else rf"\left({self._print(node.base)}\right)"
+            return rf"{base}^{{{node.exp.p}/{node.exp.q}}}"
         return str(super()._print_Pow(node))
 
     def _print_Heaviside(self, node: Expr, exp: str | None = None) -> str:

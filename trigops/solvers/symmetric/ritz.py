@@ -69,10 +69,11 @@ def _refined(
     values = with_next[:, :k]
     sizes = np.abs(values)
     floor = _floor(batch, basis, problem, with_next, sizes)
-    # A change may be small by chance. A lower eigenvalue converges no more slowly, and lends its own. Where even and
-    # odd functions gain by turns, the next one shows that this one has only paused.
+    # A change may be small by chance. A lower eigenvalue converges no more slowly, and lends its own.
     changes = np.abs(with_next - coarse)
-    errors = np.maximum(np.maximum.accumulate(changes[:, :k], 1), _SHARE_OF_NEXT * changes[:, 1:]) + floor
+    errors = np.maximum.accumulate(changes[:, :k], 1) + floor
+    if level > 1:  # where they converge slowly, even and odd functions gain by turns, so this one may only have paused
+        errors = np.maximum(errors, _SHARE_OF_NEXT * changes[:, 1:])
     allowed = tol * np.maximum(sizes, NEAR_ZERO * (with_next[:, 1:] - values))
     if everywhere(is_met := errors <= allowed):
         return Ritz(values, errors, np.array([sum(counts.fine)] * batch.size)), counts
