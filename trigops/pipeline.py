@@ -202,15 +202,14 @@ class LateModes:
             sturm = self.solved[1] if self.solved else sturm_values(job.compiled, job.known, job.options)
             if sturm is None:
                 return _collocated_modes(job)
-            lowest = int(sturm.indices[sturm.indices < sturm.first_high].max(initial=-1)) + 1
+            indices = sturm.indices.tolist()
+            lowest = max((i for i in indices if i < sturm.first_high), default=-1) + 1
             low = ritz_functions(sturm.batch, lowest, sturm.nodes, job.options.tol) if lowest else []
             if low is None:
                 options = replace(job.options, k=lowest, index=0, near=None, within=None)
                 low = [*_collocated_modes(replace(job, options=options))]
             high = iter(sturm.wave_functions(job.options.tol))
-            return [
-                next(high) if i >= sturm.first_high else low[i] for i in sturm.indices if not len(low) <= i < lowest
-            ]
+            return [next(high) if i >= sturm.first_high else low[i] for i in indices if not len(low) <= i < lowest]
 
 
 def _collocated_modes(job: Job) -> Sequence[Functions]:

@@ -69,7 +69,7 @@ class PiecewiseFunction:
         """A derivative at a flat array of points in the interval; where two pieces meet, from the right."""
         basis = self.bases[0]
         if len(self.pieces) == 1 and not order and len(x) * basis.size <= _SHARED_ENTRIES and _is_nodal(basis):
-            return _cardinals(basis, self.pieces[0], x.astype(float, copy=False).tobytes()) @ self.coefficients[0]
+            return _cardinals(basis, self.pieces[0], x.astype(float, copy=False).tobytes()).dot(self.coefficients[0])
         owners = self.owners(x)
         envelopes = (envelope_sizes(basis, np.zeros(1)) for basis in (self.bases[0], self.bases[-1]) if basis.envelope)
         result = np.empty(len(x), np.result_type(self.coefficients[0], *envelopes))

@@ -369,7 +369,7 @@ class Solution(Stored):
             points = points.astype(float, casting="safe" if points.dtype.kind == "c" else "unsafe")
         except (TypeError, ValueError):
             raise OutsideInterval(f"{self.variable} must be a real number, or an array of them.") from None
-        if points.size and start <= np.minimum.reduce(points, None) and np.maximum.reduce(points, None) <= end:
+        if points.size and start <= points.item(points.argmin()) and points.item(points.argmax()) <= end:
             return points
         if len(outside := points[~self._covers(points, error)]):
             raise self._outside(outside[0])
