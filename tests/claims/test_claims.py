@@ -229,3 +229,18 @@ def test_the_leader_across_a_continuum():
     spectrum = trigops.solve("-y'' - 6*sech(x)^2*y = w^2*y; eigenvalue w; y(-inf) = y(inf) = 0", which="LI", k=2)
     assert spectrum.eigenvalues == pytest.approx([2j, 1j])
     assert spectrum.complete
+
+
+@pytest.mark.parametrize("k", [1, 2, 3])
+@pytest.mark.parametrize(
+    "text, lowest",  # of exponentials, less terms below 1e-40
+    [
+        ("y' = v; -v' = lam*y; v(0) = 300*y(1); v(1) = -300*y(0)", -9e4),
+        ("y' = v; -v' = lam*y; y(0) = 1000*integral(y); y(1) = 0", -1e6),
+        ("-u'' = lam*u; v' = w; -w' = lam*v; u'(0) = -1e4*v(0); w(0) = -1e4*u(0); u(1) = v(1) = 0", -1e8),
+    ],
+)
+def test_a_remote_surface_mode_of_a_first_order_system(text, lowest, k):
+    spectrum = trigops.solve(text, k=k)
+    assert spectrum.complete
+    assert spectrum.eigenvalues[0] == pytest.approx(lowest, rel=1e-9)

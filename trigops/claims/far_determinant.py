@@ -29,7 +29,7 @@ RADIUS_STEP = 3.0  # between samples on a ray
 _DIP = 0.5  # a second difference: a zero between two samples and two rays 45° apart still makes 0.9
 _STRAIGHT_RUN = 6  # samples without a dip, which show that the determinant has reached its power law
 _NUDGE, _NOISE = 1e-9, 1e-2  # a relative change of λ, and one of the logarithm that only rounding can make of it
-_WELL_OUT = 14  # the sample, on the first ray, that says how many solutions decay each way
+_WELL_OUT = 14  # the sample, on the first ray, that says how many solutions decay each way, and their scale
 _LARGEST = 64  # rows
 _SLOWEST = 0.5  # over the length: slower exponentials are not told apart by their rates
 _BY_DERIVATIVE = 0.1  # the weight of each derivative in the choice of rows, so that values are preferred
@@ -59,7 +59,9 @@ def samples_before_power_law(plan: Plan, survey: Survey, rays: Array) -> int:
     logs = _log_determinants(plan, survey, rays.ravel()).reshape(rays.shape)
     has_dip = ~np.all(np.abs(np.diff(logs, 2, axis=1)) < _DIP, axis=0)  # at each sample but the first and the last
     if has_dip[_STRAIGHT_RUN:].any():  # far out, rounding makes dips too; but it does not repeat them
-        nudged = _log_determinants(plan, survey, rays.ravel() * (1 + _NUDGE)).reshape(rays.shape)
+        moved = rays * (1 + _NUDGE)
+        moved[0, _WELL_OUT] = rays[0, _WELL_OUT]  # it chooses the normalisation, which both must share
+        nudged = _log_determinants(plan, survey, moved.ravel()).reshape(rays.shape)
         is_noise = ~np.all(np.abs(nudged - logs) < _NOISE, axis=0)[2:]
         if is_noise.any():
             has_dip = has_dip[: is_noise.argmax()]
