@@ -10,6 +10,7 @@ import trigops
 from tests.claims.generators import hard_to_count
 from tests.claims.heuristics import STAND_INS, without
 from tests.judging import Known, judged
+from trigops.claims import count as counting
 
 FREE_BEAM = "y'''' = w^2*y; eigenvalue w; y''(0) = y'''(0) = y''(1) = y'''(1) = 0"
 BEAM_FREQUENCIES = [22.37328544806132, 61.67282286792024]
@@ -244,3 +245,25 @@ def test_a_remote_surface_mode_of_a_first_order_system(text, lowest, k):
     spectrum = trigops.solve(text, k=k)
     assert spectrum.complete
     assert spectrum.eigenvalues[0] == pytest.approx(lowest, rel=1e-9)
+
+
+def with_an_integral_on(length):
+    return f"L = {length}; L*y' = v; -L*v' - 1e5*integral(y)/L = lam*y; y(0) = y(L) = 0"
+
+
+LOWEST_WITH_AN_INTEGRAL = -99365.52849472914  # of exponentials, as above
+
+
+@pytest.mark.parametrize("length", [1e-25, 1e-15, 1e15])
+def test_an_integral_of_another_size_than_its_function(length):
+    spectrum = trigops.solve(with_an_integral_on(length), k=1)
+    assert spectrum.complete
+    assert spectrum.eigenvalues[0] == pytest.approx(LOWEST_WITH_AN_INTEGRAL, rel=1e-9)
+
+
+def test_eigenvalues_of_the_matrices_that_miss_the_known_ones_give_no_count(monkeypatch):
+    exact = counting._all_eigenvalues
+    monkeypatch.setattr(counting, "_all_eigenvalues", lambda *arguments: 1.03 * exact(*arguments))
+    spectrum = trigops.solve(with_an_integral_on(1), k=1)
+    assert spectrum.complete
+    assert spectrum.eigenvalues[0] == pytest.approx(LOWEST_WITH_AN_INTEGRAL, rel=1e-9)

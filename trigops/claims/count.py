@@ -60,6 +60,7 @@ _OVERHEAD, _OVERHEAD_OF_ASSEMBLY = (
 )  # operations that a piece costs at any size; times that, if it is lowered anew
 _MOST_OPERATIONS = (5e10, 1.2e11)  # for a winding number: about two seconds, and five
 _WIDEST_RANGE = 1e7  # of the sizes of eigenvalues that one shift gives to several digits
+_REPRODUCED = 0.1  # of its distance from the contour: how near a known zero must come out of the dense method
 _OFF_FOCUS = 0.2137  # of the scale: keeps the shift off round numbers, where eigenvalues like to lie
 
 
@@ -146,22 +147,26 @@ def resolved_on(
 
 
 def zeros_inside(
-    discretisation: Discretisation, contour: Contour, focus: complex, scale: float, expected: int, is_needed: bool
+    discretisation: Discretisation, contour: Contour, focus: complex, scale: float, known: Array, is_needed: bool
 ) -> int:
-    """Of det T. About `expected` of them lie within `scale` of the `focus`, which only says how best to count.
+    """Of det T. The `known` ones lie within about `scale` of the `focus`, which says how best to count.
 
     A count that `is_needed`, for the answer to converge at all, may take longer.
     """
     is_polynomial = not (discretisation.space.instance.compiled.is_analytic or discretisation.truncation.cuts)
     order = len(discretisation.load) * (len(discretisation.matrices) - 1)
     range_of_sizes = np.abs(contour.vertices - focus).max() / scale
-    points = len(contour.vertices) + _POINTS_PER_ZERO * (expected + 2 + 2 * math.log(2 + range_of_sizes))
+    points = len(contour.vertices) + _POINTS_PER_ZERO * (len(known) + 2 + 2 * math.log(2 + range_of_sizes))
     half = contour.upper_half if discretisation.is_real else None
     points /= 1 if half is None else 2
     is_cheaper = _dense_operations(discretisation) < points * discretisation.operations
     if is_polynomial and is_cheaper and range_of_sizes < _WIDEST_RANGE and order <= limits.DENSE_MATRIX_SIZE:
         shift = (focus.real if abs(focus.imag) < scale else focus) - _OFF_FOCUS * scale  # real, where that will do
-        return int(np.sum(contour.holds(_all_eigenvalues(discretisation, shift))))
+        values = _all_eigenvalues(discretisation, shift)
+        # If rounding could carry a known zero out of the contour, a missing one could take its place in the count.
+        moves = np.abs(known[:, None] - values).min(axis=1, initial=math.inf)
+        if np.all(moves < _REPRODUCED * contour.distances(known)):
+            return int(np.sum(contour.holds(values)))
 
     def logarithm(value: complex) -> complex:
         return Condensed(discretisation.at(value)).log_determinant()
@@ -189,9 +194,7 @@ def _all_eigenvalues(discretisation: Discretisation, shift: complex) -> Array:
     size, degree = matrices[0].shape[0], len(matrices) - 1
     afford(operations=_dense_operations(discretisation), memory=48 * (size * degree) ** 2)
     at_shift, *higher = (evaluated(matrices, shift, power) for power in range(degree + 1))
-    factors = Factors.scaled_by_response(
-        at_shift, discretisation.load[:, None], int(discretisation.space.frame.is_uneven)
-    )
+    factors = Factors.scaled_by_response(at_shift, discretisation.load[:, None], 1)
     rows = np.flatnonzero(sum(abs(matrix).sum(axis=1) for matrix in higher))  # the others give infinite eigenvalues
     responses = factors.solve(np.eye(size)[:, rows])
     companion = np.eye(degree * len(rows), k=-len(rows), dtype=responses.dtype)

@@ -255,9 +255,10 @@ def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, 
     margin = _usual_margin(accepted, region, disc, gap, scale, len(chosen))
     for share in _CLOSER:  # a surplus may lie in the margin, and not in the region
         contour = _clear_contour(plan, accepted, region, disc, gap, scale, share * margin)
-        inside = int(np.sum(contour.holds(accepted.values + 0j)))
+        known = accepted.values[contour.holds(accepted.values + 0j)] + 0j
         discretisation = resolved_on(plan, survey, accepted.mesh, contour, focus, scale)
-        if (count := zeros_inside(discretisation, contour, focus, scale, inside, is_needed=not is_full)) <= inside:
+        count, inside = zeros_inside(discretisation, contour, focus, scale, known, is_needed=not is_full), len(known)
+        if count <= inside:
             break
     evidence = (
         f"the determinant has {counted(count, 'zero')} in {_described(contour, disc)}, on a mesh that resolves the "

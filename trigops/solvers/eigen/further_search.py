@@ -60,7 +60,7 @@ def search_inside(setting: Setting, found: Found, contour: Contour, mesh: Mesh, 
 def _seeds(setting: Setting, found: Found, contour: Contour, mesh: Mesh, only_asked: bool) -> Array:
     """Eigenvalues of the matrices inside the contour whose functions are resolved, the first in the order first."""
     request, system = setting.outlook.request, System(Space(setting.plan, mesh))
-    matrices, load = system.matrices(), system.load if system.frame.is_uneven else None
+    matrices, load = system.matrices(), system.load
     centre = contour.nearest(found.values[0]) if found.pairs else complex(contour.vertices.mean())
     farthest = complex(max(contour.vertices, key=lambda vertex: abs(vertex - centre)))
     radius, seeds = abs(farthest - centre), np.zeros(0, complex)

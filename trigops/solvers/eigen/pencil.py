@@ -54,8 +54,8 @@ class Pencil:
     """`values` holds all finite eigenvalues if `is_whole`, and else those near the shift that an iteration has found.
 
     The iteration aims at the `wanted` nearest, and some more. Beside a cluster it may give fewer. With `prefer_dense`
-    all are found wherever that is affordable. Given a `load`, rows are scaled by the response to it, as pieces of very
-    unequal width need.
+    all are found wherever that is affordable. Given a `load`, rows are scaled by the response to it, as columns of very
+    unequal size need.
     """
 
     def __init__(
