@@ -75,7 +75,7 @@ def test_a_bad_callable_is_named(k, words):
 
 @pytest.mark.parametrize("compare", [np.less, np.less_equal])
 def test_a_jump_is_placed_to_the_last_bit(compare):
-    for place in [*np.arange(1, 100, 6) / 100, 0.3, 0.375, 0.5]:
+    for place in [*np.arange(1, 100, 2) / 100, 0.3, 0.375, 0.5]:
         solution = WALL.solve({"k": lambda x, place=place: np.where(compare(x, place), 1, 5)})
         assert solution(place) == pytest.approx(place / (place + (1 - place) / 5), rel=1e-10)
 

@@ -33,6 +33,7 @@ def test_the_symmetric_route_agrees_with_collocation(seed):
     problem = trigops.parse(f"-({p}*y')' + ({q})*y = lam*{w}*y; {'; '.join(ends)}")
     k = int(rng.choice([1, 5, 20]))
     fast, plain = problem.solve(k=k, tol=1e-9), problem.solve(k=k, substitution=None, tol=1e-12)
+    assert "symmetric route" in " ".join(str(problem.explain(k=k, tol=1e-9)).split())
     assert fast.evidence.startswith(("the k-th eigenvalue of the weak form", "the phase function"))
     assert fast.converged
     assert np.all(abs(fast.eigenvalues - plain.eigenvalues) <= SLACK * (fast.errors + plain.errors))
