@@ -46,7 +46,7 @@ def _eigenpairs(matrix, count):
     return values, vector
 
 
-def _spelt(value):
+def spelt(value):
     return f"({value.real} + {value.imag}*i)" if value.imag else f"({value.real})"
 
 
@@ -115,7 +115,7 @@ def spectral(seed):
         f"s = pi*(t + {bend}*t*(1 - t)); J = pi*(1 + {bend}*(1 - 2*t))/{length}",
     ]
     for name, steady, waving in zip(names, constant, varying):
-        potential = [f"({_spelt(a)} + {_spelt(b)}*cos({m}*s))*{to}" for a, b, to in zip(steady, waving, names)]
+        potential = [f"({spelt(a)} + {spelt(b)}*cos({m}*s))*{to}" for a, b, to in zip(steady, waving, names)]
         highest = f"{'-' * (order == 2)}{_derivative(name, order)}/G"
         statements += [f"{highest} + {' + '.join(potential)} = {right}*{name}", *_conditions(ends, order, name, phase)]
 

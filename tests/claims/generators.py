@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from tests.judging import Known
-from tests.spectra import spectral
+from tests.spectra import spectral, spelt
 
 TRUTH = 2e-11  # the relative accuracy of the eigenvalues of a Hill matrix, and of roots by Newton's method
 NEWTON_STEPS = 60
@@ -18,10 +18,6 @@ SAME_ROOT = 1e-7  # relative
 
 def _rounded(value, digits=3):
     return float(f"{value:.{digits}g}")
-
-
-def _spelt(value):
-    return f"({value.real} + {value.imag}*i)" if np.imag(value) else f"({np.real(value)})"
 
 
 def _tolerance(rng):
@@ -238,7 +234,7 @@ def _with_conditions(rng, has_integrals):
         + f" = lam*{name}"
         for name, diffusivity in zip(names, diffusivities)
     ]
-    statements += [" + ".join(f"{_spelt(c)}*{term(*t)}" for t, c in terms.items()) + " = 0" for terms in conditions]
+    statements += [" + ".join(f"{spelt(c)}*{term(*t)}" for t, c in terms.items()) + " = 0" for terms in conditions]
     with np.errstate(all="ignore"):
         values = _roots_by_newton(names, order, diffusivities, conditions, load)
         # A polynomial that meets the conditions is an eigenfunction that no exponential shows.
@@ -288,7 +284,7 @@ def bound_states(seed):
     kind = rng.choice(["real", "complex", "mixed"])
     depths = rng.integers(0, 4, 2) + rng.choice([-1, 1], 2) * 10 ** rng.uniform(-3, -0.3, 2)
     depths = abs(depths).round(5) + (1j * round(rng.uniform(-1, 1), 2) if kind == "complex" else 0)
-    wells = [f"{_spelt(depth)}*({_spelt(depth)} + 1)*sech(x)^2" for depth in depths]
+    wells = [f"{spelt(depth)}*({spelt(depth)} + 1)*sech(x)^2" for depth in depths]
     levels = [-((depth - np.arange(np.ceil(depth.real))) ** 2) for depth in depths]
     if kind == "mixed":
         angle = round(rng.uniform(0.2, 1.3), 2)

@@ -93,7 +93,8 @@ def only(answer, places):
 @pytest.mark.parametrize("name", SPECTRA)
 def test_a_list_with_one_removed_or_added_is_not_complete(name):
     setting, _, answer = solved(name)
-    everything, chosen = [*range(len(answer.values))], asked_for(answer.values, answer.margins, setting.outlook.request)
+    everything = [*range(len(answer.values))]
+    chosen = asked_for(answer.values, answer.margins, answer.is_typed, setting.outlook.request)
     assert is_complete(setting, answer)
     for place in {chosen[0], chosen[len(chosen) // 2]}:
         assert not is_complete(setting, only(answer, [other for other in everything if other != place]))

@@ -54,10 +54,8 @@ _THINNEST = 1e3  # steps `beside` a point: a thinner piece holds too few floats 
 _FEW_POINTS = 40  # of the interval, at which exponents of an order above 2 are found
 _POINTS_PER_ZERO = 15  # that the winding number takes, for each zero and each e-folding of the contour's size
 _DENSE_OPERATIONS = 25  # times n³, at the speed of a factorisation: all eigenvalues of a real matrix
-_OVERHEAD, _OVERHEAD_OF_ASSEMBLY = (
-    3e6,
-    5,
-)  # operations that a piece costs at any size; times that, if it is lowered anew
+_OVERHEAD = 3e6  # operations that a piece costs at any size
+_OVERHEAD_OF_ASSEMBLY = 5  # times that, if it is lowered anew
 _MOST_OPERATIONS = (5e10, 1.2e11)  # for a winding number: about two seconds, and five
 _WIDEST_RANGE = 1e7  # of the sizes of eigenvalues that one shift gives to several digits
 _REPRODUCED = 0.1  # of its distance from the contour: how near a known zero must come out of the dense method
@@ -211,9 +209,10 @@ def _check_analytic_inside(plan: Plan, contour: Contour, cuts: Cuts) -> None:
         raise NoEvidence("where the continuous spectrum lies is not known for these coefficients")
     if contour.is_slit and any(waves.side not in cuts for waves in plan.continuum.waves):
         raise NoEvidence("the region meets the continuous spectrum, where only constant far coefficients allow a count")
-    path = contour.sample(_FINE_SAMPLE)
-    if instance.compiled.is_analytic and instance.is_singular_within(np.append(path, path[0])):
-        raise NoEvidence("the region meets a pole or a branch cut of the text")
+    if instance.compiled.is_analytic:
+        path = contour.sample(_FINE_SAMPLE)
+        if instance.is_singular_within(np.append(path, path[0])):
+            raise NoEvidence("the region meets a pole or a branch cut of the text")
 
 
 def meets_continuum(plan: Plan, contour: Contour, turn: float) -> bool:

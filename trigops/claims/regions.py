@@ -36,11 +36,6 @@ class Gap(NamedTuple):
             return cls()
         return cls(float(points[points < point].max()), float(points[points > point].min()))
 
-    @property
-    def is_bounded(self) -> bool:
-        """On either side."""
-        return self != Gap()
-
     def holds(self, reals: Array) -> Array:
         return np.asarray((self.low < reals) & (reals < self.high))
 

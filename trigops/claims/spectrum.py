@@ -61,11 +61,6 @@ class Accepted(NamedTuple):
     mesh: Mesh  # a count starts from it
     is_typed: Array  # false for a zero of the determinant that the typed problem lacks, as at a cleared denominator
 
-    def asked_for(self, wanted: Wanted) -> Array:
-        """The places of those that the request selects, in its order."""
-        typed = np.flatnonzero(self.is_typed)
-        return np.asarray(typed[asked_for(self.values[typed], self.margins[typed], wanted)])
-
 
 class Count(NamedTuple):
     """A census, whose indices are those of `asked_for`, and what it says to the search."""
@@ -77,9 +72,10 @@ class Count(NamedTuple):
     is_in_doubt: bool = False  # the problem is of a kind in which a search is known to miss some
 
 
-def asked_for(values: Array, margins: Array, wanted: Wanted) -> Array:
+def asked_for(values: Array, margins: Array, is_typed: Array, wanted: Wanted) -> Array:
     """The places of those that the request selects, in its order. A value on the border belongs to a closed region."""
-    by_size = np.argsort(np.abs(values), kind="stable")
+    typed = np.flatnonzero(is_typed)
+    by_size = typed[np.argsort(np.abs(values[typed]), kind="stable")]
     order = by_size[in_order(values[by_size], margins[by_size], wanted, keep_ties=wanted.is_sideways)]
     return np.asarray(
         order[wanted.holds(values[order], -margins[order] if wanted.is_open else margins[order])][: wanted.count]
@@ -116,10 +112,8 @@ def _has_only_initial_values(plan: Plan) -> bool:
     in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
     if leads or in_conditions or any(p.side or p.order >= compiled.orders[p.unknown] for p in compiled.probes):
         return False
-    firsts, matrix = (
-        np.cumsum([0, *compiled.orders]),
-        np.zeros((len(compiled.conditions), sum(compiled.orders)), complex),
-    )
+    firsts = np.cumsum([0, *compiled.orders])
+    matrix = np.zeros((len(compiled.conditions), sum(compiled.orders)), complex)
     for row, form in zip(matrix, compiled.conditions):
         for slot, coefficient in instance.terms_at(form, [], 0.0).items():
             probe = compiled.probes[slot.number]
@@ -130,7 +124,7 @@ def _has_only_initial_values(plan: Plan) -> bool:
 
 def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted) -> Count:
     """Whether `asked_for` of the accepted values are all that the request asks for."""
-    chosen = accepted.asked_for(wanted)
+    chosen = asked_for(accepted.values, accepted.margins, accepted.is_typed, wanted)
     by_sturm = Count(UNCOUNTED)
     is_about_continuum = wanted.near is not None and not plan.continuum.clearance(np.array([wanted.near + 0j]))[0]
     if plan.continuum.waves and (is_about_continuum or len(chosen) < wanted.count) and _may_embed_eigenvalues(plan):

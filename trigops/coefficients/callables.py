@@ -60,11 +60,8 @@ class KnownFunction:
 
     def asymptote(self, order: int, side: int) -> Asymptote | None:
         """That of a derivative towards ±∞, if the function is an earlier solution."""
-        if not isinstance(self._derivatives[0], EarlierSolution):
-            return None
-        while len(self._derivatives) <= order:
-            self._derivatives.append(self._derivatives[-1].derivative())  # type: ignore[attr-defined]
-        return self._derivatives[order].asymptote(side)  # type: ignore[attr-defined]
+        function = self._own_derivative(order)
+        return function.asymptote(side) if isinstance(function, EarlierSolution) else None
 
     def check_covers(self, low: float, high: float) -> None:
         """Nothing is extrapolated from a table or an earlier solution."""
@@ -126,18 +123,21 @@ class KnownFunction:
             return over_periods(self.name, knots, low, high)
         return knots
 
-    def _derivative(self, order: int, x: Array) -> Array:
-        """By the function's `derivative` method as far as that goes, and from a fitted series beyond."""
-        x = np.clip(x, *self._held)
-        low, high = x.min(), x.max()
-        self.seen = min(self.seen[0], low), max(self.seen[1], high)
+    def _own_derivative(self, order: int) -> Callable[..., Any] | None:
+        """By the function's `derivative` method; None where that does not go so far."""
         while len(self._derivatives) <= order and hasattr(self._derivatives[-1], "derivative"):
             try:
                 self._derivatives.append(self._derivatives[-1].derivative())
             except (ValueError, TypeError):  # past a spline's degree, or not a spline's method
                 break
-        if order < len(self._derivatives):
-            function = self._derivatives[order]
+        return self._derivatives[order] if order < len(self._derivatives) else None
+
+    def _derivative(self, order: int, x: Array) -> Array:
+        """By the function's `derivative` method as far as that goes, and from a fitted series beyond."""
+        x = np.clip(x, *self._held)
+        low, high = x.min(), x.max()
+        self.seen = min(self.seen[0], low), max(self.seen[1], high)
+        if (function := self._own_derivative(order)) is not None:
             if isinstance(function, Approximation):
                 if not self.may_stray:
                     self.check_covers(low, high)

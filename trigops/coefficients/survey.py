@@ -73,8 +73,9 @@ def inner_points(instance: Instance, survey: Survey) -> Array:
             for _ in range(_WEIGHT_ZOOMS):
                 least = np.clip((sign * values).argmin(), 1, len(points) - 2)
                 points = np.linspace(points[least - 1], points[least + 1], 33)
-                values = instance.coefficients(equation, np.append(points, beside_ends))[1][term]
-                found += np.append(points, beside_ends)[sign * values < 0].tolist()
+                tested = np.append(points, beside_ends)
+                values = instance.coefficients(equation, tested)[1][term]
+                found += tested[sign * values < 0].tolist()
                 values = values[: len(points)]
     return np.union1d(x, found) if found else x
 

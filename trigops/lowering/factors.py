@@ -14,7 +14,7 @@ from trigops.interpolation.nodes import Array
 from trigops.lowering.blocks import Matrix
 
 EPS = float(np.finfo(float).eps)
-_SMALLEST_ROW = 1e-290  # a smaller row is left unscaled, since its reciprocal would overflow
+SMALLEST_ROW = 1e-290  # a smaller row is left unscaled, since its reciprocal would overflow
 _PRICED_FROM = 400  # rows: a smaller matrix is factored in a few milliseconds
 _RANK_REVEALING = 10  # times n³: what an SVD or a pivoted QR costs, counted at the speed of an LU factorisation
 _SPARSE_FILL = 40  # bytes for each entry of a sparse matrix, with its factors
@@ -29,7 +29,7 @@ class Factors:
         sizes = self.magnitudes.dot(_ones(matrix.shape[1]) if weights is None else weights)
         if not math.isfinite(sizes.dot(_ones(len(sizes)))):  # LAPACK would print its complaints, or never return
             raise ConvergenceError("the matrices overflow floating point. Rescale the problem.")
-        self.row_scales = (1 / (sizes + (sizes < _SMALLEST_ROW)))[:, None]
+        self.row_scales = (1 / (sizes + (sizes < SMALLEST_ROW)))[:, None]
         self.has_zero_pivot = False
         if self.is_dense:
             self._factor_dense(matrix * self.row_scales)

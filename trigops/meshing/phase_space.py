@@ -93,10 +93,11 @@ def foresee_spectrum(plan: Plan, survey: Survey, wanted: Wanted) -> Outlook:
     """Where the wanted eigenvalues lie, how many there are, and what their functions ask of a mesh."""
     instance = plan.instance
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
-    x = x[:: 1 + len(x) // _MOST_SAMPLES]
-    all_symbols = symbols(instance, x)
     inner = inner_points(instance, survey)
-    outlook = _oriented(plan, x, symbols(instance, inner[:: 1 + len(inner) // _MOST_SAMPLES]), wanted)
+    has_hidden_signs = len(inner) > len(x)  # of the weight, which change the directions of the spectrum
+    x, inner = (points[:: 1 + len(points) // _MOST_SAMPLES] for points in (x, inner))
+    all_symbols = symbols(instance, x)
+    outlook = _oriented(plan, x, symbols(instance, inner) if has_hidden_signs else all_symbols, wanted)
     if instance.length < math.inf:
         outlook.spread = _spread(all_symbols, outlook, math.pi / instance.length)
     singular = survey.rough & {instance.start, instance.end}

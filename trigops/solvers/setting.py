@@ -42,6 +42,11 @@ class Setting:
     def instance(self) -> Instance:
         return self.plan.instance
 
+    @property
+    def typed_plan(self) -> Plan:
+        """That of the user's own problem, whether or not its drift was removed."""
+        return self.as_typed or self.plan
+
     @cached_property
     def outlook(self) -> Outlook:
         """Of an eigenproblem."""

@@ -39,7 +39,7 @@ def first_search(setting: Setting) -> Found:
 def search_from(setting: Setting, mesh: Mesh, outlook: Outlook) -> Found:
     solver = analytic_modes_on if setting.instance.compiled.is_analytic else modes_on
     tol = setting.options.tol
-    return Found.of(search(setting.plan, mesh, outlook, tol, solver), setting.as_typed or setting.plan, tol)
+    return Found.of(search(setting.plan, mesh, outlook, tol, solver), setting.typed_plan, tol)
 
 
 def on_axis_and_off(setting: Setting) -> Found:

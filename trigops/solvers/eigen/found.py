@@ -107,20 +107,21 @@ class Found:
     def margins(self) -> Array:
         return np.array([pair.margin for pair in self.pairs])
 
+    @property
+    def is_typed(self) -> Array:
+        return np.array([pair.is_typed for pair in self.pairs], bool)
+
     def as_answer(self, mesh: Mesh) -> Accepted:
         """For the check, which starts from this mesh."""
         levels = [pair.search.fine for pair in self.pairs]
         functions = [level.frame.function(level.vectors[:, pair.place], 0) for level, pair in zip(levels, self.pairs)]
-        return Accepted(
-            self.values, self.margins, functions, mesh, np.array([pair.is_typed for pair in self.pairs], bool)
-        )
+        return Accepted(self.values, self.margins, functions, mesh, self.is_typed)
 
     def only(self, places: Array) -> Found:
         return replace(self, pairs=tuple(self.pairs[place] for place in np.arange(len(self.pairs))[places]))
 
     def asked_for(self, wanted: Wanted) -> Found:
-        typed = self.only(np.array([pair.is_typed for pair in self.pairs], bool))
-        return typed.only(asked_for(typed.values, typed.margins, wanted))
+        return self.only(asked_for(self.values, self.margins, self.is_typed, wanted))
 
     def noting(self, *notes: str) -> Found:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))

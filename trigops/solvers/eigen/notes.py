@@ -60,11 +60,9 @@ def _no_more(setting: Setting, number: int) -> str:
 
 
 def on_unmet_conditions(setting: Setting, found: Found) -> list[str]:
-    typed = setting.as_typed or setting.plan
-    ends, number = (
-        ends_that_wait(typed, setting.plan),
-        sum(pair.was_sought and not pair.is_typed for pair in found.pairs),
-    )
+    typed = setting.typed_plan
+    ends = ends_that_wait(typed, setting.plan)
+    number = sum(pair.was_sought and not pair.is_typed for pair in found.pairs)
     if not (ends and number):
         return []
     conditions = " or ".join(span_at(typed.instance, end).text for end in ends)

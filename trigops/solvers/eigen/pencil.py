@@ -18,7 +18,7 @@ from trigops.budget import afford, check_time
 from trigops.errors import ConvergenceError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.blocks import Matrix, evaluated
-from trigops.lowering.factors import EPS, Factors, random_signs
+from trigops.lowering.factors import EPS, SMALLEST_ROW, Factors, random_signs
 
 OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
 LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
@@ -28,7 +28,6 @@ _VECTOR_SHARE = 16  # for more than this fraction of the vectors, inverse iterat
 _SPARE = 6  # eigenvalues beyond those wanted, unless they are too crowded to be had
 _RESTARTS = (2, 8, 300)  # of Arnoldi's method, until enough converge; the last only where no dense method could follow
 _KRYLOV_TOL = 1e-14  # relative; at rounding itself, the iteration would wait for luck
-_LEAST_WEIGHT = 1e-290  # of a row: the reciprocal of a smaller one would overflow
 _SPARSE = 0.2  # a large matrix with a smaller share of entries multiplies faster in sparse form
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
@@ -74,7 +73,7 @@ class Pencil:
             sum(abs(matrix).sum(axis=1) * (abs(shift) or 1) ** p for p, matrix in enumerate(matrices[1:]))
         )
         self._rows = np.flatnonzero(weights)
-        self._weights = np.maximum(weights[self._rows, None], _LEAST_WEIGHT)
+        self._weights = np.maximum(weights[self._rows, None], SMALLEST_ROW)
         self._higher = [_compact(matrix[self._rows] * (1 / self._weights)) for matrix in higher]
         self._left: Array | None = None
         self._right: Array | None = None
@@ -230,9 +229,8 @@ class _PowerPencil(Pencil):
         degree, raw = self._degree, self.values[chosen]
         distinct, first, place = np.unique(chosen % len(self._powers.values), return_index=True, return_inverse=True)
         powers, rounding = (part[place] for part in self._zeros_made_exact(distinct, vectors[:, first], noise))
-        roots: Array = raw * (powers / np.where(raw == 0, 1, raw) ** degree) ** (
-            1 / degree
-        )  # the root nearest to the raw one
+        # Of the m roots, that which is nearest to the raw one.
+        roots: Array = raw * (powers / np.where(raw == 0, 1, raw) ** degree) ** (1 / degree)
         reach = np.maximum(np.abs(roots), rounding ** (1 / degree) / 2)
         return Polished(real_if_it_is(roots), rounding / reach ** (degree - 1))
 

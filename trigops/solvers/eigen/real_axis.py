@@ -49,7 +49,7 @@ class _Mode:
 
 def eigenfunction_at(setting: Setting, pair: Pair, value: complex, copy: int) -> Functions:
     """Each `copy` of a multiple eigenvalue starts from another load."""
-    plan, tol = at_eigenvalue(setting.as_typed or setting.plan, value), setting.options.tol
+    plan, tol = at_eigenvalue(setting.typed_plan, value), setting.options.tol
     turned = pair.search.fine
     # Pieces that follow a weakly bound state far out could not hold it, once a drift makes it grow there.
     mesh = pair.search.coarse.mesh if turned.mesh.turn else setting.first_mesh

@@ -64,8 +64,8 @@ def solve_eigen(setting: Setting) -> Eigenpairs:
 
 
 def _check_that_ends_admit_any(setting: Setting, found: Found) -> None:
-    typed = setting.as_typed or setting.plan
-    if found.pairs and not any(pair.is_typed for pair in found.pairs):
+    typed = setting.typed_plan
+    if found.pairs and not found.is_typed.any():
         for end in ends_that_wait(typed, setting.plan):
             if not any(meets_conditions(typed.instance, end, pair.value, pair.margin) for pair in found.pairs):
                 raise unmet(typed.instance, end, span_at(typed.instance, end))
@@ -102,7 +102,7 @@ def _answer(setting: Setting, found: Found, count: Count) -> Eigenpairs:
 
     places = np.arange(len(chosen.pairs))
     if request.is_sorted:
-        places = places[in_order(chosen.values[places], chosen.errors[places], replace(request, near=None))]
+        places = in_order(chosen.values, chosen.errors, replace(request, near=None))
     places = places[request.skip :]
     chosen, census = chosen.only(places), count.census
     if census.indices is not None:
@@ -120,7 +120,7 @@ def _real_within_errors(values: Array, errors: Array) -> Array:
 
 def _modes(setting: Setting, found: Found, values: Array) -> list[Functions]:
     """The eigenfunctions, in the user's variable and checked against the problem as typed."""
-    plan, tol, errors = setting.as_typed or setting.plan, setting.options.tol, found.errors
+    plan, tol, errors = setting.typed_plan, setting.options.tol, found.errors
     by_search: dict[int, list[Functions]] = {}
     modes = []
     for index, (search, place, *_) in enumerate(found.pairs):

@@ -55,6 +55,10 @@ class Batch(NamedTuple):
             outside=pick(self.outside),
         )
 
+    def instance(self) -> Instance:
+        """Of a batch that holds one problem."""
+        return Instance(self.form.compiled, {}, [*self.known])
+
     @property
     def is_finite(self) -> bool:
         length = self.edges[-1] - self.edges[0]
@@ -201,7 +205,7 @@ def _with_singular_start(batch: Batch) -> Batch | None:
     form = batch.form
     if batch.size > 1 or not form.is_schroedinger or not batch.closure.held[0]:
         return None
-    instance, token = Instance(form.compiled, {}, [*batch.known]), term_limit.set(_TERMS)
+    instance, token = batch.instance(), term_limit.set(_TERMS)
     try:
         is_smooth = is_smooth_in_root(analysed(instance, bare_end(instance, 0), 1j))
     except NoSeries:

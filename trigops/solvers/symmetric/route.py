@@ -11,7 +11,6 @@ import numpy as np
 from trigops import limits
 from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled, Value
-from trigops.coefficients.instance import Instance
 from trigops.errors import ProblemError
 from trigops.interpolation.nodes import Array
 from trigops.lowering.weak import weak_form
@@ -46,11 +45,10 @@ class Sturm(NamedTuple):
     turns: Turns | None = None
 
     def wave_functions(self, tol: float) -> list[Functions]:
-        high = self.indices >= self.first_high
-        pairs = zip(self.values[high].tolist(), self.errors[high].tolist())
         if not self.turns:
             return []
-        instance = Instance(self.batch.form.compiled, {}, [*self.batch.known])
+        high, instance = self.indices >= self.first_high, self.batch.instance()
+        pairs = zip(self.values[high].tolist(), self.errors[high].tolist())
         return [wave_function(instance, self.turns, value, error, tol) for value, error in pairs]
 
 

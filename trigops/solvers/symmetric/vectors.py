@@ -8,7 +8,6 @@ import numpy as np
 
 from trigops.claims.functions import Functions, judged
 from trigops.claims.residuals import Trial
-from trigops.coefficients.instance import Instance
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Array, Points, arc_ratio
@@ -55,7 +54,7 @@ def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functio
             together = PiecewiseFunction(modes[0].mesh.pieces, (fine.basis,), (fine.nodal,))
             changes = np.abs(fine.values - coarse.values)
             trial = Trial(modes[0].mesh, [together], np.zeros((0, k)), errors[None], fine.values, changes)
-            return judged(modes, Instance(batch.form.compiled, {}, [*batch.known]), trial)
+            return judged(modes, batch.instance(), trial)
         coarse = fine
     return None
 

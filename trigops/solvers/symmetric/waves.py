@@ -40,7 +40,7 @@ def wave_function(instance: Instance, turns: Turns, value: float, error: float, 
 
     def checked() -> PiecewiseFunction:
         """Its error is stated before it is built, so a residual that belies that error can only be raised."""
-        function = _sampled(turns, s, _RADIANS)
+        function, breaks = _sampled(turns, s, _RADIANS), frozenset(medium.edges[medium.firsts[1:]].tolist())
         trial = replace(mode, functions=(function,), converged=True, mesh=Mesh(function.pieces, breaks))
         with np.errstate(all="ignore"):
             (trial,) = checked_eigenfunctions(instance, [trial], np.array([value]), np.array([error]))
@@ -48,7 +48,6 @@ def wave_function(instance: Instance, turns: Turns, value: float, error: float, 
             raise ConvergenceError("this eigenfunction misses its equation between the nodes. Ask for it with near=.")
         return function
 
-    breaks = frozenset(medium.edges[medium.firsts[1:]].tolist())
     rival = DeferredFunction(partial(_sampled, turns, s, _RADIANS / _RIVAL))
     return replace(mode, functions=(DeferredFunction(checked),), rivals=(rival,))
 
