@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 import trigops
-from trigops.symbolic.atoms import SWITCHES, Approach, Branch, Delta, Known, Prime, jet, split_jet
+from trigops.symbolic.atoms import SWITCHES, Approach, Conditional, Delta, Known, Prime, jet, split_jet
 
 SLACK = 10  # how far a true error may exceed its estimate
 CLAIMS = ("no-solution", "not-unique")  # the verdicts that state a mathematical fact
@@ -97,7 +97,7 @@ def spelt(node):
         return "*".join(parts)
     if node.is_Pow:
         return "^".join(text if part.is_Atom else f"({text})" for part, text in zip(node.args, parts))
-    if isinstance(node, Branch):
+    if isinstance(node, Conditional):
         return "piecewise({1}, {0} > 0, {2})".format(*parts)
     if isinstance(node, Prime | At):
         head = parts[0] if node.args[0].is_Symbol else f"({parts[0]})"
@@ -108,9 +108,11 @@ def spelt(node):
 def draft_of(text):
     model = trigops.parse(text)._compiled.model
     unknowns = [*map(sp.Symbol, model.unknowns)]
-    values = {symbol: At(jet(model.unknowns[at.unknown], at.order), at.point) for symbol, at in model.probes.items()}
+    values = {
+        symbol: At(jet(model.unknowns[at.unknown], at.order), at.point) for symbol, at in model.evaluations.items()
+    }
     values |= {symbol: Integral(body) for symbol, body in model.integrals.items()}
-    points = [*(at.point for at in model.probes.values()), *(rule.point for rule in model.regularity)]
+    points = [*(at.point for at in model.evaluations.values()), *(rule.point for rule in model.regularity)]
     points.sort(key=lambda point: point.subs([*model.parameters.items()][::-1]))
     statements = [
         *(("equation", "{} = {}", (relation.left, relation.right)) for relation in model.equations),
@@ -285,7 +287,7 @@ class Trial(NamedTuple):
 def trial(case, seed, among=REWRITINGS):
     """Solve a case after one to three rewritings. None for one with a range, an unknown point or a one-sided value."""
     model = trigops.parse(case["text"])._compiled.model
-    if model.ranges or case["tier"] == "free" or any(probe.side for probe in model.probes.values()):
+    if model.ranges or case["tier"] == "free" or any(evaluation.side for evaluation in model.evaluations.values()):
         return None
     chance, draft = random.Random(f"{case['name']} {seed}"), draft_of(case["text"])
     if any(part.has(Known) for part in draft.parts()):

@@ -14,14 +14,14 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from trigops.errors import AccuracyWarning, ConvergenceError, IllPosedError, ParseError, ProblemError, TrigopsError
-from trigops.stored import blank
+from trigops.storage.pickles import blank
 
 if TYPE_CHECKING:
     from trigops import toolkit as toolkit
+    from trigops.api.many import solve_many
+    from trigops.api.problem import Problem, load, parse, solve
     from trigops.display.derivation import Derivation
     from trigops.lowering.matrices import Matrices
-    from trigops.many import solve_many
-    from trigops.problem import Problem, load, parse, solve
     from trigops.results.branch import Branch, Station
     from trigops.results.solution import Solution
     from trigops.results.spectrum import Spectrum
@@ -54,21 +54,21 @@ _HOMES = {
     "Branch": "results.branch",
     "Derivation": "display.derivation",
     "Matrices": "lowering.matrices",
-    "Problem": "problem",
+    "Problem": "api.problem",
     "Solution": "results.solution",
     "Spectrum": "results.spectrum",
     "Station": "results.branch",
     "Sweep": "results.sweep",
-    "load": "problem",
-    "parse": "problem",
-    "solve": "problem",
-    "solve_many": "many",
+    "load": "api.problem",
+    "parse": "api.problem",
+    "solve": "api.problem",
+    "solve_many": "api.many",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "toolkit":
-        return import_module("trigops.toolkit")
+    if name == "toolkit" or name in _MOVED:
+        return import_module(f"trigops.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'trigops' has no attribute '{name}'")
     globals()[name] = getattr(import_module(f"trigops.{_HOMES[name]}"), name)
@@ -84,14 +84,27 @@ def _blank(public_name: str, *arguments: Any) -> Any:
     return blank(attrgetter(public_name)(sys.modules[__name__]), *arguments)
 
 
-class _OldModule(ModuleType):
-    """A module that is gone, but that pickles of format 1 name."""
+# Modules that pickles of format 1, or programs, may still name, and where their contents are now.
+_MOVED = {
+    "limits": "common.limits",
+    "many": "api.many",
+    "options": "common.options",
+    "problem": "api.problem",
+    "lowering.arithmetic": "coefficients.arithmetic",
+    "lowering.callables": "coefficients.callables",
+    "lowering.frame": "lowering.mesh",
+    "solvers.answers": "solvers.eigen.answer",
+}
 
+
+class _MovedModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        return getattr(import_module("trigops.format1"), name)
+        earlier = import_module("trigops.storage.format1")
+        current = import_module(f"trigops.{_MOVED[self.__name__.removeprefix('trigops.')]}")
+        return getattr(earlier if hasattr(earlier, name) else current, name)
 
 
-for _path in ("trigops.lowering.arithmetic", "trigops.lowering.callables"):
-    sys.modules[_path] = _OldModule(_path)
+for _path in _MOVED:
+    sys.modules[f"trigops.{_path}"] = _MovedModule(f"trigops.{_path}")

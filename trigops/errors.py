@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from trigops.stored import StartsEarlierPickles, Stored
+from trigops.storage.pickles import StartsEarlierPickles, Stored
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _EXCERPT_WIDTH = 100  # a longer line is cut around the caret, to fit a terminal

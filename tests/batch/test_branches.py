@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import optimize, special
 
 import trigops
-from trigops.batch import following
+from trigops.continuation import following
 
 BRATU = "u'' + a*exp(u) = 0; u(0) = u(1) = 0"
 ELASTICA = "y'' + P*sin(y) = 0; y'(0) = y'(1) = 0"

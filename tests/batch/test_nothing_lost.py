@@ -16,12 +16,13 @@ from click.testing import CliRunner
 from scipy.sparse import eye_array
 
 import trigops
-from trigops import budget, pipeline
 from trigops.batch import several
 from trigops.batch.attempts import END, Inbox
 from trigops.batch.workers import share_out
 from trigops.cli.main import main
+from trigops.common import budget
 from trigops.lowering.factors import Factors
+from trigops.pipeline import stages
 
 BRATU = "u'' + a*exp(u) = 0; u(0) = u(1) = 0"
 PARABOLA = "u'' = 2*a; u(0) = 0; u(1) = a"  # u = a*x^2
@@ -39,7 +40,7 @@ def interrupt_after(monkeypatch, module, name, calls):
 
 
 def test_an_interrupted_sweep_keeps_its_points(monkeypatch):
-    interrupt_after(monkeypatch, pipeline, "solve", 2)
+    interrupt_after(monkeypatch, stages, "solve", 2)
     with pytest.warns(trigops.AccuracyWarning, match="interrupted"):
         sweep = trigops.parse(PARABOLA).sweep({"a": [4, 8, 12, 16]})
     np.testing.assert_allclose(sweep(0.5), [1, 2, np.nan, np.nan])
@@ -47,7 +48,7 @@ def test_an_interrupted_sweep_keeps_its_points(monkeypatch):
 
 
 def test_an_interrupted_batch_keeps_its_results(monkeypatch):
-    interrupt_after(monkeypatch, pipeline, "solve", 1)
+    interrupt_after(monkeypatch, stages, "solve", 1)
     with pytest.warns(trigops.AccuracyWarning, match="interrupted after 1 of 2"):
         first, second = trigops.solve_many([PARABOLA, PARABOLA], {"a": 4})
     assert first(0.5) == pytest.approx(1) and "interrupted" in second.message
@@ -63,7 +64,7 @@ def test_an_interrupted_search_keeps_its_solutions(monkeypatch):
 
 
 def test_an_interrupt_before_any_result_is_passed_on(monkeypatch):
-    interrupt_after(monkeypatch, pipeline, "solve", 0)
+    interrupt_after(monkeypatch, stages, "solve", 0)
     with pytest.raises(KeyboardInterrupt):
         trigops.parse(PARABOLA).sweep({"a": [4, 8]})
 
@@ -122,7 +123,7 @@ def test_a_timeout_keeps_the_finished_points(flag, monkeypatch):
 
 
 def test_the_time_limit_covers_the_symbolic_work(monkeypatch):
-    monkeypatch.setattr(pipeline, "prepare", None)  # it is never reached
+    monkeypatch.setattr(stages, "prepare", None)  # it is never reached
     with pytest.raises(trigops.ConvergenceError, match="timed out"):
         trigops.solve(
             "u'' = " + "+".join(f"delta(x - {i})" for i in range(1, 999)) + "; u(0) = u(999) = 0", timeout=0.05

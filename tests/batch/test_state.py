@@ -14,8 +14,9 @@ import sympy
 from click.testing import CliRunner
 
 import trigops
-from trigops import budget, pipeline
 from trigops.cli.main import main
+from trigops.common import budget
+from trigops.pipeline import stages
 
 STRING = "-a*y'' = lam*y; y(0) = y(pi) = 0"
 PARABOLA = "u'' = 2*a; u(0) = 0; u(1) = a"  # u = a*x^2
@@ -112,19 +113,19 @@ def test_a_timeout_raises_the_budget(monkeypatch, text):
 def test_each_point_of_a_sweep_has_a_budget_to_itself(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(budget.time, "thread_time", lambda: now[0])
-    solve = pipeline.solve
+    solve = stages.solve
 
     def slowly(job):
         now[0] += 0.6 * budget.DEFAULT_SECONDS
         return solve(job)
 
-    monkeypatch.setattr(pipeline, "solve", slowly)
+    monkeypatch.setattr(stages, "solve", slowly)
     assert trigops.parse(PARABOLA).sweep({"a": [4, 8, 12]})(0.5) == pytest.approx([1, 2, 3])
 
 
 def test_the_memory_flag_sets_the_limit(monkeypatch):
-    collocate = pipeline.collocate
-    monkeypatch.setattr(pipeline, "collocate", lambda setting: budget.afford(memory=2.5e9) or collocate(setting))
+    collocate = stages.collocate
+    monkeypatch.setattr(stages, "collocate", lambda setting: budget.afford(memory=2.5e9) or collocate(setting))
     arguments = ["solve", "-e", PARABOLA, "--set", "a=1"]
     assert "limit of 2 GB" in CliRunner().invoke(main, arguments).stderr
     assert "limit of 0.5 GB" in CliRunner().invoke(main, [*arguments, "--memory", "0.5"]).stderr

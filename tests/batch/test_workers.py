@@ -13,9 +13,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import trigops
-from trigops import budget
 from trigops.batch.attempts import END
 from trigops.batch.workers import share_out
+from trigops.common import budget
 
 
 def act(item):

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import trigops
-from trigops import pipeline
 from trigops.claims.eigenpairs import Proposed, are_eigenpairs
 from trigops.claims.functions import checked_eigenfunctions, checked_solution, singular_ends
 from trigops.claims.null_space import is_singular_for_every_value
@@ -17,8 +16,9 @@ from trigops.claims.spectrum import asked_for, count_spectrum
 from trigops.claims.winding import winding_number, winding_number_by_symmetry
 from trigops.lowering.assembly import System
 from trigops.lowering.condensation import Bordered, Condensed
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import discretise
 from trigops.meshing.cuts import halved
+from trigops.pipeline import stages
 from trigops.solvers.eigen.first_search import first_search
 from trigops.solvers.eigen.solve import _counted
 
@@ -62,22 +62,22 @@ NEARBY = 1 + 1e-5
 
 def setting_of(text, a=1.0, **options):
     with np.errstate(all="ignore"):
-        return pipeline.prepare(pipeline.settle(trigops.parse(text, {"a": a} if "a" in text else None)._posed, options))
+        return stages.analyse(stages.configure(trigops.parse(text, {"a": a} if "a" in text else None)._posed, options))
 
 
 @cache
 def solved(name):
     text, options = SPECTRA[name]
-    setting = setting_of(text, **options)
+    analysed = setting_of(text, **options)
     with np.errstate(all="ignore"):
-        found, _ = _counted(setting, first_search(setting))
-        mesh = setting.first_mesh if found.mesh.turn else found.coarse_mesh
-        return setting, found, found.as_answer(mesh)
+        found, _ = _counted(analysed, first_search(analysed))
+        mesh = analysed.first_mesh if found.mesh.turn else found.coarse_mesh
+        return analysed, found, found.as_answer(mesh)
 
 
-def is_complete(setting, answer):
+def is_complete(analysed, answer):
     with np.errstate(all="ignore"):
-        return count_spectrum(setting.plan, setting.survey, setting.outlook.request, answer).census.complete
+        return count_spectrum(analysed.plan, analysed.survey, analysed.estimate.request, answer).completeness.complete
 
 
 def only(answer, places):
@@ -92,28 +92,28 @@ def only(answer, places):
 
 @pytest.mark.parametrize("name", SPECTRA)
 def test_a_list_with_one_removed_or_added_is_not_complete(name):
-    setting, _, answer = solved(name)
+    analysed, _, answer = solved(name)
     everything = [*range(len(answer.values))]
-    chosen = asked_for(answer.values, answer.margins, answer.is_typed, setting.outlook.request)
-    assert is_complete(setting, answer)
+    chosen = asked_for(answer.values, answer.margins, answer.is_typed, analysed.estimate.request)
+    assert is_complete(analysed, answer)
     for place in {chosen[0], chosen[len(chosen) // 2]}:
-        assert not is_complete(setting, only(answer, [other for other in everything if other != place]))
+        assert not is_complete(analysed, only(answer, [other for other in everything if other != place]))
     longer = only(answer, [*everything, chosen[0]])
-    assert not is_complete(setting, longer)  # one twice
+    assert not is_complete(analysed, longer)  # one twice
     between = np.append(answer.values, 0.9 * answer.values[chosen[0]] + 0.1 * answer.values[chosen[-1]] - 1e-3)
-    assert not is_complete(setting, longer._replace(values=between))
+    assert not is_complete(analysed, longer._replace(values=between))
 
 
 @pytest.mark.parametrize("name", SPECTRA)
 def test_a_shifted_value_and_a_function_of_a_nearby_problem_are_no_eigenpairs(name):
-    setting, found, _ = solved(name)
-    search, place, scale, _ = found.asked_for(setting.outlook.request).pairs[0]
+    analysed, found, _ = solved(name)
+    search, place, scale, _ = found.asked_for(analysed.estimate.request).pairs[0]
     level, here = search.fine, slice(place, place + 1)
-    proposed = Proposed(level.frame, level.values[here], search.errors[here], level.vectors[:, here], np.zeros(1))
+    proposed = Proposed(level.space, level.values[here], search.errors[here], level.vectors[:, here], np.zeros(1))
     nearby = setting_of(SPECTRA[name][0], 1.01, **SPECTRA[name][1])
     with np.errstate(all="ignore"):
-        assert are_eigenpairs(setting.plan, proposed, 1e-10).all()
-        assert not are_eigenpairs(setting.plan, proposed._replace(values=proposed.values + 1e-3 * scale), 1e-10).any()
+        assert are_eigenpairs(analysed.plan, proposed, 1e-10).all()
+        assert not are_eigenpairs(analysed.plan, proposed._replace(values=proposed.values + 1e-3 * scale), 1e-10).any()
         assert not are_eigenpairs(nearby.plan, proposed, 1e-10).any()
 
 
@@ -159,9 +159,9 @@ def test_a_function_with_a_gap_between_its_pieces_is_not_converged():
     ],
 )
 def test_every_value_is_an_eigenvalue_only_with_null_functions(text, is_singular):
-    setting = setting_of(text.replace("lam", "a*lam"))
+    analysed = setting_of(text.replace("lam", "a*lam"))
     with np.errstate(all="ignore"):
-        assert is_singular_for_every_value(Space(setting.plan, setting.first_mesh), 10.0) == is_singular
+        assert is_singular_for_every_value(discretise(analysed.plan, analysed.first_mesh), 10.0) == is_singular
 
 
 SQUARE = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
@@ -201,12 +201,12 @@ def test_half_a_contour_serves_a_real_function(gap, inside):
 
 
 def test_condensed_factors_agree_with_plain_ones():
-    setting = setting_of("-u'' + a*v + c = lam*u; v' = u; unknown c; u(0) = u(1) = v(0) = 0; integral(v) = lam*c")
+    analysed = setting_of("-u'' + a*v + c = lam*u; v' = u; unknown c; u(0) = u(1) = v(0) = 0; integral(v) = lam*c")
     with np.errstate(all="ignore"):
-        system = System(Space(setting.plan, halved(halved(setting.first_mesh))))
+        system = System(discretise(analysed.plan, halved(halved(analysed.first_mesh))))
     first, second = system.matrices(sparse=False)
     matrices = [first + value * second for value in (3 + 1j, -40 + 7j)]
-    factors = [Condensed(Bordered.of(matrix, system.frame)) for matrix in matrices]
+    factors = [Condensed(Bordered.of(matrix, system.space)) for matrix in matrices]
     (sign, size), load = np.linalg.slogdet(matrices), system.load[:, None]
     ratio = np.exp(factors[0].log_determinant() - factors[1].log_determinant())
     assert ratio == pytest.approx(sign[0] / sign[1] * np.exp(size[0] - size[1]), rel=1e-8)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from trigops.batch import following
 from trigops.cli.main import main
+from trigops.continuation import following
 
 STRING = "-y'' = lam*y; y(0) = y(pi) = 0"
 GROWTH = "y'' + 3*y = lam*y; y(0) = y(pi) = 0"

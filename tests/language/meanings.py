@@ -7,7 +7,18 @@ import numpy as np
 import sympy as sp
 
 from trigops.display.notation import latex_name
-from trigops.symbolic.atoms import INWARD, Approach, Branch, Ceiling, Floor, Known, Magnitude, Sign, Step, split_jet
+from trigops.symbolic.atoms import (
+    INWARD,
+    Approach,
+    Ceiling,
+    Conditional,
+    Floor,
+    Known,
+    Magnitude,
+    Sign,
+    Step,
+    split_jet,
+)
 
 
 @dataclass
@@ -51,7 +62,7 @@ def meaning(problem):
         if isinstance(node, Known):
             return value(node.args[2]) + (0 if node.args[0] == INWARD else arbitrary(*node.args[:2]))
         parts = [value(part) for part in node.args]
-        if isinstance(node, Branch):
+        if isinstance(node, Conditional):
             return parts[1] if parts[0] > 0 else parts[2]
         plain = {Magnitude: sp.Abs, Sign: sp.sign, Step: sp.Heaviside, Floor: sp.floor, Ceiling: sp.ceiling}
         return plain.get(node.func, node.func)(*parts).evalf(30) if parts else node

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import trigops
-from trigops import budget, limits
+from trigops.common import budget, limits
 from trigops.language.numbers import read_number
 
 EXAMPLES = [path.read_text("utf-8") for path in sorted(Path(__file__).parents[2].glob("examples/*.ode"))]

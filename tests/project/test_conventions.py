@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import trigops
-from trigops.options import Keywords
+from trigops.common.options import Keywords
 
 README = Path(__file__).parents[2] / "README.md"
 PUBLIC = [getattr(module, name) for module in (trigops, trigops.toolkit) for name in module.__all__]

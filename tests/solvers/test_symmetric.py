@@ -107,9 +107,9 @@ def test_a_sweep_of_wells_on_the_line():
 
 
 @pytest.mark.parametrize(("spring", "index"), [(200, 0), (200, 5000), (1e6, 5000), (-100, 5000)])
-def test_a_stiff_spring_at_each_end(spring, index):
-    problem = trigops.parse("-y'' = lam*y; y'(0) = h*y(0); y'(1) = -h*y(1)", {"h": spring})
-    phase = optimize.brentq(lambda s: s - 2 * np.arctan(spring / s) - index * np.pi, 1, 1e5, xtol=1e-13)
+def test_a_stiff_spring_at_each_end(robin_term, index):
+    problem = trigops.parse("-y'' = lam*y; y'(0) = h*y(0); y'(1) = -h*y(1)", {"h": robin_term})
+    phase = optimize.brentq(lambda s: s - 2 * np.arctan(robin_term / s) - index * np.pi, 1, 1e5, xtol=1e-13)
     assert problem.solve(index=index, k=1).eigenvalues == pytest.approx([phase**2], rel=1e-10)
     assert takes_the_route(problem, index=index, k=1)
 

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
-from trigops.budget import allowance
+from trigops.common.budget import allowance
 from trigops.errors import ConvergenceError, TrigopsError
 
 Item = TypeVar("Item")

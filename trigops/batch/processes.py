@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from trigops.batch.attempts import END, Inbox, Item, Work, as_failure, attempt, died, not_sent
 from trigops.batch.transport import Parcel, dumps
-from trigops.budget import timed_out
+from trigops.common.budget import timed_out
 from trigops.errors import ConvergenceError
 
 _BOOT = "import sys; sys.path[:] = sys.argv[2:]; from trigops.batch.processes import serve_afresh; serve_afresh()"

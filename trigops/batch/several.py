@@ -10,11 +10,11 @@ from typing import cast
 
 import numpy as np
 
-from trigops import pipeline
-from trigops.course import as_solution
+from trigops.continuation.parametrised import as_solution
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, counted
-from trigops.evaluation import doubts_about_reports
-from trigops.request import Job
+from trigops.pipeline import stages
+from trigops.pipeline.reports import doubts_about_reports
+from trigops.pipeline.request import ConfiguredProblem
 from trigops.results.solution import Solution
 from trigops.solvers.adaptive import checked
 from trigops.solvers.nonlinear.deflation import distinct_solutions
@@ -22,10 +22,10 @@ from trigops.solvers.nonlinear.deflation import distinct_solutions
 _DIGITS = 6  # to which sizes are compared, so that mirror images come in an order that rounding does not decide
 
 
-def solutions(job: Job, most: int | None) -> list[Solution]:
+def solutions(configured: ConfiguredProblem, most: int | None) -> list[Solution]:
     found: list[Solution] = []
     try:
-        notes = search(job, most, found.append)
+        notes = search(configured, most, found.append)
     except KeyboardInterrupt:
         if not found:
             raise
@@ -38,23 +38,23 @@ def solutions(job: Job, most: int | None) -> list[Solution]:
     return sorted(found, key=size_of)
 
 
-def search(job: Job, most: int | None, take: Callable[[Solution], object]) -> list[str]:
+def search(configured: ConfiguredProblem, most: int | None, take: Callable[[Solution], object]) -> list[str]:
     """Pass each solution to `take` as it is found. Returns a note if the search was cut short."""
     if most is not None and (isinstance(most, bool) or not isinstance(most, numbers.Integral) or most < 1):
         raise ProblemError(f"most must be a whole number from 1 up, not {most!r}.")
-    if job.compiled.kind == "eigen":
+    if configured.compiled.kind == "eigen":
         raise ProblemError("this is an eigenproblem, whose solutions are its eigenfunctions. Solve it as it is.")
-    if job.compiled.kind != "nonlinear":
-        take(cast(Solution, pipeline.solve(job)))
+    if configured.compiled.kind != "nonlinear":
+        take(cast(Solution, stages.solve(configured)))
         return []
-    if job.options.fixes_discretisation:
+    if configured.options.fixes_discretisation:
         raise ProblemError("the search needs a mesh that adapts. Remove the options N, nodes, period and substitution.")
     count = 0
     try:
-        with pipeline.working(job):
-            setting = pipeline.prepare(job)
-            for answer in islice(distinct_solutions(setting), most):
-                take(as_solution(job, setting, checked(setting, answer)))
+        with stages.working(configured):
+            analysed = stages.analyse(configured)
+            for answer in islice(distinct_solutions(analysed), most):
+                take(as_solution(configured, analysed, checked(analysed, answer)))
                 count += 1
     except ConvergenceError as error:
         if not count:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from trigops.common.options import Keywords, Params
 from trigops.errors import ProblemError, Source, TrigopsError, nearest
 from trigops.language.names import canonical_name
 from trigops.language.parser import parse_statements
-from trigops.options import Keywords, Params
 
 
 def used_values(source: Source, values: Params) -> dict[str, object]:

@@ -13,26 +13,27 @@ from typing import Any, cast
 
 import numpy as np
 
-from trigops import limits, pipeline
 from trigops.batch.attempts import END, Emit, interrupted
-from trigops.batch.progress import progress_bar
 from trigops.batch.workers import LEAST_WINDOW, check_jobs, share_out
-from trigops.budget import allowance, check_time
-from trigops.course import Course, anchored
+from trigops.common import limits
+from trigops.common.budget import allowance, check_time
+from trigops.common.hints import Array
+from trigops.common.options import Keywords
+from trigops.common.progress import progress_bar
+from trigops.continuation.branches import Axis
+from trigops.continuation.parametrised import ParametrisedProblem, anchored
 from trigops.errors import AccuracyWarning, ConvergenceError, ProblemError, TrigopsError, counted
-from trigops.evaluation import first_failed_report
-from trigops.interpolation.nodes import Array
 from trigops.language.names import by_canonical_name, spelling_of
-from trigops.options import Keywords
-from trigops.request import Job, Posed
+from trigops.pipeline import stages
+from trigops.pipeline.reports import first_failed_report
+from trigops.pipeline.request import ConfiguredProblem, PosedProblem
 from trigops.results.records import Outcome
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.results.sweep import Sweep
 from trigops.solvers.linear.illposed import outside_range
-from trigops.solvers.nonlinear.branches import Axis
-from trigops.solvers.nonlinear.continuation import followed_to
-from trigops.solvers.nonlinear.easier import STAGE_TOLERANCE
+from trigops.solvers.nonlinear.arclength import followed_to
+from trigops.solvers.nonlinear.homotopy import STAGE_TOLERANCE
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.polish import NotIsolated
 
@@ -47,7 +48,7 @@ _LONGEST_STEP = 0.5  # of the way to the next value
 _MOST_STEPS = 60  # on that way; more would use up the time that a solve from the start needs
 
 
-class _HeldWhileAlike:
+class _DelayedWhileAlike:
     """Holds the first points back while all have one and the same ProblemError: the fault may be the problem's."""
 
     def __init__(self, take: Callable[[Finished], object]) -> None:
@@ -67,7 +68,7 @@ class _HeldWhileAlike:
 class SweepRun:
     """A sweep that is checked and ready. `outcomes` has None for each point that has not been reached."""
 
-    def __init__(self, posed: Posed, values: Mapping[Any, Iterable[complex]], keywords: Keywords) -> None:
+    def __init__(self, posed: PosedProblem, values: Mapping[Any, Iterable[complex]], keywords: Keywords) -> None:
         self._shape, self._grids = _grid(values)
         self.points = [dict(zip(self._grids, coordinates)) for coordinates in zip(*self._grids.values())]
         self.outcomes: list[Outcome | None] = [None] * len(self.points)
@@ -81,7 +82,7 @@ class SweepRun:
         size = self._shape[-1] if self._job.compiled.kind == "nonlinear" else _share_size(count, jobs, executor)
         starts = range(0, count, size)
         shares = ([*enumerate(self.points[start : start + size], start)] for start in starts)
-        held = _HeldWhileAlike(take)
+        held = _DelayedWhileAlike(take)
 
         def record(finished: Finished) -> None:
             for place, outcome in finished:
@@ -95,7 +96,7 @@ class SweepRun:
             elif part is not END:
                 record(part)
 
-        family = _Family(self._job.posed, self._keywords)
+        family = _SweptProblem(self._job.posed, self._keywords)
         if jobs == 1 and executor is None:  # a limit on the whole sweep then ends it, and not just one share
             for share in shares:
                 family.solve_share(share, record)
@@ -113,7 +114,7 @@ class SweepRun:
 
 
 def sweep(
-    posed: Posed,
+    posed: PosedProblem,
     values: Mapping[Any, Iterable[complex]],
     keywords: Keywords,
     jobs: int,
@@ -160,12 +161,12 @@ def _axis(name: str, numbers: Iterable[complex]) -> Array:
     raise ProblemError(f"the values of {name} must be a list of finite numbers, with at least one.")
 
 
-def _first_sound_job(posed: Posed, keywords: Keywords, points: list[Point]) -> Job:
+def _first_sound_job(posed: PosedProblem, keywords: Keywords, points: list[Point]) -> ConfiguredProblem:
     """If no point has sound values and options, the fault is no point's, and is raised."""
     for point in points[:-1]:
         with suppress(ProblemError):
-            return pipeline.settle(posed.with_values(point), keywords)
-    return pipeline.settle(posed.with_values(points[-1]), keywords)
+            return stages.configure(posed.with_values(point), keywords)
+    return stages.configure(posed.with_values(points[-1]), keywords)
 
 
 def _share_size(count: int, jobs: int, executor: Executor | None) -> int:
@@ -178,17 +179,17 @@ def _share_size(count: int, jobs: int, executor: Executor | None) -> int:
 
 
 @dataclass(frozen=True)
-class _Family:
+class _SweptProblem:
     """The problem, at a sound point, and its options: all that a worker needs."""
 
-    posed: Posed
+    posed: PosedProblem
     keywords: Keywords
 
     def solve_share(self, share: list[tuple[int, Point]], emit: Emit) -> None:
         """Points that are solved together are handed over together, and each other one as soon as it is finished."""
-        job = pipeline.settle(self.posed, self.keywords)
+        configured = stages.configure(self.posed, self.keywords)
         neighbour: tuple[Point, Solution] | None = None
-        stacked = pipeline.solve_stacked(job, [point for _, point in share])
+        stacked = stages.solve_stacked(configured, [point for _, point in share])
         for is_solved, group in groupby(zip(share, stacked), lambda pair: pair[1] is not None):
             if is_solved:
                 emit([(place, spectrum) for (place, _), spectrum in group])
@@ -200,42 +201,44 @@ class _Family:
                     outcome = self._solve(point, neighbour)
                 except TrigopsError as error:
                     outcome = error.with_traceback(None)
-                if job.compiled.kind == "nonlinear" and isinstance(outcome, Solution):
+                if configured.compiled.kind == "nonlinear" and isinstance(outcome, Solution):
                     neighbour = point, outcome
                 emit([(place, outcome)])
 
     def _solve(self, point: Point, neighbour: tuple[Point, Solution] | None) -> Solution | Spectrum:
-        job = pipeline.settle(self.posed.with_values(point), self.keywords)
-        with allowance(job.options.timeout, job.options.memory):  # one for all the tries at this point
+        configured = stages.configure(self.posed.with_values(point), self.keywords)
+        with allowance(configured.options.timeout, configured.options.memory):  # one for all the tries at this point
             if neighbour is None:
-                return pipeline.solve(job)
+                return stages.solve(configured)
             start, solution = neighbour
-            direct = _by_newton(replace(job, guess=solution))
+            direct = _by_newton(replace(configured, guess=solution))
             if direct and not _may_have_jumped(solution, direct):
                 return direct
-            return self._followed(job, start, solution, point) or direct or pipeline.solve(job)
+            return self._followed(configured, start, solution, point) or direct or stages.solve(configured)
 
-    def _followed(self, job: Job, start: Point, solution: Solution, end: Point) -> Solution | None:
+    def _followed(self, configured: ConfiguredProblem, start: Point, solution: Solution, end: Point) -> Solution | None:
         """The solution at `end` on the branch through `start`; None if that turns back or is lost on the way."""
         name = [*end][-1]  # the one that changes along a row
-        if start[name] == end[name] or job.options.fixes_discretisation or job.compiled.model.structural:
+        if start[name] == end[name] or configured.options.fixes_discretisation or configured.compiled.model.structural:
             return None
         axis, keywords = Axis(start[name], end[name]), anchored(self.keywords, solution)
-        with suppress(Stalled, NotIsolated, TrigopsError), pipeline.working(_within_allowance(job)):
-            course = Course(job.posed, keywords, name, axis, _LONGEST_STEP)
-            reached = followed_to(course.family, course.start(solution), 1, STAGE_TOLERANCE, _MOST_STEPS, False)
-            followed = course.solution(reached, end[name])
-            return None if outside_range(course.first.instance, followed._answer) else followed
+        with suppress(Stalled, NotIsolated, TrigopsError), stages.working(_within_allowance(configured)):
+            parametrised = ParametrisedProblem(configured.posed, keywords, name, axis, _LONGEST_STEP)
+            reached = followed_to(
+                parametrised.family, parametrised.start(solution), 1, STAGE_TOLERANCE, _MOST_STEPS, False
+            )
+            followed = parametrised.solution(reached, end[name])
+            return None if outside_range(parametrised.first.instance, followed._answer) else followed
         return None
 
 
-def _within_allowance(job: Job) -> Job:
-    return replace(job, options=replace(job.options, persistent=False, timeout=None))
+def _within_allowance(configured: ConfiguredProblem) -> ConfiguredProblem:
+    return replace(configured, options=replace(configured.options, persistent=False, timeout=None))
 
 
-def _by_newton(job: Job) -> Solution | None:
+def _by_newton(configured: ConfiguredProblem) -> Solution | None:
     with suppress(ConvergenceError):
-        return cast(Solution, pipeline.solve(_within_allowance(job)))
+        return cast(Solution, stages.solve(_within_allowance(configured)))
     return None
 
 

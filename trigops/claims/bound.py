@@ -17,8 +17,8 @@ from trigops.claims.regions import Gap, Rectangle
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey, inner_points
 from trigops.coefficients.symbols import symbols
-from trigops.ends.plan import Plan
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.interpolation.roots import polynomial_roots
 
 _RADII = RADIUS_STEP ** np.arange(-1.0, 80)  # times the scale of the answer: layers down to about 1e-19 of the interval
@@ -39,7 +39,9 @@ class RunsOff(NoEvidence):
     """Waves of ever higher wavenumber lie in the region, so no radius bounds its eigenvalues."""
 
 
-def radius_of_bound(plan: Plan, survey: Survey, region: Rectangle, centre: complex, scale: float, gap: Gap) -> float:
+def radius_of_bound(
+    plan: BoundaryPlan, survey: Survey, region: Rectangle, centre: complex, scale: float, gap: Gap
+) -> float:
     """The distance from the `centre`, which lies in the region, beyond which the region holds no eigenvalue.
 
     It is at least `scale`. The continuum on either side of the `gap` is no part of the region.
@@ -108,7 +110,7 @@ def _telling_points(instance: Instance, survey: Survey) -> Array:
                     int(np.where(is_finite, part, np.inf).argmin()),
                     int(np.where(is_finite, part, -np.inf).argmax()),
                 }
-    if instance.length == math.inf or survey.rough:  # a well may lie anywhere on the way from a huge value
+    if instance.length == math.inf or survey.singularities:  # a well may lie anywhere on the way from a huge value
         places |= {*range(0, len(x), 1 + len(x) // _MOST_POINTS)}
     return np.asarray(x[sorted(places)])
 
@@ -126,11 +128,13 @@ def _frozen_eigenvalues(instance: Instance, x: Array, wavenumbers: Array) -> Arr
     return np.sort_complex(roots.T).T.reshape(-1, *in_eigenvalue.shape[1:])
 
 
-def _reach_of_symbol(plan: Plan, survey: Survey, x: Array, region: Rectangle, centre: complex, gap: Gap) -> float:
+def _reach_of_symbol(
+    plan: BoundaryPlan, survey: Survey, x: Array, region: Rectangle, centre: complex, gap: Gap
+) -> float:
     """The greatest distance from the centre at which the range of the symbol meets the region."""
     instance = plan.instance
     # By Hardy's inequality, no wave beside a singular point is much longer than its distance from it.
-    longest = np.max([np.zeros(len(x)), *(0.5 / np.abs(x - point) for point in survey.rough)], axis=0)
+    longest = np.max([np.zeros(len(x)), *(0.5 / np.abs(x - point) for point in survey.singularities)], axis=0)
     sizes = np.maximum(np.append(0, _WAVENUMBERS / instance.unit)[:, None], longest)
     reach = np.zeros(len(sizes) - 1)
     for sign in (1,) if instance.is_real else (1, -1):

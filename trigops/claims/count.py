@@ -15,8 +15,6 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import linalg
 
-from trigops import limits
-from trigops.budget import afford, check_time
 from trigops.claims.far_determinant import special_points
 from trigops.claims.frozen import NoEvidence
 from trigops.claims.regions import Contour
@@ -26,18 +24,20 @@ from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
 from trigops.coefficients.symbols import symbols
-from trigops.ends.plan import Plan
-from trigops.interpolation.nodes import Array
+from trigops.common import limits
+from trigops.common.budget import afford, check_time
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.interpolation.piecewise import Piece
 from trigops.interpolation.roots import polynomial_roots
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import evaluated
 from trigops.lowering.condensation import Bordered, Condensed
+from trigops.lowering.discrete import discretise
 from trigops.lowering.factors import Factors, random_signs
-from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
-from trigops.meshing.cuts import MOST_NODES, cap_for, node_count, refined, rung
+from trigops.lowering.mesh import Mesh
+from trigops.meshing.cuts import MOST_NODES, cap_for, node_count, refined, standard_node_count
 from trigops.meshing.layout import BASE_NODES
 
 _RESOLVED = 1e-4  # trailing coefficients of a response that would show a pole nearby
@@ -65,14 +65,14 @@ _OFF_FOCUS = 0.2137  # of the scale: keeps the shift off round numbers, where ei
 class Discretisation:
     """T(λ) on one mesh. An infinite end that has a cut gets the rows of Evans's function, scaled at the `reference`."""
 
-    def __init__(self, plan: Plan, survey: Survey, mesh: Mesh, cuts: Cuts, reference: complex) -> None:
-        self.space = Space(plan, mesh)
-        system = System(self.space)
-        self.truncation = Truncation(system.frame, cuts)
+    def __init__(self, plan: BoundaryPlan, survey: Survey, mesh: Mesh, cuts: Cuts, reference: complex) -> None:
+        self.discrete = discretise(plan, mesh)
+        system = System(self.discrete)
+        self.truncation = Truncation(system.space, cuts)
         self.matrices = system.matrices()
-        terms = [Bordered.of(matrix, system.frame) for matrix in self.matrices]
+        terms = [Bordered.of(matrix, system.space) for matrix in self.matrices]
         self._terms = [*map(self.truncation.inner, terms)]
-        far = np.clip(survey.x[[1, -2]], *survey.horizon or (None, math.inf)).tolist()
+        far = np.clip(survey.x[[1, -2]], *survey.overflow_cutoffs or (None, math.inf)).tolist()
         self._far = [
             (GrowingSolutions(plan.instance, side, far[side], reference), self.truncation.states(terms[0], side))
             for side in cuts
@@ -81,7 +81,7 @@ class Discretisation:
         self.load = np.append(system.load[self.truncation.rows], np.zeros(far_rows))
         if len(self.load) != self._terms[0].border.shape[1]:
             raise NoEvidence("the region lies in or beyond the continuous spectrum")
-        self._boundary_rows = len(system.frame.conditions) + far_rows
+        self._boundary_rows = len(system.space.conditions) + far_rows
         is_complex = reference.imag or plan.instance.compiled.is_analytic or any(map(np.iscomplexobj, self.matrices))
         self.is_real = not is_complex  # then its determinant is a constant times a real function
 
@@ -89,17 +89,17 @@ class Discretisation:
     def operations(self) -> float:
         """What one value of λ costs, with the overhead of each piece."""
         blocks, border = self._terms[0].blocks, self._terms[0].border
-        per_piece = _OVERHEAD * (_OVERHEAD_OF_ASSEMBLY if self.space.instance.compiled.is_analytic else 1)
+        per_piece = _OVERHEAD * (_OVERHEAD_OF_ASSEMBLY if self.discrete.instance.compiled.is_analytic else 1)
         return float(
             sum(3 * block.shape[1] ** 3 + per_piece for block in blocks) + 3 * len(border) ** 3 + 20 * border.size
         )
 
     def at(self, value: complex) -> Bordered:
         check_time()
-        compiled = self.space.instance.compiled
+        compiled = self.discrete.instance.compiled
         if compiled.is_analytic:
-            system = System(self.space.at(compiled.eigenvalue_name, np.complex128(value)))
-            matrix = self.truncation.inner(Bordered.of(system.matrices(sparse=False)[0], system.frame))
+            system = System(self.discrete.with_values({compiled.eigenvalue_name: np.complex128(value)}))
+            matrix = self.truncation.inner(Bordered.of(system.matrices(sparse=False)[0], system.space))
         else:
             matrix = Bordered.polynomial(self._terms, value)
         far_rows = [growing(value) @ states for growing, states in self._far]
@@ -113,12 +113,12 @@ class Discretisation:
             if count:
                 loads[-count:, 1] = random_signs(count, 1)[:, 0] * np.abs(matrix.border[-count:]).sum(axis=1)
             responses.append(Condensed(matrix).solve(loads))
-        trailing = measures.roughness(self.space.frame, self.truncation.padded(np.hstack(responses)))
+        trailing = measures.trailing_size(self.discrete.space, self.truncation.padded(np.hstack(responses)))
         return np.asarray(np.nan_to_num(trailing, nan=1.0).max(axis=1))
 
 
 def resolved_on(
-    plan: Plan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex, scale: float
+    plan: BoundaryPlan, survey: Survey, mesh: Mesh, contour: Contour, focus: complex, scale: float
 ) -> Discretisation:
     """The problem on a mesh that resolves the contour. The answer lies within about `scale` of the `focus`."""
     cuts = settled_cuts(plan, survey, mesh, focus + 1j * scale)
@@ -127,7 +127,9 @@ def resolved_on(
     unknowns = len(plan.instance.compiled.orders)
     if node_count(mesh) * unknowns > _THINNED_FROM:  # a count needs far fewer digits than the answer has
         mesh = mesh._replace(
-            pieces=tuple(p._replace(N=min(p.N, rung(max(BASE_NODES, _THINNED * p.N)))) for p in mesh.pieces)
+            pieces=tuple(
+                p._replace(N=min(p.N, standard_node_count(max(BASE_NODES, _THINNED * p.N)))) for p in mesh.pieces
+            )
         )
     mesh = with_waves_and_layers(plan, survey, ending_at(mesh, cuts) if cuts else mesh, points, cuts)
     span, half = sum(piece.scale for piece in mesh.pieces), contour.upper_half
@@ -151,7 +153,7 @@ def zeros_inside(
 
     A count that `is_needed`, for the answer to converge at all, may take longer.
     """
-    is_polynomial = not (discretisation.space.instance.compiled.is_analytic or discretisation.truncation.cuts)
+    is_polynomial = not (discretisation.discrete.instance.compiled.is_analytic or discretisation.truncation.cuts)
     order = len(discretisation.load) * (len(discretisation.matrices) - 1)
     range_of_sizes = np.abs(contour.vertices - focus).max() / scale
     points = len(contour.vertices) + _POINTS_PER_ZERO * (len(known) + 2 + 2 * math.log(2 + range_of_sizes))
@@ -203,7 +205,7 @@ def _all_eigenvalues(discretisation: Discretisation, shift: complex) -> Array:
     return np.asarray(shift + 1 / inverted[inverted != 0])
 
 
-def _check_analytic_inside(plan: Plan, contour: Contour, cuts: Cuts) -> None:
+def _check_analytic_inside(plan: BoundaryPlan, contour: Contour, cuts: Cuts) -> None:
     instance = plan.instance
     if any(end.chart.is_infinite and not end.operator and end.side not in cuts for end in plan.ends):
         raise NoEvidence("where the continuous spectrum lies is not known for these coefficients")
@@ -215,17 +217,17 @@ def _check_analytic_inside(plan: Plan, contour: Contour, cuts: Cuts) -> None:
             raise NoEvidence("the region meets a pole or a branch cut of the text")
 
 
-def meets_continuum(plan: Plan, contour: Contour, turn: float) -> bool:
+def meets_continuum(plan: BoundaryPlan, contour: Contour, scaling_angle: float) -> bool:
     """Whether a contour holds or crosses it. Tails that are turned for outgoing waves take it along with them."""
     continuum = plan.continuum
     if not continuum.exists:
         return False
     if not continuum.is_outgoing and contour.holds(continuum.points).any():
         return True
-    return not contour.is_slit and not continuum.clearance(contour.sample(_FINE_SAMPLE), turn).all()
+    return not contour.is_slit and not continuum.clearance(contour.sample(_FINE_SAMPLE), scaling_angle).all()
 
 
-def _test_points(plan: Plan, contour: Contour, focus: complex) -> Array:
+def _test_points(plan: BoundaryPlan, contour: Contour, focus: complex) -> Array:
     """Points all round the contour, the nearest to the answer, and more where it comes close to a critical layer."""
     points = [
         *contour.sample(_TEST_POINTS),
@@ -246,10 +248,10 @@ def _test_points(plan: Plan, contour: Contour, focus: complex) -> Array:
     return np.unique(points)
 
 
-def with_waves_and_layers(plan: Plan, survey: Survey, mesh: Mesh, values: Array, cuts: Cuts) -> Mesh:
+def with_waves_and_layers(plan: BoundaryPlan, survey: Survey, mesh: Mesh, values: Array, cuts: Cuts) -> Mesh:
     """With the pieces and nodes that the frozen equations ask for at these λ, which no load need excite."""
     instance = plan.instance
-    points = np.array([] if mesh.ring else special_points(plan, survey))
+    points = np.array([] if mesh.is_periodic else special_points(plan, survey))
     for direction in (-1, 1) if len(points) else ():
         beside_points = np.clip(points + direction * beside(points, instance.unit), instance.start, instance.end)
         rates = np.abs(_exponents(instance, beside_points, values)).max(axis=0)
@@ -258,7 +260,7 @@ def with_waves_and_layers(plan: Plan, survey: Survey, mesh: Mesh, values: Array,
     x = survey.x[(max(instance.start, cuts.get(0, -math.inf)) < survey.x) & (survey.x < cuts.get(1, instance.end))]
     x = x[:: 1 + len(x) // (_FEW_POINTS if sum(instance.compiled.orders) > 2 else 50 * _FEW_POINTS)]
     x = np.union1d(x, [piece.origin for piece in mesh.pieces if not piece.tail])
-    x = x[(mesh.bends[0] < x) & (x < mesh.bends[1])] if mesh.turn else x
+    x = x[(mesh.scaling_onsets[0] < x) & (x < mesh.scaling_onsets[1])] if mesh.scaling_angle else x
     exponents = _exponents(instance, x, values)
     waves = np.where(np.abs(exponents.imag) > _WAVE * np.abs(exponents.real), np.abs(exponents.imag), 0).max(axis=0)
     span = sum(piece.scale for piece in mesh.pieces)
@@ -276,7 +278,7 @@ def _exponents(instance: Instance, x: Array, values: Array) -> Array:
     """[λ and root, point]: the κ of the frozen equations; 0 where they are not finite."""
     name, roots = instance.compiled.eigenvalue_name, [np.zeros((1, len(x)))]
     if instance.compiled.is_analytic:
-        at_values = [symbol[0] for value in values for symbol in symbols(instance.with_value(name, value), x)]
+        at_values = [symbol[0] for value in values for symbol in symbols(instance.with_values({name: value}), x)]
         roots += [polynomial_roots(coefficients) for coefficients in at_values if len(coefficients) > 1]
     else:
         for symbol in (symbol for symbol in symbols(instance, x) if symbol.shape[1] > 1):

@@ -9,11 +9,11 @@ import numpy as np
 from trigops.claims.functions import RESIDUAL_SLACK, singular_ends
 from trigops.claims.ordering import scales_of
 from trigops.claims.residuals import Trial, excess_residual
-from trigops.ends.plan import Plan
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.ends.record import End, meets_conditions
-from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
-from trigops.lowering.frame import Frame
+from trigops.lowering.function_space import FunctionSpace
 
 RESOLVED = 1e-3  # trailing coefficients below which a function is no spike of the mesh, which has about 1/N
 UNRESOLVED = 0.03  # and from which it has no correct digit to speak of; beside a singular point, this limit applies
@@ -26,24 +26,24 @@ _VECTOR_ROUNDING = 1e-11  # an eigenvector is not polished as its eigenvalue is
 class Proposed(NamedTuple):
     """Eigenpairs of the matrices on one frame."""
 
-    frame: Frame
+    space: FunctionSpace
     values: Array
     errors: Array  # the change from a coarser mesh, and rounding
     vectors: Array  # [coefficient, eigenvalue]
     slack: Array  # how far from its value the one may lie to which each vector belongs, as where it is defective
 
 
-def are_eigenpairs(plan: Plan, proposed: Proposed, tol: float) -> Array:
+def are_eigenpairs(plan: BoundaryPlan, proposed: Proposed, tol: float) -> Array:
     """Whether each converges under refinement, lies off the continuum, and has a function that solves the problem."""
-    frame, values, errors, vectors, slack = proposed
+    space, values, errors, vectors, slack = proposed
     if not len(values):
         return np.zeros(0, bool)
     converges = errors < max(_UNSETTLED, tol) * scales_of(values, errors)
-    is_isolated = distance_from_continuum(plan, values, frame.mesh.turn) > _CLEAR * np.maximum(errors, slack)
-    return np.asarray(converges & is_isolated & are_solutions(plan, frame, vectors, values, errors + slack))
+    is_isolated = distance_from_continuum(plan, values, space.mesh.scaling_angle) > _CLEAR * np.maximum(errors, slack)
+    return np.asarray(converges & is_isolated & are_solutions(plan, space, vectors, values, errors + slack))
 
 
-def are_of_typed_problem(typed: Plan, solved: Plan, values: Array, margins: Array) -> Array:
+def are_of_typed_problem(typed: BoundaryPlan, solved: BoundaryPlan, values: Array, margins: Array) -> Array:
     """False where a cleared denominator vanishes, or a condition at a singular end fails that had to wait for λ."""
     is_typed = ~typed.instance.is_pole(values, margins)
     for end in ends_that_wait(typed, solved):
@@ -51,7 +51,7 @@ def are_of_typed_problem(typed: Plan, solved: Plan, values: Array, margins: Arra
     return np.asarray(is_typed)
 
 
-def ends_that_wait(typed: Plan, solved: Plan) -> list[End]:
+def ends_that_wait(typed: BoundaryPlan, solved: BoundaryPlan) -> list[End]:
     """Those with a condition that has no row, and that the kept solutions may meet at some λ and not at others."""
     conditions = typed.instance.compiled.conditions
     return [
@@ -61,17 +61,19 @@ def ends_that_wait(typed: Plan, solved: Plan) -> list[End]:
     ]
 
 
-def distance_from_continuum(plan: Plan, values: Array, turn: float) -> Array:
+def distance_from_continuum(plan: BoundaryPlan, values: Array, scaling_angle: float) -> Array:
     continuum = plan.continuum
-    return np.fmin(continuum.clearance(values, turn), np.abs(continuum.side * values - continuum.edge))
+    return np.fmin(continuum.clearance(values, scaling_angle), np.abs(continuum.side * values - continuum.edge))
 
 
-def are_solutions(plan: Plan, frame: Frame, vectors: Array, values: Array, errors: Array) -> Array:
+def are_solutions(plan: BoundaryPlan, space: FunctionSpace, vectors: Array, values: Array, errors: Array) -> Array:
     """Whether each vector is a resolved function that meets the homogeneous problem between the nodes, at its λ."""
-    by_piece = measures.roughness(frame, vectors)
-    limits = [UNRESOLVED if frame.mesh.rough & {piece.start, piece.end} else RESOLVED for piece in frame.mesh.pieces]
+    by_piece = measures.trailing_size(space, vectors)
+    limits = [
+        UNRESOLVED if space.mesh.singularities & {piece.start, piece.end} else RESOLVED for piece in space.mesh.pieces
+    ]
     trailing, is_resolved = by_piece.max(axis=0), np.all(by_piece < np.array(limits)[:, None], axis=0)
-    sizes = measures.sizes(frame, vectors)
+    sizes = measures.sizes(space, vectors)
     function_errors = (_BEYOND_TRAILING * trailing + _VECTOR_ROUNDING) * sizes.max(axis=0) + np.zeros(sizes.shape)
-    trial = Trial(frame.mesh, frame.functions(vectors), frame.constants(vectors), function_errors, values, errors)
+    trial = Trial(space.mesh, space.functions(vectors), space.constants(vectors), function_errors, values, errors)
     return np.asarray(is_resolved & (excess_residual(plan.instance, trial, singular_ends(plan)) <= RESIDUAL_SLACK))

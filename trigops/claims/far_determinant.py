@@ -20,8 +20,8 @@ from trigops.coefficients.callables import beside
 from trigops.coefficients.compiled import LoweredForm
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
-from trigops.ends.plan import Plan
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.lowering.junctions import interface_inputs
 from trigops.symbolic.forms import Slot
 
@@ -37,7 +37,7 @@ _LOG_SHARES = np.arange(-70.0, 0.1, 0.5)  # of a stretch: the trapezoidal rule i
 _MOST_SAMPLES = 300  # of the interval, for the integral of a function without layers
 
 
-class _Layer(NamedTuple):
+class _DecayingSolutions(NamedTuple):
     """The solutions that decay away from a `point` in the `direction` ±1, as far as the next point or the end."""
 
     point: float
@@ -46,15 +46,19 @@ class _Layer(NamedTuple):
     solutions: Exponentials
 
 
-def special_points(plan: Plan, survey: Survey) -> list[float]:
+def special_points(plan: BoundaryPlan, survey: Survey) -> list[float]:
     """Where a surface mode can sit: the regular ends, the points of conditions, and the jumps of the equation."""
     instance = plan.instance
     points = {end.chart.point for end in plan.ends if not end.is_singular}
-    points |= {look.place for look in plan.outline.looks if instance.start < look.place < instance.end}
+    points |= {
+        evaluation.place
+        for evaluation in plan.requirements.evaluations
+        if instance.start < evaluation.place < instance.end
+    }
     return sorted(points | (survey.breaks if instance.compiled.interfaces else set()))
 
 
-def samples_before_power_law(plan: Plan, survey: Survey, rays: Array) -> int:
+def samples_before_power_law(plan: BoundaryPlan, survey: Survey, rays: Array) -> int:
     """The first sample of the `rays`, which are [ray, radius], that lies beyond every dip."""
     logs = _log_determinants(plan, survey, rays.ravel()).reshape(rays.shape)
     has_dip = ~np.all(np.abs(np.diff(logs, 2, axis=1)) < _DIP, axis=0)  # at each sample but the first and the last
@@ -70,7 +74,7 @@ def samples_before_power_law(plan: Plan, survey: Survey, rays: Array) -> int:
     return int(np.flatnonzero(has_dip)[-1]) + 2 if has_dip.any() else 0
 
 
-def _log_determinants(plan: Plan, survey: Survey, eigenvalues: Array) -> Array:
+def _log_determinants(plan: BoundaryPlan, survey: Survey, eigenvalues: Array) -> Array:
     instance, points = plan.instance, special_points(plan, survey)
     at_singular_ends = {index for end in plan.ends if end.is_singular for index in end.statements.conditions}
     if plan.released or at_singular_ends & {*plan.rows}:
@@ -93,7 +97,7 @@ def _log_determinants(plan: Plan, survey: Survey, eigenvalues: Array) -> Array:
     return np.asarray(np.linalg.slogdet(square / sizes)[1] + np.log(sizes).sum(axis=(1, 2)))
 
 
-def _layers(instance: Instance, points: list[float], eigenvalues: Array) -> list[_Layer]:
+def _layers(instance: Instance, points: list[float], eigenvalues: Array) -> list[_DecayingSolutions]:
     edges, layers = sorted({instance.start, instance.end, *points}), []
     for start, end in pairwise(edges):
         length = end - start
@@ -104,7 +108,7 @@ def _layers(instance: Instance, points: list[float], eigenvalues: Array) -> list
                 every = exponentials(instance, inside, eigenvalues, _SLOWEST / extent)
                 decaying = int(np.sum(every.rates[_WELL_OUT].real < 0))
                 solutions = every.only(slice(decaying) if direction > 0 else slice(decaying, None))
-                layers.append(_Layer(point, direction, length, solutions))
+                layers.append(_DecayingSolutions(point, direction, length, solutions))
     return layers
 
 
@@ -125,7 +129,9 @@ def _normaliser(solutions: Exponentials) -> Array:
 class _Matrix:
     """Rows are [λ, column]. The columns are the solutions of each layer, and then the unknown constants."""
 
-    def __init__(self, instance: Instance, survey: Survey, layers: list[_Layer], eigenvalues: Array) -> None:
+    def __init__(
+        self, instance: Instance, survey: Survey, layers: list[_DecayingSolutions], eigenvalues: Array
+    ) -> None:
         self.instance, self.survey, self.layers, self.eigenvalues = instance, survey, layers, eigenvalues
         self.normalisers = [_normaliser(layer.solutions) for layer in layers]
         self.first_constant = sum(layer.solutions.rates.shape[1] for layer in layers)
@@ -157,9 +163,9 @@ class _Matrix:
             return np.tile(np.eye(self.columns)[self.first_constant + slot.number], (len(self.eigenvalues), 1))
         if slot.kind == "integral":
             return self._integral(instance.compiled.integrands[slot.number])
-        probe, place = instance.compiled.probes[slot.number], instance.places[slot.number]
-        side = -1 if place == instance.end or (probe.side <= 0 and place != instance.start) else 1
-        return self._at(place, side, probe.unknown, probe.order)
+        evaluation, place = instance.compiled.evaluations[slot.number], instance.places[slot.number]
+        side = -1 if place == instance.end or (evaluation.side <= 0 and place != instance.start) else 1
+        return self._at(place, side, evaluation.unknown, evaluation.order)
 
     def _at(self, point: float, side: int, unknown: int, order: int) -> Array:
         """A derivative just to one side of a special point. The layer of the next point reaches it, however faintly."""

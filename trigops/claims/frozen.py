@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.instance import Instance
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 
 _CANCELLED = 1e-13  # of its terms: a smaller difference is 0
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from trigops.claims.residuals import Trial, excess_residual
 from trigops.coefficients.instance import Instance
-from trigops.ends.plan import Plan, unmet
-from trigops.interpolation.nodes import Array
-from trigops.interpolation.piecewise import PiecewiseFunction
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
+from trigops.ends.refusals import unmet
+from trigops.interpolation.piecewise import PiecewiseFunction, moved
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Frame, Mesh
+from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.mesh import Mesh
 
 RESIDUAL_SLACK = 10  # an error estimate may be this many times too small, so a residual may be as many times its bound
 _REAL = 1e-9  # an imaginary part below this share of a vector is rounding
@@ -36,21 +38,37 @@ class Functions:
     errors: tuple[float, ...]
     converged: bool
     mesh: Mesh
-    rivals: tuple[PiecewiseFunction, ...] = ()  # the same at another resolution, to judge derivatives by
+    coarse_functions: tuple[PiecewiseFunction, ...] = ()  # the same at another resolution, to judge derivatives by
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
-        cls, frame: Frame, vector: Array, error: float, converged: bool, rivals: tuple[PiecewiseFunction, ...] = ()
+        cls,
+        space: FunctionSpace,
+        vector: Array,
+        error: float,
+        converged: bool,
+        coarse_functions: tuple[PiecewiseFunction, ...] = (),
     ) -> Functions:
         """With one error for all its parts, and real if it is so but for rounding."""
         if np.iscomplexobj(vector) and np.abs(vector.imag).max() <= _REAL * np.abs(vector).max():
             vector = vector.real
-        functions, constants = frame.functions(vector), tuple(frame.constants(vector).tolist())
-        return cls(functions, constants, (error,) * (len(functions) + len(constants)), converged, frame.mesh, rivals)
+        functions, constants = space.functions(vector), tuple(space.constants(vector).tolist())
+        return cls(
+            functions, constants, (error,) * (len(functions) + len(constants)), converged, space.mesh, coarse_functions
+        )
+
+    def moved(self, old: Sequence[float], new: Sequence[float]) -> Functions:
+        """Stretch the pieces so that the points `old` come to lie at `new`."""
+        functions, coarse = (
+            tuple(replace(function, pieces=moved(function.pieces, old, new)) for function in part)
+            for part in (self.functions, self.coarse_functions)
+        )
+        mesh = self.mesh._replace(pieces=moved(self.mesh.pieces, old, new))
+        return replace(self, functions=functions, coarse_functions=coarse, mesh=mesh)
 
 
-def checked_solution(plan: Plan, answer: Functions) -> Functions:
+def checked_solution(plan: BoundaryPlan, answer: Functions) -> Functions:
     """Hold the solution of a boundary-value problem against that problem."""
     check_conditions_without_rows(plan, answer.functions)
     columns = [
@@ -58,7 +76,7 @@ def checked_solution(plan: Plan, answer: Functions) -> Functions:
         for function in answer.functions
     ]
     trial = Trial(answer.mesh, columns, np.array(answer.constants)[:, None], np.array(answer.errors)[:, None])
-    return judged([answer], plan.instance, trial, singular_ends(plan))[0]
+    return with_residuals_checked([answer], plan.instance, trial, singular_ends(plan))[0]
 
 
 def checked_eigenfunctions(
@@ -68,17 +86,17 @@ def checked_eigenfunctions(
     if not modes:
         return []
     trial = _side_by_side(modes)._replace(eigenvalues=values, eigenvalue_errors=errors)
-    return judged(modes, instance, trial, skipped_ends)
+    return with_residuals_checked(modes, instance, trial, skipped_ends)
 
 
-def judged(
+def with_residuals_checked(
     answers: Sequence[Functions], instance: Instance, trial: Trial, skipped_ends: Sequence[float] = ()
 ) -> list[Functions]:
     """The answers that stand side by side in the trial. One whose residual belies its error has not converged."""
     return [*map(_with_excess, answers, excess_residual(instance, trial, skipped_ends).tolist())]
 
 
-def singular_ends(plan: Plan) -> list[float]:
+def singular_ends(plan: BoundaryPlan) -> list[float]:
     """The ends, infinite ones too, at which conditions are limits."""
     return [end.chart.point for end in plan.ends if end.is_singular]
 
@@ -100,7 +118,7 @@ def _with_excess(answer: Functions, excess: float) -> Functions:
     return replace(answer, errors=errors, converged=False, notes=(*answer.notes, _FAILS_BETWEEN_NODES))
 
 
-def check_conditions_without_rows(plan: Plan, functions: tuple[PiecewiseFunction, ...]) -> None:
+def check_conditions_without_rows(plan: BoundaryPlan, functions: tuple[PiecewiseFunction, ...]) -> None:
     """Raise unless the functions meet, by themselves, the conditions that could not be imposed."""
     instance, compiled = plan.instance, plan.instance.compiled
     for index in plan.checks:
@@ -108,10 +126,10 @@ def check_conditions_without_rows(plan: Plan, functions: tuple[PiecewiseFunction
         value, coefficients = form(instance.known)
         allowed = EPS * abs(value)
         for (slot, power), coefficient in zip(form.terms, coefficients):
-            probe, point = compiled.probes[slot.number], instance.places[slot.number]
+            evaluation, point = compiled.evaluations[slot.number], instance.places[slot.number]
             if coefficient != 0 and not power:
-                value = value + coefficient * functions[probe.unknown](np.array([point]), probe.order)[0]
-                allowed += _UNMET * abs(coefficient) * _typical_size(functions[probe.unknown], probe.order)
+                value = value + coefficient * functions[evaluation.unknown](np.array([point]), evaluation.order)[0]
+                allowed += _UNMET * abs(coefficient) * _typical_size(functions[evaluation.unknown], evaluation.order)
         if not abs(value) <= allowed:
             raise unmet(instance, next(end for end in plan.ends if index in end.statements.conditions), form.span)
 

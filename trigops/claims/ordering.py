@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from trigops.interpolation.nodes import Array
-from trigops.wanted import Wanted
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
 
 NEAR_ZERO = 1e-2  # of the distance to its neighbour: a smaller eigenvalue is measured against that distance
 _DISTINCT = 100  # errors apart: nearer eigenvalues are copies of one

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
 from trigops.ends.continuum import Continuum
-from trigops.interpolation.nodes import Array
-from trigops.wanted import Wanted
 
 LEAST_BINDING = 1e-11  # of the scale of the spectrum: an eigenvalue nearer to the continuum cannot be told from it
 _SLIT_ANGLE = 1e-7  # radians to each side of the continuum, in which eigenvalues count as embedded in it

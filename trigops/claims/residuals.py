@@ -17,13 +17,14 @@ from numpy.polynomial import legendre
 
 from trigops.coefficients.compiled import LoweredForm, Value
 from trigops.coefficients.instance import Instance
+from trigops.common.hints import Array
 from trigops.interpolation.basis import AnyBasis, envelope_sizes, gauss_weights, stretch, table
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array, Points, positions
+from trigops.interpolation.nodes import Points, positions
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Mesh
 from trigops.lowering.junctions import interface_inputs
+from trigops.lowering.mesh import Mesh
 from trigops.symbolic.forms import Slot
 
 _INSIDE = legendre.leggauss(16)[0]  # on each piece; the error of a spectral method is spread over all of it
@@ -60,7 +61,7 @@ def excess_residual(instance: Instance, trial: Trial, skipped_ends: Sequence[flo
         *_in_equations(instance, trial, jets, geometries[0].x),
         *_in_conditions(instance, trial, jets, skipped_ends),
     ]
-    if len(trial.mesh.pieces) > 1 or (instance.model.periodic and not trial.mesh.ring):
+    if len(trial.mesh.pieces) > 1 or (instance.model.periodic and not trial.mesh.is_periodic):
         residuals += _at_joins(instance, trial, jets)
     ratios = np.concatenate([abs(value) / error for value, error in residuals], axis=None).reshape(-1, count)
     # NaN stands where a coefficient overflows or a piece is turned, and says nothing.
@@ -142,12 +143,12 @@ def _geometry(mesh: Mesh, bases: tuple[AnyBasis, ...], order: int) -> _Geometry:
     matrices = [values.reshape(-1, values.shape[-1]) for values in tables]
     starts, scales = np.array([(piece.start, piece.scale) for piece in mesh.pieces]).T[:, :, None]
     by_x = (scales ** -np.arange(order + 1.0))[:, :, None, None]
-    by_x[[mesh.bend_before(piece) is not None for piece in mesh.pieces]] = np.nan
+    by_x[[mesh.onset_before(piece) is not None for piece in mesh.pieces]] = np.nan
     x = starts + scales * (1 + _INSIDE)
     for index in (0, -1):
         if mesh.pieces[index].tail:
             x[index] = mesh.pieces[index].position(_INSIDE)
-    return _Geometry(matrices, by_x, np.array(bounds) * by_x, _within_horizon(mesh, x)[:, :, None])
+    return _Geometry(matrices, by_x, np.array(bounds) * by_x, _within_cutoffs(mesh, x)[:, :, None])
 
 
 def _jets(function: PiecewiseFunction, errors: Array, geometry: _Geometry) -> _Inexact:
@@ -164,8 +165,8 @@ def _constants(trial: Trial) -> dict[Slot, _Inexact]:
     return {Slot("constant", number): _Inexact(*pair) for number, pair in enumerate(zip(trial.constants, errors))}
 
 
-def _within_horizon(mesh: Mesh, x: Array) -> Array:
-    return np.clip(x, *mesh.horizon) if mesh.horizon else x
+def _within_cutoffs(mesh: Mesh, x: Array) -> Array:
+    return np.clip(x, *mesh.overflow_cutoffs) if mesh.overflow_cutoffs else x
 
 
 def _in_equations(instance: Instance, trial: Trial, jets: list[_Inexact], x: Array) -> Iterator[_Inexact]:
@@ -184,26 +185,31 @@ def _in_conditions(
     state = _constants(trial)
     for number, form in enumerate(instance.compiled.integrands):
         state[Slot("integral", number)] = _integral(instance, form, trial)
-    for number, place in enumerate(instance.places[: len(instance.compiled.probes)]):
+    for number, place in enumerate(instance.places[: len(instance.compiled.evaluations)]):
         if place not in skipped_ends:
-            state[Slot("probe", number)] = _point_value(instance, number, trial, jets)
+            state[Slot("evaluation", number)] = _point_value(instance, number, trial, jets)
     for form in instance.compiled.conditions:
         if not skipped_ends or all(slot in state for slot in form.slots):
             yield _residual(instance, form, [], state, trial)
 
 
 def _point_value(instance: Instance, number: int, trial: Trial, jets: list[_Inexact]) -> _Inexact:
-    probe, place = instance.compiled.probes[number], instance.places[number]
-    function, (values, errors) = trial.functions[probe.unknown], jets[probe.unknown]
+    evaluation, place = instance.compiled.evaluations[number], instance.places[number]
+    function, (values, errors) = trial.functions[evaluation.unknown], jets[evaluation.unknown]
     if place in (instance.start, instance.end):
         side = -1 if place == instance.end else 0
-        at_end = side, probe.order, side, 0 if values.shape[-1] == 1 else slice(None)  # numbers are faster than arrays
+        at_end = (
+            side,
+            evaluation.order,
+            side,
+            0 if values.shape[-1] == 1 else slice(None),
+        )  # numbers are faster than arrays
         return _Inexact(values[at_end], errors[at_end])
-    index = sum(piece.end <= place if probe.side > 0 else piece.end < place for piece in function.pieces[:-1])
+    index = sum(piece.end <= place if evaluation.side > 0 else piece.end < place for piece in function.pieces[:-1])
     piece = function.pieces[index]
-    row = function.bases[index].values(piece.reference(np.array([place])), probe.order)[-1, 0]
+    row = function.bases[index].values(piece.reference(np.array([place])), evaluation.order)[-1, 0]
     return _Inexact(
-        row @ function.coefficients[index] / piece.scale**probe.order, errors[index, probe.order].max(axis=0)
+        row @ function.coefficients[index] / piece.scale**evaluation.order, errors[index, evaluation.order].max(axis=0)
     )
 
 
@@ -217,7 +223,7 @@ def _integral(instance: Instance, form: LoweredForm, trial: Trial) -> _Inexact:
             matrix, bounds = _test_tables(function.bases[index], points, slot.order)
             errors = bounds[-1] * by_x * trial.errors[slot.number]
             state[slot] = _Inexact(matrix[-1] @ function.coefficients[index] * by_x, errors)
-        x = _within_horizon(trial.mesh, piece.position(positions(points)))
+        x = _within_cutoffs(trial.mesh, piece.position(positions(points)))
         integrand = _residual(instance, form, [x[:, None]], state, trial)
         weights = piece.scale * gauss_weights(points, piece.tail)[:, None]
         value = value + (weights * integrand.value).sum(axis=0)

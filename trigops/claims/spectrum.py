@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.budget import OverBudget
 from trigops.claims.bound import RunsOff, radius_of_bound, spacing_of_longest_waves
 from trigops.claims.count import meets_continuum, resolved_on, zeros_inside
 from trigops.claims.frozen import NoEvidence
@@ -25,14 +24,15 @@ from trigops.claims.ordering import in_order
 from trigops.claims.regions import Contour, Gap, Rectangle
 from trigops.claims.sturm import bound_states, is_sturm_liouville, orientation, zeros_of
 from trigops.coefficients.survey import Survey
-from trigops.ends.plan import Plan
+from trigops.common.budget import OverBudget
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
+from trigops.ends.plan import BoundaryPlan
 from trigops.ends.series import NoSeries
 from trigops.ends.solutions import local_solutions
 from trigops.errors import ConvergenceError, ProblemError, counted
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
-from trigops.lowering.frame import Mesh
-from trigops.wanted import Wanted
+from trigops.lowering.mesh import Mesh
 
 _MARGIN = 0.15  # of the size of the answer, shared among its values: how far outside the region the contour runs
 _MARGIN_SHARES = (1, 0.4, 2.5, 0.15, 0.03, 6, 3e-3, 3e-4)  # tried in turn, to keep clear of eigenvalues and continua
@@ -41,7 +41,7 @@ _TIED = 10  # margins: a value so little outside the region is counted with it
 _SEPARATE = 1e3  # errors apart from its neighbours, an eigenfunction is not mixed with theirs
 
 
-class Census(NamedTuple):
+class Completeness(NamedTuple):
     """What is established of a list of eigenvalues. Only this module makes one that is complete."""
 
     complete: bool  # none of those asked for is missing
@@ -49,7 +49,7 @@ class Census(NamedTuple):
     evidence: str = ""  # what that rests on, or why it could not be established
 
 
-UNCOUNTED = Census(False, None)
+UNCOUNTED = Completeness(False, None)
 
 
 class Accepted(NamedTuple):
@@ -65,7 +65,7 @@ class Accepted(NamedTuple):
 class Count(NamedTuple):
     """A census, whose indices are those of `asked_for`, and what it says to the search."""
 
-    census: Census
+    completeness: Completeness
     is_refuted: bool = False  # some are known to be missing
     missing: tuple[Contour, Mesh] | None = None  # where they are, and a mesh that shows them
     runs_off: bool = False  # the spectrum goes on for ever in the region, or beside it
@@ -82,7 +82,7 @@ def asked_for(values: Array, margins: Array, is_typed: Array, wanted: Wanted) ->
     )
 
 
-def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Census:
+def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Completeness:
     """The weak form and the phase function each give an eigenvalue together with its index."""
     by_ritz = (
         "the k-th eigenvalue of the weak form bounds the true k-th from above (the min-max principle), and two bases "
@@ -90,19 +90,25 @@ def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Cens
     )
     by_phase = "the phase function counts the zeros of each eigenfunction, which is its index (Sturm's theorem)"
     if indices[-1:].sum() < first_by_phase:
-        return Census(True, indices, by_ritz)
-    return Census(True, indices, by_phase if indices[0] >= first_by_phase else f"{by_ritz}; higher up, {by_phase}")
+        return Completeness(True, indices, by_ritz)
+    return Completeness(
+        True, indices, by_phase if indices[0] >= first_by_phase else f"{by_ritz}; higher up, {by_phase}"
+    )
 
 
-def empty_by_theorem(plan: Plan, survey: Survey) -> Census | None:
+def empty_by_theorem(plan: BoundaryPlan, survey: Survey) -> Completeness | None:
     if _has_only_initial_values(plan):
-        return Census(True, np.zeros(0, int), "with every condition at one point, only the zero function meets them")
+        return Completeness(
+            True, np.zeros(0, int), "with every condition at one point, only the zero function meets them"
+        )
     if plan.continuum.edge == -math.inf and is_sturm_liouville(plan, survey):
-        return Census(True, np.zeros(0, int), "the potential falls without limit, so the whole spectrum is continuous")
+        return Completeness(
+            True, np.zeros(0, int), "the potential falls without limit, so the whole spectrum is continuous"
+        )
     return None
 
 
-def _has_only_initial_values(plan: Plan) -> bool:
+def _has_only_initial_values(plan: BoundaryPlan) -> bool:
     """Whether the conditions set every derivative below the order to 0 at a point, where the equations are regular."""
     instance, compiled = plan.instance, plan.instance.compiled
     if not instance.is_initial_value_problem or compiled.is_analytic or any(end.is_singular for end in plan.ends):
@@ -110,19 +116,19 @@ def _has_only_initial_values(plan: Plan) -> bool:
     terms = [term for form in compiled.equations for term in form.terms]
     leads = any(power and slot.kind == "jet" and slot.order >= compiled.orders[slot.number] for slot, power in terms)
     in_conditions = any(power for form in compiled.conditions for _, power in form.terms)
-    if leads or in_conditions or any(p.side or p.order >= compiled.orders[p.unknown] for p in compiled.probes):
+    if leads or in_conditions or any(p.side or p.order >= compiled.orders[p.unknown] for p in compiled.evaluations):
         return False
     firsts = np.cumsum([0, *compiled.orders])
     matrix = np.zeros((len(compiled.conditions), sum(compiled.orders)), complex)
     for row, form in zip(matrix, compiled.conditions):
         for slot, coefficient in instance.terms_at(form, [], 0.0).items():
-            probe = compiled.probes[slot.number]
-            row[firsts[probe.unknown] + probe.order] += coefficient / instance.unit**probe.order
+            evaluation = compiled.evaluations[slot.number]
+            row[firsts[evaluation.unknown] + evaluation.order] += coefficient / instance.unit**evaluation.order
     matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), np.finfo(float).tiny)
     return bool(np.linalg.matrix_rank(matrix) == sum(compiled.orders))
 
 
-def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted) -> Count:
+def count_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Accepted) -> Count:
     """Whether `asked_for` of the accepted values are all that the request asks for."""
     chosen = asked_for(accepted.values, accepted.margins, accepted.is_typed, wanted)
     by_sturm = Count(UNCOUNTED)
@@ -131,22 +137,22 @@ def count_spectrum(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepte
         reason = (
             "the coefficients oscillate and die slowly, so the continuum may hold eigenvalues, which are not sought"
         )
-        return Count(Census(False, None, reason), is_in_doubt=True)
+        return Count(Completeness(False, None, reason), is_in_doubt=True)
     try:
-        if is_sturm_liouville(plan, survey) and not accepted.mesh.turn:
+        if is_sturm_liouville(plan, survey) and not accepted.mesh.scaling_angle:
             by_sturm = _by_sturm(plan, survey, wanted, accepted, chosen)
-        if by_sturm.census.complete:
+        if by_sturm.completeness.complete:
             return by_sturm
         by_contour = _by_contour(plan, survey, wanted, accepted, chosen)
     except NoEvidence as lack:
-        by_contour = Count(Census(False, None, str(lack)), runs_off=isinstance(lack, RunsOff))
+        by_contour = Count(Completeness(False, None, str(lack)), runs_off=isinstance(lack, RunsOff))
     except (OverBudget, ConvergenceError, ProblemError, np.linalg.LinAlgError) as error:
         reason_text = getattr(error, "message", str(error)).partition(". ")[0].rstrip(".")
-        by_contour = Count(Census(False, None, f"the count could not be finished ({reason_text})"))
+        by_contour = Count(Completeness(False, None, f"the count could not be finished ({reason_text})"))
     if by_sturm.is_refuted:
-        return Count(by_sturm.census._replace(indices=None), True, by_contour.missing)
-    if by_contour.census.complete and by_contour.census.indices is None:
-        return Count(by_contour.census._replace(indices=by_sturm.census.indices))
+        return Count(by_sturm.completeness._replace(indices=None), True, by_contour.missing)
+    if by_contour.completeness.complete and by_contour.completeness.indices is None:
+        return Count(by_contour.completeness._replace(indices=by_sturm.completeness.indices))
     return by_contour
 
 
@@ -156,10 +162,10 @@ def has_converged(errors: Array, tol: float, wanted: Wanted, count: Count, is_se
     Without a count, it must be as long as was asked, and the search must have left no doubtful value behind.
     """
     is_unchallenged = len(errors) == wanted.count and is_search_settled and not (count.is_refuted or count.is_in_doubt)
-    return bool(np.all(errors <= tol)) and (count.census.complete or is_unchallenged)
+    return bool(np.all(errors <= tol)) and (count.completeness.complete or is_unchallenged)
 
 
-def _may_embed_eigenvalues(plan: Plan) -> bool:
+def _may_embed_eigenvalues(plan: BoundaryPlan) -> bool:
     """A wave that loses or gains a power of x to the coefficients may be square-integrable (von Neumann and Wigner)."""
     try:
         far = [local_solutions(end.operator, end.eigenvalue, in_full=True) for end in plan.ends if end.operator]
@@ -172,7 +178,7 @@ def _may_embed_eigenvalues(plan: Plan) -> bool:
     return oscillates and is_unsettled and not plan.instance.functions
 
 
-def _by_sturm(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
+def _by_sturm(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
     """If as many were skipped below the region as below a point above it, none inside it was."""
     sign, continuum = orientation(plan), plan.continuum
     order = np.argsort(sign * accepted.values.real)
@@ -206,8 +212,8 @@ def _by_sturm(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, ch
         # A count in the region may yet show that none is missing, and then these are the indices.
         skipped = skipped_below(ranks) if accepted.is_typed.all() else None
         is_refuted = is_inside and in_all is not None and in_all > before_region
-        return Count(Census(False, None if skipped is None else ranks + skipped, evidence), is_refuted)
-    return Count(Census(True, ranks + before_region if accepted.is_typed.all() else None, evidence))
+        return Count(Completeness(False, None if skipped is None else ranks + skipped, evidence), is_refuted)
+    return Count(Completeness(True, ranks + before_region if accepted.is_typed.all() else None, evidence))
 
 
 def _on_bound_states(total: float) -> str:
@@ -228,7 +234,7 @@ def _real_interval(wanted: Wanted, chosen: Array) -> tuple[float, float]:
     return (low, float(chosen.max())) if wanted.direction == 1 else (float(chosen.min()), high)
 
 
-def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
+def _by_contour(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Accepted, chosen: Array) -> Count:
     """Count inside a contour that runs just outside the region, and compare with the accepted values in there."""
     values = accepted.values[chosen] + 0j
     is_full = len(chosen) == wanted.count
@@ -259,14 +265,14 @@ def _by_contour(plan: Plan, survey: Survey, wanted: Wanted, accepted: Accepted, 
         "problem all round that region"
     )
     if count != inside:
-        census = Census(False, None, f"{evidence}, and {inside} of them were found")
-        return Count(census, count > inside, (contour, discretisation.space.mesh) if count > inside else None)
+        completeness = Completeness(False, None, f"{evidence}, and {inside} of them were found")
+        return Count(completeness, count > inside, (contour, discretisation.discrete.mesh) if count > inside else None)
     starts_at_the_end = wanted.near is None and wanted.direction == 1 and not wanted.has_region
-    return Count(Census(True, np.arange(len(chosen)) if starts_at_the_end else None, evidence + beyond))
+    return Count(Completeness(True, np.arange(len(chosen)) if starts_at_the_end else None, evidence + beyond))
 
 
 def _focus_and_scale(
-    plan: Plan, survey: Survey, wanted: Wanted, region: Rectangle, accepted: Array, chosen: Array
+    plan: BoundaryPlan, survey: Survey, wanted: Wanted, region: Rectangle, accepted: Array, chosen: Array
 ) -> tuple[complex, float]:
     """A point of the region about which the answer lies, and the distance over which it does."""
     if region.is_bounded or math.isfinite((region.high - region.low).real):
@@ -307,7 +313,7 @@ def _usual_margin(
 
 
 def _clear_contour(
-    plan: Plan,
+    plan: BoundaryPlan,
     accepted: Accepted,
     region: Rectangle,
     disc: tuple[complex, float] | None,
@@ -322,7 +328,7 @@ def _clear_contour(
         distances = contour.distances(accepted.values + 0j)
         if np.all(distances > np.maximum(margin / 4, accepted.margins)):
             contour = contour.slit(gap, scale)
-            if not meets_continuum(plan, contour, accepted.mesh.turn):
+            if not meets_continuum(plan, contour, accepted.mesh.scaling_angle):
                 return contour
     raise NoEvidence(
         "the region meets the continuous spectrum"

@@ -16,19 +16,19 @@ from trigops.claims.truncation import Truncation, ending_at
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey, inner_points
 from trigops.coefficients.symbols import symbols
-from trigops.ends.plan import Plan
-from trigops.ends.record import End, analysed
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
+from trigops.ends.record import End, with_local_solutions
 from trigops.ends.series import NoSeries
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import polynomial_roots
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import evaluated
 from trigops.lowering.condensation import Bordered, Condensed
+from trigops.lowering.discrete import discretise
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
+from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import GRADED_NODES, MOST_NODES, enriched, refined
 from trigops.meshing.dispersion import exponents_of
 
@@ -45,7 +45,7 @@ _REFINEMENTS = 8
 _MOST_UNCERTAIN = 1e-2  # in the power of that solution, for it to pass as a resonance at the edge and no bound state
 
 
-def has_simple_eigenvalues(plan: Plan) -> bool:
+def has_simple_eigenvalues(plan: BoundaryPlan) -> bool:
     """One equation of second order with one condition at each end has one eigenfunction for each eigenvalue."""
     model = plan.instance.model
     if plan.instance.compiled.orders != (2,) or model.periodic or model.integrals or model.constants or plan.released:
@@ -54,14 +54,14 @@ def has_simple_eigenvalues(plan: Plan) -> bool:
     return counts == [1, 1]
 
 
-def is_sturm_liouville(plan: Plan, survey: Survey) -> bool:
+def is_sturm_liouville(plan: BoundaryPlan, survey: Survey) -> bool:
     """That, and real throughout, with λ only in a weight of one sign."""
     instance, compiled = plan.instance, plan.instance.compiled
     if compiled.degree != 1 or not has_simple_eigenvalues(plan) or any(end.statements.is_outgoing for end in plan.ends):
         return False
     # A point mass may be negative, and the equation turns a second derivative in a condition into one.
     holds_eigenvalue = any(power for form in (*compiled.interfaces, *compiled.conditions) for _, power in form.terms)
-    if holds_eigenvalue or any(probe.order > 1 for probe in compiled.probes):
+    if holds_eigenvalue or any(evaluation.order > 1 for evaluation in compiled.evaluations):
         return False
     symbol = instance.symbol(0, inner_points(instance, survey))
     if not instance.is_real or np.nan_to_num(symbol[1, 1:]).any():
@@ -70,20 +70,22 @@ def is_sturm_liouville(plan: Plan, survey: Survey) -> bool:
     return not any(values.min() < 0 < values.max() for values in (leading, weight))
 
 
-def orientation(plan: Plan) -> int:
+def orientation(plan: BoundaryPlan) -> int:
     """1 if the number of zeros grows with λ, and -1 if it falls."""
     symbol = plan.instance.symbol(0, plan.instance.spread(_SHARES))
     return 1 if np.sign(np.nan_to_num(symbol[1, 0] / symbol[0, 2])).sum() > 0 else -1
 
 
-def zeros_of(plan: Plan, survey: Survey, function: PiecewiseFunction, eigenvalue: float, noise: float) -> int | None:
+def zeros_of(
+    plan: BoundaryPlan, survey: Survey, function: PiecewiseFunction, eigenvalue: float, noise: float
+) -> int | None:
     """The sign changes of an eigenfunction whose error is this share of its size; None if some could be hidden."""
     x, samples = function.sample(_SAMPLES_PER_NODE)
     samples = (samples / samples[np.abs(samples).argmax()]).real
     return _sign_changes(plan, survey, x, np.sign(samples) * (np.abs(samples) > max(_VISIBLE, noise)), eigenvalue)
 
 
-def _sign_changes(plan: Plan, survey: Survey, x: Array, signs: Array, eigenvalue: float) -> int | None:
+def _sign_changes(plan: BoundaryPlan, survey: Survey, x: Array, signs: Array, eigenvalue: float) -> int | None:
     """A sign is 0 where the solution is too faint to be seen. None if such a stretch could hold a zero of its own."""
     edges = np.flatnonzero(np.diff(np.concatenate([[False], signs == 0, [False]])))
     for first, stop in zip(edges[::2].tolist(), edges[1::2].tolist()):
@@ -93,7 +95,9 @@ def _sign_changes(plan: Plan, survey: Survey, x: Array, signs: Array, eigenvalue
     return int(np.count_nonzero(np.diff(signs[signs != 0]))) if signs.any() else None
 
 
-def _may_hold_zero(plan: Plan, survey: Survey, x: Array, stretch: tuple[float, float], eigenvalue: float) -> bool:
+def _may_hold_zero(
+    plan: BoundaryPlan, survey: Survey, x: Array, stretch: tuple[float, float], eigenvalue: float
+) -> bool:
     """Whether a state could be bound there: to a well, to a delta, or to an end that ties the slope to the value."""
     instance, conditions = plan.instance, plan.instance.compiled.conditions
     traps = [*survey.breaks] if instance.compiled.formulation.strengths else []
@@ -117,7 +121,7 @@ class _Cut(NamedTuple):
     uncertainty: float
 
 
-def bound_states(plan: Plan, survey: Survey, mesh: Mesh) -> float | None:
+def bound_states(plan: BoundaryPlan, survey: Survey, mesh: Mesh) -> float | None:
     """How many eigenvalues lie short of the edge of the continuum: infinity, or None if that cannot be told.
 
     At the edge, take the solution that meets the conditions at one end. It has a last zero beyond the cut at the other
@@ -158,7 +162,7 @@ def bound_states(plan: Plan, survey: Survey, mesh: Mesh) -> float | None:
 
 def _oscillates(instance: Instance, end: End, edge: float) -> bool:
     try:
-        return any(solution.oscillates for solution in analysed(instance, end, edge).solutions)
+        return any(solution.oscillates for solution in with_local_solutions(instance, end, edge).solutions)
     except NoSeries:
         return False
 
@@ -172,7 +176,7 @@ def _cut_at(instance: Instance, mesh: Mesh, side: int, edge: float) -> _Cut | No
     (low, high), outward = mesh.focus, 1 if side else -1
     x = mesh.focus[side] + outward * (high - low) * _DISTANCES
     distances = np.abs(x - (0 if max(-low, high) < 2 * (high - low) else (low + high) / 2))
-    without, weight = instance.symbol(0, np.clip(x, *mesh.horizon) if mesh.horizon else x)
+    without, weight = instance.symbol(0, np.clip(x, *mesh.overflow_cutoffs) if mesh.overflow_cutoffs else x)
     potential = without[0] + edge * weight[0]
     potential[np.abs(potential) < 1e3 * EPS * np.abs(without[0])] = 0
     indicial = [potential * distances**2, outward * without[1] * distances - without[2], without[2]]
@@ -195,10 +199,10 @@ class _AtEdge(NamedTuple):
     trailing: Array  # coefficients, by piece
 
 
-def _solution_at_edge(plan: Plan, mesh: Mesh, cuts: dict[int, _Cut], edge: float) -> _AtEdge:
-    system = System(Space(plan, mesh))
-    truncation = Truncation(system.frame, {side: cut.point for side, cut in cuts.items()})
-    matrix, rows = Bordered.of(evaluated(system.matrices(), edge), system.frame), []
+def _solution_at_edge(plan: BoundaryPlan, mesh: Mesh, cuts: dict[int, _Cut], edge: float) -> _AtEdge:
+    system = System(discretise(plan, mesh))
+    truncation = Truncation(system.space, {side: cut.point for side, cut in cuts.items()})
+    matrix, rows = Bordered.of(evaluated(system.matrices(), edge), system.space), []
     for side, cut in cuts.items():
         value, slope = truncation.states(matrix, side)
         rows.append((1 if side else -1) * cut.distance * slope - cut.power * value)
@@ -207,5 +211,5 @@ def _solution_at_edge(plan: Plan, mesh: Mesh, cuts: dict[int, _Cut], edge: float
     data[-1] = 1  # the value at the last cut
     vector = Condensed(inner._replace(border=np.vstack([inner.border, *rows[:-1], value]))).solve(data).real
     padded = truncation.padded(vector)
-    trailing = measures.roughness(system.frame, padded)[:, 0]
-    return _AtEdge(system.frame.function(padded[:, 0], 0), float((rows[-1] @ vector).real[0]), trailing)
+    trailing = measures.trailing_size(system.space, padded)[:, 0]
+    return _AtEdge(system.space.function(padded[:, 0], 0), float((rows[-1] @ vector).real[0]), trailing)

@@ -16,11 +16,12 @@ from trigops.claims.frozen import NoEvidence, first_order_form
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
 from trigops.coefficients.symbols import symbols
-from trigops.ends.plan import Plan
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.condensation import Bordered
-from trigops.lowering.frame import Frame, Mesh
+from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import GRADED_NODES
 
 _SETTLED = 1e-9  # of its range: a coefficient this near its limit moves no eigenvalue noticeably
@@ -31,22 +32,24 @@ _GRADING = 4.0  # between the pieces that lead out to a cut
 Cuts = Mapping[int, float]  # by side, 0 for the left: where the interval is cut
 
 
-def settled_cuts(plan: Plan, survey: Survey, mesh: Mesh, typical: complex) -> Cuts:
+def settled_cuts(plan: BoundaryPlan, survey: Survey, mesh: Mesh, typical: complex) -> Cuts:
     """For each infinite end that has one, the point beyond which the coefficients are constant, for a `typical` λ."""
     instance = plan.instance
     sides = [end.side for end in plan.ends if end.chart.is_infinite]
     has_far_rows = any({*plan.ends[side].statements.conditions} & {*plan.rows} for side in sides)
-    if mesh.turn or has_far_rows or instance.model.integrals or instance.model.constants:
+    if mesh.scaling_angle or has_far_rows or instance.model.integrals or instance.model.constants:
         return {}
     (low, high), cuts = mesh.focus, {}
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
-    for point in survey.rough:
+    for point in survey.singularities:
         x = x[np.abs(x - point) > _NEAR_SINGULAR_END * (high - low)]
     for side in sides:
         outward = x[x >= low] if side else x[x <= high][::-1]
         if plan.ends[side].operator and all(waves.side != side for waves in plan.continuum.waves):
             continue  # a wall, whose coefficients stand still only where they have overflowed
-        moving = np.flatnonzero(~_has_settled(instance, np.clip(outward, *survey.horizon or (None, math.inf)), typical))
+        moving = np.flatnonzero(
+            ~_has_settled(instance, np.clip(outward, *survey.overflow_cutoffs or (None, math.inf)), typical)
+        )
         cut = float(outward[min(moving.max(initial=0) + 1, len(outward) - 1)])
         cuts[side] = max(cut, high) if side else min(cut, low)
     return {side: cut for side, cut in cuts.items() if abs(cut - (low + high) / 2) < _FARTHEST_CUT * (high - low)}
@@ -93,20 +96,20 @@ def ending_at(mesh: Mesh, cuts: Cuts) -> Mesh:
 class Truncation:
     """Takes matrices and vectors on a mesh that is `ending_at` these cuts to those of the finite part."""
 
-    def __init__(self, frame: Frame, cuts: Cuts) -> None:
-        self.frame, self.cuts = frame, cuts
-        self._pieces = slice(int(0 in cuts), len(frame.mesh.pieces) - (1 in cuts))
-        self.rows, self._columns = np.ones(frame.shape[0], bool), np.ones(frame.shape[1], bool)
-        self._joins, size = {}, sum(frame.orders)
+    def __init__(self, space: FunctionSpace, cuts: Cuts) -> None:
+        self.space, self.cuts = space, cuts
+        self._pieces = slice(int(0 in cuts), len(space.mesh.pieces) - (1 in cuts))
+        self.rows, self._columns = np.ones(space.shape[0], bool), np.ones(space.shape[1], bool)
+        self._joins, size = {}, sum(space.orders)
         for side in cuts:
-            tail = frame.group_of[-side]
-            for unknown in frame.unknowns:
+            tail = space.group_of[-side]
+            for unknown in space.unknowns:
                 self.rows[tail.all_rows[unknown]] = self._columns[tail.all_columns[unknown]] = False
-            self._joins[side] = (frame.joins - 1) * size * side + np.arange(size)
-            self.rows[frame.first_join + self._joins[side]] = False
+            self._joins[side] = (space.joins - 1) * size * side + np.arange(size)
+            self.rows[space.first_join + self._joins[side]] = False
 
     def inner(self, matrix: Bordered) -> Bordered:
-        border = matrix.border[self.rows[self.frame.first_join :]][:, self._columns]
+        border = matrix.border[self.rows[self.space.first_join :]][:, self._columns]
         return Bordered(matrix.blocks[self._pieces], matrix.loads[self._pieces], border)
 
     def states(self, matrix: Bordered, side: int) -> Array:
@@ -115,7 +118,7 @@ class Truncation:
 
     def padded(self, vectors: Array) -> Array:
         """As coefficients on the whole frame, with zeros beyond the cuts."""
-        whole = np.zeros((self.frame.shape[1], vectors.shape[1]), vectors.dtype)
+        whole = np.zeros((self.space.shape[1], vectors.shape[1]), vectors.dtype)
         whole[self._columns] = vectors
         return whole
 

@@ -6,8 +6,8 @@ import cmath
 import math
 from collections.abc import Callable
 
-from trigops.budget import check_time
-from trigops.interpolation.nodes import Array
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 
 _FIRST_STEP = 1e-3  # of the first side
 # In log f, against its prediction. A double zero one step ahead already makes 0.34, so no step can pass one unawares.

@@ -16,14 +16,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import click
 
-from trigops import __version__, limits
+from trigops import __version__
 from trigops.cli import values
 from trigops.cli.console import accept_any_encoding, quiet_endings
 from trigops.cli.inputs import Input, gather
 from trigops.cli.values import Read
+from trigops.common import limits
 
 if TYPE_CHECKING:
-    from trigops.options import Keywords
+    from trigops.common.options import Keywords
 
 Command = Callable[..., None]
 Named = Sequence[tuple[str, object]]

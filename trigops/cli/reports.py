@@ -12,17 +12,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from trigops import pipeline
+from trigops.api.problem import Problem
 from trigops.batch.attempts import Emit, as_failure
-from trigops.batch.progress import progress_bar
 from trigops.batch.shared import used_options, used_values
-from trigops.budget import allowance, check_time
 from trigops.cli.inputs import Input
+from trigops.common.budget import allowance, check_time
+from trigops.common.hints import Axes
+from trigops.common.options import Keywords, Params
+from trigops.common.progress import progress_bar
 from trigops.errors import AccuracyWarning
-from trigops.hints import Axes
-from trigops.options import Keywords, Params
-from trigops.problem import Problem
-from trigops.request import Posed
+from trigops.pipeline import stages
+from trigops.pipeline.request import PosedProblem
 from trigops.results.branch import Station, station_record
 from trigops.results.records import Outcome, Record, Where, record_of
 from trigops.results.solution import Solution
@@ -55,7 +55,7 @@ class Request:
         return Sheet(["source", *places], [*self.axes], ["index", "x"])
 
 
-class Found(NamedTuple):
+class FoundEigenpairs(NamedTuple):
     """One of several solutions, which are shown by `size` once the search has ended."""
 
     size: tuple[float, float]
@@ -75,7 +75,7 @@ class Picture(NamedTuple):
     failure: str = ""
 
 
-Part = list[Record] | Found | Ending | Picture | str  # what the work emits; a string is output as it stands
+Part = list[Record] | FoundEigenpairs | Ending | Picture | str  # what the work emits; a string is output as it stands
 
 
 class Sharing(NamedTuple):
@@ -97,7 +97,7 @@ def solve_input(request: Request, sharing: Sharing, given: Input, emit: Emit) ->
     elif axes:
         results = _sweep(request, given.name, problem._posed, axes, options, sharing, emit)
     else:
-        result = pipeline.solve(pipeline.settle(problem._posed, options))
+        result = stages.solve(stages.configure(problem._posed, options))
         emit([record_of(given.name, result, request.where)])
         results = [result]
     if request.plot:
@@ -106,29 +106,29 @@ def solve_input(request: Request, sharing: Sharing, given: Input, emit: Emit) ->
         check_time()  # a run that the timeout has cut short is not ok
 
 
-def _search(request: Request, source: str, posed: Posed, options: Keywords, emit: Emit) -> Sequence[Drawable]:
+def _search(request: Request, source: str, posed: PosedProblem, options: Keywords, emit: Emit) -> Sequence[Drawable]:
     from trigops.batch.several import search, size_of
 
     found: list[Solution] = []
 
     def take(solution: Solution) -> None:
         found.append(solution)
-        emit(Found(size_of(solution), record_of(source, solution, request.where, solution=None)))
+        emit(FoundEigenpairs(size_of(solution), record_of(source, solution, request.where, solution=None)))
 
-    emit(Ending(search(pipeline.settle(posed, options), None, take)))
+    emit(Ending(search(stages.configure(posed, options), None, take)))
     return sorted(found, key=size_of)
 
 
 def _follow(
     request: Request,
     source: str,
-    posed: Posed,
+    posed: PosedProblem,
     span: Mapping[str, Sequence[complex]],
     options: Keywords,
     progress: bool | None,
     emit: Emit,
 ) -> Sequence[Drawable]:
-    from trigops.batch.following import follow
+    from trigops.continuation.following import follow
 
     (parameter,), indices = span, count()
 
@@ -146,7 +146,7 @@ def _follow(
 def _sweep(
     request: Request,
     source: str,
-    posed: Posed,
+    posed: PosedProblem,
     axes: Mapping[str, Sequence[complex]],
     options: Keywords,
     sharing: Sharing,

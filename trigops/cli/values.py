@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import click
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ProblemError, Source, TrigopsError
 
 
@@ -31,19 +31,19 @@ def number(text: str) -> complex:
 
 
 def option(name: str, text: str) -> complex:
-    from trigops.options import checked_options
+    from trigops.common.options import checked_options
 
     return getattr(checked_options({name: number(text)}), name)
 
 
 def which(text: str) -> str | None:
-    from trigops.options import checked_options
+    from trigops.common.options import checked_options
 
     return checked_options({"which": text}).which
 
 
 def region(text: str) -> tuple[complex, complex]:
-    from trigops.options import checked_options
+    from trigops.common.options import checked_options
 
     first, second = map(number, _two(text, "0:100, or two corners such as -1-2i:1+2i"))
     checked_options({"within": (first, second)})

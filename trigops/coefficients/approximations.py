@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 
 _DISTANCES = np.geomspace(0.1, 1e6, 141)  # times the extent of a solution's detail; at the last, x has lost six digits
 _BASELINE = 2  # of those steps, over which a rate of decay is measured
@@ -43,7 +43,7 @@ class Approximation(ABC):
     def relative_error(self) -> float: ...
 
 
-class Solved(Protocol):
+class SolutionLike(Protocol):
     """What is used of a `Solution`, whose room stands above this one."""
 
     @property
@@ -55,7 +55,7 @@ class Solved(Protocol):
     @property
     def _nodes(self) -> Array: ...
     def __call__(self, x: Array, /) -> Array: ...
-    def diff(self) -> Solved: ...
+    def diff(self) -> SolutionLike: ...
     def sample(self) -> Array: ...
 
 
@@ -78,7 +78,7 @@ class Asymptote(NamedTuple):
 
 @dataclass(frozen=True)
 class EarlierSolution(Approximation):
-    solution: Solved
+    solution: SolutionLike
     what = "the solution"
 
     def __call__(self, x: Array) -> Array:
@@ -122,7 +122,7 @@ class EarlierSolution(Approximation):
             return [_asymptote_of(self.solution, end) if math.isinf(end) else None for end in self.interval]
 
 
-def _asymptote_of(solution: Solved, end: float) -> Asymptote | None:
+def _asymptote_of(solution: SolutionLike, end: float) -> Asymptote | None:
     """From the lowest derivative that has a limit, by how it approaches that limit until its error hides the rest."""
     derivatives = [solution]
     while not np.isfinite(limit := derivatives[-1](np.array([end]))[0]):

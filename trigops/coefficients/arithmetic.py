@@ -11,8 +11,8 @@ from sympy import Expr
 
 from trigops.coefficients import special
 from trigops.coefficients.wide import narrowed, wide_operations, widened
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.symbolic.program import Arithmetic, Program
 
 _IMAGINARY_ROUNDING = 1e-13  # a real quantity that was computed through complex ones keeps this share of them
@@ -171,7 +171,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **_BESSEL,
     **_AIRY,
     **{"polygamma": _polygamma, "legendre": special.legendre, "gegenbauer": special.gegenbauer},
-    **{"Pow": _power, "reciprocal": _reciprocal, "Branch": _branch, "Step": _step, "Sign": _sign},
+    **{"Pow": _power, "reciprocal": _reciprocal, "Conditional": _branch, "Step": _step, "Sign": _sign},
     **{"Floor": partial(_whole, np.floor), "Ceiling": partial(_whole, np.ceil)},
     **{
         "Magnitude": np.abs,
@@ -200,5 +200,5 @@ def _continued_magnitude(value: Array) -> Array:
 
 
 # Off the real axis, each switch stays on the side that its real part picks, and so is analytic.
-_SWITCHES = {name: partial(_on_real_part, _OPERATIONS[name]) for name in ("Branch", "Step", "Sign")}
+_SWITCHES = {name: partial(_on_real_part, _OPERATIONS[name]) for name in ("Conditional", "Step", "Sign")}
 CONTINUED = Arithmetic(_constant, {**_OPERATIONS, **_SWITCHES, "Magnitude": _continued_magnitude}, _may_leave_range)

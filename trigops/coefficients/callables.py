@@ -9,8 +9,8 @@ import numpy as np
 
 from trigops.coefficients.approximations import Approximation, Asymptote, EarlierSolution, is_solution
 from trigops.coefficients.splines import knots_of, over_periods
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.surrogate import Surrogate, fit
 
 _WIDE_RANGE = 1e9  # units: a range this long comes from an infinite interval, and is fitted decade by decade
@@ -34,7 +34,7 @@ class KnownFunction:
         self._derivatives: list[Callable[..., Any]] = [EarlierSolution(function) if is_solution(function) else function]
         self._takes_arrays = True
         self._surrogate: Surrogate | None = None
-        self._held = (-np.inf, np.inf)
+        self._overflow_cutoffs = (-np.inf, np.inf)
         self.interval = (0.0, 0.0)  # the problem's, where it is finite
         self.seen = (np.inf, -np.inf)  # the range of the arguments so far
 
@@ -77,7 +77,7 @@ class KnownFunction:
                 f"{needed}. Extend it, or shorten the interval."
             )
 
-    def hold_beyond_overflow(self, anchor: float, direction: int) -> None:
+    def freeze_beyond_overflow(self, anchor: float, direction: int) -> None:
         """Towards infinity, cosh(x) overflows. The function keeps its value from the last point where nothing did."""
         if self.approximation:
             return
@@ -88,7 +88,9 @@ class KnownFunction:
                     self._derivatives[0](np.float64(point))
             except (OverflowError, FloatingPointError):
                 if last is not None:
-                    self._held = (last, self._held[1]) if direction < 0 else (self._held[0], last)
+                    self._overflow_cutoffs = (
+                        (last, self._overflow_cutoffs[1]) if direction < 0 else (self._overflow_cutoffs[0], last)
+                    )
                 return
             except Exception:  # any other failure is reported if such a point is ever needed
                 return
@@ -101,7 +103,7 @@ class KnownFunction:
             return knots, np.zeros(0)
         surrogate = self._fitted(low, high)
         self.noise = max(self.noise, surrogate.noise(0, low, high))
-        return np.array(surrogate.rough_points), np.setdiff1d(surrogate.edges[1:-1], self._decades)
+        return np.array(surrogate.breakpoints), np.setdiff1d(surrogate.edges[1:-1], self._decades)
 
     def jumps(self, order: int) -> bool:
         """Whether this derivative jumps within the range of arguments `seen`."""
@@ -134,7 +136,7 @@ class KnownFunction:
 
     def _derivative(self, order: int, x: Array) -> Array:
         """By the function's `derivative` method as far as that goes, and from a fitted series beyond."""
-        x = np.clip(x, *self._held)
+        x = np.clip(x, *self._overflow_cutoffs)
         low, high = x.min(), x.max()
         self.seen = min(self.seen[0], low), max(self.seen[1], high)
         if (function := self._own_derivative(order)) is not None:
@@ -150,7 +152,7 @@ class KnownFunction:
 
     def _fitted(self, low: float, high: float) -> Surrogate:
         """A series that covers this range and every earlier one."""
-        low, high = max(low, self._held[0]), min(high, self._held[1])
+        low, high = max(low, self._overflow_cutoffs[0]), min(high, self._overflow_cutoffs[1])
         if known := self._surrogate:
             if known.edges[0] <= low and high <= known.edges[-1]:
                 return known
@@ -161,7 +163,7 @@ class KnownFunction:
             low, high = self.interval if inside else (low - margin, high + margin)
         knots = self._knots_between(low, high)
         inner = [] if knots is None else knots.tolist()
-        if high - low > _WIDE_RANGE * self.unit or self._held != (-np.inf, np.inf):
+        if high - low > _WIDE_RANGE * self.unit or self._overflow_cutoffs != (-np.inf, np.inf):
             inner += self._decades
         edges = [low, *sorted({point for point in inner if low < point < high}), high]
         self._surrogate = fit(lambda x: self._call(self._derivatives[0], x), edges, self.unit)

@@ -13,20 +13,20 @@ from trigops.errors import Span
 from trigops.symbolic.atoms import INWARD, Approach, Known, Prime, approaching
 from trigops.symbolic.calculus import partial, regular_part
 from trigops.symbolic.eigenvalue import singular_arguments
-from trigops.symbolic.features import find_features
+from trigops.symbolic.features import find_features, roots_of_unknowns
 from trigops.symbolic.forms import Form, Slot
-from trigops.symbolic.formulation import Formulation
+from trigops.symbolic.formulation import Formulation, formulate
 from trigops.symbolic.free_points import has_free_points, moving_tests
 from trigops.symbolic.interfaces import on_the_right
+from trigops.symbolic.model import Model
 from trigops.symbolic.program import Arithmetic, Program
 from trigops.symbolic.rounding import with_exact_zeros
-from trigops.symbolic.softening import roots_of_unknowns
 
 Value = Any  # of whatever arithmetic a program runs in: an array, a NumPy scalar, a series, or a callable
 State = Callable[[Slot], Value]
 
 
-class Definition(NamedTuple):
+class CompiledDefinition(NamedTuple):
     """Of a parameter, from the values of the others that it `uses`."""
 
     uses: list[str]
@@ -86,10 +86,13 @@ class Compiled:
         self.interfaces = [LoweredForm(form, sides) for form in formulation.interfaces]
         self.mirrored = [LoweredForm(form, sides) for form in formulation.mirrored]
         self.interface_order = max((k for form in self.interfaces for k in form.highest.values()), default=0)
-        self.probes = tuple(model.probes.values())
+        self.evaluations = tuple(model.evaluations.values())
         self.highest_order = max(term.slot.order for form in formulation.forms for term in form.terms)
         self.definitions = {symbol.name: self._definition(body) for symbol, body in model.parameters.items()}
-        self.places = [*(probe.point for probe in self.probes), *(rule.point for rule in model.regularity)]
+        self.places = [
+            *(evaluation.point for evaluation in self.evaluations),
+            *(rule.point for rule in model.regularity),
+        ]
         self.feature_kinds = [feature.kind for feature in formulation.features]
         tests = [feature.expression for feature in formulation.features if feature.kind == "switch"]
         self.has_waves_in_switches = any(
@@ -109,11 +112,13 @@ class Compiled:
     def of_x(self, expressions: Sequence[Expr]) -> Program:
         return Program(self.inputs, [self._regular(expression) for expression in expressions], FLOATS)
 
-    def _definition(self, body: Expr | None) -> Definition | None:
+    def _definition(self, body: Expr | None) -> CompiledDefinition | None:
         if body is None:
             return None
         used = [*body.free_symbols]
-        return Definition([symbol.name for symbol in used], Program(used, [self._exact(self._regular(body))], FLOATS))
+        return CompiledDefinition(
+            [symbol.name for symbol in used], Program(used, [self._exact(self._regular(body))], FLOATS)
+        )
 
     def spelt(self, name: str) -> str:
         """A name as the user wrote it."""
@@ -236,3 +241,7 @@ class Compiled:
                     depth = sum(prime.has(call) for prime in primes)
                     found.append((self.known.index(call.args[0]), int(call.args[1]) + min(depth, 2), relation.span))
         return found
+
+
+def compile_model(model: Model) -> Compiled:
+    return Compiled(formulate(model))

@@ -9,8 +9,8 @@ import numpy as np
 
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 _NEAR = np.array([1e-7, 1e-11])  # two distances from a point, as shares of the length, at which growth is measured
 _DELTA_REACH = 8  # in steps `beside` a point: how far rounding may leave a breakpoint from the delta that made it

@@ -7,9 +7,9 @@ from types import ModuleType
 
 import numpy as np
 
-from trigops import limits
+from trigops.common import limits
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 _NEAR_UNDERFLOW = 1e-280  # SciPy's Bessel functions return 0 from about 1e-290 down
 _FAR_ARGUMENT = 1e8  # no float this large is an exact zero of Y

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from trigops import limits
+from trigops.common import limits
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 
 def knots_of(function: Any) -> Array | None:

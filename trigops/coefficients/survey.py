@@ -11,15 +11,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trigops import limits
-from trigops.budget import check_time
 from trigops.coefficients.approximations import EarlierSolution
 from trigops.coefficients.arithmetic import real
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.points import delta_strengths
+from trigops.common import limits
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.roots import bisect
 from trigops.symbolic.program import Program
 
@@ -49,11 +49,11 @@ class Survey:
     sharpness: Array  # between neighbours: one over the width of the narrowest detail
     waves: Array  # between neighbours: the largest wavenumber
     breaks: set[float] = field(default_factory=set)
-    rough: set[float] = field(default_factory=set)
+    singularities: set[float] = field(default_factory=set)
     apparent: set[float] = field(default_factory=set)  # singular points that every solution passes smoothly
     cuts: set[float] = field(default_factory=set)  # where a callable needed a new piece
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval: the extent of each feature
-    horizon: tuple[float, float] | None = None
+    overflow_cutoffs: tuple[float, float] | None = None
 
 
 def inner_points(instance: Instance, survey: Survey) -> Array:
@@ -62,7 +62,9 @@ def inner_points(instance: Instance, survey: Survey) -> Array:
     It may do so unseen beside a regular end, and where it comes close to 0.
     """
     x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
-    regular = [(end, side) for end, side in ((instance.start, 1), (instance.end, -1)) if end not in survey.rough]
+    regular = [
+        (end, side) for end, side in ((instance.start, 1), (instance.end, -1)) if end not in survey.singularities
+    ]
     beside_ends = [end + side * instance.unit * share for end, side in regular for share in _TOWARDS_END]
     beside_ends, found = [point for point in beside_ends if instance.start < point < instance.end], []
     for equation, form in enumerate(instance.compiled.equations):
@@ -84,7 +86,7 @@ def survey_coefficients(instance: Instance, singular: set[float]) -> Survey:
     """`singular` are the ends that are known to be."""
     x = _first_sample(instance)
     kinds = instance.compiled.feature_kinds
-    survey = Survey(x, np.zeros(len(x) - 1), np.zeros(len(x) - 1), rough=set(singular))
+    survey = Survey(x, np.zeros(len(x) - 1), np.zeros(len(x) - 1), singularities=set(singular))
     survey.breaks = instance.one_sided_places
     if kinds:
         _sample_callables(instance, survey)
@@ -102,22 +104,22 @@ def survey_coefficients(instance: Instance, singular: set[float]) -> Survey:
             _record(instance, survey, kind, feature, step)
         _check_points(instance, survey)
     if instance.length == math.inf:
-        survey.horizon = _horizon(instance, survey.x)
+        survey.overflow_cutoffs = _overflow_cutoffs(instance, survey.x)
     return survey
 
 
-def _horizon(instance: Instance, x: Array) -> tuple[float, float]:
+def _overflow_cutoffs(instance: Instance, x: Array) -> tuple[float, float]:
     """Far out, exp(x)/(1 + exp(x)) overflows. Coefficients are held at the last points where they did not."""
     good = np.ones(len(x), bool)
     for equation in range(len(instance.compiled.orders)):
         source, coefficients = instance.coefficients(equation, x)
         good &= np.abs(sum(coefficients, source)) < _LARGEST_COEFFICIENT
         good &= sum(map(np.abs, coefficients)) > 1 / _LARGEST_COEFFICIENT
-    horizon = [-math.inf, math.inf]
+    overflow_cutoffs = [-math.inf, math.inf]
     for side in (0, -1) if good.any() else ():
         if math.isinf((instance.start, instance.end)[side]) and not good[side] and _out_of_range(instance, x[[side]]):
-            horizon[side] = float(x[good][side])
-    return horizon[0], horizon[1]
+            overflow_cutoffs[side] = float(x[good][side])
+    return overflow_cutoffs[0], overflow_cutoffs[1]
 
 
 def _out_of_range(instance: Instance, x: Array) -> bool:
@@ -236,7 +238,7 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         if kind == "switch":
             return
         ends = [x[side] for side in (0, -1) if _vanishes_at_end(instance, x, values, side)]
-        survey.rough.update(points, ends)
+        survey.singularities.update(points, ends)
         sizes = np.abs(values)
         if ends or (points and sizes[np.searchsorted(x, points)].min() < _SAME_POLE * sizes[sizes < np.inf].max()):
             return  # its detail is the singularity itself, which refinement approaches as far as it must
@@ -287,12 +289,12 @@ def _sample_callables(instance: Instance, survey: Survey) -> None:
             for levels in function.detail(np.nanmin(inner), np.nanmax(inner))
         )
         survey.breaks.update(breaks)
-        survey.rough.update(breaks if function.knots is None else ())
+        survey.singularities.update(breaks if function.knots is None else ())
         reach = min(instance.unit, max((abs(cut - instance.anchor) for cut in cuts), default=0))
         at_end = _SAME_POLE * (instance.unit if instance.length < math.inf else reach)
         survey.cuts.update(cut for cut in cuts if min(cut - instance.start, instance.end - cut) > at_end)
         if function.knots is None and len(cuts) > len(survey.cuts):  # the fit crowds towards an end
-            survey.rough.update(
+            survey.singularities.update(
                 end for end in (instance.start, instance.end) if np.abs(np.subtract(cuts, end)).min() <= at_end
             )
     survey.breaks = {point for point in survey.breaks if instance.start < point < instance.end}
@@ -340,7 +342,9 @@ def _check_points(instance: Instance, survey: Survey) -> None:
                 f"the coefficients have more jumps or knots than the limit of {limits.PIECES:,}. Use fewer."
             )
         edges = np.concatenate([points[:1], kept, points[-1:]])
-        survey.rough = set(edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, [*survey.rough])].tolist())
+        survey.singularities = set(
+            edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, [*survey.singularities])].tolist()
+        )
     if compiled.formulation.strengths and not instance.model.periodic:
         ends = np.array([end for end in (instance.start, instance.end) if abs(end) < math.inf])
         if len(ends) and np.any(delta_strengths(instance, ends)):

@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from trigops import limits
 from trigops.coefficients.tables import Table, table_of
+from trigops.common import limits
 from trigops.errors import ProblemError
 from trigops.language.files import encodings
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trigops import limits
 from trigops.coefficients.approximations import Approximation
+from trigops.common import limits
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly

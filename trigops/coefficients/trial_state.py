@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.compiled import Compiled
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 from trigops.symbolic.forms import Slot
 
 # The values are no numbers that anyone types, and differ by derivative and by unknown.
@@ -39,8 +39,8 @@ def given_derivatives(
     """By unknown, the lowest derivative to which a condition gives a value other than 0, and that value's size."""
     found: list[tuple[int, float, int]] = []
     for form, linear in zip(compiled.conditions, linear_conditions):
-        if linear and len(form.terms) == 1 and form.slots[0].kind == "probe":
-            probe, size = compiled.probes[form.slots[0].number], float(abs(linear[0] / linear[1][0]))
+        if linear and len(form.terms) == 1 and form.slots[0].kind == "evaluation":
+            evaluation, size = compiled.evaluations[form.slots[0].number], float(abs(linear[0] / linear[1][0]))
             if 0 < size < math.inf:
-                found.append((probe.order, size, probe.unknown))
+                found.append((evaluation.order, size, evaluation.unknown))
     return {unknown: (order, size) for order, size, unknown in sorted(found, reverse=True)}

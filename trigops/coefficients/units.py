@@ -16,8 +16,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from trigops.coefficients.callables import KnownFunction
 from trigops.coefficients.compiled import Compiled, Value
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 FARTHEST_SCALE = 1e12  # units of length: from here outward, samples serve to judge limits at infinity
 _DISTANCES = 4.0 ** np.arange(-75, 76)  # from 1e-45 to 1e45: any length in SI units, with room on both sides
@@ -97,10 +97,12 @@ def lengths_in_limits(compiled: Compiled, known: Sequence[Value], point: float, 
     """The same for each condition that is a limit, such as (r*y)'(0) = -(r*y)(0)/a, whose terms vanish at its point."""
     for form in compiled.limit_conditions:
         _, coefficients = form([point + side * _DISTANCES, *known])
-        terms = [(compiled.probes[s.number], c) for (s, _), c in zip(form.terms, coefficients) if s.kind == "probe"]
-        for unknown in {probe.unknown for probe, _ in terms}:  # each by itself, since their units may differ
+        terms = [
+            (compiled.evaluations[s.number], c) for (s, _), c in zip(form.terms, coefficients) if s.kind == "evaluation"
+        ]
+        for unknown in {evaluation.unknown for evaluation, _ in terms}:  # each by itself, since their units may differ
             own = sorted((term for term in terms if term[0].unknown == unknown), key=lambda term: -term[0].order)
-            sizes = [np.log(np.abs(values)) - probe.order * np.log(_DISTANCES) for probe, values in own]
+            sizes = [np.log(np.abs(values)) - evaluation.order * np.log(_DISTANCES) for evaluation, values in own]
             yield from _first_rise(np.max(sizes, axis=0) - sizes[0])
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from trigops.coefficients.special import bessel, out_of_range, real_order, scipy_special
-from trigops.interpolation.nodes import Array
-from trigops.limits import LOGARITHM
+from trigops.common.hints import Array
+from trigops.common.limits import LOGARITHM
 
 _UNIT = 256.0  # k is a multiple of this, so sums of k are exact, and an ordinary number has k = 0
 _LARGE_ORDER = 18  # a Bessel function of lower order is out of range only where its first term is exact to rounding
@@ -183,7 +183,7 @@ def wide_operations(plain: dict[str, Callable[..., Array]]) -> dict[Callable[...
     by_name: dict[str, Callable[..., Array | Wide]] = {
         "reciprocal": _reciprocal,
         "Pow": partial(_power, plain["Pow"]),
-        "Branch": partial(_branch, plain["Branch"]),
+        "Conditional": partial(_branch, plain["Conditional"]),
         "Step": lambda value: plain["Step"](value.mantissa),
         "Sign": lambda value: plain["Sign"](value.mantissa),
         "Abs": lambda value: Wide(np.abs(value.mantissa), value.exponent),

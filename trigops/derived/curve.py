@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.derived.ends import Limit, end_integral, extrapolated, limit, sinking_point
 from trigops.derived.estimates import Estimate
+from trigops.derived.graphs import ExpressionGraph, Leaf, apply, number
 from trigops.derived.loads import delta_integral
 from trigops.derived.panels import Resolution, resolve, zeros
-from trigops.derived.recipes import Leaf, Recipe, apply, number
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 
 _ACCURATE = 1e-7  # a relative error that raises no doubt
@@ -36,9 +36,9 @@ class _Samples(NamedTuple):
 class Curve:
     """`guide` is a solved function on the same interval. `name` is for messages."""
 
-    def __init__(self, recipe: Recipe, guide: PiecewiseFunction, name: str) -> None:
-        self.recipe, self.interval, self._name = recipe, guide.interval, name
-        self._guides = [*{id(leaf.function): leaf.function for leaf in recipe.leaves}.values()] or [guide]
+    def __init__(self, graph: ExpressionGraph, guide: PiecewiseFunction, name: str) -> None:
+        self.graph, self.interval, self._name = graph, guide.interval, name
+        self._guides = [*{id(leaf.function): leaf.function for leaf in graph.leaves}.values()] or [guide]
 
     def derivative(self, order: int) -> Curve:
         return self._slope.derivative(order - 1) if order else self
@@ -48,7 +48,7 @@ class Curve:
 
     def at(self, x: Array) -> Estimate:
         """Beside an end, as for 0·∞, the limit there may be better known than the value."""
-        direct = self.recipe.at(x)
+        direct = self.graph.at(x)
         return direct if np.all(direct.error < _ACCURATE * np.abs(direct.value)) else self._mended(x, direct)
 
     def window(self) -> tuple[float, float]:
@@ -84,11 +84,11 @@ class Curve:
             backwards = self.integral(end, start) if start > end else Estimate(np.float64(0))
             return backwards._replace(value=0 - backwards.value)
         whole = (start, end) == self.interval
-        resolution = self._resolution if whole else resolve(self.recipe, self._guides, start, end)
+        resolution = self._resolution if whole else resolve(self.graph, self._guides, start, end)
         integrals, errors = resolution.core.integrals()
         parts = [self._towards(resolution, side, point) for side, point in enumerate((start, end))]
         breaks = np.unique(resolution.breaks)
-        parts.append(delta_integral(self.recipe, breaks[(start < breaks) & (breaks < end)], np.ptp(self.window())))
+        parts.append(delta_integral(self.graph, breaks[(start < breaks) & (breaks < end)], np.ptp(self.window())))
         value, error = (
             sum((part.value for part in parts), integrals.sum()),
             sum((part.error for part in parts), errors.sum()),
@@ -127,23 +127,23 @@ class Curve:
             found.value + edge.value + near.sum() + far.value, found.error + edge.error + errors.sum() + far.error
         )
 
-    def _with_limits(self, origin: float, sunk: float, end: float) -> Recipe | None:
+    def _with_limits(self, origin: float, sunk: float, end: float) -> ExpressionGraph | None:
         """With each solution at its limit, if all have come within their error of it soon after this point."""
         x, limits = np.array([sunk + (sunk - origin), end]), {}
-        for key, leaf in self.recipe.steps.items():
+        for key, leaf in self.graph.steps.items():
             if isinstance(leaf, Leaf):
                 (value, at_end), (error, _), _ = leaf.at(x)
                 if not abs(value - at_end) <= error:
                     return None
                 limits[key] = number(Estimate(at_end, error))
-        rest = self.recipe.with_steps(limits, _zero_within_error)
+        rest = self.graph.with_steps(limits, _zero_within_error)
         return rest if limits and (not rest.constant or rest.constant.value) else None
 
     def extreme(self, sign: int) -> tuple[float, Estimate]:
         """The largest (sign 1) or the least (-1), and its place. Of equal ones, an end or else the first."""
         x, values, errors, is_calm = self._samples
         if np.iscomplexobj(values) and not np.nan_to_num(values.imag).any():
-            return Curve(apply("re", self.recipe), self._guides[0], self._name).extreme(sign)
+            return Curve(apply("re", self.graph), self._guides[0], self._name).extreme(sign)
         if np.iscomplexobj(values):
             raise ProblemError(f"{self._name} is complex, and has no largest or least value. Take its abs first.")
         if np.isnan(self._resolution.core.values).any():
@@ -160,7 +160,7 @@ class Curve:
         is_past = self._is_past_sinking(x, np.nanmax(sign * values - errors))
         ceiling = np.nanmax(np.where(is_past, -np.inf, sign * values + np.where(is_calm, errors, 0)))
 
-        turns = zeros(self._slope.recipe, x[2:])
+        turns = zeros(self._slope.graph, x[2:])
         at_turns = self.at(turns)
         x, errors = np.insert(x, 2, turns), np.insert(errors, 2, at_turns.error)
         heights = sign * np.insert(values, 2, at_turns.value)
@@ -180,13 +180,13 @@ class Curve:
         is_past = np.zeros(len(x), bool)
         for side, (end, found) in enumerate(zip(self.interval, self._limits)):
             sunk = sinking_point(self._resolution, side) if math.isinf(end) and np.isnan(found.value) else None
-            if sunk is not None and _WELL_BELOW * self.recipe.at(np.array([sunk])).error[0] < height:
+            if sunk is not None and _WELL_BELOW * self.graph.at(np.array([sunk])).error[0] < height:
                 is_past |= x >= sunk if side else x <= sunk
         return is_past
 
     def _is_doubtful(self, error: float, size: float) -> bool:
-        inherited = max((leaf.error / leaf.scale for leaf in self.recipe.leaves), default=0)
-        is_zero = size <= _LOST * error and error <= _LOST * max((leaf.error for leaf in self.recipe.leaves), default=0)
+        inherited = max((leaf.error / leaf.scale for leaf in self.graph.leaves), default=0)
+        is_zero = size <= _LOST * error and error <= _LOST * max((leaf.error for leaf in self.graph.leaves), default=0)
         return not (error <= max(_ACCURATE, _LOST * inherited) * size or is_zero)
 
     def _mended(self, x: Array, direct: Estimate) -> Estimate:
@@ -203,11 +203,11 @@ class Curve:
 
     @cached_property
     def _slope(self) -> Curve:
-        return Curve(self.recipe.derivative(), self._guides[0], f"the derivative of {self._name}")
+        return Curve(self.graph.derivative(), self._guides[0], f"the derivative of {self._name}")
 
     @cached_property
     def _resolution(self) -> Resolution:
-        return resolve(self.recipe, self._guides, *self.interval)
+        return resolve(self.graph, self._guides, *self.interval)
 
     @cached_property
     def _limits(self) -> tuple[Limit, Limit]:
@@ -230,13 +230,13 @@ class Curve:
         is_wide = in_shells | (panels.widths > _BESIDE_JUMP * (right[0] - left[0]))
         is_calm = np.append([True, True], is_wide[:, None] & ~panels.beside_jump())
         ends = np.array(self.interval)
-        at_ends = self.recipe.at(ends)
+        at_ends = self.graph.at(ends)
         x = np.append(ends, panels.x)
         direct = Estimate(np.append(at_ends.value, panels.values), np.append(at_ends.error, panels.errors))
         values, errors, _ = self._mended(x, direct)
         return _Samples(x, values, errors, is_calm)
 
 
-def _zero_within_error(recipe: Recipe) -> Recipe:
-    constant = recipe.constant
-    return number(0.0) if constant and abs(constant.value) <= constant.error < math.inf else recipe
+def _zero_within_error(graph: ExpressionGraph) -> ExpressionGraph:
+    constant = graph.constant
+    return number(0.0) if constant and abs(constant.value) <= constant.error < math.inf else graph

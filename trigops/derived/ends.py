@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.derived.estimates import Estimate
 from trigops.derived.panels import Panels, Resolution
-from trigops.interpolation.nodes import Array
 
 _CLEAR = 1e3  # errors: a number this large has the three digits that show a trend
 _STEPS_LEFT = 20  # a sequence may go on by this many of its last step, as the tenth root of the distance does
@@ -28,14 +28,14 @@ class Limit(NamedTuple):
     reach: float
 
 
-class _Approach(NamedTuple):
+class _EndPanels(NamedTuple):
     """The panels on the way to an end, in that order, and the shell that each lies in."""
 
     panels: Panels
     shell: Array
 
     @classmethod
-    def of(cls, resolution: Resolution, side: int) -> _Approach:
+    def of(cls, resolution: Resolution, side: int) -> _EndPanels:
         panels, direction = resolution.panels, 2 * side - 1
         inner_edges = panels.starts if side else panels.ends
         shell = np.searchsorted(direction * resolution.shells[side], direction * inner_edges, side="right") - 1
@@ -49,7 +49,7 @@ def limit(resolution: Resolution, side: int) -> Limit:
 
     With no limit, the value is ±inf where the function grows steadily, and otherwise NaN.
     """
-    approach, end = _Approach.of(resolution, side), (2 * side - 1) * math.inf
+    approach, end = _EndPanels.of(resolution, side), (2 * side - 1) * math.inf
     x, values, errors = (field.ravel() for field in approach.panels[2:])
     firsts = np.unique(approach.shell, return_index=True)[1] * approach.panels.x.shape[1]
     size = np.nanmax(np.abs(resolution.core.values), initial=0)
@@ -72,7 +72,7 @@ def limit(resolution: Resolution, side: int) -> Limit:
 
 def sinking_point(resolution: Resolution, side: int) -> float | None:
     """The point from which the function stays within its error of zero on the way to an end, if there is one."""
-    panels = _Approach.of(resolution, side).panels
+    panels = _EndPanels.of(resolution, side).panels
     sunk = _first_sunk(panels)
     return float(panels.x.ravel()[sunk]) if sunk < panels.x.size else None
 
@@ -84,7 +84,7 @@ def _first_sunk(panels: Panels) -> int:
 
 def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
     """The limit of a function that nears it as a power, from the sum of its steps between shells."""
-    panels, shell = _Approach.of(resolution, side)
+    panels, shell = _EndPanels.of(resolution, side)
     firsts = np.unique(shell, return_index=True)[1]
     values, errors = panels.values[firsts, 0], panels.errors[firsts, 0]
     steps = _geometric_sum(np.diff(values), errors[1:] + errors[:-1])
@@ -93,7 +93,7 @@ def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
 
 def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> tuple[Estimate, float | None]:
     """Over the shells on one side, and the point beyond which it counts nothing, if any. Divergence gives NaN."""
-    panels, shell = _Approach.of(resolution, side)
+    panels, shell = _EndPanels.of(resolution, side)
     if not len(shell):
         return Estimate(0.0), None
     integrals, errors = panels.integrals()

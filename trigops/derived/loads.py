@@ -7,33 +7,33 @@ from collections.abc import Callable
 import numpy as np
 
 from trigops.coefficients.callables import beside
+from trigops.common.hints import Array
 from trigops.derived.estimates import Estimate, operate
-from trigops.derived.recipes import IMPULSE, Leaf, Operation, Recipe
+from trigops.derived.graphs import IMPULSE, ExpressionGraph, Leaf, Operation
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 _CLEAR = 100  # errors: a smaller difference or weight is taken for zero
 _CLEAR_OF_SWITCH = 1e-9  # of the interval: far more than the error in the place of a jump, and far less than its detail
 _LINEAR = ("add", "re", "im", "conj")
 
 
-def delta_integral(recipe: Recipe, points: Array, width: float) -> Estimate:
+def delta_integral(graph: ExpressionGraph, points: Array, width: float) -> Estimate:
     """The sum of the weights of the recipe's deltas at these points, in an interval of this width."""
     weights: dict[str, Estimate] = {}  # by point, for each step that holds a delta
-    for key, step in recipe.steps.items() if len(points) else ():
+    for key, step in graph.steps.items() if len(points) else ():
         if isinstance(step, Leaf) and step.order:
             weight = _weight_in_leaf(step, points, width)
         elif isinstance(step, Operation) and step.name == IMPULSE:
-            weight = _jumps(*_limits(recipe.part(step.operands[0]), points, width))
+            weight = _jumps(*_limits(graph.part(step.operands[0]), points, width))
             if step.order:
                 _refuse_at(points[weight.value != 0], "the derivative of a delta")
         elif isinstance(step, Operation) and weights.keys() & step.operands:
-            weight = _passed_on(step, weights, points, lambda operand: _limits(recipe.part(operand), points, width))
+            weight = _passed_on(step, weights, points, lambda operand: _limits(graph.part(operand), points, width))
         else:
             continue
         if np.any(weight.value):
             weights[key] = weight
-    value, error, _ = weights.get(recipe.key, Estimate(0.0))
+    value, error, _ = weights.get(graph.key, Estimate(0.0))
     return Estimate(np.sum(value), np.sum(error))
 
 
@@ -41,7 +41,7 @@ def _weight_in_leaf(leaf: Leaf, points: Array, width: float) -> Estimate:
     """It is the jump of the derivative below. The pieces of a solved function meet at exact points."""
     step = beside(points, width)
     for order in range(leaf.order):
-        lower = Leaf.of(leaf.function, leaf.rival, leaf.solved_error, order)
+        lower = Leaf.of(leaf.function, leaf.coarse_function, leaf.solved_error, order)
         jumps = _jumps(lower.at(points - step), lower.at(points + step))
         if order < leaf.order - 1:
             _refuse_at(points[jumps.value != 0], "the derivative of a delta")
@@ -71,11 +71,11 @@ def _passed_on(
     return Estimate(value, error)
 
 
-def _limits(recipe: Recipe, points: Array, width: float) -> tuple[Estimate, Estimate]:
+def _limits(graph: ExpressionGraph, points: Array, width: float) -> tuple[Estimate, Estimate]:
     """From the left and from the right, each along the line through two points on that side."""
     limits = []
     for step in (-_CLEAR_OF_SWITCH * width, _CLEAR_OF_SWITCH * width):
-        near, far = recipe.at(points + step), recipe.at(points + 2 * step)
+        near, far = graph.at(points + step), graph.at(points + 2 * step)
         limits.append(Estimate(2 * near.value - far.value, 2 * near.error + far.error + abs(far.value - near.value)))
     return limits[0], limits[1]
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from trigops import limits
-from trigops.budget import check_time
+from trigops.common import limits
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.derived.estimates import EPS
-from trigops.derived.recipes import Recipe
-from trigops.interpolation.nodes import Array
+from trigops.derived.graphs import ExpressionGraph
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import crossings
 
@@ -86,7 +86,7 @@ class Resolution(NamedTuple):
         return self.panels.part((self.shells[0][0] <= self.panels.starts) & (self.panels.ends <= self.shells[1][0]))
 
 
-def resolve(recipe: Recipe, guides: Sequence[PiecewiseFunction], start: float, end: float) -> Resolution:
+def resolve(graph: ExpressionGraph, guides: Sequence[PiecewiseFunction], start: float, end: float) -> Resolution:
     """Begin from the detail of the `guides`, and halve each panel until its series has fallen to its noise."""
     breaks = np.array([piece.start for guide in guides for piece in guide.pieces[1:]])
     low, high = _finite_part(guides, start, end)
@@ -94,25 +94,25 @@ def resolve(recipe: Recipe, guides: Sequence[PiecewiseFunction], start: float, e
     detail = max((guide.detail(1) for guide in guides), key=len)[_NODES_PER_PANEL // 2 :: _NODES_PER_PANEL]
     edges = np.concatenate([np.linspace(low, high, _FIRST_PANELS + 1)[2:-2], [low, high], *shells, breaks, detail])
     edges = np.unique(edges[(start <= edges) & (edges <= end)])
-    for switch in recipe.switches():
+    for switch in graph.switches():
         if switch.is_real:  # its turning points are sampled too, so that close pairs of zeros are found
             x = _points(edges[:-1], edges[1:]).ravel()
             found = zeros(switch, np.union1d(x, zeros(switch.derivative(), x)))
             edges, breaks = np.union1d(edges, found), np.union1d(breaks, found)
 
-    panels = _sampled(recipe, edges[:-1], edges[1:])
+    panels = _sampled(graph, edges[:-1], edges[1:])
     most = len(edges) + limits.PIECES
     for _ in range(_ROUNDS):
         check_time()
         misfits = panels.misfits()
-        is_rough = (misfits > panels.noise()) | panels.beside_jump().any(axis=1)
-        rough = np.flatnonzero(is_rough & (panels.widths > EPS * (high - low)))
+        is_unresolved = (misfits > panels.noise()) | panels.beside_jump().any(axis=1)
+        rough = np.flatnonzero(is_unresolved & (panels.widths > EPS * (high - low)))
         if not len(rough) or len(misfits) > most:
             break
         rough = rough[np.argsort(-(misfits * panels.widths)[rough])[:_MOST_HALVED]]
         starts, ends = panels.starts[rough], panels.ends[rough]
         middles = (starts + ends) / 2
-        halves = _sampled(recipe, np.concatenate([starts, middles]), np.concatenate([middles, ends]))
+        halves = _sampled(graph, np.concatenate([starts, middles]), np.concatenate([middles, ends]))
         panels = Panels(*(np.concatenate([np.delete(old, rough, 0), new]) for old, new in zip(panels, halves)))
     return Resolution(panels.part(np.argsort(panels.starts)), shells, breaks)
 
@@ -135,11 +135,11 @@ def _shells(end: float, edge: float, outward: float) -> Array:
     return np.append(end - distances[np.abs(distances) > _NEAREST_SHELL * abs(end)], end)
 
 
-def zeros(recipe: Recipe, x: Array) -> Array:
+def zeros(graph: ExpressionGraph, x: Array) -> Array:
     """Where a real function changes sign between these points, by more than its error."""
-    values, errors, _ = recipe.at(x)
+    values, errors, _ = graph.at(x)
     has_sign = np.abs(values) > errors
-    return crossings(lambda points: recipe.at(points).value, x[has_sign], values[has_sign])
+    return crossings(lambda points: graph.at(points).value, x[has_sign], values[has_sign])
 
 
 def _points(starts: Array, ends: Array) -> Array:
@@ -149,7 +149,7 @@ def _points(starts: Array, ends: Array) -> Array:
     return np.clip(x, (starts + inset)[:, None], (ends - inset)[:, None])
 
 
-def _sampled(recipe: Recipe, starts: Array, ends: Array) -> Panels:
+def _sampled(graph: ExpressionGraph, starts: Array, ends: Array) -> Panels:
     x = _points(starts, ends)
-    values, errors, _ = recipe.at(x.ravel())
+    values, errors, _ = graph.at(x.ravel())
     return Panels(starts, ends, x, values.reshape(x.shape), errors.reshape(x.shape))

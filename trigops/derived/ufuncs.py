@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from functools import partial
 
-from trigops.derived.recipes import Recipe, apply, number
+from trigops.derived.graphs import ExpressionGraph, apply, number
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _OPERATIONS = {
@@ -19,12 +19,12 @@ _OPERATIONS = {
 }
 
 
-def _truncated(order: Recipe) -> Recipe:
+def _truncated(order: ExpressionGraph) -> ExpressionGraph:
     """As SciPy's functions of a whole order take any other."""
     return number(math.trunc(order.constant.value.real)) if order.constant else apply("Floor", order)
 
 
-UFUNCS: dict[str, Callable[..., Recipe]] = {
+UFUNCS: dict[str, Callable[..., ExpressionGraph]] = {
     **{name: partial(apply, operation) for name, operation in _OPERATIONS.items()},
     **{f"{kind}{order}": partial(apply, f"bessel{kind}", number(order)) for kind in "jyik" for order in (0, 1)},
     "yn": lambda n, a: apply("bessely", _truncated(n), a),
@@ -43,9 +43,9 @@ UFUNCS: dict[str, Callable[..., Recipe]] = {
     "log10": lambda a: apply("log", a) / number(math.log(10)),
     "hypot": lambda a, b: apply("Magnitude", a + number(1j) * b),
     "arctan2": lambda y, x: apply("im", apply("log", x + number(1j) * y)),
-    "maximum": lambda a, b: apply("Branch", a - b, a, b),
-    "minimum": lambda a, b: apply("Branch", a - b, b, a),
-    "heaviside": lambda a, at_zero: apply("Branch", a, number(1), apply("Branch", -a, number(0), at_zero)),
+    "maximum": lambda a, b: apply("Conditional", a - b, a, b),
+    "minimum": lambda a, b: apply("Conditional", a - b, b, a),
+    "heaviside": lambda a, at_zero: apply("Conditional", a, number(1), apply("Conditional", -a, number(0), at_zero)),
     "deg2rad": lambda a: a * number(math.pi / 180),
     "rad2deg": lambda a: a * number(180 / math.pi),
 }

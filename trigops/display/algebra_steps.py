@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from trigops.display.derivation import Part, Step
+from trigops.display.derivation import DerivationStep, Part
 from trigops.display.notation import Formula, bracketed, formula, grouped, in_order, joined, listed, ordinary, summed
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.model import Model, Relation
@@ -60,7 +60,9 @@ def statements(model: Model) -> list[Formula]:
     return [*(written(equation, model) for equation in model.equations), *in_lines(conditions)]
 
 
-def problem_step(formulation: Formulation, ends: tuple[Expr, Expr] | None, values: Mapping[Symbol, Expr]) -> Step:
+def problem_step(
+    formulation: Formulation, ends: tuple[Expr, Expr] | None, values: Mapping[Symbol, Expr]
+) -> DerivationStep:
     model, x = formulation.model, formulation.model.variable
     names = ", ".join(f"{name}({x})" for name in model.unknowns)
     sentence = f"{KINDS[formulation.kind]} of order {sum(formulation.orders)} for {names}"
@@ -76,7 +78,7 @@ def problem_step(formulation: Formulation, ends: tuple[Expr, Expr] | None, value
         parts.append(interval)
     if values:
         parts += ["where", *in_lines([formula(equals(symbol, value)) for symbol, value in values.items()])]
-    return Step("The problem", tuple(parts))
+    return DerivationStep("The problem", tuple(parts))
 
 
 class Algebra:
@@ -192,7 +194,7 @@ class Algebra:
 
         return [self._sides(equation, acting, True) for equation in range(len(self.news))]
 
-    def linearisation(self) -> Step:
+    def linearisation(self) -> DerivationStep:
         model, x = self.model, self.model.variable
         letter = fresh_name(model, "delta", "h")
         lines = []
@@ -214,7 +216,7 @@ class Algebra:
             f"Newton's method adds a correction to the latest {', '.join(model.unknowns)} until it is negligible. The "
             "correction solves a linear problem, which is lowered anew at every step:"
         )
-        return Step("The linearisation", (sentence, *lines))
+        return DerivationStep("The linearisation", (sentence, *lines))
 
 
 def _sampled(function: Formula) -> Formula:

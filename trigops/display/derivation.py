@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 
 from trigops.display.line_breaks import fitted
 from trigops.display.notation import Formula
-from trigops.stored import Stored
+from trigops.storage.pickles import Stored
 from trigops.symbolic.operator import Operator
 
 _WIDTH = 100
@@ -34,7 +34,7 @@ Part = str | Formula  # a sentence, or a line of mathematics
 
 
 @dataclass(frozen=True)
-class Step:
+class DerivationStep:
     """A title, then sentences and formulas."""
 
     title: str
@@ -54,7 +54,7 @@ class Derivation(Stored):
     symbols; `parameters` holds their values, ready for `subs`.
     """
 
-    steps: tuple[Step, ...]
+    steps: tuple[DerivationStep, ...]
     substitution: Any
     equation: Any
     operators: Mapping[tuple[int, int, int], Operator]
@@ -142,3 +142,6 @@ def _typeset(text: str) -> str:
 
 def _markdown_text(text: str) -> str:
     return _typeset(re.sub(r"[\\`*_\[\]$<>&^~|#]", lambda match: f"&#{ord(match[0])};", text))
+
+
+Step = DerivationStep  # its name in pickles of format 1

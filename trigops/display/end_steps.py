@@ -11,11 +11,11 @@ from sympy import Expr, S, Symbol
 
 from trigops.coefficients.instance import Instance
 from trigops.display.algebra_steps import equals, fresh_name, in_lines, written
-from trigops.display.derivation import Part, Step
+from trigops.display.derivation import DerivationStep, Part
 from trigops.display.notation import Formula, formula, in_order, joined, listed, number, ordinary
 from trigops.ends.operator import Chart
-from trigops.ends.plan import Plan
-from trigops.ends.record import End, analysed
+from trigops.ends.plan import BoundaryPlan
+from trigops.ends.record import End, with_local_solutions
 from trigops.ends.series import NoSeries, Series
 from trigops.ends.shape import Shape
 from trigops.ends.solutions import LocalSolution, local_solutions, newton_polygon, roots_with_multiplicity
@@ -27,7 +27,7 @@ from trigops.symbolic.substitution import tidy
 _DIGITS = 6
 
 
-def end_steps(plan: Plan, eigenvalue: complex | None, shows_factor: bool = True) -> list[Step]:
+def end_steps(plan: BoundaryPlan, eigenvalue: complex | None, shows_factor: bool = True) -> list[DerivationStep]:
     """One for each singular or infinite end. The local solutions are those at `eigenvalue`, where they depend on it."""
     steps = []
     for end, shape in zip(plan.ends, plan.shapes):
@@ -35,7 +35,7 @@ def end_steps(plan: Plan, eigenvalue: complex | None, shows_factor: bool = True)
             continue
         parts = _local_parts(plan.instance, end, eigenvalue) if end.operator else [_unanalysed(plan.instance, end)]
         parts += _factor_parts(plan.instance.model, end, shape) if shows_factor else []
-        steps.append(Step(f"The end {plan.instance.at(end.chart.point)}", (*parts, *end.notes)))
+        steps.append(DerivationStep(f"The end {plan.instance.at(end.chart.point)}", (*parts, *end.notes)))
     return steps
 
 
@@ -50,7 +50,7 @@ def _local_parts(instance: Instance, end: End, eigenvalue: complex | None) -> li
     model, shown = instance.model, end
     if eigenvalue is not None:
         with suppress(NoSeries, ProblemError):
-            there = analysed(instance, end, eigenvalue)
+            there = with_local_solutions(instance, end, eigenvalue)
             shown = there if len(there.reasons) == len(end.reasons) else end
     assert shown.operator
     solutions = shown.solutions
@@ -147,7 +147,7 @@ def _factor_parts(model: Model, end: End, shape: Shape) -> list[Part]:
     return parts
 
 
-def drift_step(rate: Expr, free: Formulation) -> Step:
+def drift_step(rate: Expr, free: Formulation) -> DerivationStep:
     model, (equation,) = free.model, free.equations
     x, name, rate = model.variable, model.unknowns[0], ordinary(rate, model)
     new = sp.Function(fresh_name(model, "z", "q", "u"))(x)
@@ -157,7 +157,7 @@ def drift_step(rate: Expr, free: Formulation) -> Step:
         for term in sorted(equation.terms, key=lambda term: -term.slot.order)
     ]
     left = in_order([term for term in terms if term != 0], x)
-    return Step(
+    return DerivationStep(
         "The drift",
         (
             "The first derivative makes the eigenfunctions differ widely in size. A factor takes it out, and leaves "
@@ -169,7 +169,7 @@ def drift_step(rate: Expr, free: Formulation) -> Step:
     )
 
 
-def unknown_points_step(instance: Instance) -> Step:
+def unknown_points_step(instance: Instance) -> DerivationStep:
     model, x = instance.model, instance.model.variable
     s = Symbol(fresh_name(model, "s", "xi", "z"))
     fixed = [number(place) for place in instance.knots([0.0] * len(model.constants))[0]]
@@ -179,7 +179,7 @@ def unknown_points_step(instance: Instance) -> Step:
         right = in_order([second, s - b] if a.is_infinite else [first, stretch * (s - a)], None)
         span = formula(a), " < ", formula(s), " < ", formula(b)
         maps.append(joined(equals(x, right.value), formula(x), " = ", right, (" for ", r"\text{ for }"), *span))
-    return Step(
+    return DerivationStep(
         "The unknown points",
         (
             "A change of variable takes each unknown point to a fixed one, its first guess:",

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sympy as sp
 from sympy import Expr, Symbol
 
-from trigops import pipeline
 from trigops.claims.spectrum import by_symmetric_route
 from trigops.coefficients.compiled import Compiled
+from trigops.common.options import AUTO, Keywords
 from trigops.display.algebra_steps import Algebra, problem_step
-from trigops.display.derivation import Derivation, Part, Step, stacked
+from trigops.display.derivation import Derivation, DerivationStep, Part, stacked
 from trigops.display.end_steps import drift_step, end_steps, unknown_points_step
 from trigops.display.mesh_steps import discretisation_step, evidence_step, pieces_step, symmetric_steps, tail_step
 from trigops.display.notation import Formula, declarations, number
@@ -25,17 +25,16 @@ from trigops.display.substitution_steps import (
     stand_in_place,
     typed_substitution,
 )
-from trigops.ends.drift import drift_free
 from trigops.errors import ConvergenceError, IllPosedError
-from trigops.lowering.space import Space
-from trigops.options import AUTO, Keywords
-from trigops.request import Posed
-from trigops.solvers.answers import Eigenpairs
-from trigops.solvers.setting import Setting
+from trigops.lowering.discrete import DiscreteProblem, discretise
+from trigops.pipeline import stages
+from trigops.pipeline.request import PosedProblem
+from trigops.solvers.analysed import AnalysedProblem
+from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.symmetric.route import sturm_values
-from trigops.symbolic.drift import ENDS, RESIDUES, without_drift
 from trigops.symbolic.formulation import Formulation, check_condition_count, formulate
 from trigops.symbolic.model import Model
+from trigops.transformations.drift import ENDS, RESIDUES, DriftRemoval
 
 
 class _Numerics(NamedTuple):
@@ -43,9 +42,9 @@ class _Numerics(NamedTuple):
 
     formulation: Formulation
     ends: Ends | None
-    space: Space | None
-    before: list[Step]
-    after: list[Step]
+    discrete: DiscreteProblem | None
+    before: list[DerivationStep]
+    after: list[DerivationStep]
 
 
 def problem_latex(compiled: Compiled) -> str:
@@ -55,8 +54,8 @@ def problem_latex(compiled: Compiled) -> str:
     return stacked([*(part for part in parts if isinstance(part, Formula)), *declarations(model)])
 
 
-def explain(posed: Posed, keywords: Keywords) -> Derivation:
-    compiled, given = pipeline.compile_in_time(posed, keywords), posed.numbers_and_callables
+def explain(posed: PosedProblem, keywords: Keywords) -> Derivation:
+    compiled, given = stages.compile_in_time(posed, keywords), posed.numbers_and_callables
     model = compiled.model
     defined = {s: _exact(given[s.name]) if s.name in given else value for s, value in model.parameters.items()}
     missing = [symbol.name for symbol, value in defined.items() if value is None and symbol != model.eigenvalue]
@@ -75,13 +74,13 @@ def explain(posed: Posed, keywords: Keywords) -> Derivation:
     if choice is None:
         shown = no_substitution(numerics.formulation, "Each condition is a row of the matrix.")
     elif choice == AUTO:
-        shown = automatic_substitution(numerics.formulation, numerics.space, numerics.ends, values)
+        shown = automatic_substitution(numerics.formulation, numerics.discrete, numerics.ends, values)
     else:
-        shown = typed_substitution(pipeline.typed_substitution(posed, str(choice)), model, not missing)
+        shown = typed_substitution(stages.typed_substitution(posed, str(choice)), model, not missing)
     return _derivation(problem_step(compiled.formulation, typed_ends, defined), numerics, shown, values)
 
 
-def _derivation(problem: Step, numerics: _Numerics, shown: Shown, values: Values) -> Derivation:
+def _derivation(problem: DerivationStep, numerics: _Numerics, shown: Shown, values: Values) -> Derivation:
     algebra = Algebra(numerics.formulation, shown.substitution, shown.new, shown.on_pieces)
     substitutions, equations = algebra.substitutions(), algebra.equations()
     correction = "Each correction has this form too, without the data. From here on, v is the correction's:"
@@ -89,10 +88,12 @@ def _derivation(problem: Step, numerics: _Numerics, shown: Shown, values: Values
         problem,
         *numerics.before,
         *([algebra.linearisation()] if algebra.nonlinear else []),
-        Step("The substitution", (*substitutions, *shown.reasons)),
-        Step(f"The equation for {', '.join(algebra.names)}", (*[correction] * algebra.nonlinear, *equations)),
-        Step("The polynomial in <1, x, d/dx>".replace("x", algebra.model.variable.name), _polynomial_parts(algebra)),
-        Step("The matrix equation", (_lowering_sentence(algebra), *algebra.matrix_equations())),
+        DerivationStep("The substitution", (*substitutions, *shown.reasons)),
+        DerivationStep(f"The equation for {', '.join(algebra.names)}", (*[correction] * algebra.nonlinear, *equations)),
+        DerivationStep(
+            "The polynomial in <1, x, d/dx>".replace("x", algebra.model.variable.name), _polynomial_parts(algebra)
+        ),
+        DerivationStep("The matrix equation", (_lowering_sentence(algebra), *algebra.matrix_equations())),
         *numerics.after,
     )
     return Derivation(steps, _one_or_all(substitutions), _one_or_all(equations), algebra.operators, values)
@@ -107,7 +108,10 @@ def _exact(value: complex) -> Expr:
 
 
 def _typed_ends(model: Model, values: Values) -> Ends | None:
-    points = [*(probe.point for probe in model.probes.values()), *(rule.point for rule in model.regularity)]
+    points = [
+        *(evaluation.point for evaluation in model.evaluations.values()),
+        *(rule.point for rule in model.regularity),
+    ]
     if model.interval or len(set(points)) < 2:
         return model.interval
     ordered = sorted(points, key=lambda point: stand_in_place(model, point, values))
@@ -119,47 +123,54 @@ def _without_numbers(formulation: Formulation, ends: Ends | None, missing: list[
         check_condition_count(formulation, 0)
     sentence = f"The period, the nodes and N are chosen once there are values for {', '.join(missing)}."
     unchecked = " Your substitution is checked against the conditions then." * is_typed
-    return _Numerics(formulation, ends, None, [], [Step("The discretisation", (sentence + unchecked,))])
+    return _Numerics(formulation, ends, None, [], [DerivationStep("The discretisation", (sentence + unchecked,))])
 
 
-def _with_numbers(posed: Posed, keywords: Keywords, ends: Ends | None) -> _Numerics:
-    job, answer, failure = pipeline.settle(posed, keywords), None, ""
-    with pipeline.working(job):
-        sturm = sturm_values(job.compiled, job.known, job.options)
-        if sturm and sturm.turns:  # the matrices are shown for the lowest eigenvalues alone
-            job = replace(job, options=replace(job.options, k=None, index=0, near=None, within=None))
-        setting = pipeline.prepare(job)
+def _with_numbers(posed: PosedProblem, keywords: Keywords, ends: Ends | None) -> _Numerics:
+    configured, answer, failure = stages.configure(posed, keywords), None, ""
+    with stages.working(configured):
+        sturm = sturm_values(configured.compiled, configured.known, configured.options)
+        if sturm and sturm.prufer:  # the matrices are shown for the lowest eigenvalues alone
+            configured = replace(
+                configured, options=replace(configured.options, k=None, index=0, near=None, within=None)
+            )
+        analysed = stages.analyse(configured)
         try:
-            answer = pipeline.collocate(setting, as_solved=True)
+            answer = stages.collocate(analysed, as_solved=True)
         except (IllPosedError, ConvergenceError) as error:
             failure = error.message
-    with pipeline.working(job):
-        space = Space(setting.plan, answer.mesh if answer else setting.first_mesh)
+    with stages.working(configured):
+        discrete = discretise(analysed.plan, answer.mesh if answer else analysed.first_mesh)
         eigenvalue = None
         if isinstance(answer, Eigenpairs) and len(answer.values):
             eigenvalue = answer.values[0].item() * bool(abs(answer.values[0]) > answer.errors[0])
-        formulation, before = _changes_and_ends(setting, eigenvalue, ends)
+        formulation, before = _changes_and_ends(analysed, eigenvalue, ends)
     if formulation.model.knots:
         ends = formulation.model.interval
-    before += [*tail_step(space), *pieces_step(space)]
-    after = [discretisation_step(space, job.options, answer, failure), *symmetric_steps(sturm)]
-    census = by_symmetric_route(sturm.indices, sturm.first_high) if sturm else getattr(answer, "census", None)
-    after += [] if answer is None else [evidence_step(census, job.options)]
-    return _Numerics(formulation, ends, space, before, after)
+    before += [*tail_step(discrete), *pieces_step(discrete)]
+    after = [discretisation_step(discrete, configured.options, answer, failure), *symmetric_steps(sturm)]
+    completeness = (
+        by_symmetric_route(sturm.indices, sturm.first_high) if sturm else getattr(answer, "completeness", None)
+    )
+    after += [] if answer is None else [evidence_step(completeness, configured.options)]
+    return _Numerics(formulation, ends, discrete, before, after)
 
 
 def _changes_and_ends(
-    setting: Setting, eigenvalue: complex | None, ends: Ends | None
-) -> tuple[Formulation, list[Step]]:
-    instance = setting.instance
-    if not (setting.as_typed and (transformed := drift_free(setting.as_typed))):
+    analysed: AnalysedProblem, eigenvalue: complex | None, ends: Ends | None
+) -> tuple[Formulation, list[DerivationStep]]:
+    instance = analysed.instance
+    if not analysed.as_typed:
         points = [unknown_points_step(instance)] if instance.model.knots else []
-        return instance.compiled.formulation, [*points, *end_steps(setting.plan, eigenvalue)]
+        return instance.compiled.formulation, [*points, *end_steps(analysed.plan, eigenvalue)]
     numbers: dict[Symbol, Expr] = {symbol: number(instance.values[symbol.name]) for symbol in (*ENDS, *RESIDUES)}
-    typed, rate = setting.as_typed.instance.model, transformed[1].xreplace(numbers)
-    free = formulate(replace(without_drift(typed, rate), interval=ends, parameters=typed.parameters))
-    steps = [*end_steps(setting.as_typed, eigenvalue, shows_factor=False), drift_step(rate, free)]
-    return free, [*steps, *end_steps(setting.plan, eigenvalue)]
+    typed, rate = (
+        analysed.as_typed.instance.model,
+        cast(DriftRemoval, analysed.transformations[-1]).rate.xreplace(numbers),
+    )
+    free = formulate(replace(DriftRemoval(rate).rewrite(typed), interval=ends, parameters=typed.parameters))
+    steps = [*end_steps(analysed.as_typed, eigenvalue, shows_factor=False), drift_step(rate, free)]
+    return free, [*steps, *end_steps(analysed.plan, eigenvalue)]
 
 
 def _polynomial_parts(algebra: Algebra) -> tuple[Part, ...]:

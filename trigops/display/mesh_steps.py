@@ -9,9 +9,10 @@ import sympy as sp
 from sympy import S, Symbol
 
 from trigops.claims.functions import Functions
-from trigops.claims.spectrum import Census
+from trigops.claims.spectrum import Completeness
+from trigops.common.options import Options
 from trigops.display.algebra_steps import equals, fresh_name, in_lines
-from trigops.display.derivation import Part, Step
+from trigops.display.derivation import DerivationStep, Part
 from trigops.display.notation import (
     Formula,
     bracketed,
@@ -25,19 +26,18 @@ from trigops.display.notation import (
     summed,
 )
 from trigops.interpolation.nodes import ARC_ACCURACY
-from trigops.lowering.space import Space
-from trigops.options import Options
-from trigops.solvers.answers import Eigenpairs
+from trigops.lowering.discrete import DiscreteProblem
+from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.symmetric.route import Sturm
 
 _MOST_LISTED = 16
 
 
-def tail_step(space: Space) -> list[Step]:
-    model = space.instance.model
+def tail_step(discrete: DiscreteProblem) -> list[DerivationStep]:
+    model = discrete.instance.model
     t = Symbol(fresh_name(model, "t", "tau", "u"))
     maps = []
-    for piece in (piece for piece in space.mesh.pieces if piece.tail):
+    for piece in (piece for piece in discrete.mesh.pieces if piece.tail):
         stretch = sp.Mul(number(piece.scale, 6), t + piece.tail, 1 / (1 - piece.tail * t))
         right = in_order([number(piece.origin, 6), stretch], None)
         maps.append(joined(equals(model.variable, right.value), formula(model.variable), " = ", right))
@@ -45,18 +45,19 @@ def tail_step(space: Space) -> list[Step]:
         f"Each piece that runs to infinity is mapped onto {t} in [-1, 1], and interpolated in {t}. The scale comes "
         "from where the coefficients change and how fast solutions decay, and grows if the tail is unresolved."
     )
-    bends = [bend for bend in space.mesh.bends if math.isfinite(bend)]
-    turned = (
-        f"Beyond {_some(bends)}, {model.variable} leaves the real axis at an angle of "
-        f"{math.degrees(space.mesh.turn):.0f}°, along which the kept waves die away (exterior complex scaling)."
+    scaling_onsets = [scaling_onset for scaling_onset in discrete.mesh.scaling_onsets if math.isfinite(scaling_onset)]
+    scaled = (
+        f"Beyond {_some(scaling_onsets)}, {model.variable} leaves the real axis at an angle of "
+        f"{math.degrees(discrete.mesh.scaling_angle):.0f}°, along which the kept waves die away (exterior complex "
+        f"scaling)."
     )
-    extra = [turned] if space.mesh.turn else []
-    return [Step("The change of variable", (sentence, *maps, *extra))] if maps else []
+    extra = [scaled] if discrete.mesh.scaling_angle else []
+    return [DerivationStep("The change of variable", (sentence, *maps, *extra))] if maps else []
 
 
-def pieces_step(space: Space) -> list[Step]:
-    mesh, formulation, x = space.mesh, space.instance.compiled.formulation, space.instance.model.variable
-    if len(mesh.pieces) == 1 and not space.frame.wraps:
+def pieces_step(discrete: DiscreteProblem) -> list[DerivationStep]:
+    mesh, formulation, x = discrete.mesh, discrete.instance.compiled.formulation, discrete.instance.model.variable
+    if len(mesh.pieces) == 1 and not discrete.space.wraps:
         return []
     parts: list[Part] = []
     if len(mesh.pieces) > 1:
@@ -69,7 +70,7 @@ def pieces_step(space: Space) -> list[Step]:
         parts.append(
             f"{jumps}The interval is cut into {len(mesh.pieces)} pieces, with the edges {_some(edges)}.{others}"
         )
-    if space.frame.wraps:
+    if discrete.space.wraps:
         parts.append(
             "The coefficients do not join smoothly over the period, or need pieces, so the end is joined to the start."
         )
@@ -78,12 +79,12 @@ def pieces_step(space: Space) -> list[Step]:
         for name, order in zip(formulation.model.unknowns, formulation.orders)
         if order
     )
-    if formulation.jumps and (mesh.breaks or space.frame.wraps):
+    if formulation.jumps and (mesh.breaks or discrete.space.wraps):
         parts.append("At a breakpoint the equation, as typed, gives these conditions; square brackets are the jump:")
-        parts += in_lines([_jump(space, index) for index in range(len(formulation.jumps))])
+        parts += in_lines([_jump(discrete, index) for index in range(len(formulation.jumps))])
     if highest and (not formulation.jumps or len(mesh.pieces) > len(mesh.breaks) + 1):
         parts.append(f"Across {'every other' if formulation.jumps else 'every'} join, these are continuous: {highest}.")
-    return [Step("The pieces", tuple(parts))]
+    return [DerivationStep("The pieces", tuple(parts))]
 
 
 def _some(points: list[float]) -> str:
@@ -92,9 +93,9 @@ def _some(points: list[float]) -> str:
     return ", ".join(shown if len(shown) <= _MOST_LISTED else [*shown[: _MOST_LISTED - 4], "...", *shown[-3:]])
 
 
-def _jump(space: Space, index: int) -> Formula:
-    model = space.instance.model
-    x, condition = model.variable, space.instance.compiled.formulation.jumps[index]
+def _jump(discrete: DiscreteProblem, index: int) -> Formula:
+    model = discrete.instance.model
+    x, condition = model.variable, discrete.instance.compiled.formulation.jumps[index]
     sign = -1 if condition.jumps[0][0].could_extract_minus_sign() else 1
     left: list[Formula] = []
     for factor, flux in condition.jumps:
@@ -114,8 +115,10 @@ def _jump(space: Space, index: int) -> Formula:
     return joined(equals(sides[0].value, sides[1].value), sides[0], " = ", sides[1])
 
 
-def discretisation_step(space: Space, options: Options, answer: Functions | Eigenpairs | None, failure: str) -> Step:
-    mesh, nodes = space.mesh, space.frame.groups[0].bases[0].nodes
+def discretisation_step(
+    discrete: DiscreteProblem, options: Options, answer: Functions | Eigenpairs | None, failure: str
+) -> DerivationStep:
+    mesh, nodes = discrete.mesh, discrete.space.groups[0].bases[0].nodes
     counts = [piece.N for piece in mesh.pieces]
     parts: list[Part] = []
     N, L, rho = Symbol("N"), Symbol("L"), Symbol("rho")
@@ -133,14 +136,14 @@ def discretisation_step(space: Space, options: Options, answer: Functions | Eige
         parts.append(f"The {len(counts)} pieces have {_some([*map(float, counts)])} nodes, {sum(counts)} in all.")
     if mesh.nodes:
         parts.append(f"The nodes are yours{', and so is the period' if options.period else ''}.")
-    elif mesh.ring:
+    elif mesh.is_periodic:
         parts.append("The problem is periodic, so the interval is the period and the nodes are equally spaced.")
     else:
         parts.append(
             f"{'The interval' if len(counts) == 1 else 'Each piece'} is an arc of a longer period, with the nodes "
             "of Bos and Vianello, which crowd towards its ends; equally spaced nodes on an arc would diverge."
         )
-    if not (mesh.ring or options.period):
+    if not (mesh.is_periodic or options.period):
         rule = equals(rho, 2 / sp.pi * sp.asin(sp.sech(sp.Mul(round(-math.log10(ARC_ACCURACY)), sp.log(10), 1 / N))))
         parts += [
             "The arc's share of the period is the largest that still gives 14 digits (Kosloff and Tal-Ezer):",
@@ -148,7 +151,7 @@ def discretisation_step(space: Space, options: Options, answer: Functions | Eige
         ]
     if answer is None:
         parts.append(f"This is the first mesh. The solve ends in an error: {failure}")
-        return Step("The discretisation", tuple(parts))
+        return DerivationStep("The discretisation", tuple(parts))
     error = np.max(answer.errors, initial=0)
     verb = "meets" if answer.converged else "misses"
     outcome = f"the estimated error is {error:.0e}, which {verb} the relative tolerance {options.tol:g}."
@@ -156,27 +159,27 @@ def discretisation_step(space: Space, options: Options, answer: Functions | Eige
         parts.append(f"N is yours, and nothing is refined. Against the automatic answer, {outcome}")
     else:
         parts.append(f"N was raised until two resolutions agreed; {outcome}")
-    return Step("The discretisation", (*parts, *answer.notes))
+    return DerivationStep("The discretisation", (*parts, *answer.notes))
 
 
-def evidence_step(census: Census | None, options: Options) -> Step:
-    """`census` is that of an eigenproblem."""
+def evidence_step(completeness: Completeness | None, options: Options) -> DerivationStep:
+    """`completeness` is that of an eigenproblem."""
     if options.fixes_discretisation:
-        return Step(
+        return DerivationStep(
             "The evidence", ("On your discretisation nothing is counted; the automatic answer gives the error.",)
         )
-    what = "The solution" if census is None else "Each eigenfunction"
+    what = "The solution" if completeness is None else "Each eigenfunction"
     parts = [
         f"{what} is put into the equations and conditions between the nodes. It counts as converged only if its "
         "residual there is no larger than its error can explain."
     ]
-    if census:
-        verdict = "The list is complete" if census.complete else "The list is not known to be complete"
-        parts.append(f"{verdict}: {census.evidence}.")
-    return Step("The evidence", tuple(parts))
+    if completeness:
+        verdict = "The list is complete" if completeness.complete else "The list is not known to be complete"
+        parts.append(f"{verdict}: {completeness.evidence}.")
+    return DerivationStep("The evidence", tuple(parts))
 
 
-def symmetric_steps(sturm: Sturm | None) -> list[Step]:
+def symmetric_steps(sturm: Sturm | None) -> list[DerivationStep]:
     if sturm is None:
         return []
     steps, model = [], sturm.batch.form.compiled.model
@@ -186,8 +189,8 @@ def symmetric_steps(sturm: Sturm | None) -> list[Step]:
             "The problem is self-adjoint, so its eigenvalues take the faster symmetric route: the same operator is "
             f"lowered in weak form to a symmetric matrix with N = {sturm.nodes}, judged against a smaller N.{walls}"
         )
-        steps.append(Step("The weak form", (sentence,)))
-    if sturm.turns:
+        steps.append(DerivationStep("The weak form", (sentence,)))
+    if sturm.prufer:
         x, y = model.variable, sp.Function(model.unknowns[0])(model.variable)
         R, p, q, w = (sp.Function(fresh_name(model, *wishes))(x) for wishes in ("RZ", "pP", "qQ", "wW"))
         n, lam = Symbol(fresh_name(model, "n", "j")), Symbol(str(model.eigenvalue))
@@ -196,9 +199,9 @@ def symmetric_steps(sturm: Sturm | None) -> list[Step]:
             f"{sturm.first_high:.0f} on, another substitution takes the place of the matrix:",
             formula(equals(y, sp.exp(sp.Integral(R / p, x))), x),
             formula(equals(R.diff(x) + R**2 / p + lam * w - q, S.Zero), x),
-            f"This {R.name} does not oscillate, so {sturm.turns.phase.terms[0].size} nodes serve every index, with "
-            f"a defect of {sturm.turns.phase.defect:.0e}. Eigenvalue {n} is where the phase, the integral of the "
+            f"This {R.name} does not oscillate, so {sturm.prufer.phase.terms[0].size} nodes serve every index, with "
+            f"a defect of {sturm.prufer.phase.defect:.0e}. Eigenvalue {n} is where the phase, the integral of the "
             f"imaginary part of {R.name}/{p.name}, gains {n} half turns more than the conditions ask.",
         ]
-        steps.append(Step("The high eigenvalues", tuple(parts)))
+        steps.append(DerivationStep("The high eigenvalues", tuple(parts)))
     return steps

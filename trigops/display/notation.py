@@ -17,8 +17,8 @@ from sympy.printing.str import StrPrinter
 from trigops.symbolic.atoms import (
     INWARD,
     Approach,
-    Branch,
     Ceiling,
+    Conditional,
     Defined,
     Delta,
     Floor,
@@ -30,8 +30,8 @@ from trigops.symbolic.atoms import (
     jet,
     split_jet,
 )
-from trigops.symbolic.free_points import KNOT
 from trigops.symbolic.model import Model
+from trigops.transformations.unknown_points import KNOT
 
 _MOST_PRIMES = 4
 _BARE = "\0"  # while printing, it follows a function that is written without its argument
@@ -158,9 +158,9 @@ def ordinary(expression: Expr, model: Model) -> Expr:
     def visit(node: Expr) -> Expr:
         if node.is_Symbol:
             name, order = split_jet(node)
-            if probe := model.probes.get(node):
-                point = Beside(probe.point, probe.side) if probe.side else probe.point
-                return function(model.unknowns[probe.unknown], probe.order, point)
+            if evaluation := model.evaluations.get(node):
+                point = Beside(evaluation.point, evaluation.side) if evaluation.side else evaluation.point
+                return function(model.unknowns[evaluation.unknown], evaluation.order, point)
             if node in model.integrals:
                 return sp.Integral(visit(model.integrals[node]), (x, *model.interval) if model.interval else x)
             if node in model.stand_ins:
@@ -179,7 +179,7 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         parts = [visit(part) for part in node.args]
         if isinstance(node, Prime):
             return sp.Derivative(parts[0], x)
-        if isinstance(node, Branch):
+        if isinstance(node, Conditional):
             margin, above, below = node.args
             if margin in (above - below, below - above) and not node.has(sp.I):
                 return (sp.Max if margin == above - below else sp.Min)(*parts[1:], evaluate=False)
@@ -194,11 +194,13 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         return node.func(*parts) if any(new is not old for new, old in zip(parts, node.args)) else node
 
     for point in (mark.args[0] for mark in expression.atoms(Approach)):
-        probes = {s: jet(model.unknowns[p.unknown], p.order) for s, p in model.probes.items() if p.point == point}
-        rest, here = expression.as_independent(*probes, as_Add=True)
+        evaluations = {
+            s: jet(model.unknowns[p.unknown], p.order) for s, p in model.evaluations.items() if p.point == point
+        }
+        rest, here = expression.as_independent(*evaluations, as_Add=True)
         values = [visit(term) for term in sp.Add.make_args(here)]
         if any(value == 0 or value.has(S.ComplexInfinity, S.NaN) for value in values) or point.is_infinite:
-            limit = sp.Subs(visit(here.xreplace({Approach(point): x, **probes})), x, point)  # of the form 0·∞
+            limit = sp.Subs(visit(here.xreplace({Approach(point): x, **evaluations})), x, point)  # of the form 0·∞
             return limit + ordinary(rest, model)
     return visit(expression)
 

@@ -11,7 +11,7 @@ from sympy import Expr, S, Symbol
 from trigops.display.algebra_steps import equals, fresh_name, in_lines, written
 from trigops.display.derivation import Part
 from trigops.display.notation import formula, in_order, joined, listed, number
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.symbolic.factor import Factor, choose_factor
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.model import Model
@@ -39,20 +39,22 @@ def no_substitution(formulation: Formulation, reason: str) -> Shown:
     return Shown(Substitution((S.One,) * size, (), (S.Zero,) * size, ()), [f"None is made. {reason}"])
 
 
-def automatic_substitution(formulation: Formulation, space: Space | None, ends: Ends | None, values: Values) -> Shown:
-    """Without a `space`, some name has no value yet."""
+def automatic_substitution(
+    formulation: Formulation, discrete: DiscreteProblem | None, ends: Ends | None, values: Values
+) -> Shown:
+    """Without a `discrete`, some name has no value yet."""
     model = formulation.model
-    if space.mesh.ring if space else model.periodic:
+    if discrete.mesh.is_periodic if discrete else model.periodic:
         further = " The further conditions are rows of the matrix." * bool(model.conditions)
         return no_substitution(
             formulation, f"A trigonometric polynomial of this period is periodic by itself.{further}"
         )
     is_infinite = ends and any(end.is_infinite for end in ends)
-    if is_infinite or (space and (len(space.mesh.pieces) > 1 or space.frame.wraps)):
+    if is_infinite or (discrete and (len(discrete.mesh.pieces) > 1 or discrete.space.wraps)):
         return _on_pieces(formulation)
-    if space:
-        factors, imposed = space.plan.outline.factors, space.plan.rows
-        limits = {index for end in space.plan.ends if end.operator for index in end.rows}
+    if discrete:
+        factors, imposed = discrete.plan.requirements.factors, discrete.plan.rows
+        limits = {index for end in discrete.plan.ends if end.operator for index in end.rows}
     else:
         factors, imposed, limits = _by_stand_ins(formulation, ends, values), (*range(len(model.conditions)),), set()
     x, envelopes = model.variable, [S.One] * len(factors)
@@ -73,10 +75,14 @@ def stand_in_place(model: Model, point: Expr, values: Values) -> float:
 def _by_stand_ins(formulation: Formulation, ends: Ends | None, values: Values) -> tuple[Factor, ...]:
     model = formulation.model
     start, end = (stand_in_place(model, point, values) for point in ends or (S.Zero, S.Zero))
-    looks: list[list[tuple[Expr, float, int]]] = [[] for _ in formulation.orders]
-    for probe in model.probes.values():
-        looks[probe.unknown].append((probe.point, stand_in_place(model, probe.point, values), probe.order))
-    return tuple(choose_factor(order, (start, end), at, (0.0, 0.0)) for order, at in zip(formulation.orders, looks))
+    evaluations: list[list[tuple[Expr, float, int]]] = [[] for _ in formulation.orders]
+    for evaluation in model.evaluations.values():
+        evaluations[evaluation.unknown].append(
+            (evaluation.point, stand_in_place(model, evaluation.point, values), evaluation.order)
+        )
+    return tuple(
+        choose_factor(order, (start, end), at, (0.0, 0.0)) for order, at in zip(formulation.orders, evaluations)
+    )
 
 
 def _on_pieces(formulation: Formulation) -> Shown:

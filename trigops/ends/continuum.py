@@ -12,11 +12,11 @@ from numpy.polynomial import polynomial
 
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.symbols import symbols
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
 from trigops.ends.record import End
 from trigops.ends.solutions import NEUTRAL, newton_polygon, trend_of
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.roots import polynomial_roots
-from trigops.wanted import Wanted
 
 GRAZING = 0.05  # radians: an outgoing wave that decays at a smaller angle along a turned tail is taken for continuum
 _WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-4, 4, 801))  # times the end's own; 2% apart
@@ -45,17 +45,17 @@ class Waves(NamedTuple):
         slopes = [polynomial.polyval2d(grid[0], grid[1], derivative) for derivative in (by_eigenvalue, by_root)]
         return roots, -slopes[0] / slopes[1]
 
-    def clearance(self, eigenvalues: Array, turn: float) -> Array:
+    def clearance(self, eigenvalues: Array, scaling_angle: float) -> Array:
         roots, speeds = self.roots(eigenvalues)
-        turned = (roots * np.exp(1j * self.steepness * turn)).real
-        holds = np.sum(turned < 0, axis=1) == self.growing
-        if self.is_outgoing and turn:  # a mesh's points of the turned continuum lie beside it, and hold still
-            holds &= np.all(np.abs(turned) > math.sin(GRAZING) * np.abs(roots), axis=1)
+        scaled = (roots * np.exp(1j * self.steepness * scaling_angle)).real
+        holds = np.sum(scaled < 0, axis=1) == self.growing
+        if self.is_outgoing and scaling_angle:  # a mesh's points of the turned continuum lie beside it, and hold still
+            holds &= np.all(np.abs(scaled) > math.sin(GRAZING) * np.abs(roots), axis=1)
         if not self.is_outgoing:  # what the turn alone makes decay is a resonance
-            holds &= np.all((turned < 0) == (roots.real < 0), axis=1)
+            holds &= np.all((scaled < 0) == (roots.real < 0), axis=1)
         elif self._is_wave_equation():  # k = i·c must go with λ, or -λ would be returned too
-            holds &= np.all((turned < 0) | ((1j * speeds).real > 0), axis=1)
-        return np.asarray(np.nan_to_num(np.abs(turned / speeds).min(axis=1), posinf=np.inf) * holds)
+            holds &= np.all((scaled < 0) | ((1j * speeds).real > 0), axis=1)
+        return np.asarray(np.nan_to_num(np.abs(scaled / speeds).min(axis=1), posinf=np.inf) * holds)
 
     def _is_wave_equation(self) -> bool:
         """k² = λ²/speed² + lower powers of λ."""
@@ -112,18 +112,18 @@ class Continuum:
         points = self.points[wanted.holds(self.points, -_REAL * min(wanted.radius, 1.0) if wanted.has_region else 0)]
         return points[:0] if self.is_outgoing and wanted.takes_all else points
 
-    def clearance(self, eigenvalues: Array, turn: float = 0.0) -> Array:
+    def clearance(self, eigenvalues: Array, scaling_angle: float = 0.0) -> Array:
         """About how far each lies from the continuum, on the real axis and on tails that are turned by this angle.
 
         It is 0 where the local solutions are not those that the record keeps, or where the opposite turn serves better.
         """
         result = np.full(len(eigenvalues), np.inf)
         for waves in self.waves:
-            result = np.minimum(result, waves.clearance(eigenvalues.astype(complex), turn * waves.is_outgoing))
-        if turn and (bound := [waves for waves in self.waves if not waves.is_outgoing]):
+            result = np.minimum(result, waves.clearance(eigenvalues.astype(complex), scaling_angle * waves.is_outgoing))
+        if scaling_angle and (bound := [waves for waves in self.waves if not waves.is_outgoing]):
             this_way, other_way = (
                 np.min([waves.clearance(eigenvalues.astype(complex), angle) for waves in bound], axis=0)
-                for angle in (turn, -turn)
+                for angle in (scaling_angle, -scaling_angle)
             )
             result = np.minimum(result, this_way) * (this_way >= _NEARLY_AS_CLEAR * other_way)
         if len(self.critical) > 1:

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from trigops.common.hints import Array
 from trigops.ends.operator import LocalOperator
 from trigops.ends.series import NoSeries, Series
 from trigops.ends.solutions import NEUTRAL, LocalSolution, indicial_block, null_spaces
 from trigops.interpolation.monomials import exact_power
-from trigops.interpolation.nodes import Array
 
 MOST_POWERS = 28  # with more, a piece could be longer, but its series would take longer to find than a graded mesh
 _SPARE_POWERS = 5  # past the highest root: the last of them show whether the series has converged

@@ -59,11 +59,11 @@ def _magnitude(series: Series) -> Series:
     return series * _sign(series) if conjugate == series else (series * conjugate) ** 0.5
 
 
-def _cyclic(value: complex, slope: complex, bend: int, point: complex, small: Series) -> Series:
+def _cyclic(value: complex, slope: complex, sign: int, point: complex, small: Series) -> Series:
     """The Taylor series of a function with f'' = bend·f. A value that is only the rounding of the point is 0."""
     noise = _ROUNDED_POINT * abs(point)
     pair = value if abs(value) > noise * abs(slope) else 0j, slope if abs(slope) > noise * abs(value) else 0j
-    return taylor([pair[k % 2] * bend ** (k // 2) / math.factorial(k) for k in range(term_limit.get() + 2)], small)
+    return taylor([pair[k % 2] * sign ** (k // 2) / math.factorial(k) for k in range(term_limit.get() + 2)], small)
 
 
 def _wave(is_sine: bool, series: Series) -> Series:
@@ -220,7 +220,7 @@ SERIES = Arithmetic(
         **{name: _special(name) for name in ("gamma", "polygamma", "legendre", "gegenbauer", "airyai", "airybi")},
         **{f"airy{name}prime": _special(f"airy{name}", derivative=1) for name in ("ai", "bi")},
         **{f"bessel{name}": partial(_bessel, name) for name in "jyik"},
-        "Branch": lambda test, above, below: above if _sign(test) > 0 else below,
+        "Conditional": lambda test, above, below: above if _sign(test) > 0 else below,
         "Step": lambda series: Series.constant((1 + _sign(series)) / 2),
         "Sign": lambda series: Series.constant(_sign(series)),
         "Magnitude": _magnitude,

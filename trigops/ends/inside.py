@@ -16,7 +16,7 @@ _NOTHING_SPECIAL = 0.731 + 0.382j  # an eigenvalue
 
 def pass_singular_points(instance: Instance, survey: Survey) -> None:
     """An apparent singularity leaves the survey, so that a piece spans it. Any other that is too strong is refused."""
-    for point in survey.rough & survey.breaks if instance.compiled.kind != "nonlinear" else ():
+    for point in survey.singularities & survey.breaks if instance.compiled.kind != "nonlinear" else ():
         for equation, form in enumerate(instance.compiled.equations):
             if max(max(growth_towards(instance, equation, point, side)) for side in (-1, 1)) <= _NOT_INTEGRABLE:
                 continue
@@ -26,7 +26,7 @@ def pass_singular_points(instance: Instance, survey: Survey) -> None:
                     "carried across it. Solve each side apart, with that point as an end.",
                     form.span,
                 )
-            survey.rough.discard(point)
+            survey.singularities.discard(point)
             survey.breaks.discard(point)
             survey.apparent.add(point)
 

@@ -31,9 +31,9 @@ def typed_limits(instance: Instance, end: End) -> dict[int, complex]:
     compiled, limits = instance.compiled, {}
     for index in end.statements.alone:
         form, linear = compiled.conditions[index], instance.linear_conditions[index]
-        probe = compiled.probes[form.slots[0].number]
-        if linear and len(form.terms) == 1 and not probe.order and linear[1][0]:
-            limits[probe.unknown] = -linear[0] / linear[1][0]
+        evaluation = compiled.evaluations[form.slots[0].number]
+        if linear and len(form.terms) == 1 and not evaluation.order and linear[1][0]:
+            limits[evaluation.unknown] = -linear[0] / linear[1][0]
     return limits
 
 

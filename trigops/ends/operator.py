@@ -17,11 +17,11 @@ from numpy.polynomial import polynomial
 
 from trigops.coefficients.compiled import Compiled, LoweredForm
 from trigops.coefficients.instance import Instance
+from trigops.common.hints import Array
 from trigops.ends.functions import SERIES
 from trigops.ends.series import ZERO, Monomial, NoSeries, Series, orders
 from trigops.errors import ProblemError
 from trigops.interpolation.monomials import exact_power
-from trigops.interpolation.nodes import Array
 from trigops.symbolic.atoms import approaching
 from trigops.symbolic.determinant import determinant
 from trigops.symbolic.forms import Form, Slot
@@ -113,7 +113,7 @@ class Balance(NamedTuple):
     levels: list[float]
 
 
-class _Term(NamedTuple):
+class _LocalTerm(NamedTuple):
     """series·λ^power·θ^degree, acting on one unknown in one equation. Its size is t^order."""
 
     equation: int
@@ -192,7 +192,7 @@ class LocalOperator:
                 result[term.degree, term.equation, term.unknown] += value * _constant_factor(term.series)
         return result
 
-    def _terms(self, steepness: float) -> list[_Term]:
+    def _terms(self, steepness: float) -> list[_LocalTerm]:
         found = [
             (i, j, power, degree, series)
             for i, row in enumerate(self.rows)
@@ -201,7 +201,7 @@ class LocalOperator:
         ]
         sizes = orders([series for *_, series in found], with_logs=False)
         return [
-            _Term(i, j, power, degree, series, min(size - degree * steepness, _ABSENT))
+            _LocalTerm(i, j, power, degree, series, min(size - degree * steepness, _ABSENT))
             for (i, j, power, degree, series), size in zip(found, sizes)
         ]
 
@@ -210,7 +210,7 @@ def _constant_factor(series: Series) -> complex:
     return complex(np.exp(sum(value for power, value in series.exponent if not power)))
 
 
-def _balanced(terms: list[_Term], size: int) -> Balance:
+def _balanced(terms: list[_LocalTerm], size: int) -> Balance:
     """The least shifts ≥ 0 that let the largest term of the determinant lead in every equation (Jacobi's offsets)."""
     table = np.full((size, size), _ABSENT)
     for term in terms:
@@ -242,13 +242,13 @@ def local_operator(instance: Instance, chart: Chart, state: Sequence[Series] | N
 def local_condition(instance: Instance, chart: Chart, index: int) -> Row:
     """The part of a linear condition that is a limit at this end."""
     compiled = instance.compiled
-    here = {number for number in range(len(compiled.probes)) if instance.places[number] == chart.point}
-    points = frozenset(compiled.probes[number].point for number in here)
+    here = {number for number in range(len(compiled.evaluations)) if instance.places[number] == chart.point}
+    points = frozenset(compiled.evaluations[number].point for number in here)
     (form,) = _on_series(compiled, (compiled.formulation.conditions[index],), points)
     terms = [
-        (compiled.probes[slot.number].unknown, compiled.probes[slot.number].order, power, series)
+        (compiled.evaluations[slot.number].unknown, compiled.evaluations[slot.number].order, power, series)
         for (slot, power), series in zip(form.terms, _evaluated(form, instance, chart, None)[1])
-        if slot.kind == "probe" and slot.number in here
+        if slot.kind == "evaluation" and slot.number in here
     ]
     return _row(chart, terms)
 

@@ -95,10 +95,10 @@ def bare_end(instance: Instance, side: int) -> End:
     point, compiled = (instance.start, instance.end)[side], instance.compiled
     conditions, alone = [], []
     for index, form in enumerate(compiled.conditions):
-        here = [slot.kind == "probe" and instance.places[slot.number] == point for slot in form.slots]
+        here = [slot.kind == "evaluation" and instance.places[slot.number] == point for slot in form.slots]
         conditions += [index] * any(here)
         alone += [index] * (all(here) and form.is_linear)
-    rule_places = instance.places[len(compiled.probes) :]
+    rule_places = instance.places[len(compiled.evaluations) :]
     rules = tuple(rule for rule, place in zip(instance.model.regularity, rule_places) if place == point)
     chart, statements = Chart(point, 1 - 2 * side), Statements(tuple(conditions), tuple(alone), rules)
     return End(chart, statements, chart.is_infinite or _is_singular(instance, chart, statements))
@@ -124,7 +124,7 @@ def _is_singular(instance: Instance, chart: Chart, statements: Statements) -> bo
     return any(max(growth.of_coefficients, growth.of_source * is_linear) > _SINGULAR_GROWTH for growth in growths)
 
 
-def analysed(instance: Instance, end: End, eigenvalue: complex) -> End:
+def with_local_solutions(instance: Instance, end: End, eigenvalue: complex) -> End:
     """Find the local solutions of a linear problem, and hold each statement against them. Raises `NoSeries`."""
     operator = end.operator or local_operator(instance, end.chart)
     linear = [index for index in end.statements.conditions if instance.compiled.conditions[index].is_linear]
@@ -277,10 +277,10 @@ def by_convention(instance: Instance, end: End) -> End:
     free = [place for place in end.places() if place not in end.touched]
     if len(instance.compiled.orders) > 1 and (unbounded := _unasked_and_unbounded(end)):
         return end.without(unbounded[:1], "it is unbounded")
-    rough = [place for place in free if not end.solutions[place].is_smooth]
-    if has_bounded and rough and len(rough) < len(end.kept) and not end.chart.is_infinite:
+    not_smooth = [place for place in free if not end.solutions[place].is_smooth]
+    if has_bounded and not_smooth and len(not_smooth) < len(end.kept) and not end.chart.is_infinite:
         note = f"Every solution is bounded at {where}; the one that is smooth there is taken."
-        return end.without(rough[:1], "it is not smooth", note * (len(end.solutions) == 2))
+        return end.without(not_smooth[:1], "it is not smooth", note * (len(end.solutions) == 2))
     if instance.compiled.kind == "eigen" and len(free) > 1 and len(end.reasons) < math.ceil(len(end.solutions) / 2):
         slowest, second = (end.solutions[place] for place in free[:2])
         if slowest.trend < 0 and outgrows(slowest, second):
@@ -308,6 +308,8 @@ def meets_conditions(instance: Instance, end: End, eigenvalue: complex, error: f
     eigenvalue = eigenvalue if abs(eigenvalue) > 10 * error else 0
     rows = [{j: entry.at(eigenvalue) for j, entry in end.rows[index].items()} for index in end.met]
     try:
-        return not any(limit_on(row, solution) for row in rows for solution in analysed(instance, end, eigenvalue).kept)
+        return not any(
+            limit_on(row, solution) for row in rows for solution in with_local_solutions(instance, end, eigenvalue).kept
+        )
     except NoSeries:
         return True

@@ -26,8 +26,8 @@ def released_joins(instance: Instance) -> tuple[Release, ...]:
     for place in sorted(instance.one_sided_places):
         spanning, count = [], 0
         for form in compiled.conditions:
-            numbers = [slot.number for slot in form.slots if slot.kind == "probe"]
-            here = [compiled.probes[number] for number in numbers if instance.places[number] == place]
+            numbers = [slot.number for slot in form.slots if slot.kind == "evaluation"]
+            here = [compiled.evaluations[number] for number in numbers if instance.places[number] == place]
             left, right = ({(p.unknown, p.order) for p in here if p.side == side} for side in (-1, 1))
             count += bool(left or right)
             if left and right:

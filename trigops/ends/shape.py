@@ -55,8 +55,10 @@ def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
         growth = [_typed_growth(instance, end, unknown) for unknown in range(count)]
     for index in statements.conditions if end.is_singular else ():
         form, linear = compiled.conditions[index], instance.linear_conditions[index]
-        probes = [compiled.probes[slot.number] for slot in form.slots if slot.kind == "probe"]
-        is_beyond_growth = end.chart.is_infinite and all(probe.order > growth[probe.unknown] for probe in probes)
+        evaluations = [compiled.evaluations[slot.number] for slot in form.slots if slot.kind == "evaluation"]
+        is_beyond_growth = end.chart.is_infinite and all(
+            evaluation.order > growth[evaluation.unknown] for evaluation in evaluations
+        )
         vanishing = [abs(value) < _ZERO_COEFFICIENT for value in linear[1]] if linear and form.holds_limit else [False]
         is_idle = index in statements.alone and (is_beyond_growth or all(vanishing))
         if instance.has_infinite_coefficient(index) or (any(vanishing) and not (is_idle and linear and not linear[0])):
@@ -67,7 +69,7 @@ def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
             )
             raise ProblemError(message, form.span)
         if is_idle:
-            natural[probes[-1].unknown] += 1
+            natural[evaluations[-1].unknown] += 1
             met.append(index)
     return Shape(tuple(natural), (0.0,) * count, tuple(growth)), tuple(met)
 
@@ -85,8 +87,10 @@ def _not_analysed(instance: Instance, end: End, what: str) -> ProblemError:
 def _typed_growth(instance: Instance, end: End, unknown: int) -> int:
     """An unknown may grow until its lowest derivative with a limit settles, or vanishes."""
     compiled = instance.compiled
-    pairs = zip(compiled.probes, instance.places)
-    orders_here = [probe.order for probe, place in pairs if (probe.unknown, place) == (unknown, end.chart.point)]
+    pairs = zip(compiled.evaluations, instance.places)
+    orders_here = [
+        evaluation.order for evaluation, place in pairs if (evaluation.unknown, place) == (unknown, end.chart.point)
+    ]
     if not orders_here:
         is_bounded = any(rule.unknown == unknown for rule in end.statements.rules)
         return int(not is_bounded and compiled.kind != "eigen" and len(compiled.orders) > 1)  # as f, where f' → 1
@@ -98,8 +102,10 @@ def _is_said_to_vanish(instance: Instance, end: End, unknown: int, order: int) -
     compiled = instance.compiled
     for index in end.statements.alone:
         form, linear = compiled.conditions[index], instance.linear_conditions[index]
-        probes = {(compiled.probes[slot.number].unknown, compiled.probes[slot.number].order) for slot in form.slots}
-        if probes == {(unknown, order)} and linear and not linear[0] and not form.holds_limit:
+        evaluations = {
+            (compiled.evaluations[slot.number].unknown, compiled.evaluations[slot.number].order) for slot in form.slots
+        }
+        if evaluations == {(unknown, order)} and linear and not linear[0] and not form.holds_limit:
             return True
     return False
 
@@ -147,8 +153,10 @@ def _powers_of(end: End, operator: LocalOperator) -> _Powers:
         for term in series.terms
         if not series.exponent
     ]
-    rough = [gap for gap, logs in [*((p - lowest, logs) for p, logs in terms), *steps] if logs or _is_fraction(gap)]
-    return _Powers(lowest, min([*rough, _first_logarithm(end, kept, lowest)]))
+    not_smooth = [
+        gap for gap, logs in [*((p - lowest, logs) for p, logs in terms), *steps] if logs or _is_fraction(gap)
+    ]
+    return _Powers(lowest, min([*not_smooth, _first_logarithm(end, kept, lowest)]))
 
 
 def _first_logarithm(end: End, kept: list[LocalSolution], lowest: float) -> float:

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import linalg
 
+from trigops.common.hints import Array
 from trigops.ends.operator import SAME_ORDER, LocalOperator, Polynomial, Row
 from trigops.ends.series import CANCELLED, FLAT, ZERO, Monomial, NoSeries, Series, orders
-from trigops.interpolation.nodes import Array
 
 NEUTRAL = 1e-9  # a real part below this share of its number, or a power below this, neither grows nor decays
 _MULTIPLE_ROOT = 4 * np.finfo(float).eps  # rounding splits an m-fold root by about the m-th root of this

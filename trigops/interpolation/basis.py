@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from trigops.common.hints import Array
 from trigops.interpolation.cache import stored
 from trigops.interpolation.envelope import Envelope
 from trigops.interpolation.interpolant import Grid
 from trigops.interpolation.monomials import NEAREST_GAP, Monomials
-from trigops.interpolation.nodes import Array, Points, positions, quadrature
+from trigops.interpolation.nodes import Points, positions, quadrature
 
 _TAIL_MODES = 4  # two of each parity, so that a symmetric function cannot hide its roughness
 _GAUSS_POINTS_PER_NODE = 1.6  # π/2 of them integrate the product of two interpolants
@@ -33,7 +34,7 @@ class Basis(NamedTuple):
     powers: tuple[float, float] = (0.0, 0.0)  # everything is multiplied by (1 + t)^p (1 − t)^q
     tail: int = 0  # +1 or -1 on a piece that runs to that infinity
     growth: int = 0  # the highest power of ξ on a tail
-    ring: bool = False  # the piece is one whole period
+    is_periodic: bool = False  # the piece is one whole period
     change: Callable[[Array, int], tuple[Array, Array]] | None = None  # derivatives of the user's own w and g
     envelope: Envelope | None = None  # on a tail, a further factor, which `values` leaves divided out
 
@@ -105,10 +106,10 @@ class Basis(NamedTuple):
     def is_bounded(self) -> bool:
         return min(self.powers) >= 0
 
-    def last_terms(self) -> Array:
+    def trailing_coefficients(self) -> Array:
         """Takes coefficients to the last terms of the function's series, which show how far it is from resolved."""
         size = self.size - self.growth
-        if self.ring:
+        if self.is_periodic:
             angles = np.pi * np.outer(size // 2 - np.arange(min(_TAIL_MODES, size // 4 + 1)), positions(self.nodes))
             return np.vstack([np.cos(angles), np.sin(angles)]) * 2 / size
         degrees = np.arange(max(1, size - _TAIL_MODES), size + (size == 1))
@@ -153,8 +154,8 @@ def samples(basis: AnyBasis, points: Points) -> Array:
 
 @stored
 def gauge(basis: AnyBasis) -> tuple[Array, Array]:
-    """`samples` on top of `last_terms`, and the first row of each."""
-    rows = np.vstack([samples(basis, basis.sample_points), basis.last_terms()])
+    """`samples` on top of `trailing_coefficients`, and the first row of each."""
+    rows = np.vstack([samples(basis, basis.sample_points), basis.trailing_coefficients()])
     return rows, np.array([0, basis.sample_points.number])
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 
 
 class Envelope(NamedTuple):

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trigops.interpolation.nodes import Array, Points, arc_ratio, positions, quadrature
-from trigops.stored import Stored
+from trigops.common.hints import Array
+from trigops.interpolation.nodes import Points, arc_ratio, positions, quadrature
+from trigops.storage.pickles import Stored
 
 _SAME_NODE = 1e-14  # as a share of the period: closer nodes cannot be told apart in floating point
 _CANCELLATION = 100  # a row of D this much larger than in D̂ loses two digits in its sum; arc nodes give about 10

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.interpolation.nodes import Array, Points
+from trigops.common.hints import Array
+from trigops.interpolation.nodes import Points
 
 NEAREST_GAP = 0.5  # in t: an unbounded function is measured no nearer to its end than a quarter of the piece
 _LAST_POWERS = 3  # whose terms show how far the series is from converged
@@ -64,7 +65,7 @@ class Monomials(NamedTuple):
                 parts = _slopes(parts, (1 - 2 * self.side) / 2)
         return result
 
-    def last_terms(self) -> Array:
+    def trailing_coefficients(self) -> Array:
         """Takes coefficients to the sizes of the last terms at the inner edge."""
         last = sorted({power for power, _ in self.terms})[-_LAST_POWERS:]
         if len({power for power, _ in self.terms}) < 2 * _LAST_POWERS:

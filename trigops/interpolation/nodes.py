@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from trigops.common.hints import Array
 from trigops.interpolation.cache import stored
-
-Array = NDArray[Any]
 
 ARC_ACCURACY = 1e-14  # the ε of Kosloff and Tal-Ezer: what the nearness of the period's gap may cost in accuracy
 _NUMPY_GAUSS_POINTS = 100  # NumPy's rule loses accuracy above this; SciPy's costs an import

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.interpolation.basis import AnyBasis, Basis, envelope_sizes, gauss_weights, grid_of, stretch, table
 from trigops.interpolation.monomials import Monomials
-from trigops.interpolation.nodes import Array, Points, positions
+from trigops.interpolation.nodes import Points, positions
 
 _MATRIX_ENTRIES = 2**20  # points are evaluated in batches, to keep the barycentric matrix this small
 _SHARED_ENTRIES = 2**16  # up to this size the last few are kept, since eigenfunctions are drawn at the same points
@@ -171,15 +172,18 @@ def _cardinals(basis: Basis, piece: Piece, points: bytes) -> Array:
 
 
 class DeferredFunction(PiecewiseFunction):
-    """One that is large, and so is made only when it is first used."""
+    """A function that is large, and so is made only when it is first used."""
 
     def __init__(self, make: Callable[[], PiecewiseFunction]) -> None:
-        vars(self)["whole"] = cache(make)
+        self._whole = cache(make)
 
     def __getattr__(self, name: str) -> object:
         if name not in ("pieces", "bases", "coefficients"):
             raise AttributeError(name)
-        return getattr(vars(self)["whole"](), name)
+        return getattr(self._whole(), name)
+
+    def storable(self) -> PiecewiseFunction:
+        return self._whole()
 
 
 def _integral(basis: AnyBasis, coefficients: Array) -> np.number:
@@ -200,3 +204,21 @@ def _integral_of_power(basis: Basis, coefficients: Array) -> np.number:
     s, weights = roots_jacobi(2 * basis.size, exponent, 0)
     values = basis.values(basis.tail * s, 0, coefficients[:, None])[0, :, 0]
     return np.sum(2 * weights * values / (1 - s) ** (exponent + 2))
+
+
+def moved(pieces: Sequence[Piece], old: Sequence[float], new: Sequence[float]) -> tuple[Piece, ...]:
+    """Map the edges of pieces as these points move: linearly between two, and by a shift beyond the finite ones."""
+    pairs = [(a, b) for a, b in zip(old, new) if math.isfinite(a)]
+    if not pairs or all(a == b for a, b in pairs):
+        return tuple(pieces)
+    before, after = zip(*pairs)
+    return tuple(
+        piece._replace(start=moved_point(piece.start, before, after), end=moved_point(piece.end, before, after))
+        for piece in pieces
+    )
+
+
+def moved_point(point: float, old: Sequence[float], new: Sequence[float]) -> float:
+    """Map one point in that way. The points that move must be finite."""
+    nearest = min(max(point, old[0]), old[-1])
+    return float(np.interp(nearest, old, new) + (point - nearest))

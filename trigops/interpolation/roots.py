@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 
 _SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
 _HUGE = 1e150  # its square would overflow
@@ -19,7 +19,7 @@ _FALLEN = 0.5  # of the value that far beside it: any power of the distance has 
 _NOISE = 10  # errors: a value smaller than this has no sign
 
 
-class Function(Protocol):
+class Differentiable(Protocol):
     @property
     def interval(self) -> tuple[float, float]: ...
     def __call__(self, x: Array, order: int) -> Array: ...
@@ -27,7 +27,7 @@ class Function(Protocol):
     def window(self) -> tuple[float, float]: ...
 
 
-def roots_of(function: Function, order: int, errors_at: Callable[[Array], Array]) -> Array:
+def roots_of(function: Differentiable, order: int, errors_at: Callable[[Array], Array]) -> Array:
     """Where a derivative changes sign or touches zero. The turning points are sampled too, so close pairs are found.
 
     Each value is judged by its own error and its neighbours, so that a pole elsewhere hides nothing.
@@ -63,7 +63,7 @@ def roots_of(function: Function, order: int, errors_at: Callable[[Array], Array]
     return np.array(sorted(roots))
 
 
-def _turning_points(function: Function, order: int, x: Array) -> Array:
+def _turning_points(function: Differentiable, order: int, x: Array) -> Array:
     """Of a complex function, those of |f|², which has its minima at the zeros."""
     is_complex = np.iscomplexobj(function(x[:1], order))
 

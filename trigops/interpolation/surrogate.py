@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 
 Function = Callable[[Array], Array]
 
@@ -24,7 +24,7 @@ _MOST_PIECES = 1500  # a function that needs more is noisy, and its misfit is re
 _MOST_SEARCH_PIECES = 40_000  # each kink takes about 40 to find
 _EPS = float(np.finfo(float).eps)
 _NARROWEST = 8 * _EPS  # a few floats
-_ROUGH = 1e-6  # a piece that had to be narrower than this share of its first one holds a jump or a kink
+_NARROW = 1e-6  # a piece that had to be narrower than this share of its first one holds a jump or a kink
 _NEAR_ORIGIN = 11.0  # units: on a range of many decades, values out to here and to a piece itself set its size
 _KINK_STENCIL = 3e-6  # of the first piece: three points this far apart extrapolate a smooth side to rounding
 
@@ -34,12 +34,12 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_T, _POINTS - 1))
 
 @dataclass(frozen=True)
 class Surrogate:
-    """A Chebyshev series between each two `edges`. `rough_points` are the jumps and kinks that were found."""
+    """A Chebyshev series between each two `edges`. `breakpoints` are the jumps and kinks that were found."""
 
     edges: Array
     series: Array  # a column of Chebyshev coefficients for each piece
     misfits: Array  # absolute, for each piece
-    rough_points: tuple[float, ...] = ()
+    breakpoints: tuple[float, ...] = ()
 
     def __call__(self, x: Array, order: int) -> Array:
         """A derivative at a flat array of points."""
@@ -71,7 +71,7 @@ def fit(function: Function, first_edges: Sequence[float], unit: float = 1.0) -> 
     checks = np.array([np.linspace(low, high, count + 2)[1:-1] for low, high in pairwise(edges)])
     checked = function(checks.ravel())
     largest, reach = np.abs(checked).reshape(checks.shape).max(axis=1), np.abs(checks).min(axis=1) / unit
-    decades = reach.max() > _NEAR_ORIGIN / _ROUGH and reach.min() < _NEAR_ORIGIN
+    decades = reach.max() > _NEAR_ORIGIN / _NARROW and reach.min() < _NEAR_ORIGIN
     sizes = np.array([largest[reach <= max(out, _NEAR_ORIGIN)].max() if decades else largest.max() for out in reach])
 
     def size_at(x: Array) -> Array:
@@ -79,19 +79,19 @@ def fit(function: Function, first_edges: Sequence[float], unit: float = 1.0) -> 
 
     first = _bisect(function, edges, checks.ravel(), checked, size_at, _MOST_SEARCH_PIECES)
     widths, spans = np.diff(first.edges), np.diff(edges)[np.searchsorted(edges, first.edges[:-1], side="right") - 1]
-    narrow = np.flatnonzero(widths < _ROUGH * spans)
-    rough = []
+    narrow = np.flatnonzero(widths < _NARROW * spans)
+    breakpoints = []
     for cluster in np.split(narrow, np.flatnonzero(np.diff(narrow) > 1) + 1) if len(narrow) else ():
         index = cluster[widths[cluster].argmin()]
         low, high, span = first.edges[index] - 2 * widths[index], first.edges[index] + 3 * widths[index], spans[index]
         if edges[0] < low - 4 * _KINK_STENCIL * span and high + 4 * _KINK_STENCIL * span < edges[-1]:
-            rough.append(_located(function, low, high, span))
-    if not rough and len(widths) <= _MOST_PIECES:
+            breakpoints.append(_located(function, low, high, span))
+    if not breakpoints and len(widths) <= _MOST_PIECES:
         return first
-    rough = rough if len(rough) < _MOST_PIECES / 2 else []  # so many are noise
+    breakpoints = breakpoints if len(breakpoints) < _MOST_PIECES / 2 else []  # so many are noise
     return replace(
-        _bisect(function, np.union1d(edges, rough), checks.ravel(), checked, size_at, _MOST_PIECES),
-        rough_points=tuple(rough),
+        _bisect(function, np.union1d(edges, breakpoints), checks.ravel(), checked, size_at, _MOST_PIECES),
+        breakpoints=tuple(breakpoints),
     )
 
 
@@ -137,7 +137,7 @@ def _bisect(function: Function, edges: Array, checks: Array, checked: Array, siz
         misfit = np.abs(series[-4:]).max(axis=0)
         np.maximum.at(misfit, owner, np.abs(chebyshev.chebval(t, series[:, owner], tensor=False) - checked[mine]))
         widths = ends - starts
-        is_wide = widths > 1e3 * floor / _ROUGH  # in a narrow piece, a steep slope is the jump being sought
+        is_wide = widths > 1e3 * floor / _NARROW  # in a narrow piece, a steep slope is the jump being sought
         rounding = _ACCURACY * size + floor * np.ptp(np.abs(values), axis=0) / widths * is_wide
         stuck = (misfit < _PLATEAU * size) & (misfit > before / 4)
         # Noise stays in both halves of a piece; a kink stays in one.

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Expr, S
 
 from trigops.errors import ParseError, ProblemError, counted
-from trigops.language.context import Context, Function, Scope, primed
+from trigops.language.context import Context, DefinedFunction, Scope, primed
 from trigops.language.forms import READ_FORM
 from trigops.language.functions import CONSTANTS, FUNCTIONS, function_name
 from trigops.language.products import first_factor_and_rest
@@ -184,7 +184,7 @@ def _one_sided(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     return [*before, reader.value_at_point(last, point, 1 if sided.text == "+" else -1)]
 
 
-def _function(reader: Context, name: Node, group: Node, order: int) -> Function | None:
+def _function(reader: Context, name: Node, group: Node, order: int) -> DefinedFunction | None:
     """The arguments and body of a name that is a function of the user's."""
     roles, given = reader.roles, reader.roles.given.get(name.text)
     if name.text in (*roles.unknowns, *roles.constants, roles.variable, roles.eigenvalue):
@@ -197,14 +197,14 @@ def _function(reader: Context, name: Node, group: Node, order: int) -> Function 
             if item and (item.kind == "sum" or of_an_unknown) and not order:
                 function = f"a function, defined as {name.text}({roles.variable}) = ..."
                 raise two_readings(name.span.to(group.span), f"the product {name.text}*{spell(group)}", function)
-            return Function((reader.variable,), body)
-        return Function(arguments, body) if arguments else None
+            return DefinedFunction((reader.variable,), body)
+        return DefinedFunction(arguments, body) if arguments else None
     if (given and not given.is_callable) or (not given and name.text in CONSTANTS):
         return None
-    return Function((reader.variable,), reader.known(name.text))
+    return DefinedFunction((reader.variable,), reader.known(name.text))
 
 
-def _apply(reader: Context, function: Function, order: int, node: Node, scope: Scope) -> Expr:
+def _apply(reader: Context, function: DefinedFunction, order: int, node: Node, scope: Scope) -> Expr:
     arguments, body = function
     values = _arguments(reader, node, len(arguments), scope)
     of_the_variable = len(values) == 1 and (arguments[0] == reader.variable or not reader.varies(body))

@@ -82,7 +82,7 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
         eigenvalue=Symbol(roles.eigenvalue) if roles.eigenvalue else None,
         equations=tuple(equations),
         conditions=tuple(conditions),
-        probes={symbol: probe for symbol, probe in reader.probes.items() if symbol in used},
+        evaluations={symbol: evaluation for symbol, evaluation in reader.evaluations.items() if symbol in used},
         integrals={symbol: body for symbol, body in reader.integrals.items() if symbol in used},
         regularity=tuple(dict.fromkeys(regularity)),
         periodic=next((statement.span for statement in statements if statement.kind == "periodic"), None),
@@ -108,9 +108,9 @@ def read_substitution(statements: Sequence[Node], given: Mapping[str, Given], ty
     example = "write the substitution with one new name, as in y = x*(1 - x)*v."
     if typed.kind != "relation" or typed.operators != ("=",):
         raise ParseError(example, typed.span)
-    probe = Reader(roles)
-    left = probe.read(typed.children[0])
-    new = {symbol.name for symbol in probe.read(typed.children[1]).free_symbols} - known
+    reader = Reader(roles)
+    left = reader.read(typed.children[0])
+    new = {symbol.name for symbol in reader.read(typed.children[1]).free_symbols} - known
     if str(left) not in roles.unknowns or len(new) != 1:
         raise ProblemError(example, typed.span)
     (name,) = new
@@ -143,7 +143,7 @@ def _read_relation(reader: Reader, statement: Node) -> _Reading:
 
 def _possible_equations(reader: Reader, readings: Sequence[_Reading], valueless: Sequence[Symbol]) -> list[Expr]:
     """The relations that are equations, if these names are unknown functions."""
-    numbers = {*reader.probes, *reader.integrals, *map(Symbol, reader.roles.constants)}
+    numbers = {*reader.evaluations, *reader.integrals, *map(Symbol, reader.roles.constants)}
     residuals = [reading.relation.residual for reading in readings]
     equations = [residual for residual in residuals if reader.varies(residual) or not residual.free_symbols & numbers]
     return [residual for residual in equations if reader.jets(residual) or residual.has(*valueless)]
@@ -160,7 +160,7 @@ def _unknown_taken_for_variable(reader: Reader, readings: Sequence[_Reading]) ->
         return []
     if is_written_as_variable(bounds.name, roles.statements, roles.unknowns):
         return []
-    points = {probe.point for probe in reader.probes.values()}
+    points = {evaluation.point for evaluation in reader.evaluations.values()}
     if len(points) > 1 and not {*_interval(reader, bounds)} <= points:
         return [bounds.name]  # the conditions span another interval
     if likelier := next((name for name in usual if name in ("x", "t")), None):
@@ -204,7 +204,7 @@ def _add_relation(
 ) -> None:
     relation = reading.relation
     left, right, residual, span = relation.left, relation.right, relation.residual, relation.span
-    numbers = {*reader.probes, *reader.integrals, *map(Symbol, reader.roles.constants)}
+    numbers = {*reader.evaluations, *reader.integrals, *map(Symbol, reader.roles.constants)}
     if reader.jets(residual):
         for node in reading.doubtful:
             head, group = map(spell, node.children)
@@ -222,11 +222,11 @@ def _add_relation(
 
 
 def _bounded(reader: Reader, value: Expr, span: Span, kind: str = "bounded") -> list[Regularity]:
-    if value not in reader.probes:
+    if value not in reader.evaluations:
         example = "y(inf) outgoing" if kind == "outgoing" else "y(0) bounded"
         raise ProblemError(f"write the unknown at the singular end: {example}.", span)
-    probe = reader.probes[value]
-    return [Regularity(probe.unknown, probe.point, span, "outgoing" if kind == "outgoing" else "bounded")]
+    evaluation = reader.evaluations[value]
+    return [Regularity(evaluation.unknown, evaluation.point, span, "outgoing" if kind == "outgoing" else "bounded")]
 
 
 def _guess(reader: Reader, statement: Node) -> dict[str, Expr]:
@@ -279,7 +279,7 @@ def _interval(reader: Reader, bounds: Bounds) -> tuple[Expr, Expr]:
 
     ends = end(bounds.low, -S.Infinity), end(bounds.high, S.Infinity)
     is_of_known_integral = bounds.is_of_integral and not any(map(reader.jets, reader.integrals.values()))
-    if is_of_known_integral and not {*ends} <= {probe.point for probe in reader.probes.values()}:
+    if is_of_known_integral and not {*ends} <= {evaluation.point for evaluation in reader.evaluations.values()}:
         raise ProblemError(
             "an integral runs over the whole interval, and nothing else says that these limits are its ends. Put in "
             "the value of the integral, or state the interval.",
@@ -330,7 +330,7 @@ def _ranges(reader: Reader, bounded: list[Bounds]) -> tuple[Range, ...]:
 
 def _localise(reader: Reader, equation: Relation, known: dict[Symbol, Symbol], conditions: list[Relation]) -> Relation:
     """A point value or an integral in an equation is one more unknown number, fixed by one more condition."""
-    shared = sorted((equation.left - equation.right).free_symbols & {*reader.probes, *reader.integrals}, key=str)
+    shared = sorted((equation.left - equation.right).free_symbols & {*reader.evaluations, *reader.integrals}, key=str)
     stand_ins = {symbol: Symbol(f"[{symbol}]") for symbol in shared}
     for symbol, stand_in in stand_ins.items():
         if stand_in not in known:

@@ -17,8 +17,8 @@ from trigops.language.roles import Roles
 from trigops.language.shapes import applications
 from trigops.language.syntax import Node, spell
 from trigops.symbolic.atoms import INWARD, Approach, Delta, Known, Prime, jet, may_jump, split_jet
-from trigops.symbolic.calculus import Budget, build, check_order, check_size, regular_part, substitute
-from trigops.symbolic.model import Probe
+from trigops.symbolic.calculus import StepBudget, build, check_order, check_size, regular_part, substitute
+from trigops.symbolic.model import PointEvaluation
 
 Scope = Mapping[str, Expr]  # the arguments of the definition that is being read
 
@@ -26,7 +26,7 @@ _NEVER_BUILT_IN = (r"\gamma", r"\Pi")  # typeset, these are not the function Γ 
 _SIDE_MARKS = {-1: "-", 0: "", 1: "+"}
 
 
-class Function(NamedTuple):
+class DefinedFunction(NamedTuple):
     """A definition. A constant has no arguments."""
 
     arguments: tuple[Symbol, ...]
@@ -61,15 +61,15 @@ class Context(ABC):
         self.variable = Symbol(roles.variable)
         self.parameters: dict[Symbol, Expr | None] = {}
         self.callables: dict[Symbol, None] = {}
-        self.probes: dict[Symbol, Probe] = {}
+        self.evaluations: dict[Symbol, PointEvaluation] = {}
         self.integrals: dict[Symbol, Expr] = {}
         self.structural: set[str] = set()
         self.doubtful: list[Node] = []  # y(a + b): a value at a point in a condition, but a product elsewhere
-        self._defined: dict[str, Function] = {}
+        self._defined: dict[str, DefinedFunction] = {}
         self._reading: list[str] = []
         self._points: dict[Span, bool] = {}
         self._arguments: dict[tuple[str, ...], set[str]] = {}
-        self._budget = Budget()
+        self._budget = StepBudget()
 
     @abstractmethod
     def factors(self, node: Node, scope: Scope) -> list[Expr]:
@@ -149,7 +149,7 @@ class Context(ABC):
             raise ParseError(f"'{name}' is a function. Write its argument in brackets: {name}(...).", node.span)
         return self._parameter(name, None)
 
-    def definition(self, name: str, used_at: Span) -> Function:
+    def definition(self, name: str, used_at: Span) -> DefinedFunction:
         if name in self._reading:
             loop = " → ".join([*self._reading[self._reading.index(name) :], name])
             raise ProblemError(f"'{name}' is defined in terms of itself ({loop}). Give one of these a value.", used_at)
@@ -159,7 +159,7 @@ class Context(ABC):
             self._reading.pop()
         return self._defined[name]
 
-    def _read_definition(self, name: str) -> Function:
+    def _read_definition(self, name: str) -> DefinedFunction:
         definition, given = self.roles.definitions[name], self.roles.given.get(name)
         scope = {
             argument: Symbol(f"({name}:{index})")
@@ -168,11 +168,11 @@ class Context(ABC):
         }
         arguments = tuple(scope.get(argument, self.variable) for argument in definition.arguments)
         if given and not given.expression:
-            return Function(arguments, self._parameter(name, None))
+            return DefinedFunction(arguments, self._parameter(name, None))
         with blame(definition.span):
             body = check_size(self.read(definition.body, scope))
         is_number = body.free_symbols <= self.parameters.keys() and not body.has(S.Infinity, -S.Infinity)
-        return Function(arguments, self._parameter(name, body) if is_number and not arguments else body)
+        return DefinedFunction(arguments, self._parameter(name, body) if is_number and not arguments else body)
 
     def _parameter(self, name: str, value: Expr | None) -> Symbol:
         self.parameters.setdefault(Symbol(name), value)
@@ -187,7 +187,7 @@ class Context(ABC):
 
     def derivative(self, expression: Expr, order: int, node: Node, scope: Scope) -> Expr:
         check_order(order)
-        if expression in self.probes:
+        if expression in self.evaluations:
             raise ParseError("the prime goes before the point: y'(0).", node.span)
         if order and expression.free_symbols & {*scope.values()}:
             raise ProblemError(
@@ -211,7 +211,7 @@ class Context(ABC):
         for symbol in jets:
             name, order = split_jet(symbol)
             values[symbol] = Symbol(f"{symbol}({point}{_SIDE_MARKS[side]})")
-            self.probes[values[symbol]] = Probe(self.roles.unknowns.index(name), order, point, side)
+            self.evaluations[values[symbol]] = PointEvaluation(self.roles.unknowns.index(name), order, point, side)
         return substitute(expression, values, self._budget)
 
 

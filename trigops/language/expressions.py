@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy as sp
 from sympy import Expr
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ParseError, ProblemError
 from trigops.language.applications import read_application, read_power
 from trigops.language.context import Context, Scope

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ProblemError, Source
 
 MAX_BYTES = 4 * limits.TEXT_LENGTH + 4  # no encoding below needs more for a text within the limit

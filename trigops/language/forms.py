@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from sympy import Expr, S, Symbol
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ParseError, ProblemError
 from trigops.language.context import Context, Scope
 from trigops.language.syntax import Node
-from trigops.symbolic.atoms import Branch, Defined, Delta, Prime, may_jump
+from trigops.symbolic.atoms import Conditional, Defined, Delta, Prime, may_jump
 from trigops.symbolic.calculus import check_size, substitute
 
 # A case such as 0 < x < 1 holds the later cases twice. Past this many, its two comparisons become one test.
@@ -45,7 +45,7 @@ def _integral(reader: Context, node: Node, scope: Scope) -> Expr:
     if len(node.children[1].children) > 1:
         raise ProblemError("integral(f) runs over the whole interval. For a part, multiply f by heaviside.", node.span)
     typed = reader.read(node.children[1], scope)
-    inner = typed.free_symbols & {*reader.probes, *reader.integrals, *scope.values()}
+    inner = typed.free_symbols & {*reader.evaluations, *reader.integrals, *scope.values()}
     if inner or typed.has(Delta) or any(may_jump(prime) for prime in typed.atoms(Prime)):
         raise ProblemError(
             "move point values, deltas, jumps under a prime and inner integrals out of this integral.", node.span
@@ -103,7 +103,7 @@ def _first_that_holds(cases: Sequence[Sequence[_Comparison]], values: Sequence[E
 
 def _if_all(comparisons: Sequence[_Comparison], value: Expr, otherwise: Expr) -> Expr:
     for margin, is_strict in comparisons:
-        value = Branch(margin, value, otherwise) if is_strict else Branch(-margin, otherwise, value)
+        value = Conditional(margin, value, otherwise) if is_strict else Conditional(-margin, otherwise, value)
     return value
 
 

@@ -8,9 +8,9 @@ from functools import partial
 import sympy as sp
 from sympy import Expr, S
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ProblemError
-from trigops.symbolic.atoms import Branch, Ceiling, Delta, Floor, Magnitude, Sign, Step
+from trigops.symbolic.atoms import Ceiling, Conditional, Delta, Floor, Magnitude, Sign, Step
 from trigops.symbolic.calculus import build, check_size
 
 CONSTANTS = {"pi": S.Pi, "Pi": S.Pi, "e": S.Exp1, "i": S.ImaginaryUnit} | dict.fromkeys(
@@ -37,7 +37,7 @@ def _extreme(largest: bool, *values: Expr) -> Expr:
     if len(values) == 1:
         return values[0]
     a, b = _extreme(largest, *values[::2]), _extreme(largest, *values[1::2])
-    return check_size(Branch(a - b, a, b) if largest else Branch(a - b, b, a))
+    return check_size(Conditional(a - b, a, b) if largest else Conditional(a - b, b, a))
 
 
 def _remainder(value: Expr, divisor: Expr) -> Expr:
@@ -55,8 +55,8 @@ def _root(value: Expr, degree: Expr) -> Expr:
     principal = build(sp.Pow, value, exponent)
     if value.has(S.ImaginaryUnit) or degree.is_odd is False:
         return principal
-    if_negative = Branch(Magnitude(_remainder(degree, S(2)) - 1), principal, -build(sp.Pow, -value, exponent))
-    return check_size(Branch(-value, if_negative, principal))
+    if_negative = Conditional(Magnitude(_remainder(degree, S(2)) - 1), principal, -build(sp.Pow, -value, exponent))
+    return check_size(Conditional(-value, if_negative, principal))
 
 
 # Each with its number of arguments; None is two or more.

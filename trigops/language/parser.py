@@ -10,7 +10,7 @@ from lark import Token, UnexpectedToken
 from lark.exceptions import VisitError
 from lark.visitors import Transformer_NonRecursive
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
 from trigops.language.grammar import grammar, plain_tokens
 from trigops.language.names import canonical_name, with_increments
@@ -88,7 +88,7 @@ def _parsed(text: str, source: Source, given: Collection[str]) -> tuple[Node, ..
 def _tokens(text: str, source: Source, given: Collection[str]) -> Iterator[Token]:
     if not is_latex(text):
         return plain_tokens(text, Span(source, 0, len(text)))
-    from trigops.language.latex import latex_tokens  # plain text does not wait for it
+    from trigops.language.latex.reader import latex_tokens  # plain text does not wait for it
 
     return latex_tokens(text, source, given)
 

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ParseError, ProblemError, Span
 from trigops.language.bounds import Bounds, bounds_of, distinct, is_bounding
 from trigops.language.functions import CONSTANTS, function_name

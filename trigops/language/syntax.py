@@ -78,6 +78,10 @@ class Composed(Source):
 
     built: list[Node] = field(default_factory=list, compare=False, repr=False)
 
+    def storable(self) -> Source:
+        """Its text reads back as its trees, so a pickle needs only that."""
+        return Source(self.text, self.name)
+
 
 def spell(node: Node) -> str:
     """Text that reads back as the same tree."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from lark import Token
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ParseError, ProblemError, Source, Span
 
 # One character for one, so that positions still point into the text as it was typed.

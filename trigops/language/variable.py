@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ProblemError, Span
 from trigops.language.bounds import Bounds
 from trigops.language.functions import CONSTANTS

@@ -14,15 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.compiled import LoweredForm, State
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
 from trigops.interpolation.basis import envelope_sizes, gauss_weights, table
 from trigops.interpolation.monomials import Monomials
-from trigops.interpolation.nodes import Array, Points
+from trigops.interpolation.nodes import Points
 from trigops.lowering.blocks import Block, Matrix, dense_matrices, sparse_matrices
-from trigops.lowering.frame import Group, generic
+from trigops.lowering.discrete import Blend, DiscreteProblem
+from trigops.lowering.function_space import Group, generic
 from trigops.lowering.junctions import join_blocks, junction_rows
 from trigops.lowering.limit_rows import limit_row
-from trigops.lowering.space import Blend, Space
 from trigops.symbolic.forms import Slot
 
 SPARSE_FROM = 260  # columns: about where sparse LU of a few pieces overtakes dense
@@ -35,7 +36,7 @@ class NotFinite(ProblemError):
     """An expression has no finite value at a point where it is needed."""
 
 
-class Term(NamedTuple):
+class SampledTerm(NamedTuple):
     """coefficient·λ^power·slot, with a coefficient for each [piece, point]."""
 
     slot: Slot
@@ -64,59 +65,59 @@ class System:
     Without a state, which only a linear problem allows, the unknowns are 0 and the residual is minus the data.
     """
 
-    def __init__(self, space: Space, state: Array | None = None, jacobian: bool = True) -> None:
-        self.space, self.frame, self._state, self._jacobian = space, space.frame, state, jacobian
-        self._instance, self._compiled = space.instance, space.instance.compiled
-        self._only_linear_parts = bool(space.blend and not space.blend.weight)
+    def __init__(self, discrete: DiscreteProblem, state: Array | None = None, jacobian: bool = True) -> None:
+        self.discrete, self.space, self._state, self._jacobian = discrete, discrete.space, state, jacobian
+        self._instance, self._compiled = discrete.instance, discrete.instance.compiled
+        self._only_linear_parts = bool(discrete.blend and not discrete.blend.weight)
         self._blocks: list[Block] = []
         self._residuals: list[tuple[Rows, Array | complex]] = []
         self._leading: list[tuple[int, Rows, Array | float]] = []
-        for group in self.frame.groups:
+        for group in self.space.groups:
             if isinstance(group.bases[0], Monomials):
                 self._recurrences(group, group.bases[0])
                 continue
-            for equation in self.frame.unknowns:
+            for equation in self.space.unknowns:
                 self._equation(group, equation)
-        if self.frame.first_condition > self.frame.first_join:
+        if self.space.first_condition > self.space.first_join:
             self._joins()
         self._conditions()
-        self.residual = np.zeros(self.frame.shape[0], np.result_type(float, *[part for _, part in self._residuals]))
+        self.residual = np.zeros(self.space.shape[0], np.result_type(float, *[part for _, part in self._residuals]))
         for rows, part in self._residuals:
             self.residual[rows] = part
 
     @property
     def load(self) -> Array:
         """A right side with nothing special about it, whose response shows whether the operator is singular."""
-        load = self.frame.load_shape.copy()
+        load = self.space.load_shape.copy()
         for _, rows, leading in self._leading:
             load[rows] *= abs(leading)
         return load
 
     def leading_coefficients(self) -> list[complex]:
         """For each equation, the largest coefficient of its highest derivative."""
-        by_equation = [[np.ravel(part) for i, _, part in self._leading if i == j] for j in self.frame.unknowns]
+        by_equation = [[np.ravel(part) for i, _, part in self._leading if i == j] for j in self.space.unknowns]
         return [max(np.concatenate(parts), key=abs) or 1.0 for parts in by_equation]
 
     def matrices(self, sparse: bool | None = None) -> list[Matrix]:
         if sparse is None:
-            sparse = self.frame.shape[1] >= SPARSE_FROM and len(self.space.mesh.pieces) > 2
-        return (sparse_matrices if sparse else dense_matrices)(self._blocks, self._compiled.degree, self.frame.shape)
+            sparse = self.space.shape[1] >= SPARSE_FROM and len(self.discrete.mesh.pieces) > 2
+        return (sparse_matrices if sparse else dense_matrices)(self._blocks, self._compiled.degree, self.space.shape)
 
     def _equation(self, group: Group, equation: int) -> None:
         """Its rows on a group's pieces: Σ aₖ(X)·∂ᵏ at the points of collocation."""
         form, points, x = self._compiled.equations[equation], group.points[equation], group.collocation[equation]
         state, top = self._state_on(form, group, points), self._compiled.leading_slots[equation]
         # In a system, a linear equation is easy as it stands, and ties its unknowns together.
-        is_easy = self._only_linear_parts and form.is_linear and len(self.frame.unknowns) > 1
-        if group.bend is not None:
+        is_easy = self._only_linear_parts and form.is_linear and len(self.space.unknowns) > 1
+        if group.scaling_onset is not None:
             form = self._compiled.continued_equations[equation]
-        if self.space.blend and state and not is_easy:
-            residual, terms = self._blended(self.space.blend, form, group, equation, state)
+        if self.discrete.blend and state and not is_easy:
+            residual, terms = self._blended(self.discrete.blend, form, group, equation, state)
         else:
             residual, terms = self._evaluated(form, group, x, state)
-        for spare in range(self.space.plan.slack):
+        for spare in range(self.discrete.plan.slack):
             slot = Slot("constant", len(self._instance.model.constants) + spare)
-            terms.append(Term(slot, 0, self._spare_source(x, equation + 3 + 7 * spare)))
+            terms.append(SampledTerm(slot, 0, self._spare_source(x, equation + 3 + 7 * spare)))
             residual = residual + (terms[-1].coefficient * state(slot) if state else 0)
         if group.bases[equation].envelope:
             sizes = envelope_sizes(group.bases[equation], points)
@@ -131,11 +132,13 @@ class System:
             for power, columns, values in self._lowered(terms, group, points):
                 self._blocks.append(Block(power, group.rows[equation], columns, values))
 
-    def _evaluated(self, form: LoweredForm, group: Group, x: Array, state: State | None) -> tuple[Array, list[Term]]:
-        horizon = self.space.mesh.horizon
-        at = np.clip(x, *horizon) if horizon else x
-        if group.bend is not None:
-            at = group.bend + group.direction * (at - group.bend)
+    def _evaluated(
+        self, form: LoweredForm, group: Group, x: Array, state: State | None
+    ) -> tuple[Array, list[SampledTerm]]:
+        overflow_cutoffs = self.discrete.mesh.overflow_cutoffs
+        at = np.clip(x, *overflow_cutoffs) if overflow_cutoffs else x
+        if group.scaling_onset is not None:
+            at = group.scaling_onset + group.direction * (at - group.scaling_onset)
         residual, coefficients = form([at, *self._instance.known], state)
         total = sum(coefficients, residual)
         if not cmath.isfinite(np.add.reduce(total, None)) and not np.isfinite(total).all():
@@ -145,31 +148,33 @@ class System:
                 "number, a division by zero, an overflow, or a gap between the cases of a piecewise function.",
                 form.span,
             )
-        return residual, [Term(slot, power, value) for (slot, power), value in zip(form.terms, coefficients)]
+        return residual, [SampledTerm(slot, power, value) for (slot, power), value in zip(form.terms, coefficients)]
 
     def _blended(
         self, blend: Blend, form: LoweredForm, group: Group, equation: int, state: State
-    ) -> tuple[Array, list[Term]]:
+    ) -> tuple[Array, list[SampledTerm]]:
         x, top = group.collocation[equation], self._compiled.leading_slots[equation]
-        residual, terms = np.zeros(()), list[Term]()
+        residual, terms = np.zeros(()), list[SampledTerm]()
         if blend.weight:
             residual, terms = self._evaluated(form, group, x, lambda slot: state(slot) * blend.gain ** (slot == top))
             terms = [term._replace(coefficient=term.coefficient * blend.gain ** (term.slot == top)) for term in terms]
-        added = [Term(top, 0, np.asarray(blend.stiffness[equation]))]
+        added = [SampledTerm(top, 0, np.asarray(blend.stiffness[equation]))]
         if self._instance.length == math.inf and top.order and (group.tail or not blend.weight):
-            added.append(Term(top._replace(order=top.order - 1), 0, added[0].coefficient * self._outward_decay(x)))
+            added.append(
+                SampledTerm(top._replace(order=top.order - 1), 0, added[0].coefficient * self._outward_decay(x))
+            )
         residual = blend.weight * residual + sum(term.coefficient * state(term.slot) for term in added)
         return residual, [*(term._replace(coefficient=blend.weight * term.coefficient) for term in terms), *added]
 
     def _outward_decay(self, x: Array) -> Array:
         """A signed rate at which the easier problem's solutions settle towards each infinity."""
-        low, high = self.space.mesh.focus
+        low, high = self.discrete.mesh.focus
         centre = low if low == self._instance.start else high if high == self._instance.end else (low + high) / 2
         return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
 
     def _spare_source(self, x: Array, seed: int) -> Array:
         """It gives a surplus condition room, and dies away before it can change what happens at infinity."""
-        low, high = self.space.mesh.focus
+        low, high = self.discrete.mesh.focus
         position = (x - low) / (high - low)
         if self._instance.model.periodic:
             return generic(position, seed, True)
@@ -179,58 +184,58 @@ class System:
         if (state := self._state) is None:
             return None
         jets = {unknown: group.jets(state, unknown, points, order) for unknown, order in form.highest.items()}
-        constants = state[self.frame.first_constant :, None]
+        constants = state[self.space.first_constant :, None]
         return lambda slot: jets[slot.number][slot.order] if slot.kind == "jet" else constants[slot.number]
 
-    def _lowered(self, terms: list[Term], group: Group, points: Points) -> Iterator[Slopes]:
+    def _lowered(self, terms: list[SampledTerm], group: Group, points: Points) -> Iterator[Slopes]:
         """Σ aₖ(X)·∂ᵏ for each unknown and each power of λ, and a column for each constant."""
-        operators: dict[tuple[int, int], list[Term]] = {}
+        operators: dict[tuple[int, int], list[SampledTerm]] = {}
         for term in terms:
             if term.slot.kind == "jet":
                 operators.setdefault((term.slot.number, term.power), []).append(term)
             else:
                 column = np.broadcast_to(term.coefficient, (len(group.members), points.number))[:, :, None]
-                yield Slopes(term.power, [self.frame.first_constant + term.slot.number] * len(column), column)
+                yield Slopes(term.power, [self.space.first_constant + term.slot.number] * len(column), column)
         for (unknown, power), operator in operators.items():
             derivatives = table(group.bases[unknown], points, max([term.slot.order for term in operator]))
             parts = [(a * group.by_x[slot.order])[:, :, None] * derivatives[slot.order] for slot, _, a in operator]
             yield Slopes(power, group.columns[unknown], sum(parts[1:], parts[0]))
 
     def _recurrences(self, group: Group, basis: Monomials) -> None:
-        series, constants = self.space.plan.shapes[basis.side].series, len(self._instance.model.constants)
+        series, constants = self.discrete.plan.shapes[basis.side].series, len(self._instance.model.constants)
         assert series
         recurrence = series.recurrence(basis.nodes.number, basis.width, self._compiled.degree, constants)
         residual, first = recurrence.source, group.columns[0][0]
         for power, (matrix, loads) in enumerate(zip(recurrence.matrices, recurrence.loads)):
             self._blocks.append(Block(power, group.rows[0], [first], matrix[None]))
-            self._blocks.append(Block(power, group.rows[0], [self.frame.first_constant], loads[None]))
+            self._blocks.append(Block(power, group.rows[0], [self.space.first_constant], loads[None]))
         if self._state is not None:
             residual = residual + recurrence.matrices[0] @ self._state[first : first + sum(group.sizes)]
-            residual = residual + recurrence.loads[0] @ self.frame.constants(self._state)
+            residual = residual + recurrence.loads[0] @ self.space.constants(self._state)
         self._residuals.append((group.all_rows[0], residual))
 
     def _joins(self) -> None:
-        frame, state = self.frame, self._state
-        rows = junction_rows(self.space, state, plain=self._only_linear_parts)
+        space, state = self.space, self._state
+        rows = junction_rows(self.discrete, state, plain=self._only_linear_parts)
         residual = rows.residual.ravel()
-        for column, release in enumerate(self.space.plan.released, frame.first_release):  # its jump is an unknown
-            join = next(index for index, piece in enumerate(self.space.mesh.pieces) if piece.end == release.place)
-            row = join * sum(frame.orders) + sum(frame.orders[: release.unknown]) + release.order
-            self._blocks.append(Block(0, [frame.first_join + row], [column], np.ones((1, 1, 1))))
+        for column, release in enumerate(self.discrete.plan.released, space.first_release):  # its jump is an unknown
+            join = next(index for index, piece in enumerate(self.discrete.mesh.pieces) if piece.end == release.place)
+            row = join * sum(space.orders) + sum(space.orders[: release.unknown]) + release.order
+            self._blocks.append(Block(0, [space.first_join + row], [column], np.ones((1, 1, 1))))
             residual[row] += 0 if state is None else state[column]
-        self._residuals.append((slice(frame.first_join, frame.first_condition), residual))
+        self._residuals.append((slice(space.first_join, space.first_condition), residual))
         if self._jacobian:
-            self._blocks += join_blocks(frame, rows)
+            self._blocks += join_blocks(space, rows)
 
     def _conditions(self) -> None:
-        frame, measured = self.frame, dict[Slot, Measured]()
-        for row, index in enumerate(frame.conditions, frame.first_condition):
-            if fixed := self.space.fixed_row(row, index):
+        space, measured = self.space, dict[Slot, Measured]()
+        for row, index in enumerate(space.conditions, space.first_condition):
+            if fixed := self.discrete.fixed_row(row, index):
                 self._fixed_condition(row, *fixed)
             elif self._compiled.conditions[index].is_linear or not self._only_linear_parts:
                 self._condition(row, index, measured)
-        if self.space.mesh.change:  # the coefficient of the user's g is 1
-            row, column = frame.shape[0] - 1, frame.first_constant - 1
+        if self.discrete.mesh.change:  # the coefficient of the user's g is 1
+            row, column = space.shape[0] - 1, space.first_constant - 1
             weight = 0 if self._state is None else self._state[column]
             self._blocks.append(Block(0, [row], [column], np.ones((1, 1, 1))))
             self._residuals.append((row, weight - float(self._compiled.kind != "eigen")))
@@ -246,7 +251,7 @@ class System:
     def _condition(self, row: int, index: int, measured: dict[Slot, Measured]) -> None:
         """By the chain rule, from the numbers that it uses. Those that others have `measured` are shared."""
         form = self._compiled.conditions[index]
-        slots = [slot for slot in form.slots if slot.kind != "probe" or slot.number in self.frame.probes]
+        slots = [slot for slot in form.slots if slot.kind != "evaluation" or slot.number in self.space.evaluations]
         for slot in slots:
             measured[slot] = measured.get(slot) or self._measure(slot, form)
         value, coefficients = self._condition_at_state(index, measured)
@@ -274,8 +279,8 @@ class System:
         if slot.kind == "integral":
             return self._integral(self._compiled.integrands[slot.number])
         if slot.kind == "constant":
-            return self._of_row(self.frame.first_constant + slot.number, np.ones((1, 1)))
-        first, entries = self.frame.probes[slot.number]
+            return self._of_row(self.space.first_constant + slot.number, np.ones((1, 1)))
+        first, entries = self.space.evaluations[slot.number]
         if entries is None:
             message = "this derivative is infinite at the singular end, so it cannot be imposed. Write bounded."
             raise ProblemError(message, condition.span)
@@ -288,16 +293,16 @@ class System:
         )
 
     def _limits(self, index: int) -> Iterator[Measured]:
-        for end in self.space.plan.ends:
+        for end in self.discrete.plan.ends:
             place = -end.side
             for unknown, entry in end.rows.get(index, {}).items():
-                piece, basis = self.space.mesh.pieces[place], self.frame.group_of[place].bases[unknown]
+                piece, basis = self.discrete.mesh.pieces[place], self.space.group_of[place].bases[unknown]
                 row = limit_row(end, entry, piece, basis, self._compiled.degree)
-                yield self._of_row(int(self.frame.columns[place, unknown]), row)
+                yield self._of_row(int(self.space.columns[place, unknown]), row)
 
     def _integral(self, form: LoweredForm) -> Measured:
         total, slopes = 0.0, []
-        for group in self.frame.groups if form.is_linear or not self._only_linear_parts else ():
+        for group in self.space.groups if form.is_linear or not self._only_linear_parts else ():
             points = max((basis.gauss_points for basis in group.bases), key=lambda points: points.number)
             weights = group.scales * group.direction * gauss_weights(points, group.tail)
             value, terms = self._evaluated(form, group, group.x(points), self._state_on(form, group, points))

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from trigops.budget import afford
-from trigops.interpolation.nodes import Array
+from trigops.common.budget import afford
+from trigops.common.hints import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -7,8 +7,8 @@ from math import comb
 import numpy as np
 
 from trigops.coefficients.instance import Instance
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 from trigops.symbolic.calculus import partial
 from trigops.symbolic.substitution import TypedSubstitution
@@ -29,7 +29,7 @@ class Change:
         if strangers := (factor.free_symbols | offset.free_symbols) - {*compiled.inputs}:
             raise ProblemError(f"the substitution cannot use {min(map(str, strangers))}: w and g must be known.", span)
         slopes = [factor, offset]
-        for _ in range(max([compiled.orders[0], *(probe.order for probe in compiled.probes)]) + 2):
+        for _ in range(max([compiled.orders[0], *(evaluation.order for evaluation in compiled.evaluations)]) + 2):
             slopes += [partial(slope, model.variable) for slope in slopes[-2:]]
         self._program, self._known = compiled.of_x(slopes), instance.known
         self._piece, self._orders = Piece(instance.start, instance.end, 0), len(slopes) // 2
@@ -56,7 +56,7 @@ class Change:
             + np.nanmax(inside[0], axis=1) / instance.length ** np.arange(self._orders)[:, None]
         )
         for form in compiled.conditions:
-            if not form.is_linear or any(power or slot.kind != "probe" for slot, power in form.terms):
+            if not form.is_linear or any(power or slot.kind != "evaluation" for slot, power in form.terms):
                 raise ProblemError(
                     'no substitution can meet this condition for every v. Use substitution="auto".', form.span
                 )
@@ -64,7 +64,7 @@ class Change:
             missed: dict[object, complex] = {"g": value}
             allowed: dict[object, float] = {"g": abs(value)}
             for (slot, _), coefficient in zip(form.terms, coefficients):
-                order, point = compiled.probes[slot.number].order, instance.places[slot.number]
+                order, point = compiled.evaluations[slot.number].order, instance.places[slot.number]
                 jets = self._at(np.array([point]))[:, :, 0]
                 parts = [("g", 1, order, 1), *(((point, i), comb(order, i), order - i, 0) for i in range(order + 1))]
                 for key, factor, derivative, which in parts:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 from trigops.lowering.blocks import Matrix
 from trigops.lowering.factors import Factors
-from trigops.lowering.frame import Frame
+from trigops.lowering.function_space import FunctionSpace
 
 
 class Bordered(NamedTuple):
@@ -27,15 +27,15 @@ class Bordered(NamedTuple):
     border: Array  # the joins and the conditions
 
     @classmethod
-    def of(cls, matrix: Matrix, frame: Frame) -> Bordered:
+    def of(cls, matrix: Matrix, space: FunctionSpace) -> Bordered:
         def dense(rows: slice, columns: slice) -> Array:
             part = matrix[rows, columns]
             return np.array(part) if isinstance(part, np.ndarray) else part.toarray()
 
-        rows = [slice(*edges) for edges in pairwise([*frame.rows[:, 0], frame.first_join])]
-        columns = [slice(*edges) for edges in pairwise([*frame.columns[:, 0], frame.first_constant])]
-        loads = [dense(part, slice(frame.first_constant, None)) for part in rows]
-        return cls([*map(dense, rows, columns)], loads, dense(slice(frame.first_join, None), slice(None)))
+        rows = [slice(*edges) for edges in pairwise([*space.rows[:, 0], space.first_join])]
+        columns = [slice(*edges) for edges in pairwise([*space.columns[:, 0], space.first_constant])]
+        loads = [dense(part, slice(space.first_constant, None)) for part in rows]
+        return cls([*map(dense, rows, columns)], loads, dense(slice(space.first_join, None), slice(None)))
 
     @classmethod
     def polynomial(cls, terms: Sequence[Bordered], value: complex) -> Bordered:

@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from trigops.budget import afford
+from trigops.common.budget import afford
+from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array
 from trigops.lowering.blocks import Matrix
 
 EPS = float(np.finfo(float).eps)

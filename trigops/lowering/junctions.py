@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.callables import beside
-from trigops.coefficients.compiled import LoweredForm
-from trigops.coefficients.instance import Instance, Value
+from trigops.coefficients.compiled import LoweredForm, Value
+from trigops.coefficients.instance import Instance
 from trigops.coefficients.points import delta_strengths, typical_width
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
 from trigops.interpolation.basis import table
-from trigops.interpolation.nodes import ENDS, Array
+from trigops.interpolation.nodes import ENDS
 from trigops.lowering.blocks import Block
-from trigops.lowering.frame import Frame
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import DiscreteProblem
+from trigops.lowering.function_space import FunctionSpace
 from trigops.symbolic.forms import Slot
 
 _SAME_CONDITIONS = 1e-8  # the two readings of a jump differ by rounding, or else by about 1
@@ -30,57 +31,61 @@ class Rows(NamedTuple):
     by_constants: Array  # [power, join, row, constant]
 
 
-def junction_rows(space: Space, state: Array | None, plain: bool = False) -> Rows:
+def junction_rows(discrete: DiscreteProblem, state: Array | None, plain: bool = False) -> Rows:
     """With `plain`, everything is continuous at the breakpoints too."""
-    frame, compiled, pieces = space.frame, space.instance.compiled, space.mesh.pieces
-    jets = _jets_at_joins(frame, state, max(max(compiled.orders) - 1, compiled.interface_order))
+    space, compiled, pieces = discrete.space, discrete.instance.compiled, discrete.mesh.pieces
+    jets = _jets_at_joins(space, state, max(max(compiled.orders) - 1, compiled.interface_order))
     unknowns, derivatives = np.array([(j, k) for j, order in enumerate(compiled.orders) for k in range(order)]).T
-    factors = np.zeros((compiled.degree + 1, frame.joins, len(unknowns), *jets.shape[1:]))
+    factors = np.zeros((compiled.degree + 1, space.joins, len(unknowns), *jets.shape[1:]))
     factors[0, :, np.arange(len(unknowns)), :, unknowns, derivatives] = (-1, 1)
     residual = jets[:, 1, unknowns, derivatives] - jets[:, 0, unknowns, derivatives]
-    rows = Rows(residual, factors, np.zeros((*factors.shape[:3], len(space.instance.model.constants))))
-    breaks = [i for i in range(frame.joins) if pieces[i].end in space.mesh.breaks or i == len(pieces) - 1]
+    rows = Rows(residual, factors, np.zeros((*factors.shape[:3], len(discrete.instance.model.constants))))
+    breaks = [i for i in range(space.joins) if pieces[i].end in discrete.mesh.breaks or i == len(pieces) - 1]
     if compiled.interfaces and breaks and not plain:
         left = np.array([pieces[i].end for i in breaks])
         right = np.array([pieces[(i + 1) % len(pieces)].start for i in breaks])
-        constants = None if state is None else frame.constants(state)
+        constants = None if state is None else space.constants(state)
         jumps = _evaluate(
-            space.instance, compiled.interfaces, interface_inputs(space.instance, left, right), jets[breaks], constants
+            discrete.instance,
+            compiled.interfaces,
+            interface_inputs(discrete.instance, left, right),
+            jets[breaks],
+            constants,
         )
         rows = Rows(*(part.astype(np.result_type(residual, jumps.residual)) for part in rows))
         rows.residual[breaks], rows.factors[:, breaks], rows.by_constants[:, breaks] = jumps
     return rows
 
 
-def _jets_at_joins(frame: Frame, state: Array | None, order: int) -> Array:
+def _jets_at_joins(space: FunctionSpace, state: Array | None, order: int) -> Array:
     """[join, side, unknown, derivative]"""
-    shape = 2, len(frame.unknowns), order + 1
+    shape = 2, len(space.unknowns), order + 1
     if state is None:
-        return np.zeros((frame.joins, *shape))
-    at_ends = np.zeros((len(frame.mesh.pieces) + 1, *shape), state.dtype)
-    for group in frame.groups:
-        for unknown in frame.unknowns:
+        return np.zeros((space.joins, *shape))
+    at_ends = np.zeros((len(space.mesh.pieces) + 1, *shape), state.dtype)
+    for group in space.groups:
+        for unknown in space.unknowns:
             at_ends[group.members, :, unknown] = group.jets(state, unknown, ENDS, order).transpose(1, 2, 0)
     at_ends[-1] = at_ends[0]  # the last join of a period leads back to the first piece
-    return np.stack([at_ends[: frame.joins, 1], at_ends[1 : frame.joins + 1, 0]], axis=1)
+    return np.stack([at_ends[: space.joins, 1], at_ends[1 : space.joins + 1, 0]], axis=1)
 
 
-def join_blocks(frame: Frame, rows: Rows) -> Iterator[Block]:
+def join_blocks(space: FunctionSpace, rows: Rows) -> Iterator[Block]:
     """The derivative of the rows by each piece's coefficients, and by the constants."""
     for power, columns in enumerate(rows.by_constants if rows.by_constants.size else ()):
-        yield Block(power, [frame.first_join], [frame.first_constant], columns.reshape(1, rows.residual.size, -1))
+        yield Block(power, [space.first_join], [space.first_constant], columns.reshape(1, rows.residual.size, -1))
     order = rows.factors.shape[-1] - 1
-    for group in frame.groups:
+    for group in space.groups:
         for side in (0, 1):  # a piece is left of the join with its own number, and right of the one before
-            joins = [(member - side) % len(frame.mesh.pieces) for member in group.members]
-            used = [place for place, join in enumerate(joins) if join < frame.joins]
+            joins = [(member - side) % len(space.mesh.pieces) for member in group.members]
+            used = [place for place, join in enumerate(joins) if join < space.joins]
             if not used:
                 continue
-            first_rows = [frame.first_join + rows.residual.shape[1] * joins[place] for place in used]
+            first_rows = [space.first_join + rows.residual.shape[1] * joins[place] for place in used]
             # [power, join, row, unknown, derivative], for derivatives by ξ
             factors = rows.factors[:, [joins[place] for place in used]][:, :, :, side]
             factors = factors * group.by_x[: order + 1, used].transpose(1, 2, 0)[:, None]
-            for unknown in frame.unknowns:
+            for unknown in space.unknowns:
                 at_edge = table(group.bases[unknown], ENDS, order)[:, 1 - side]
                 columns = [group.columns[unknown][place] for place in used]
                 for power, part in enumerate(factors[:, :, :, unknown]):

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.ends.operator import Polynomial, monomial
 from trigops.ends.record import End
 from trigops.ends.series import ZERO, Series, orders
 from trigops.interpolation.basis import AnyBasis, Basis
 from trigops.interpolation.monomials import Monomials
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
 
 

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from trigops import limits
+from trigops.common import limits
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
 from trigops.interpolation.basis import Basis, grid_of
-from trigops.interpolation.nodes import Array, positions
+from trigops.interpolation.nodes import positions
 from trigops.lowering.assembly import System
-from trigops.lowering.frame import Frame
-from trigops.lowering.space import Space
-from trigops.stored import Stored
+from trigops.lowering.discrete import DiscreteProblem
+from trigops.lowering.function_space import FunctionSpace
+from trigops.storage.pickles import Stored
 
 _SMALLEST_PSI = 1e-250  # below this, Ψ⁻¹f would overflow, and ψ is scaled to 1 instead
 
@@ -48,37 +49,37 @@ class Matrices(Stored):
         return f"Matrices({equation}, {rows} × {columns}, {len(self.nodes)} nodes, period {self.period:.6g})"
 
 
-def square(frame: Frame) -> Array:
+def square(space: FunctionSpace) -> Array:
     """The rows of an eigenproblem. Where every node has a row, conditions take the places of the outermost."""
-    surplus = frame.shape[0] - frame.shape[1]
-    group, dropped = frame.groups[0], []
+    surplus = space.shape[0] - space.shape[1]
+    group, dropped = space.groups[0], []
     for equation, points in enumerate(group.points) if surplus else ():
-        outermost = np.argsort(-np.abs(positions(points)), kind="stable")[: frame.orders[equation]]
+        outermost = np.argsort(-np.abs(positions(points)), kind="stable")[: space.orders[equation]]
         dropped += (group.rows[equation][0] + outermost).tolist()
-    return np.delete(np.arange(frame.shape[0]), dropped[:surplus])
+    return np.delete(np.arange(space.shape[0]), dropped[:surplus])
 
 
-def export(space: Space, state: Array | None) -> Matrices:
-    frame, is_eigenproblem = space.frame, space.instance.compiled.kind == "eigen"
-    if frame.shape[1] > 2 * limits.DENSE_MATRIX_SIZE:
-        raise ProblemError(f"these matrices have {frame.shape[1]:,} columns, too many to write out. Give a smaller N.")
-    system = System(space, state)
-    rows = square(frame) if is_eigenproblem else np.arange(frame.shape[0])
+def export(discrete: DiscreteProblem, state: Array | None) -> Matrices:
+    space, is_eigenproblem = discrete.space, discrete.instance.compiled.kind == "eigen"
+    if space.shape[1] > 2 * limits.DENSE_MATRIX_SIZE:
+        raise ProblemError(f"these matrices have {space.shape[1]:,} columns, too many to write out. Give a smaller N.")
+    system = System(discrete, state)
+    rows = square(space) if is_eigenproblem else np.arange(space.shape[0])
     pencil, rhs = np.array(system.matrices(sparse=False)), -system.residual
-    pairs = [(piece, group.bases[0].nodes) for piece, group in zip(frame.mesh.pieces, frame.group_of)]
+    pairs = [(piece, group.bases[0].nodes) for piece, group in zip(space.mesh.pieces, space.group_of)]
     nodes = np.concatenate([piece.position(positions(points)) for piece, points in pairs])
     widest, points = max((pair for pair in pairs if not pair[0].tail), key=lambda pair: pair[0].scale)
     psi = np.ones(len(nodes))
-    if len(pairs) == len(frame.unknowns) == 1:
-        psi, pencil, rhs = _in_the_papers_scaling(frame, pencil, rhs)
-        rows, pencil, rhs = _with_conditions_eliminated(frame, rows, pencil, rhs)
+    if len(pairs) == len(space.unknowns) == 1:
+        psi, pencil, rhs = _in_the_papers_scaling(space, pencil, rhs)
+        rows, pencil, rhs = _with_conditions_eliminated(space, rows, pencil, rhs)
     period = 2 * widest.scale / points.ratio
     return Matrices(tuple(pencil[:, rows]), None if is_eigenproblem else rhs[rows], nodes, period, psi)
 
 
-def _in_the_papers_scaling(frame: Frame, pencil: Array, rhs: Array) -> tuple[Array, Array, Array]:
+def _in_the_papers_scaling(space: FunctionSpace, pencil: Array, rhs: Array) -> tuple[Array, Array, Array]:
     """ψ, and the matrices and right side with D̂ = Ψ⁻¹DΨ in the place of D, and with w in x rather than in t."""
-    (group,) = frame.groups
+    (group,) = space.groups
     basis, grid = group.bases[0], grid_of(group.bases[0].nodes)
     assert isinstance(basis, Basis)
     psi = grid.psi if np.abs(grid.psi).min() > _SMALLEST_PSI else grid.scaled_psi
@@ -88,16 +89,18 @@ def _in_the_papers_scaling(frame: Frame, pencil: Array, rhs: Array) -> tuple[Arr
     divisors = np.full(len(rhs), size)
     if np.array_equal(positions(group.points[0]), positions(basis.nodes)):
         divisors[: len(psi)] = psi
-    for row in range(frame.first_condition, len(rhs)):
+    for row in range(space.first_condition, len(rhs)):
         largest = max(pencil[:, row].ravel(), key=abs)
         divisors[row] = np.copysign(abs(largest), largest.real) or size
     return psi, pencil / divisors[:, None], rhs / divisors
 
 
-def _with_conditions_eliminated(frame: Frame, rows: Array, pencil: Array, rhs: Array) -> tuple[Array, Array, Array]:
+def _with_conditions_eliminated(
+    space: FunctionSpace, rows: Array, pencil: Array, rhs: Array
+) -> tuple[Array, Array, Array]:
     """The conditions that hold only the polynomial h give it as g + Σ cⱼhⱼ, whose cⱼ remain as columns."""
-    count = frame.mesh.pieces[0].N
-    conditions = rows[rows >= frame.first_condition]
+    count = space.mesh.pieces[0].N
+    conditions = rows[rows >= space.first_condition]
     absorbed = [row for row in conditions if not pencil[1:, row].any() and not pencil[0, row, :count].any()]
     sizes = np.abs(pencil[0][absorbed, count:]).max(axis=1, initial=np.finfo(float).tiny)
     on_polynomial, data = pencil[0][absorbed, count:] / sizes[:, None], rhs[absorbed] / sizes

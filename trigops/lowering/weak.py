@@ -16,9 +16,10 @@ from scipy import linalg
 
 from trigops.coefficients.arithmetic import FLOATS
 from trigops.coefficients.compiled import Compiled, Value
+from trigops.common.hints import Array
 from trigops.interpolation.basis import Basis
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array, Points, arc_ratio, quadrature
+from trigops.interpolation.nodes import Points, arc_ratio, quadrature
 from trigops.symbolic.program import Program
 from trigops.symbolic.sturm import SturmLiouville, sturm_liouville
 
@@ -26,14 +27,14 @@ _SPARE_GAUSS_POINTS = 6  # beyond those that integrate a product of two function
 _FEW_FUNCTIONS = 39  # up to here, all products of two fit the processor's cache
 
 
-class Closure(NamedTuple):
+class EssentialConditions(NamedTuple):
     """What the functions do at the two ends of the interval."""
 
-    held: tuple[bool, bool]  # y = 0 there
-    twist: int = 0  # ±1: y at the end is this times y at the start
+    is_dirichlet: tuple[bool, bool]  # y = 0 there
+    periodicity: int = 0  # ±1: y at the end is this times y at the start
 
 
-class Modes(NamedTuple):
+class RitzBasis(NamedTuple):
     """[point, function] at Gauss points, times the roots of the weights. The stiffest come first, which rounds best."""
 
     t: Array  # [1, point], on each piece in turn, between a first -1 and a last 1
@@ -48,17 +49,19 @@ class Modes(NamedTuple):
     joins: Array | None = None  # on several: the last point of each piece but the last
 
 
-def piece_basis(count: int, held: tuple[bool, bool], accuracy: float) -> Basis:
-    roots = tuple((end, 1) for end, is_held in zip((-1.0, 1.0), held) if is_held)
+def piece_basis(count: int, is_dirichlet: tuple[bool, bool], accuracy: float) -> Basis:
+    roots = tuple((end, 1) for end, vanishes in zip((-1.0, 1.0), is_dirichlet) if vanishes)
     return Basis(Points("arc", count, arc_ratio(count, accuracy)), roots)
 
 
 @stored
-def modes(counts: tuple[int, ...], closure: Closure, accuracy: float) -> Modes:
+def ritz_basis(counts: tuple[int, ...], essential: EssentialConditions, accuracy: float) -> RitzBasis:
     """With these numbers of nodes on the pieces."""
-    if len(counts) > 1 or closure.twist:
-        return _joined([modes((count,), Closure((True, True)), accuracy) for count in counts], closure)
-    (count,), basis = counts, piece_basis(counts[0], closure.held, accuracy)
+    if len(counts) > 1 or essential.periodicity:
+        return _joined(
+            [ritz_basis((count,), EssentialConditions((True, True)), accuracy) for count in counts], essential
+        )
+    (count,), basis = counts, piece_basis(counts[0], essential.is_dirichlet, accuracy)
     number = count * max(1.0, math.pi / 2 * basis.nodes.ratio) + 2 * count ** (1 / 3) + _SPARE_GAUSS_POINTS
     t, weights = quadrature(Points("gauss", math.ceil(number)))
     jets = basis.values(np.append(t, (-1, 1)), 1)[:, :, :count]
@@ -69,22 +72,24 @@ def modes(counts: tuple[int, ...], closure: Closure, accuracy: float) -> Modes:
     values, t = values @ mixture, np.concatenate([[-1], t, [1]])
     products = (values[:, :, None] * values[:, None]).reshape(len(values), -1) if count <= _FEW_FUNCTIONS else None
     at_points = t[None], np.zeros(len(t), int), weights, values, slopes @ mixture
-    return Modes(*at_points, jets[0, -2:] @ mixture, singular_values**2, products, mixture)
+    return RitzBasis(*at_points, jets[0, -2:] @ mixture, singular_values**2, products, mixture)
 
 
-def _joined(parts: list[Modes], closure: Closure) -> Modes:
+def _joined(parts: list[RitzBasis], essential: EssentialConditions) -> RitzBasis:
     t, weights = np.concatenate([part.t[0, 1:-1] for part in parts]), np.concatenate([part.weights for part in parts])
     piece = np.repeat(np.arange(len(parts)), [len(part.weights) for part in parts])
     edges = np.eye(len(parts) + 1)  # [edge, hat]: the values of the hat functions
-    edges[-1, 0] = closure.twist
-    edges = edges[:, int(closure.held[0]) : len(edges) - int(closure.held[1] or bool(closure.twist))]
+    edges[-1, 0] = essential.periodicity
+    edges = edges[
+        :, int(essential.is_dirichlet[0]) : len(edges) - int(essential.is_dirichlet[1] or bool(essential.periodicity))
+    ]
     left, right, roots = edges[piece], edges[piece + 1], np.sqrt(weights)[:, None]
     hats = roots * (left + (right - left) * (1 + t[:, None]) / 2)
     values = np.hstack([linalg.block_diag(*(part.values for part in parts)), hats])
     slopes = np.hstack([linalg.block_diag(*(part.slopes for part in parts)), roots * (right - left) / 2])
     ends = np.pad(edges[[0, -1]], ((0, 0), (values.shape[1] - edges.shape[1], 0)))
     t, piece = np.concatenate([[-1], t, [1]])[None], np.pad(piece, 1, "edge")
-    return Modes(t, piece, weights, values, slopes, ends, joins=np.flatnonzero(np.diff(piece)))
+    return RitzBasis(t, piece, weights, values, slopes, ends, joins=np.flatnonzero(np.diff(piece)))
 
 
 def weighed(functions: Array, coefficient: Array) -> Array:
@@ -94,7 +99,7 @@ def weighed(functions: Array, coefficient: Array) -> Array:
     return np.asarray(functions.T @ (coefficient[:, :, None] * functions))
 
 
-def schroedinger_matrices(basis: Modes, potential: Array, kinetic: Value) -> Array:
+def schroedinger_matrices(basis: RitzBasis, potential: Array, kinetic: Value) -> Array:
     """K for one piece with constant p and w, where M is the identity."""
     assert basis.stiffness is not None
     count = len(basis.stiffness)
@@ -131,7 +136,7 @@ class WeakForm:
         at_ends = (*compiled.places, *(model.interval or ()), *factors, *problem.breaks)
         self.has_fixed_ends = not any(part.free_symbols for part in at_ends)
         self.conditions = [
-            Condition(*zip(*((slot.number, compiled.probes[slot.number].order) for slot, _ in form.terms)))
+            Condition(*zip(*((slot.number, compiled.evaluations[slot.number].order) for slot, _ in form.terms)))
             for form in compiled.conditions
         ]
 
@@ -140,7 +145,7 @@ class WeakForm:
 def weak_form(compiled: Compiled) -> WeakForm | None:
     """None unless the equation is of this kind, and the conditions hold only values and slopes, without λ."""
     problem = sturm_liouville(compiled.formulation)
-    if problem is None or any(probe.order > 1 or probe.side for probe in compiled.probes):
+    if problem is None or any(evaluation.order > 1 or evaluation.side for evaluation in compiled.evaluations):
         return None
     if any(form.has_source or not form.terms or any(power for _, power in form.terms) for form in compiled.conditions):
         return None

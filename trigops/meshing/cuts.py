@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 from trigops.interpolation.piecewise import Piece
-from trigops.lowering.frame import Mesh
+from trigops.lowering.mesh import Mesh
 
 TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
 CUT_FROM = 33  # nodes: with fewer, roughness says little about the need for a cut
@@ -19,7 +19,7 @@ GRADED_NODES = 25  # what a piece needs for about 13 digits, where its neighbour
 _LARGEST_BLOCK = 200  # columns of one piece: the cost of its factors grows as their cube
 _GRADING = 8.0
 _HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
-_MOST_RING_NODES = 1025  # a ring is one dense block; past this, pieces are cheaper
+_MOST_PERIODIC_NODES = 1025  # a ring is one dense block; past this, pieces are cheaper
 _NARROWEST = 2e3 * np.finfo(float).eps  # of its distance from 0: the nodes nearest an end must still be distinct floats
 _SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their powers must stay in range
 
@@ -33,7 +33,7 @@ def cap_for(unknowns: int) -> int | None:
     return max(CUT_FROM, _LARGEST_BLOCK // unknowns) if unknowns * MOST_NODES > _LARGEST_BLOCK else None
 
 
-def rung(count: float) -> int:
+def standard_node_count(count: float) -> int:
     """The first N from `count` up on a ladder of few sizes, whose matrices are stored and shared."""
     step = 4 if count <= 17 else 8 if count <= 129 else 2 ** (int(math.log2(count)) - 4 - int(count > 512))
     return max(9, step * math.ceil((count - 1) / step) + 1)
@@ -42,7 +42,9 @@ def rung(count: float) -> int:
 def enriched(mesh: Mesh) -> Mesh:
     """More nodes on every piece, so that no error is shared with the given mesh."""
     counts = (piece.N + max(6, min(piece.N / 8, 16 + piece.N / 64)) for piece in mesh.pieces)
-    return mesh._replace(pieces=tuple(piece._replace(N=rung(count)) for piece, count in zip(mesh.pieces, counts)))
+    return mesh._replace(
+        pieces=tuple(piece._replace(N=standard_node_count(count)) for piece, count in zip(mesh.pieces, counts))
+    )
 
 
 def with_nodes(mesh: Mesh, least: int) -> Mesh:
@@ -51,14 +53,16 @@ def with_nodes(mesh: Mesh, least: int) -> Mesh:
 
 def halved(mesh: Mesh) -> Mesh:
     """Rounding grows with N, and with the range of the solution on one piece."""
-    pieces = [part for piece in mesh.pieces for part in _cut(piece, rung(min(piece.N, 0.5 * piece.N + 4)))]
-    return mesh._replace(pieces=tuple(pieces), ring=False)
+    pieces = [
+        part for piece in mesh.pieces for part in _cut(piece, standard_node_count(min(piece.N, 0.5 * piece.N + 4)))
+    ]
+    return mesh._replace(pieces=tuple(pieces), is_periodic=False)
 
 
 def closer(mesh: Mesh, span: float) -> Mesh:
     """Graded further towards every point that may be singular."""
     parts = [
-        _graded(piece, towards, span) if (towards := _rough_ends(mesh, piece)) else [piece] for piece in mesh.pieces
+        _graded(piece, towards, span) if (towards := _singular_ends(mesh, piece)) else [piece] for piece in mesh.pieces
     ]
     return mesh._replace(pieces=tuple(itertools.chain(*parts)))
 
@@ -68,7 +72,7 @@ def narrowest_pieces(mesh: Mesh) -> list[int]:
     return [
         place
         for place, piece in enumerate(mesh.pieces)
-        for end in _rough_ends(mesh, piece)
+        for end in _singular_ends(mesh, piece)
         if end not in mesh.series and piece.scale < _GRADING * _NARROWEST * abs(end)
     ]
 
@@ -79,42 +83,46 @@ def cut_at(mesh: Mesh, points: Iterable[float]) -> Mesh:
     for piece in mesh.pieces:
         inside = [point for point in points if piece.start < point < piece.end and not piece.tail]
         pieces += _between([piece.start, *inside, piece.end], piece.N) if inside else [piece]
-    return mesh._replace(pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
+    return mesh._replace(pieces=tuple(pieces), is_periodic=mesh.is_periodic and len(pieces) == 1)
 
 
-def refined(mesh: Mesh, roughness: Array, target: float, cap: int, span: float) -> Mesh:
-    """Each piece whose `roughness` is not 0 is brought towards the `target`, with at most `cap` nodes."""
+def refined(mesh: Mesh, trailing_size: Array, target: float, cap: int, span: float) -> Mesh:
+    """Each piece whose `trailing_size` is not 0 is brought towards the `target`, with at most `cap` nodes."""
     pieces: list[Piece] = []
-    for piece, rough in zip(mesh.pieces, roughness.tolist()):
-        pieces += _refined_piece(mesh, piece, rough, target, cap, span) if rough else [piece]
-    return mesh._replace(pieces=tuple(pieces), ring=mesh.ring and len(pieces) == 1)
+    for piece, size in zip(mesh.pieces, trailing_size.tolist()):
+        pieces += _refined_piece(mesh, piece, size, target, cap, span) if size else [piece]
+    return mesh._replace(pieces=tuple(pieces), is_periodic=mesh.is_periodic and len(pieces) == 1)
 
 
-def _refined_piece(mesh: Mesh, piece: Piece, roughness: float, target: float, cap: int, span: float) -> list[Piece]:
-    if mesh.ring and piece.N < _MOST_RING_NODES and cap >= MOST_NODES:
-        return [_with_more_nodes(piece, roughness, target)]
-    towards = _rough_ends(mesh, piece)
+def _refined_piece(mesh: Mesh, piece: Piece, trailing_size: float, target: float, cap: int, span: float) -> list[Piece]:
+    if mesh.is_periodic and piece.N < _MOST_PERIODIC_NODES and cap >= MOST_NODES:
+        return [_with_more_nodes(piece, trailing_size, target)]
+    towards = _singular_ends(mesh, piece)
     if not mesh.series.isdisjoint(towards):  # a series converges faster only on a shorter piece
         return _graded(piece._replace(N=GRADED_NODES), towards, span)
     if towards and piece.N >= GRADED_NODES and (cap <= piece.N or len(mesh.pieces) > 2):
         return _graded(piece, towards, span)
     is_full = (MOST_NODES if piece.tail else cap) <= piece.N
-    is_hopeless = piece.N >= CUT_FROM and roughness > _HOPELESS and (piece.tail or cap <= MOST_NODES)
+    is_hopeless = piece.N >= CUT_FROM and trailing_size > _HOPELESS and (piece.tail or cap <= MOST_NODES)
     if not (is_full or is_hopeless):
-        return [_with_more_nodes(piece, roughness, target)]
-    return _cut(piece, rung(max(min(piece.N, CUT_FROM), 0.6 * piece.N))) if piece.scale < _LARGEST * span else [piece]
+        return [_with_more_nodes(piece, trailing_size, target)]
+    return (
+        _cut(piece, standard_node_count(max(min(piece.N, CUT_FROM), 0.6 * piece.N)))
+        if piece.scale < _LARGEST * span
+        else [piece]
+    )
 
 
-def _rough_ends(mesh: Mesh, piece: Piece) -> list[float]:
-    return [] if piece.tail else [end for end in (piece.start, piece.end) if end in mesh.rough]
+def _singular_ends(mesh: Mesh, piece: Piece) -> list[float]:
+    return [] if piece.tail else [end for end in (piece.start, piece.end) if end in mesh.singularities]
 
 
-def _with_more_nodes(piece: Piece, roughness: float, target: float) -> Piece:
+def _with_more_nodes(piece: Piece, trailing_size: float, target: float) -> Piece:
     """As many as a series that falls geometrically needs."""
-    gain = math.log(min(target / TAIL_SLACK, _HOPELESS)) / math.log(min(roughness, _HOPELESS))
+    gain = math.log(min(target / TAIL_SLACK, _HOPELESS)) / math.log(min(trailing_size, _HOPELESS))
     # Many nodes mean many waves, whose series falls off a cliff once they are resolved.
-    most = 1.5 if roughness > _HOPELESS else min(2, 1 + MOST_NODES / piece.N)
-    return piece._replace(N=rung(piece.N * min(max(gain, 1.15), most)))
+    most = 1.5 if trailing_size > _HOPELESS else min(2, 1 + MOST_NODES / piece.N)
+    return piece._replace(N=standard_node_count(piece.N * min(max(gain, 1.15), most)))
 
 
 def _between(points: Iterable[float], count: int) -> list[Piece]:
@@ -143,4 +151,4 @@ def _graded(piece: Piece, towards: list[float], span: float) -> list[Piece]:
     if len(cuts) == 2:
         return [piece]
     shares = [(part, min(math.sqrt(part.scale / piece.scale), 0.6)) for part in _between(cuts, 0)]
-    return [part._replace(N=rung(max(GRADED_NODES, share * piece.N))) for part, share in shares]
+    return [part._replace(N=standard_node_count(max(GRADED_NODES, share * piece.N))) for part, share in shares]

@@ -11,7 +11,7 @@ from numpy.polynomial import polynomial
 
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.symbols import symbols
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 from trigops.interpolation.roots import polynomial_roots
 
 _TRIAL_WAVES = np.linspace(0, 2, 201)  # times the equation's own wavenumber, which bounds the lowest wave's
@@ -60,7 +60,7 @@ def has_bounded_branch(symbol: Array) -> bool:
 
 
 @dataclass
-class Branch:
+class DispersionRelation:
     """One equation's waves exp(iκx), as side·λ = potential + stiffness·κ^power at each point."""
 
     side: Array  # 0 where the coefficients are of no use
@@ -77,9 +77,11 @@ class Branch:
         return np.asarray(np.fmax(excess, 0) ** (1 / self.power))
 
 
-def branches_of(instance: Instance, x: Array, singular: Collection[float], direction: complex = 1) -> list[Branch]:
+def dispersion_relations(
+    instance: Instance, x: Array, singular: Collection[float], direction: complex = 1
+) -> list[DispersionRelation]:
     """In terms of λ/direction, for each equation in which λ multiplies a lower derivative of its own unknown."""
-    branches = []
+    relations = []
     for equation, order in enumerate(instance.compiled.orders):
         symbol = instance.symbol(equation, x)
         symbol = symbol if direction == 1 else symbol * direction ** np.arange(len(symbol))[:, None, None]
@@ -100,8 +102,10 @@ def branches_of(instance: Instance, x: Array, singular: Collection[float], direc
         usable = np.isfinite(leading) & (leading != 0) & np.isfinite(potential)
         level, damping = np.where(usable, potential.real, np.inf), np.where(usable, np.abs(potential.imag), 0)
         stiffness = np.abs(leading) ** (1 / degree)
-        branches.append(Branch(side * usable, level, stiffness, (order - lower) / degree, damping, softest))
-    return branches
+        relations.append(
+            DispersionRelation(side * usable, level, stiffness, (order - lower) / degree, damping, softest)
+        )
+    return relations
 
 
 def _drift_potential(coefficients: Array, x: Array, singular: Collection[float]) -> Array | float:

@@ -9,7 +9,7 @@ import numpy as np
 from trigops.interpolation.basis import Basis, gauge
 from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
-from trigops.lowering.frame import Mesh
+from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import CUT_FROM
 
 _MOST_HALVINGS = 45  # down to rounding
@@ -25,12 +25,12 @@ def fitted(functions: Sequence[PiecewiseFunction], base: Mesh, current: Mesh, to
     pieces = [piece for piece in current.pieces if piece.end <= low or piece.start >= high]
     for halvings_left in reversed(range(_MOST_HALVINGS)):
         x = np.array([piece.position(positions(basis.nodes)) for piece in pending])
-        last_terms = [
+        trailing_coefficients = [
             np.abs(f(x.ravel()).reshape(x.shape) @ matrix[first_term:].T) / size for f, size in zip(functions, sizes)
         ]
-        is_rough = (np.max(last_terms, axis=(0, 2)) > tol) & bool(halvings_left)
-        pieces += [piece for piece, rough in zip(pending, is_rough) if not rough]
-        halves = [((p.start, p.origin), (p.origin, p.end)) for p, rough in zip(pending, is_rough) if rough]
+        is_unresolved = (np.max(trailing_coefficients, axis=(0, 2)) > tol) & bool(halvings_left)
+        pieces += [piece for piece, rough in zip(pending, is_unresolved) if not rough]
+        halves = [((p.start, p.origin), (p.origin, p.end)) for p, rough in zip(pending, is_unresolved) if rough]
         if not (pending := [Piece(*edges, CUT_FROM) for pair in halves for edges in pair]) or len(pieces) > len(
             current.pieces
         ):

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops import limits
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
-from trigops.ends.plan import Plan
+from trigops.common import limits
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.errors import ConvergenceError
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import Piece
-from trigops.lowering.frame import LEAST_SLOWNESS, Mesh
-from trigops.meshing.cuts import GRADED_NODES, rung
+from trigops.lowering.mesh import LEAST_SLOWNESS, Mesh
+from trigops.meshing.cuts import GRADED_NODES, standard_node_count
 
 BASE_NODES = 17  # what a function with no detail needs for about ten digits
 _FEW_NODES = 9  # the same on one of very many pieces, as between the knots of a spline
@@ -46,7 +46,7 @@ class Layer(NamedTuple):
 
 
 @dataclass
-class Demands:
+class ResolutionEstimate:
     """What the solution is expected to need, beyond what the coefficients themselves do."""
 
     x: Array
@@ -74,22 +74,22 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
     return max(instance.start, low - margin), min(instance.end, high + margin)
 
 
-def lay_out(plan: Plan, survey: Survey, demands: Demands) -> Mesh:
+def lay_out(plan: BoundaryPlan, survey: Survey, resolution: ResolutionEstimate) -> Mesh:
     """Edges at the breaks, then into layers, then wherever detail or waves ask; last the series and the tails."""
     instance = plan.instance
-    low, high = core_of(instance, survey, demands.landmarks)
+    low, high = core_of(instance, survey, resolution.landmarks)
     fixed = sorted({low, high, *survey.breaks})
-    optional = [*survey.cuts, *(_layer_cuts(fixed, demands.layers) if demands.layers else ())]
+    optional = [*survey.cuts, *(_layer_cuts(fixed, resolution.layers) if resolution.layers else ())]
     edges = _merged(fixed, optional) if optional else fixed
     sharpness = survey.sharpness
-    if demands.growth is not None:
-        sharpness = np.maximum(sharpness, np.interp(survey.x[1:], demands.x, demands.growth) * _DETAIL / 6)
+    if resolution.growth is not None:
+        sharpness = np.maximum(sharpness, np.interp(survey.x[1:], resolution.x, resolution.growth) * _DETAIL / 6)
     base = _FEW_NODES if len(fixed) > _MANY_PIECES else BASE_NODES
     pieces = [
         piece
         for start, end in pairwise(edges)
         for part in _by_detail(survey.x, sharpness, start, end)
-        for piece in _by_waves(survey, demands, *part, base)
+        for piece in _by_waves(survey, resolution, *part, base)
     ]
     if len(pieces) > limits.PIECES:
         raise _too_fine()
@@ -99,15 +99,17 @@ def lay_out(plan: Plan, survey: Survey, demands: Demands) -> Mesh:
         pieces.insert(0, Piece(instance.start, low, _TAIL_NODES, min(high - low, 4 * pieces[0].scale)))
     if high < instance.end:
         pieces.append(Piece(high, instance.end, _TAIL_NODES, min(high - low, 4 * pieces[-1].scale)))
-    ring = bool(instance.model.periodic) and len(pieces) == 1 and has_periodic_coefficients(instance, survey)
-    rough = survey.rough | {end.chart.point for end, shape in zip(plan.ends, plan.shapes) if shape.slowest < math.inf}
+    is_periodic = bool(instance.model.periodic) and len(pieces) == 1 and has_periodic_coefficients(instance, survey)
+    singularities = survey.singularities | {
+        end.chart.point for end, shape in zip(plan.ends, plan.shapes) if shape.slowest < math.inf
+    }
     slowest = max(min(shape.slowest for shape in plan.shapes), _SLOWEST_POWER)
     return Mesh(
         pieces=tuple(pieces),
         breaks=frozenset(survey.breaks),
-        rough=frozenset(rough),
-        ring=ring,
-        horizon=survey.horizon,
+        singularities=frozenset(singularities),
+        is_periodic=is_periodic,
+        overflow_cutoffs=survey.overflow_cutoffs,
         series=plan.series_ends,
         focus=(low, high),
         slowness=max(LEAST_SLOWNESS, _HIDDEN_BY_SLOWNESS / slowest),
@@ -125,7 +127,7 @@ def _with_series_piece(pieces: list[Piece], end: float) -> list[Piece]:
 
 
 def has_periodic_coefficients(instance: Instance, survey: Survey) -> bool:
-    if survey.breaks or survey.rough or instance.functions or instance.compiled.interfaces:
+    if survey.breaks or survey.singularities or instance.functions or instance.compiled.interfaces:
         return False
     x = instance.start + instance.length * (np.array([[0], [1]]) + np.linspace(0.003, 0.981, 23))
     for equation in range(len(instance.compiled.orders)):
@@ -192,10 +194,10 @@ def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tup
     return parts
 
 
-def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: int) -> list[Piece]:
+def _by_waves(survey: Survey, resolution: ResolutionEstimate, start: float, end: float, base: int) -> list[Piece]:
     """[start, end] with the nodes that its waves and detail need; in halves where that is too many, or wasteful."""
-    width, gaps = end - start, _window(demands.x, start, end)
-    x, waves = demands.x[gaps.start : gaps.stop + 1], demands.waves[gaps.start : gaps.stop + 1]
+    width, gaps = end - start, _window(resolution.x, start, end)
+    x, waves = resolution.x[gaps.start : gaps.stop + 1], resolution.waves[gaps.start : gaps.stop + 1]
     largest = mean = 0.0
     if np.count_nonzero(waves):  # nodes crowd towards the ends, so short waves there come cheap
         crowding = np.minimum(1, 4 * np.sqrt(np.maximum((x - start) * (end - x), 0)) / width) if len(x) > 8 else 1
@@ -211,13 +213,13 @@ def _by_waves(survey: Survey, demands: Demands, start: float, end: float, base: 
     if count > _CROWDED_NODES and len(x) > 3:
         # Waves may shorten towards a singular end as a polynomial's do, and arc nodes crowd that much only at small N.
         for edge, near in ((start, x < start + width / 32), (end, x > end - width / 32)):
-            if edge in survey.rough and waves[near].max(initial=0) > _STEEP * mean:
+            if edge in survey.singularities and waves[near].max(initial=0) > _STEEP * mean:
                 edges.append(edge + (start + end - 2 * edge) / 4)
-    is_even = count <= demands.most_nodes and mean >= _UNEVEN * largest
+    is_even = count <= resolution.most_nodes and mean >= _UNEVEN * largest
     if len(edges) == 2 and (count <= _WORTH_CUTTING or is_even or width < 10 * _SLIVER * beside(end, 0)):
-        return [Piece(start, end, rung(min(count, limits.NODES)))]
+        return [Piece(start, end, standard_node_count(min(count, limits.NODES)))]
     edges = edges if len(edges) > 2 else [*edges, (start + end) / 2]
-    return [piece for part in pairwise(sorted(edges)) for piece in _by_waves(survey, demands, *part, base)]
+    return [piece for part in pairwise(sorted(edges)) for piece in _by_waves(survey, resolution, *part, base)]
 
 
 def _nodes_for_detail(survey: Survey, start: float, end: float) -> float:

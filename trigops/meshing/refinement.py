@@ -10,10 +10,10 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from trigops import limits
-from trigops.budget import OverBudget, check_time
-from trigops.interpolation.nodes import Array
-from trigops.lowering.frame import Mesh
+from trigops.common import limits
+from trigops.common.budget import OverBudget, check_time
+from trigops.common.hints import Array
+from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import CUT_FROM, MOST_NODES, TAIL_SLACK, closer, enriched, halved, node_count, refined
 
 _log = logging.getLogger("trigops")
@@ -32,12 +32,12 @@ _EPS = float(np.finfo(float).eps)
 
 
 class Level(Protocol):
-    """A solve on one mesh. `roughness` is relative, by piece; below `floor` it is rounding."""
+    """A solve on one mesh. `trailing_size` is relative, by piece; below `floor` it is rounding."""
 
     @property
     def mesh(self) -> Mesh: ...
 
-    roughness: Array
+    trailing_size: Array
     floor: float
 
 
@@ -45,7 +45,7 @@ L = TypeVar("L", bound=Level)
 
 
 @dataclass
-class Verdict(Generic[L]):
+class TwoGridComparison(Generic[L]):
     """The comparison of two levels. `error` and `rounding` are the largest relative ones; `errors` are absolute."""
 
     coarse: L
@@ -59,7 +59,7 @@ class Verdict(Generic[L]):
 class _Gain(NamedTuple):
     """The last time that the roughness halved."""
 
-    roughness: float
+    trailing_size: float
     nodes: int
     round: int
 
@@ -67,17 +67,17 @@ class _Gain(NamedTuple):
 def refine_until(
     first: L,
     solve_on: Callable[[Mesh, L], L],
-    judge: Callable[[L, L], Verdict[L]],
+    compare: Callable[[L, L], TwoGridComparison[L]],
     tol: float,
     most_nodes: int,
     patience: int = PATIENCE,
     cap: int | None = None,
-) -> Verdict[L]:
+) -> TwoGridComparison[L]:
     """The best verdict, once it meets `tol`, stops improving, would pass `most_nodes`, or runs out of budget.
 
     A rough piece with `cap` nodes is cut, and gets no more.
     """
-    loop = _Refinement(first, solve_on, judge, tol, most_nodes)
+    loop = _Refinement(first, solve_on, compare, tol, most_nodes)
     loop.cap = cap or loop.cap
     try:
         loop.run(patience)
@@ -91,10 +91,15 @@ def refine_until(
 
 class _Refinement(Generic[L]):
     def __init__(
-        self, first: L, solve_on: Callable[[Mesh, L], L], judge: Callable[[L, L], Verdict[L]], tol: float, most: int
+        self,
+        first: L,
+        solve_on: Callable[[Mesh, L], L],
+        compare: Callable[[L, L], TwoGridComparison[L]],
+        tol: float,
+        most: int,
     ) -> None:
-        self.level, self.solve_on, self.judge, self.tol, self.most_nodes = first, solve_on, judge, tol, most
-        self.best: Verdict[L] | None = None
+        self.level, self.solve_on, self.compare, self.tol, self.most_nodes = first, solve_on, compare, tol, most
+        self.best: TwoGridComparison[L] | None = None
         self.target = TAIL_SLACK * tol  # the roughness at which two levels are compared
         self.cap = max(MOST_NODES, 2 * max(piece.N for piece in first.mesh.pieces) - CUT_FROM)
         self.span = sum(piece.scale for piece in first.mesh.pieces)
@@ -105,9 +110,9 @@ class _Refinement(Generic[L]):
         failures, rounding = 0, 0.0  # the largest since the best verdict: its estimate is erratic where it is large
         for round_number in range(_ROUNDS):
             check_time()
-            level, worst, nodes = self.level, float(self.level.roughness.max()), node_count(self.level.mesh)
+            level, worst, nodes = self.level, float(self.level.trailing_size.max()), node_count(self.level.mesh)
             _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), nodes, worst)
-            if worst < self.gain.roughness / 2:
+            if worst < self.gain.trailing_size / 2:
                 self.gain = _Gain(worst, nodes, round_number)
             if self._is_chasing_waves(worst, nodes):
                 return
@@ -118,14 +123,14 @@ class _Refinement(Generic[L]):
                 if not is_last:
                     self.level = self.solve_on(mesh, level)
                     continue
-            verdict = self.judge(level, self.solve_on(enriched(level.mesh), level))
-            _log.debug("error %.1e, of which rounding %.1e", verdict.error, verdict.rounding)
-            failures = 0 if self.best is None or verdict.error < self.best.error / 2 else failures + 1
-            rounding = max(rounding, verdict.rounding)
-            if self.best is None or verdict.error <= self.best.error or _disagree(self.best, verdict, rounding):
-                self.best, rounding = verdict, 0.0
-            is_last |= bool(failures) and verdict.rounding > _NO_DIGIT
-            if self.best.error <= self.tol or is_last or failures >= patience or not self._go_on(verdict):
+            comparison = self.compare(level, self.solve_on(enriched(level.mesh), level))
+            _log.debug("error %.1e, of which rounding %.1e", comparison.error, comparison.rounding)
+            failures = 0 if self.best is None or comparison.error < self.best.error / 2 else failures + 1
+            rounding = max(rounding, comparison.rounding)
+            if self.best is None or comparison.error <= self.best.error or _disagree(self.best, comparison, rounding):
+                self.best, rounding = comparison, 0.0
+            is_last |= bool(failures) and comparison.rounding > _NO_DIGIT
+            if self.best.error <= self.tol or is_last or failures >= patience or not self._go_on(comparison):
                 return
 
     def _is_chasing_waves(self, worst: float, nodes: int) -> bool:
@@ -140,33 +145,35 @@ class _Refinement(Generic[L]):
         if worst < _NOISE and nodes > _NOISE_GROWTH * self.gain.nodes:
             return True
         if round_number - self.gain.round >= _ENDLESS:
-            pairs = zip(level.mesh.pieces, level.roughness)
-            if any(piece.tail and roughness > worst / 10 for piece, roughness in pairs):
+            pairs = zip(level.mesh.pieces, level.trailing_size)
+            if any(piece.tail and trailing_size > worst / 10 for piece, trailing_size in pairs):
                 return True
         return round_number == _ROUNDS - 1
 
     def _smoother(self, fruitless_rounds: int) -> Mesh:
         """The mesh with its rough pieces refined."""
         level, goal = self.level, self.target
-        echo = _POLLUTION * level.roughness.max() if fruitless_rounds < _FRUITLESS else 0
-        if fruitless_rounds and level.mesh.pieces[level.roughness.argmax()].tail:
-            goal, echo = goal * _POLLUTION, 0  # a tail magnifies the error of the slopes that it is handed
-        marked = level.roughness > max(goal, level.floor, echo)
-        return refined(level.mesh, level.roughness * marked, goal, self.cap, self.span)
+        pollution = _POLLUTION * level.trailing_size.max() if fruitless_rounds < _FRUITLESS else 0
+        if fruitless_rounds and level.mesh.pieces[level.trailing_size.argmax()].tail:
+            goal, pollution = goal * _POLLUTION, 0  # a tail magnifies the error of the slopes that it is handed
+        marked = level.trailing_size > max(goal, level.floor, pollution)
+        return refined(level.mesh, level.trailing_size * marked, goal, self.cap, self.span)
 
-    def _go_on(self, verdict: Verdict[L]) -> bool:
+    def _go_on(self, comparison: TwoGridComparison[L]) -> bool:
         """Move to the level that may mend what the verdict shows, if one fits."""
-        worst, mesh = self.level.roughness.max(), verdict.fine.mesh
-        if verdict.rounding > verdict.error / 4:
+        worst, mesh = self.level.trailing_size.max(), comparison.fine.mesh
+        if comparison.rounding > comparison.error / 4:
             mesh = halved(self.level.mesh)
         else:
-            if mesh.rough and worst < verdict.error / TAIL_SLACK:  # a singular slope does harm that values do not show
+            if (
+                mesh.singularities and worst < comparison.error / TAIL_SLACK
+            ):  # a singular slope does harm that values do not show
                 graded = closer(closer(self.level.mesh, self.span), self.span)
                 mesh = mesh if graded == self.level.mesh else graded  # a rough tail has no point to grade towards
-            self.target = max(_EPS, min(self.target, max(worst, verdict.fine.roughness.max()) / TAIL_SLACK))
+            self.target = max(_EPS, min(self.target, max(worst, comparison.fine.trailing_size.max()) / TAIL_SLACK))
         if not self._fits(mesh):
             return False
-        self.level = verdict.fine if mesh == verdict.fine.mesh else self.solve_on(mesh, verdict.fine)
+        self.level = comparison.fine if mesh == comparison.fine.mesh else self.solve_on(mesh, comparison.fine)
         return True
 
     def _fits(self, mesh: Mesh) -> bool:
@@ -181,14 +188,14 @@ def slowness(coarse: Level, fine: Level, difference: float) -> float:
     There the error falls as a low power of N, so more nodes did little, or nothing else explains the difference.
     """
     mesh = fine.mesh
-    if not mesh.rough:
+    if not mesh.singularities:
         return 1.0
-    is_beside = not mesh.rough.isdisjoint(mesh.pieces[fine.roughness.argmax()][:2])
-    before, after = coarse.roughness.max(), fine.roughness.max()
+    is_beside = not mesh.singularities.isdisjoint(mesh.pieces[fine.trailing_size.argmax()][:2])
+    before, after = coarse.trailing_size.max(), fine.trailing_size.max()
     is_slow = (is_beside and after > before / TAIL_SLACK) or difference > TAIL_SLACK * max(before, fine.floor)
     return mesh.slowness if is_slow else 1.0
 
 
-def _disagree(best: Verdict[L], later: Verdict[L], rounding: float) -> bool:
+def _disagree(best: TwoGridComparison[L], later: TwoGridComparison[L], rounding: float) -> bool:
     """A finer mesh that shows far more error, and not from rounding, has found what the earlier one missed."""
     return later.error > _SURPRISE * max(best.error, rounding)

@@ -12,17 +12,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from trigops.common.hints import Array, Axes
 from trigops.errors import ProblemError, counted
-from trigops.hints import Axes
-from trigops.interpolation.nodes import Array
 from trigops.language.names import ByName
 from trigops.results.digits import supported
 from trigops.results.records import DEFAULT_POINTS, Record, Where, record_of, status_of
 from trigops.results.solution import Solution
 from trigops.results.spreadsheet import Sheet
 from trigops.results.sweep import cells_of
-from trigops.results.text import Table, shortened
-from trigops.stored import Stored
+from trigops.results.text import TextTable, shortened
+from trigops.storage.pickles import Stored
 
 FOLD, BRANCH_POINT = "fold", "branch point"
 
@@ -45,8 +44,8 @@ def station_record(source: str, parameter: str, index: int, station: Station, wh
     return record_of(source, station.solution, where, **place, param_errors={parameter: station.error})
 
 
-class Trail(Protocol):
-    """The way to more solutions. `trigops.batch.following` supplies it."""
+class BranchSource(Protocol):
+    """The way to more solutions. `continuation.following` supplies it."""
 
     def solve_on(self, arc: int, value: float) -> Solution: ...
     def switch(self, index: int, station: Station, progress: bool | None) -> Branch: ...
@@ -56,10 +55,15 @@ class Branch(Stored):
     """`branch[i]` is the solution at `values[i]`. Folds and branch points are among them; `notes` says why it ends."""
 
     def __init__(
-        self, parameter: str, stations: Sequence[Station], notes: Sequence[str], trail: Trail, interrupted: bool
+        self,
+        parameter: str,
+        stations: Sequence[Station],
+        notes: Sequence[str],
+        branch_data: BranchSource,
+        interrupted: bool,
     ) -> None:
         self.parameter, self.notes, self.interrupted = parameter, tuple(notes), interrupted
-        self._stations, self._trail = tuple(stations), trail
+        self._stations, self._source = tuple(stations), branch_data
 
     def __len__(self) -> int:
         return len(self._stations)
@@ -120,14 +124,14 @@ class Branch(Stored):
             if not sides[index] and not (index and station is stations[0]):  # a closed branch ends as it starts
                 found.append(station.solution)
             elif index + 1 < len(stations) and sides[index] * sides[index + 1] < 0:
-                found.append(self._trail.solve_on(index, float(value)))
+                found.append(self._source.solve_on(index, float(value)))
         return found
 
     def switch(self, point: Station, *, progress: bool | None = None) -> Branch:
         """The branch that crosses at one of the `branch_points`, followed both ways within the same range."""
         if point not in self.branch_points:
             raise ProblemError("switch takes one of this branch's branch_points, as in b.switch(b.branch_points[0]).")
-        return self._trail.switch(self._stations.index(point), point, progress)
+        return self._source.switch(self._stations.index(point), point, progress)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None, points: int = DEFAULT_POINTS) -> str:
         """At each point, a row for each of `points` values of each unknown. Written to `path` if given."""
@@ -175,7 +179,7 @@ class Branch(Stored):
         records[-1].get("notes", []).extend(self.notes)
         return records
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         special = {index for index, station in enumerate(self._stations) if station.kind}
         shown = sorted({index for index in shortened(len(self)) if index is not None} | special)
         rows = [[self.parameter, *cells_of(self[0]), "status", ""]]
@@ -185,4 +189,4 @@ class Branch(Stored):
             value = supported(station.value, station.error) if station.kind else f"{station.value:.6g}"
             rows.append([value, *cells_of(station.solution).values(), status_of(station.solution), station.kind or ""])
         counts = f"{counted(len(self.folds), FOLD)} and {counted(len(self.branch_points), BRANCH_POINT)}"
-        return Table(f"Branch of {counted(len(self), 'point')}, with {counts}", rows, self.notes)
+        return TextTable(f"Branch of {counted(len(self), 'point')}, with {counts}", rows, self.notes)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ _SPECIAL_MARKERS = {"fold": "o", "branch point": "s"}
 Style = Mapping[str, Any]
 
 
-class Solution(Protocol):
+class Plottable(Protocol):
     """What a picture needs of one. The results import this module, so it cannot import them."""
 
     @property
@@ -44,7 +44,7 @@ class Solution(Protocol):
     def __getitem__(self, name: str) -> Callable[[Array], Array]: ...
 
 
-class Points(NamedTuple):
+class SweepPoints(NamedTuple):
     """What a picture needs of a sweep."""
 
     values: Mapping[str, Array]
@@ -58,7 +58,7 @@ class Points(NamedTuple):
         return max(reversed([*zip(self.values, self.shape)]), key=lambda axis: axis[1])[0]
 
 
-def plot_solution(solution: Solution, ax: Axes | None = None, **style: Any) -> Axes:
+def plot_solution(solution: Plottable, ax: Axes | None = None, **style: Any) -> Axes:
     """A curve for each unknown; an imaginary part is dashed."""
     ax, x, title = _axes(ax), solution.sample(), style.pop("label", None)
     curves = {name: solution[name](x) for name in solution.unknowns}
@@ -76,7 +76,7 @@ def plot_solution(solution: Solution, ax: Axes | None = None, **style: Any) -> A
 
 
 def plot_eigenfunctions(
-    name: str, values: Array, errors: Array, modes: Sequence[Solution], ax: Axes | None, style: Style
+    name: str, values: Array, errors: Array, modes: Sequence[Plottable], ax: Axes | None, style: Style
 ) -> Axes:
     """A colour for each of a few eigenfunctions. Many would hide each other, so each then has a row of its own."""
     ax = _axes(ax)
@@ -102,14 +102,14 @@ def plot_eigenvalues(name: str, values: Array, noise: Array | float, ax: Axes | 
     return _finished(ax, f"Re {name}", f"Im {name}", legend="label" in style)
 
 
-def plot_bands(sweep: Points, name: str, eigenvalues: Array, ax: Axes | None, style: Style) -> Axes:
+def plot_bands(sweep: SweepPoints, name: str, eigenvalues: Array, ax: Axes | None, style: Style) -> Axes:
     """Eigenvalues against the parameter with the most values."""
     ax = _axes(ax)
     _draw_bands(ax, sweep, eigenvalues, style)
     return _finished(ax, sweep.longest, f"Re {name}, Im {name}" if _is_complex(eigenvalues) else name, legend=True)
 
 
-def plot_family(sweep: Points, solutions: Mapping[int, Solution], ax: Axes | None, style: Style) -> Axes:
+def plot_family(sweep: SweepPoints, solutions: Mapping[int, Plottable], ax: Axes | None, style: Style) -> Axes:
     """The solutions, by point, in a colour for each."""
     ax, family = _axes(ax), [*solutions.values()]
     if not family:
@@ -150,7 +150,7 @@ def plot_convergence(Ns: Sequence[int], errors: Sequence[float], name: str, ax: 
 
 
 def _draw_family(
-    ax: Axes, solutions: Sequence[Solution], looks: Sequence[Style], style: Style, rows: bool = False
+    ax: Axes, solutions: Sequence[Plottable], looks: Sequence[Style], style: Style, rows: bool = False
 ) -> None:
     """Their looks, or their rows, tell the solutions apart; dashes tell their unknowns and imaginary parts."""
     points, unknowns = [solution.sample() for solution in solutions], solutions[0].unknowns
@@ -174,7 +174,7 @@ def _draw_family(
         _key(ax, name, linestyle=dashes)
 
 
-def _draw_bands(ax: Axes, sweep: Points, bands: Array, style: Style) -> None:
+def _draw_bands(ax: Axes, sweep: SweepPoints, bands: Array, style: Style) -> None:
     """A colour for each index; with further parameters, a colour for each combination of them."""
     others = list(sweep.values)
     axis = others.index(sweep.longest)
@@ -208,7 +208,7 @@ def _draw_bands(ax: Axes, sweep: Points, bands: Array, style: Style) -> None:
     _mark_doubtful(ax, sweep, bands, x)
 
 
-def _mark_doubtful(ax: Axes, sweep: Points, bands: Array, x: Array) -> None:
+def _mark_doubtful(ax: Axes, sweep: SweepPoints, bands: Array, x: Array) -> None:
     failed = np.isin(np.arange(len(bands)), sweep.failed)
     if (inaccurate := ~sweep.converged & ~failed).any():
         values = bands[inaccurate].real
@@ -269,7 +269,7 @@ def _positions(values: Array) -> Array:
     return np.array([numbers.setdefault(value, len(numbers)) for value in values], float)
 
 
-def _point(sweep: Points, names: Sequence[str], index: int) -> str:
+def _point(sweep: SweepPoints, names: Sequence[str], index: int) -> str:
     return ", ".join(f"{name} = {_short(sweep.values[name][index])}" for name in names)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from trigops.errors import IllPosedError, TrigopsError
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
-from trigops.stored import public_name
+from trigops.storage.pickles import public_name
 
 Record = dict[str, Any]  # the keys are those of the JSON format
 Outcome = Solution | Spectrum | TrigopsError

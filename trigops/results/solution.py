@@ -16,21 +16,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trigops.claims.functions import Functions
+from trigops.common.hints import Array, Axes, Number
+from trigops.common.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.derived.array_functions import array_function
 from trigops.derived.curve import Curve
 from trigops.derived.estimates import Estimate
-from trigops.derived.recipes import Leaf, Recipe, apply, leaf, number
+from trigops.derived.graphs import ExpressionGraph, Leaf, apply, leaf, number
 from trigops.derived.ufuncs import UFUNCS
 from trigops.errors import AccuracyWarning, ProblemError, nearest
-from trigops.hints import Axes, Number
-from trigops.interpolation.nodes import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
 from trigops.language.names import canonical_name, spelling_of
-from trigops.limits import DERIVATIVE_ORDER, OUTPUT_POINTS
 from trigops.results.digits import by_name, supported
-from trigops.results.text import Table, verdict
-from trigops.stored import Stored
+from trigops.results.text import TextTable, verdict
+from trigops.storage.pickles import Stored
 
 _SHOWN_POINTS = 6  # fifths of the interval are seldom all zeros, as quarters are
 _END_ROUNDING = 1e-13  # of the ends' size: a point this far outside, as from linspace, is the end itself
@@ -46,11 +45,10 @@ class Names(NamedTuple):
     eigenvalue: str
 
 
-class Origin(Protocol):
-    """The problem that a result answers. `trigops.evaluation` supplies it."""
+class SupportsEvaluation(Protocol):
+    """The problem that a result answers. `pipeline.reports` supplies it."""
 
-    def evaluate(self, text: str, solution: Solution, eigenvalue: Estimate | None) -> Recipe | Estimate: ...
-    def storable(self) -> Origin: ...
+    def evaluate(self, text: str, solution: Solution, eigenvalue: Estimate | None) -> ExpressionGraph | Estimate: ...
 
 
 def _operators(name: str) -> tuple[Callable[[Solution, Solution | complex], Solution], ...]:
@@ -65,8 +63,8 @@ class Solution(Stored):
     NumPy's functions give new Solutions, each with its error.
     """
 
-    _recipe: Recipe | None = None  # of one that was computed from others; `_answer` is then that of the first
-    _origin: Origin | None = None
+    _graph: ExpressionGraph | None = None  # of one that was computed from others; `_answer` is then that of the first
+    _origin: SupportsEvaluation | None = None
     _eigenvalue: Estimate | None = None
     _warns = False  # of an eigenfunction that missed its tolerance, since its solve could not yet know that
     _reported: Mapping[str, Estimate] = MappingProxyType({})
@@ -105,7 +103,7 @@ class Solution(Stored):
     def converged(self) -> bool:
         """Whether the solution met the tolerance. A derivative keeps this flag, and has only its `error` to itself."""
         with np.errstate(all="ignore"):
-            return self._answer.converged and (not self._recipe or self._whole_curve.is_accurate)
+            return self._answer.converged and (not self._graph or self._whole_curve.is_accurate)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -133,10 +131,10 @@ class Solution(Stored):
     def error(self) -> float:
         """For a system, the largest over its unknowns; `solution["u"].error` is that of one."""
         count = len(self._answer.functions)
-        if not (self._order or self._recipe):
+        if not (self._order or self._graph):
             return max(self._answer.errors[:count])
         with np.errstate(all="ignore"):
-            if self._recipe:
+            if self._graph:
                 return self._curve.error
             parts = [self._leaf(unknown, self._order).leaves[0] for unknown in range(count)]
         return max(part.error if part.is_bounded else math.inf for part in parts)
@@ -145,7 +143,7 @@ class Solution(Stored):
     def nodes(self) -> Array:
         """The nodes of every piece, ascending."""
         with np.errstate(all="ignore"):
-            return self._whole_curve.detail() if self._recipe else self._answer.functions[0].nodes
+            return self._whole_curve.detail() if self._graph else self._answer.functions[0].nodes
 
     def __getitem__(self, name: Hashable) -> Solution:
         known, asked = [canonical_name(unknown) for unknown in self._names.unknowns], canonical_name(spelling_of(name))
@@ -170,7 +168,7 @@ class Solution(Stored):
         function, points = self._only(), self._inside(x)
         self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
-            if self._order and self._is_at_rough_end(points):  # where only a limit gives a derivative
+            if self._order and self._is_at_singular_end(points):  # where only a limit gives a derivative
                 function = self._whole_curve
             values = function(points.ravel(), self._order).reshape(points.shape)
         return values.item() if values.ndim == 0 else values
@@ -195,9 +193,13 @@ class Solution(Stored):
         with np.errstate(all="ignore"):
             if not self._order and not function.is_integrable(self.error):
                 raise ProblemError(f"the integral diverges: {self.unknowns[0]} does not decay fast enough at infinity.")
-            value, rivals = function.integral(self._order).item(), self._answer.rivals
+            value, coarse_functions = function.integral(self._order).item(), self._answer.coarse_functions
             has_tail = math.isinf(np.ptp(self.interval))
-            doubt = _SLOW_TAIL * abs(value - rivals[0].integral(self._order)) if rivals and has_tail else 0
+            doubt = (
+                _SLOW_TAIL * abs(value - coarse_functions[0].integral(self._order))
+                if coarse_functions and has_tail
+                else 0
+            )
         if doubt > _SLOW_TAIL**3 * self.error * np.ptp(self.sample(2)):
             message = f"{self.unknowns[0]} decays slowly, so its integral may be off by about {doubt:.0e}."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -207,7 +209,7 @@ class Solution(Stored):
         """The L2 norm; for a system, of all its unknowns together."""
         self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
-            parts = [self[name]._curve.recipe for name in self._names.unknowns]
+            parts = [self[name]._curve.graph for name in self._names.unknowns]
             square = sum((apply("re", apply("conj", part) * part) for part in parts), number(0))
             integral = self._curve_of(square, f"the square of {self.unknowns[0]}").integral(*self.interval)
         return math.sqrt(max(0, _trusted(integral, "the square of the norm").real))
@@ -231,11 +233,11 @@ class Solution(Stored):
 
     @property
     def real(self) -> Solution:
-        return self._derived(apply("re", self._curve.recipe))
+        return self._derived(apply("re", self._curve.graph))
 
     @property
     def imag(self) -> Solution:
-        return self._derived(apply("im", self._curve.recipe))
+        return self._derived(apply("im", self._curve.graph))
 
     def evaluate(self, text: str) -> Any:
         """An expression in the problem's language and names, such as "integral(x*u'^2)" or "u(0) + max(u)".
@@ -252,7 +254,7 @@ class Solution(Stored):
         self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             found = self._origin.evaluate(text, self, self._eigenvalue)
-        return self._derived(found) if isinstance(found, Recipe) else _trusted(found, text)
+        return self._derived(found) if isinstance(found, ExpressionGraph) else _trusted(found, text)
 
     __add__, __radd__ = _operators("add")
     __sub__, __rsub__ = _operators("subtract")
@@ -289,7 +291,7 @@ class Solution(Stored):
         On an infinite interval they cover the part where it still changes.
         """
         with np.errstate(all="ignore"):
-            functions = [self._only()] if self._recipe else self._answer.functions
+            functions = [self._only()] if self._graph else self._answer.functions
             start, end = np.array([function.window() for function in functions]).T
         if points is not None:
             if not isinstance(points, numbers.Integral) or not 0 <= points <= OUTPUT_POINTS:
@@ -312,16 +314,9 @@ class Solution(Stored):
         return self._table().html()
 
     def _fields_to_store(self) -> dict[str, Any]:
-        fields = {name: field for name, field in vars(self).items() if name not in ("_whole_curve", "_leaves")}
-        return fields | {"_origin": self._origin and self._origin.storable()}
+        return {name: field for name, field in vars(self).items() if name not in ("_whole_curve", "_leaves")}
 
-    @staticmethod
-    def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-        names = fields["_names"]  # they held the stand-ins too, in square brackets
-        declared = tuple(name for name in names.constants if not name.startswith("["))
-        return {**fields, "_names": names._replace(constants=declared)}
-
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         start, end = self.interval
         names = ", ".join(f"{name}({self.variable})" for name in self.unknowns)
         title = f"Solution {names} on [{start:.6g}, {end:.6g}], error {self.error:.1e}"
@@ -333,7 +328,7 @@ class Solution(Stored):
             columns.append([*map(supported, part(x).tolist(), [part.error] * len(x))])
         named = by_name(self.constants, self.constant_errors) | by_name(self.reported, self.reported_errors)
         constants = [f"{name} = {text}" for name, text in named.items()]
-        return Table(title, [(self.variable, *self.unknowns), *zip(*columns)], [*constants, *self.notes])
+        return TextTable(title, [(self.variable, *self.unknowns), *zip(*columns)], [*constants, *self.notes])
 
     def _warn_if_inaccurate(self, stacklevel: int = 3) -> None:
         if self._warns:
@@ -348,11 +343,11 @@ class Solution(Stored):
         quiet._warns = False
         return quiet
 
-    def _is_at_rough_end(self, points: Array) -> bool:
-        return any(end in self._answer.mesh.rough and np.any(points == end) for end in self.interval)
+    def _is_at_singular_end(self, points: Array) -> bool:
+        return any(end in self._answer.mesh.singularities and np.any(points == end) for end in self.interval)
 
     def _only(self) -> PiecewiseFunction | Curve:
-        if self._recipe:
+        if self._graph:
             return self._whole_curve
         if len(self._answer.functions) > 1:
             names = self._names.unknowns
@@ -387,46 +382,53 @@ class Solution(Stored):
     def _picked(self, unknown: int, order: int) -> Solution:
         answer, chosen = self._answer, slice(unknown, unknown + 1)
         errors = answer.errors[chosen] + answer.errors[len(answer.functions) :]
-        answer = replace(answer, functions=answer.functions[chosen], errors=errors, rivals=answer.rivals[chosen])
+        answer = replace(
+            answer, functions=answer.functions[chosen], errors=errors, coarse_functions=answer.coarse_functions[chosen]
+        )
         picked = Solution(answer, self._names._replace(unknowns=self._names.unknowns[chosen]), order)
         picked._warns = self._warns
         return picked
 
     def _differentiated(self, order: int) -> Solution:
         derivative = Solution(self._answer, self._names, order)
-        derivative._recipe, derivative._warns = self._recipe, self._warns
+        derivative._graph, derivative._warns = self._graph, self._warns
         return derivative
 
-    def _derived(self, recipe: Recipe, others: Sequence[Solution] = ()) -> Solution:
+    def _derived(self, graph: ExpressionGraph, others: Sequence[Solution] = ()) -> Solution:
         answers = [solution._answer for solution in (self, *others)]
         notes = tuple({note: None for answer in answers for note in answer.notes})
         converged = all(answer.converged for answer in answers)
         answer = replace(self._picked(0, 0)._answer, converged=converged, notes=notes)
         derived = Solution(answer, self._names._replace(unknowns=("f",), constants=()))
-        derived._recipe, derived._warns = recipe, any(solution._warns for solution in (self, *others))
+        derived._graph, derived._warns = graph, any(solution._warns for solution in (self, *others))
         return derived
 
     @cached_property
-    def _leaves(self) -> dict[tuple[int, int], Recipe]:
+    def _leaves(self) -> dict[tuple[int, int], ExpressionGraph]:
         return {}
 
-    def _leaf(self, unknown: int, order: int) -> Recipe:
+    def _leaf(self, unknown: int, order: int) -> ExpressionGraph:
         if (unknown, order) not in self._leaves:
-            function, rivals = self._answer.functions[unknown], self._answer.rivals
+            function, coarse_functions = self._answer.functions[unknown], self._answer.coarse_functions
             with np.errstate(all="ignore"):
-                step = Leaf.of(function, rivals[unknown] if rivals else function, self._answer.errors[unknown], order)
+                step = Leaf.of(
+                    function,
+                    coarse_functions[unknown] if coarse_functions else function,
+                    self._answer.errors[unknown],
+                    order,
+                )
             self._leaves[unknown, order] = leaf(step)
         return self._leaves[unknown, order]
 
-    def _curve_of(self, recipe: Recipe, name: str) -> Curve:
-        return Curve(recipe, self._answer.functions[0], name)
+    def _curve_of(self, graph: ExpressionGraph, name: str) -> Curve:
+        return Curve(graph, self._answer.functions[0], name)
 
     @cached_property
     def _whole_curve(self) -> Curve:
         """The function itself, of which this Solution may be a derivative."""
-        if not self._recipe:
+        if not self._graph:
             self._only()
-        return self._curve_of(self._recipe or self._leaf(0, 0), self._names.unknowns[0])
+        return self._curve_of(self._graph or self._leaf(0, 0), self._names.unknowns[0])
 
     @property
     def _curve(self) -> Curve:
@@ -447,16 +449,16 @@ def _combined(name: str, *operands: object) -> Solution:
         if not np.allclose(first.interval, other.interval, rtol=0, atol=slack):
             intervals = " and ".join("[{:.15g}, {:.15g}]".format(*solution.interval) for solution in (first, other))
             raise ProblemError(f"these solutions lie on different intervals, {intervals}. Combine their values.")
-    recipes = []
+    graphs = []
     for operand in operands:
         if isinstance(operand, Solution):
-            recipes.append(operand._curve.recipe)
+            graphs.append(operand._curve.graph)
         elif isinstance(operand, numbers.Number) or (isinstance(operand, np.ndarray) and not operand.ndim):
             value = complex(operand)  # type: ignore[arg-type]
-            recipes.append(number(value if value.imag or np.iscomplexobj(operand) else value.real))  # type: ignore[arg-type]
+            graphs.append(number(value if value.imag or np.iscomplexobj(operand) else value.real))  # type: ignore[arg-type]
         else:
             return NotImplemented
-    return first._derived(UFUNCS[name](*recipes), others)
+    return first._derived(UFUNCS[name](*graphs), others)
 
 
 def _trusted(estimate: Estimate, what: str) -> Number:

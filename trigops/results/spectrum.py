@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 
 from trigops.claims.functions import Functions
-from trigops.claims.spectrum import UNCOUNTED, Census
+from trigops.claims.spectrum import Completeness
+from trigops.common.hints import Array, Axes
 from trigops.derived.estimates import Estimate
 from trigops.errors import counted
-from trigops.hints import Axes
-from trigops.interpolation.nodes import Array
 from trigops.language.names import ByName
 from trigops.results.copies import Copied
 from trigops.results.digits import supported
-from trigops.results.solution import Names, Origin, Solution
-from trigops.results.text import Table, shortened, verdict
-from trigops.stored import Stored
+from trigops.results.solution import Names, Solution, SupportsEvaluation
+from trigops.results.text import TextTable, shortened, verdict
+from trigops.storage.pickles import Stored
 
 Deferred = partial  # its name in pickles of format 1
 
@@ -35,7 +34,7 @@ class Spectrum(Stored):
 
     eigenvalues = Copied[Array]()
     errors = Copied[Array]()
-    _origin: Origin | None = None
+    _origin: SupportsEvaluation | None = None
     _reported: Mapping[str, Sequence[Estimate]] = MappingProxyType({})
     _failed_reports: Mapping[str, str] = MappingProxyType({})  # why each that is NaN, for some mode, has no value
 
@@ -47,10 +46,10 @@ class Spectrum(Stored):
         notes: tuple[str, ...],
         modes: Callable[[], Sequence[Functions]],
         names: Names,
-        census: Census,
+        completeness: Completeness,
     ) -> None:
         self.eigenvalues, self.errors, self.converged, self.notes = eigenvalues, errors, converged, notes
-        self._names, self._census = names, census
+        self._names, self._completeness = names, completeness
         self._modes: Callable[[], Sequence[Functions]] | tuple[Solution, ...] = modes
 
     @property
@@ -61,17 +60,17 @@ class Spectrum(Stored):
     @property
     def complete(self) -> bool:
         """Whether it is established that none of the eigenvalues asked for is missing."""
-        return self._census.complete
+        return self._completeness.complete
 
     @property
     def evidence(self) -> str:
         """What `complete` rests on, or why it could not be established."""
-        return self._census.evidence
+        return self._completeness.evidence
 
     @property
     def indices(self) -> Array | None:
         """The place of each in the whole spectrum, from 0; None where that is not known."""
-        indices = self._census.indices
+        indices = self._completeness.indices
         return None if indices is None else indices.copy()
 
     @property
@@ -109,15 +108,7 @@ class Spectrum(Stored):
 
     def _fields_to_store(self) -> dict[str, Any]:
         # Eigenfunctions that need a solve of their own stay unsolved; the others would carry a whole solver along.
-        modes = self._modes.storable() if hasattr(self._modes, "storable") else self.eigenfunctions
-        return vars(self) | {
-            "_modes": modes,
-            "_origin": self._origin and self._origin.storable(),
-        }
-
-    @staticmethod
-    def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-        return {**fields, "_census": UNCOUNTED}
+        return {**vars(self), "_modes": self._modes if hasattr(self._modes, "storable") else self.eigenfunctions}
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the eigenfunctions, and return the matplotlib axes."""
@@ -137,7 +128,7 @@ class Spectrum(Stored):
     def _repr_html_(self) -> str:
         return self._table().html()
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         values, errors = self.eigenvalues.tolist(), self.errors.tolist()
         places = range(len(values)) if self.indices is None else self.indices
         rows = [["index", self.name, "error", *self._reported]]
@@ -148,4 +139,4 @@ class Spectrum(Stored):
             reported = [supported(modes[i].value.item(), modes[i].error) for modes in self._reported.values()]
             rows.append([str(places[i]), supported(values[i], errors[i]), f"{errors[i]:.0e}", *reported])
         title = f"Spectrum of {counted(len(values), 'eigenvalue')}, {verdict(self.converged)}"
-        return Table(f"{title}, {'complete' if self.complete else 'not known to be complete'}", rows, self.notes)
+        return TextTable(f"{title}, {'complete' if self.complete else 'not known to be complete'}", rows, self.notes)

@@ -10,9 +10,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trigops.common.hints import Array, Axes
 from trigops.errors import ProblemError, TrigopsError, counted
-from trigops.hints import Axes
-from trigops.interpolation.nodes import Array
 from trigops.language.names import ByName
 from trigops.results.copies import Copied
 from trigops.results.digits import by_mode, by_name
@@ -21,8 +20,8 @@ from trigops.results.records import DEFAULT_POINTS, Outcome, Record, Where, reco
 from trigops.results.solution import Solution
 from trigops.results.spectrum import Spectrum
 from trigops.results.spreadsheet import Sheet
-from trigops.results.text import Table, shortened
-from trigops.stored import Stored
+from trigops.results.text import TextTable, shortened
+from trigops.storage.pickles import Stored
 
 Kind = TypeVar("Kind", Solution, Spectrum)
 _SHOWN_EIGENVALUES = 5
@@ -126,9 +125,9 @@ class Sweep(Stored):
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the eigenvalues against the parameter, or the family of solutions, and return the matplotlib axes."""
-        from trigops.results.plots import Points, plot_bands, plot_family
+        from trigops.results.plots import SweepPoints, plot_bands, plot_family
 
-        points, first = Points(self.values, self.shape, self.converged, [*self.failures]), self._first()
+        points, first = SweepPoints(self.values, self.shape, self.converged, [*self.failures]), self._first()
         if isinstance(first, Spectrum):
             return plot_bands(points, first.name, self.eigenvalues, ax, style)
         return plot_family(
@@ -167,7 +166,7 @@ class Sweep(Stored):
             padded[index, : len(row)] = row
         return padded
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         shown, values = shortened(len(self)), self.values
         cells = {index: cells_of(self._outcomes[index]) for index in shown if index is not None}
         header = [*max(cells.values(), key=len)]
@@ -181,7 +180,7 @@ class Sweep(Stored):
             point = [f"{column[index]:.6g}" for column in values.values()]
             rows.append([*point, *(cells[index].get(name, "") for name in header), status])
         notes = [f"Point {index} failed: {error.message}" for index, error in [*self.failures.items()][:1]]
-        return Table(f"Sweep of {counted(len(self), 'point')}, {self.converged.sum()} converged", rows, notes)
+        return TextTable(f"Sweep of {counted(len(self), 'point')}, {self.converged.sum()} converged", rows, notes)
 
 
 def cells_of(outcome: Outcome) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 _MOST_ROWS = 24
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The first of `rows` is the header, which is not shown alone."""
 
     title: str

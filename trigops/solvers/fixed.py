@@ -10,30 +10,32 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
-from trigops import limits
 from trigops.claims.functions import Functions
 from trigops.claims.ordering import in_order, scales_of
 from trigops.coefficients.instance import Instance
+from trigops.common import limits
+from trigops.common.hints import Array
+from trigops.common.options import AUTO, Options
 from trigops.errors import ConvergenceError, ProblemError
 from trigops.interpolation.basis import grid_of, table
-from trigops.interpolation.nodes import Array, Points, arc_ratio
+from trigops.interpolation.nodes import Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
+from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.factors import Factors
-from trigops.lowering.frame import Frame, Mesh
+from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.matrices import Matrices, export, square
-from trigops.lowering.space import Space
-from trigops.meshing.cuts import rung
-from trigops.meshing.phase_space import Outlook
-from trigops.options import AUTO, Options
+from trigops.lowering.mesh import Mesh
+from trigops.meshing.cuts import standard_node_count
+from trigops.meshing.spectrum_estimate import SpectrumEstimate
 from trigops.solvers.adaptive import solve_adaptively
-from trigops.solvers.answers import Eigenpairs
+from trigops.solvers.analysed import AnalysedProblem, Guesses
+from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.eigen.modes import normalised
 from trigops.solvers.eigen.notes import NO_LOWEST_END
 from trigops.solvers.eigen.pencil import OFF_CENTRE, Pencil
 from trigops.solvers.nonlinear.newton import Stalled, newton
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
-from trigops.solvers.setting import Guesses, Setting
 
 _ROUNDING = 1e-12  # nodes and periods that miss the interval by this share were meant to meet it
 _SMALLEST_SHARE = 1e-7  # of the period: the nodes of the largest N are then still distinct
@@ -42,56 +44,58 @@ _MOST_NODES_FOR_A_PERIOD = 400  # where the search for N stops when the user fix
 _UNCHECKED = "The automatic discretisation gave no answer to compare with, so the error is unknown."
 
 
-def solve_fixed(setting: Setting) -> Functions | Eigenpairs:
+def solve_fixed(analysed: AnalysedProblem) -> Functions | Eigenpairs:
     """With the user's N; with a period or a substitution alone, with the first N that meets the tolerance."""
-    options, reference = setting.options, _reference(setting)
+    options, reference = analysed.options, _reference(analysed)
     answers: list[Functions | Eigenpairs] = []
-    count = options.N or setting.first_mesh.pieces[0].N
+    count = options.N or analysed.first_mesh.pieces[0].N
     while True:
-        space = fixed_space(setting, count)
-        if setting.instance.compiled.kind == "eigen":
+        discrete = fixed_discretisation(analysed, count)
+        if analysed.instance.compiled.kind == "eigen":
             assert not isinstance(reference, Functions)
-            answers.append(fixed_eigenpairs(space, setting.outlook, reference, options.tol))
+            answers.append(fixed_eigenpairs(discrete, analysed.estimate, reference, options.tol))
         else:
             assert not isinstance(reference, Eigenpairs)
-            answers.append(fixed_functions(space, reference, setting.guesses, options.tol))
-        count = rung(1.3 * count)
+            answers.append(fixed_functions(discrete, reference, analysed.guesses, options.tol))
+        count = standard_node_count(1.3 * count)
         if options.N or answers[-1].converged or count > _MOST_NODES_FOR_A_PERIOD:
             return min(answers, key=lambda answer: np.max(answer.errors, initial=0))
 
 
-def _reference(setting: Setting) -> Functions | Eigenpairs | None:
-    options = replace(setting.options, tol=min(setting.options.tol / 10, _REFERENCE_TOLERANCE), substitution=AUTO)
+def _reference(analysed: AnalysedProblem) -> Functions | Eigenpairs | None:
+    options = replace(analysed.options, tol=min(analysed.options.tol / 10, _REFERENCE_TOLERANCE), substitution=AUTO)
     try:
-        return solve_adaptively(replace(setting, options=options))
+        return solve_adaptively(replace(analysed, options=options))
     except ConvergenceError:
         return None
 
 
-def matrices_of(setting: Setting) -> Matrices:
-    if setting.options.N:
-        space = fixed_space(setting, setting.options.N)
+def matrices_of(analysed: AnalysedProblem) -> Matrices:
+    if analysed.options.N:
+        discrete = fixed_discretisation(analysed, analysed.options.N)
     else:
-        answer = solve_fixed(setting) if setting.options.fixes_discretisation else solve_adaptively(setting)
-        space = Space(setting.plan, answer.mesh)
-    return export(space, fixed_start(space, setting.guesses) if setting.instance.compiled.kind == "nonlinear" else None)
+        answer = solve_fixed(analysed) if analysed.options.fixes_discretisation else solve_adaptively(analysed)
+        discrete = discretise(analysed.plan, answer.mesh)
+    return export(
+        discrete, fixed_start(discrete, analysed.guesses) if analysed.instance.compiled.kind == "nonlinear" else None
+    )
 
 
-def fixed_space(setting: Setting, count: int) -> Space:
-    instance, is_eigenproblem = setting.instance, setting.instance.compiled.kind == "eigen"
-    radiates = any(end.statements.is_outgoing for end in setting.plan.ends)
+def fixed_discretisation(analysed: AnalysedProblem, count: int) -> DiscreteProblem:
+    instance, is_eigenproblem = analysed.instance, analysed.instance.compiled.kind == "eigen"
+    radiates = any(end.statements.is_outgoing for end in analysed.plan.ends)
     if instance.compiled.is_analytic or (is_eigenproblem and radiates):
         raise ProblemError(
             "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."
         )
-    mesh = fixed_mesh(instance, setting.first_mesh._replace(change=setting.change), setting.options, count)
-    space = Space(setting.plan, mesh)
-    columns = space.frame.shape[1]
+    mesh = fixed_mesh(instance, analysed.first_mesh._replace(change=analysed.change), analysed.options, count)
+    discrete = discretise(analysed.plan, mesh)
+    columns = discrete.space.shape[1]
     if columns > (limits.DENSE_MATRIX_SIZE if is_eigenproblem else limits.MATRIX_SIZE):
         raise ProblemError(f"with N = {count} the matrix would have {columns:,} columns, past the limit. Lower N.")
-    if any(points.number < 1 for group in space.frame.groups for points in group.points):
+    if any(points.number < 1 for group in discrete.space.groups for points in group.points):
         raise ProblemError(f"N = {count} is too few for an equation of this order. Raise N.")
-    return space
+    return discrete
 
 
 def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int) -> Mesh:
@@ -111,60 +115,60 @@ def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int
     if ratio and ratio < _SMALLEST_SHARE:
         raise ProblemError("the period is so much longer than the interval that the nodes coincide. Shorten it.")
     ratio = 1.0 if ratio and ratio > 1 - _ROUNDING else ratio
-    ring = bool(instance.model.periodic) and (ratio == 1 or (ratio is None and automatic.ring))
+    is_periodic = bool(instance.model.periodic) and (ratio == 1 or (ratio is None and automatic.is_periodic))
     nodes = (np.array(options.nodes or ()) - pieces[0].origin) / pieces[0].scale
     if options.nodes:
         if np.abs(nodes).max() > 1 + _ROUNDING:
             raise ProblemError(f"the nodes must lie in the interval [{instance.start:g}, {instance.end:g}].")
         nodes = np.where(np.abs(nodes) > 1 - _ROUNDING, np.sign(nodes), nodes)
         try:
-            grid_of(Points("given", count, 1.0 if ring else ratio or arc_ratio(count), tuple(nodes.tolist())))
+            grid_of(Points("given", count, 1.0 if is_periodic else ratio or arc_ratio(count), tuple(nodes.tolist())))
         except ValueError as error:
             raise ProblemError(f"{error}.") from None
     return automatic._replace(
-        pieces=tuple(pieces), ring=ring, ratio=ratio, nodes=tuple(nodes.tolist()), series=frozenset()
+        pieces=tuple(pieces), is_periodic=is_periodic, ratio=ratio, nodes=tuple(nodes.tolist()), series=frozenset()
     )
 
 
-def fixed_functions(space: Space, reference: Functions | None, guesses: Guesses, tol: float) -> Functions:
+def fixed_functions(discrete: DiscreteProblem, reference: Functions | None, guesses: Guesses, tol: float) -> Functions:
     """One solve on the user's discretisation. Its error is its distance from the automatic `reference`."""
-    model = space.instance.model
-    if space.instance.compiled.kind == "nonlinear":
-        vector = _nonlinear(space, {**guesses, **as_guesses(model, reference)} if reference else guesses, tol)
+    model = discrete.instance.model
+    if discrete.instance.compiled.kind == "nonlinear":
+        vector = _nonlinear(discrete, {**guesses, **as_guesses(model, reference)} if reference else guesses, tol)
     else:
-        system = System(space)
-        matrix = system.matrices(sparse=False if space.frame.shape[0] > space.frame.shape[1] else None)[0]
-        if space.frame.shape[0] > space.frame.shape[1]:  # the conditions are appended to a row for every node
+        system = System(discrete)
+        matrix = system.matrices(sparse=False if discrete.space.shape[0] > discrete.space.shape[1] else None)[0]
+        if discrete.space.shape[0] > discrete.space.shape[1]:  # the conditions are appended to a row for every node
             vector = linalg.lstsq(matrix, -system.residual)[0]
         else:
             vector = Factors(matrix).solve(-system.residual[:, None])[:, 0]
     if not np.isfinite(vector).all():
         raise ConvergenceError("the matrix of this discretisation is singular. Change N, the nodes or the period.")
-    answer = Functions.of(space.frame, vector, math.inf, False)
+    answer = Functions.of(discrete.space, vector, math.inf, False)
     if reference is None:
         return replace(answer, notes=(_UNCHECKED,))
     sizes, errors = np.array([*map(_compared, answer.functions, reference.functions)]).T
     errors = np.append(errors, np.abs(np.subtract(answer.constants, reference.constants))) + reference.errors
     converged = bool(np.all(errors[: len(model.unknowns)] <= tol * np.where(sizes > 0, sizes, sizes.max())))
-    return replace(answer, errors=tuple(errors.tolist()), converged=converged, rivals=reference.functions)
+    return replace(answer, errors=tuple(errors.tolist()), converged=converged, coarse_functions=reference.functions)
 
 
-def _nonlinear(space: Space, guesses: Guesses, tol: float) -> Array:
-    if space.frame.shape[0] > space.frame.shape[1]:
+def _nonlinear(discrete: DiscreteProblem, guesses: Guesses, tol: float) -> Array:
+    if discrete.space.shape[0] > discrete.space.shape[1]:
         raise ProblemError("a nonlinear problem on your own nodes needs a substitution. Leave substitution=None out.")
     try:
-        return np.asarray(newton(space, fixed_start(space, guesses), tol).vector)
+        return np.asarray(newton(discrete, fixed_start(discrete, guesses), tol).vector)
     except Stalled:
         raise ConvergenceError(
             "Newton's method finds no solution on this discretisation. Raise N, or leave it out."
         ) from None
 
 
-def fixed_start(space: Space, guesses: Guesses) -> Array:
+def fixed_start(discrete: DiscreteProblem, guesses: Guesses) -> Array:
     """Like `starting_state`. In the user's own substitution g is no unknown, and may be 0, so only v is fitted."""
-    if not space.mesh.change or not guesses:
-        return starting_state(space, guesses)
-    (group,), (guess,) = space.frame.groups, guesses.values()
+    if not discrete.mesh.change or not guesses:
+        return starting_state(discrete, guesses)
+    (group,), (guess,) = discrete.space.groups, guesses.values()
     basis = group.bases[0]
     points = basis.points(basis.size)
     columns = table(basis, points, 0)[0]
@@ -180,13 +184,15 @@ def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tupl
     return np.abs(values).max(), np.nanmax(np.abs(function(x) - values))
 
 
-def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | None, tol: float) -> Eigenpairs:
+def fixed_eigenpairs(
+    discrete: DiscreteProblem, estimate: SpectrumEstimate, reference: Eigenpairs | None, tol: float
+) -> Eigenpairs:
     """The matrices' own eigenvalues, unfiltered, each with its distance from the automatic `reference`."""
-    wanted = outlook.wanted if outlook.request.is_sideways else outlook.request
+    wanted = estimate.wanted if estimate.request.is_sideways else estimate.request
     count = len(reference.values) if reference and wanted.takes_all else wanted.count
-    matrices = [matrix[square(space.frame)] for matrix in System(space).matrices(sparse=False)]
+    matrices = [matrix[square(discrete.space)] for matrix in System(discrete).matrices(sparse=False)]
     pencil = Pencil(
-        matrices, outlook.centre - OFF_CENTRE * (outlook.radius / max(count, 1) or 1), count, prefer_dense=True
+        matrices, estimate.centre - OFF_CENTRE * (estimate.radius / max(count, 1) or 1), count, prefer_dense=True
     )
     order = in_order(pencil.values, np.zeros(len(pencil.values)), wanted)
     chosen = order[wanted.holds(pencil.values[order])][wanted.skip : count]
@@ -207,26 +213,28 @@ def fixed_eigenpairs(space: Space, outlook: Outlook, reference: Eigenpairs | Non
         values = values.real
     is_whole = reference is not None and reference.converged and len(values) == len(reference.values)
     converged = is_whole and bool(np.all(errors <= tol * scales_of(values, errors)))
-    modes = partial(_fixed_modes, space.frame, values, vectors, reference, tol)
-    return Eigenpairs(values, errors, modes, converged, space.mesh, tuple(notes))
+    modes = partial(_fixed_modes, discrete.space, values, vectors, reference, tol)
+    return Eigenpairs(values, errors, modes, converged, discrete.mesh, tuple(notes))
 
 
 def _fixed_modes(
-    frame: Frame, values: Array, vectors: Array, reference: Eigenpairs | None, tol: float
+    space: FunctionSpace, values: Array, vectors: Array, reference: Eigenpairs | None, tol: float
 ) -> list[Functions]:
     """Each with its distance from the automatic one as its error."""
     if not len(values):
         return []
-    modes = [Functions.of(frame, vector, math.inf, False) for vector in normalised(frame, values, vectors, [], 0.0).T]
+    modes = [Functions.of(space, vector, math.inf, False) for vector in normalised(space, values, vectors, [], 0.0).T]
     if reference is None:
         return modes
     others = reference.modes()
     for index, (mode, other) in enumerate(zip(modes, others)):
         twins = [others[j] for j in _same_eigenvalue(reference, index)]
         size, error = np.max([*map(_compared, mode.functions, other.functions)], axis=0)
-        error, rivals = (_outside_span(mode, twins), ()) if len(twins) > 1 else (error, other.functions)
+        error, coarse_functions = (_outside_span(mode, twins), ()) if len(twins) > 1 else (error, other.functions)
         errors = tuple(float(error + known) for known in other.errors)
-        modes[index] = replace(mode, errors=errors, converged=bool(error <= tol * size), rivals=rivals)
+        modes[index] = replace(
+            mode, errors=errors, converged=bool(error <= tol * size), coarse_functions=coarse_functions
+        )
     return modes
 
 

@@ -20,8 +20,8 @@ class Known(sp.Function):
     """Known(name, order, argument): a derivative of a function that is supplied as a callable."""
 
 
-class Branch(sp.Function):
-    """Branch(test, above, below) is `above` where test > 0, and `below` elsewhere."""
+class Conditional(sp.Function):
+    """Conditional(test, above, below) is `above` where test > 0, and `below` elsewhere."""
 
     @classmethod
     def eval(cls, test: Expr, above: Expr, below: Expr) -> Expr | None:
@@ -101,7 +101,7 @@ class gegenbauer(sp.gegenbauer):
 
 
 # Each of these is smooth except where its first argument changes sign or, for a stair, passes a whole number.
-SWITCHES = (Branch, Step, Sign, Magnitude, Delta, Stair)
+SWITCHES = (Conditional, Step, Sign, Magnitude, Delta, Stair)
 
 # A callable that moves a point just inside the interval, so that a coefficient that jumps there has one value.
 # In Known(INWARD, side, point), a side of -1 or +1 moves it to the left or the right instead.

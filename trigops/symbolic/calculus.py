@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection, Mapping
 import sympy as sp
 from sympy import Expr, S, Symbol
 
-from trigops import limits
-from trigops.budget import check_time
+from trigops.common import limits
+from trigops.common.budget import check_time
 from trigops.errors import ProblemError
 from trigops.symbolic.atoms import (
     INWARD,
     Approach,
-    Branch,
+    Conditional,
     Defined,
     Delta,
     Known,
@@ -38,7 +38,7 @@ _LARGEST_VALUE = sp.exp(sp.Float(limits.LOGARITHM))
 def derive(expression: Expr, rule: Callable[[Symbol], Expr]) -> Expr:
     """The derivative, away from jumps, given the derivative of each symbol."""
     done: dict[Expr, Expr] = {}
-    budget = Budget()
+    budget = StepBudget()
 
     def visit(node: Expr) -> Expr:
         if node.is_Symbol:
@@ -67,8 +67,8 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         base, exponent = parts
         by_base = exponent * base ** (exponent - 1) * slopes[0] if slopes[0] is not S.Zero else S.Zero
         return by_base if slopes[1] is S.Zero else by_base + node * sp.log(base) * slopes[1]
-    if isinstance(node, Branch):
-        return Branch(parts[0], slopes[1], slopes[2])
+    if isinstance(node, Conditional):
+        return Conditional(parts[0], slopes[1], slopes[2])
     if isinstance(node, Step | Sign | Delta | Stair | Defined):
         return S.Zero
     if isinstance(node, Magnitude):
@@ -118,7 +118,7 @@ def regular_part(typed: Expr, variable: Symbol, unknowns: Collection[str]) -> Ex
     return visit(typed)
 
 
-class Budget:
+class StepBudget:
     """Counts symbolic steps, so that a short text cannot ask for endless work."""
 
     def __init__(self) -> None:
@@ -131,7 +131,7 @@ class Budget:
             raise _too_large()
 
 
-def substitute(expression: Expr, replacements: Mapping[Expr, Expr], budget: Budget | None = None) -> Expr:
+def substitute(expression: Expr, replacements: Mapping[Expr, Expr], budget: StepBudget | None = None) -> Expr:
     """Like `xreplace`, but the numbers that arise are held to the limits."""
     done = dict(replacements)
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Protocol, Self, TypeVar
 
-from trigops.budget import check_time
+from trigops.common.budget import check_time
 
 _MOST_MINORS = 300  # at one row: a full matrix of 10 unknowns, or a banded one of any size
 
 
-class Ring(Protocol):
+class RingElement(Protocol):
     def __add__(self, other: Self, /) -> Self: ...
     def __mul__(self, other: Self, /) -> Self: ...
     def __neg__(self) -> Self: ...
 
 
-Entry = TypeVar("Entry", bound=Ring)
+Entry = TypeVar("Entry", bound=RingElement)
 
 
 def determinant(rows: Sequence[Mapping[int, Entry]]) -> Entry | None:

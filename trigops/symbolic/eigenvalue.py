@@ -7,17 +7,17 @@ from dataclasses import replace
 import sympy as sp
 from sympy import Expr, S, Symbol
 
-from trigops.symbolic.atoms import Branch, Delta, Prime, may_jump
+from trigops.symbolic.atoms import Conditional, Delta, Prime, may_jump
 from trigops.symbolic.model import Model, Relation
 
-_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.airyai, sp.airybi, Branch)
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.airyai, sp.airybi, Conditional)
 
 
 def is_polynomial(node: Expr, symbol: Symbol) -> bool:
     if node == symbol or not node.has(symbol):
         return True
     is_whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
-    is_plain = node.is_Add or node.is_Mul or is_whole_power or isinstance(node, Branch)
+    is_plain = node.is_Add or node.is_Mul or is_whole_power or isinstance(node, Conditional)
     return bool(is_plain) and all(is_polynomial(part, symbol) for part in node.args)
 
 

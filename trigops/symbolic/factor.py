@@ -47,11 +47,11 @@ class Factor(NamedTuple):
 
 
 def choose_factor(
-    order: int, ends: tuple[float, float], looks: Iterable[tuple[Expr, float, int]], powers: tuple[float, float]
+    order: int, ends: tuple[float, float], evaluations: Iterable[tuple[Expr, float, int]], powers: tuple[float, float]
 ) -> Factor:
-    """`looks` are the point, its value and the derivative of each value that an imposed condition uses."""
+    """`evaluations` are the point, its value and the derivative of each value that an imposed condition uses."""
     roots: dict[float, Root] = {}
-    for point, place, derivative in looks:
+    for point, place, derivative in evaluations:
         multiplicity = 1 if math.isinf(place) else derivative + 1  # at infinity, every derivative of v vanishes
         if place not in roots or multiplicity > roots[place].multiplicity:
             roots[place] = Root(point, place, multiplicity)

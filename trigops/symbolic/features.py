@@ -11,8 +11,9 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr, Symbol
 
-from trigops.symbolic.atoms import SWITCHES, Defined, Known, Magnitude, Prime, Stair, Step
+from trigops.symbolic.atoms import SWITCHES, Defined, Known, Magnitude, Prime, Stair, Step, split_jet
 from trigops.symbolic.calculus import partial, regular_part
+from trigops.symbolic.model import Model
 
 _WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc, sp.besselj, sp.bessely)
 _POLYNOMIALS = (sp.legendre, sp.gegenbauer)
@@ -89,3 +90,15 @@ def _stair_test(stair: Expr, variable: Symbol) -> Expr:
     off_extreme = Step(sp.sqrt(slope**2 - _FLAT_TOP * Magnitude(inner * partial(slope, variable)), evaluate=False))
     dip = Magnitude(sp.sin(sp.pi * inner)) + _SHALLOWEST_DIP
     return sp.cos(sp.pi * stair) * dip * off_extreme
+
+
+def roots_of_unknowns(model: Model) -> set[Expr]:
+    """Return the powers of unknowns whose exponent is positive and no whole number."""
+    powers = {power for equation in model.equations for power in equation.residual.atoms(sp.Pow)}
+    typed = {power for equation in model.equations for power in (equation.left - equation.right).atoms(sp.Pow)}
+    return {
+        power
+        for power in powers & typed
+        if not (power.exp.is_Integer or power.exp.is_negative or power.exp.has(model.variable))
+        and any(split_jet(symbol)[0] in model.unknowns for symbol in power.base.free_symbols)
+    }

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sympy import Expr, S, Symbol
 
-from trigops import limits
+from trigops.common import limits
 from trigops.errors import ProblemError, Span
 from trigops.symbolic.atoms import SWITCHES, Known
 from trigops.symbolic.calculus import partial
@@ -20,7 +20,7 @@ class Slot(NamedTuple):
     """What a symbol stands for.
 
     `kind` is "jet" (derivative `order` of unknown `number`), "right" (the same, right of an interface), or the
-    `number`-th "constant", "probe" or "integral".
+    `number`-th "constant", "evaluation" or "integral".
     """
 
     kind: str

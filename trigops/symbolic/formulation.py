@@ -73,7 +73,7 @@ def formulate(model: Model) -> Formulation:
     is_analytic = _is_analytic(model)
     if is_analytic:
         model = replace(model, parameters={**model.parameters, model.eigenvalue: S.One})
-    numbers = {"constant": model.constants, "probe": model.probes, "integral": model.integrals}
+    numbers = {"constant": model.constants, "evaluation": model.evaluations, "integral": model.integrals}
     slots = {symbol: Slot(kind, index) for kind, symbols in numbers.items() for index, symbol in enumerate(symbols)}
 
     def slot_of(symbol: Symbol) -> Slot | None:

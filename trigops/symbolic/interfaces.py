@@ -13,7 +13,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 
 from trigops.errors import ProblemError
-from trigops.symbolic.atoms import SWITCHES, Branch, Delta, Magnitude, Prime, jet, may_jump, split_jet
+from trigops.symbolic.atoms import SWITCHES, Conditional, Delta, Magnitude, Prime, jet, may_jump, split_jet
 from trigops.symbolic.calculus import partial, regular_part
 from trigops.symbolic.model import Model, Relation
 
@@ -128,6 +128,6 @@ def _refuse_moving_jumps(model: Model, typed: Expr, equation: Relation) -> None:
 
 
 def _is_continuous(switch: Expr) -> bool:
-    if isinstance(switch, Branch):  # min and max
+    if isinstance(switch, Conditional):  # min and max
         return bool(switch.args[0] in (switch.args[1] - switch.args[2], switch.args[2] - switch.args[1]))
     return isinstance(switch, Magnitude)

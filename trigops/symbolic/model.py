@@ -22,7 +22,7 @@ class Relation:
 
 
 @dataclass(frozen=True)
-class Probe:
+class PointEvaluation:
     """A derivative of one unknown at one point."""
 
     unknown: int
@@ -80,7 +80,7 @@ class Model:
     eigenvalue: Symbol | None
     equations: tuple[Relation, ...]
     conditions: tuple[Relation, ...]
-    probes: Mapping[Symbol, Probe]
+    evaluations: Mapping[Symbol, PointEvaluation]
     integrals: Mapping[Symbol, Expr]
     regularity: tuple[Regularity, ...]
     periodic: Span | None

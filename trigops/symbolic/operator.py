@@ -13,7 +13,7 @@ import sympy as sp
 from sympy import Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from trigops.stored import Stored
+from trigops.storage.pickles import Stored
 from trigops.symbolic.calculus import partial
 
 _BEYOND_QUICK_RULES = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sympy import Dummy, Expr, S
 
-from trigops.symbolic.atoms import SWITCHES, Branch, Magnitude, Prime, Sign, Step, jet, may_jump
+from trigops.symbolic.atoms import SWITCHES, Conditional, Magnitude, Prime, Sign, Step, jet, may_jump
 from trigops.symbolic.calculus import partial, regular_part
 from trigops.symbolic.formulation import Formulation
 
@@ -62,7 +62,7 @@ def _breaks(formulation: Formulation) -> tuple[Expr, ...] | None:
 
 def _felt_tests(node: Expr) -> set[Expr]:
     """The tests that switch a coefficient itself, and not only the value that another test compares."""
-    parts = node.args[1:] if isinstance(node, Branch | Step | Sign) else node.args
+    parts = node.args[1:] if isinstance(node, Conditional | Step | Sign) else node.args
     found = {node.args[0]} if isinstance(node, SWITCHES) else set()
     return found.union(*map(_felt_tests, parts))
 

@@ -18,7 +18,7 @@ from trigops.symbolic.calculus import partial
 from trigops.symbolic.factor import Factor
 from trigops.symbolic.forms import Form
 from trigops.symbolic.formulation import Formulation
-from trigops.symbolic.model import Probe
+from trigops.symbolic.model import PointEvaluation
 
 _ZERO = 1e-13  # a pivot smaller than this at the parameters' values is one that they cancel
 _TIDY_OPERATIONS = 80  # larger expressions are left as they are: factoring has no bound on its time
@@ -60,28 +60,28 @@ def derive_substitution(
     values: Mapping[Symbol, Expr],
 ) -> Substitution:
     """`factors` give each w its roots; an envelope is the power that multiplies a whole unknown."""
-    x, probes = formulation.model.variable, [*formulation.model.probes.values()]
+    x, evaluations = formulation.model.variable, [*formulation.model.evaluations.values()]
     roots = [{root.point: root.multiplicity for root in factor.roots} for factor in factors]
     ws = [envelope * sp.Mul(*((x - point) ** n for point, n in at.items())) for at, envelope in zip(roots, envelopes)]
     columns = [(j, envelopes[j] * x**power) for j, at in enumerate(roots) for power in range(sum(at.values()))]
 
-    def multiplicity(probe: Probe) -> int:
-        place = probe.point.xreplace(values)
-        return max((n for point, n in roots[probe.unknown].items() if point.xreplace(values) == place), default=0)
+    def multiplicity(evaluation: PointEvaluation) -> int:
+        place = evaluation.point.xreplace(values)
+        return max((n for point, n in roots[evaluation.unknown].items() if point.xreplace(values) == place), default=0)
 
     def is_absorbed(form: Form) -> bool:
         slots = [term.slot for term in form.terms]
-        looks = [probes[slot.number] for slot in slots if slot.kind == "probe"]
-        is_blind_to_v = len(looks) == len(slots) and all(multiplicity(probe) > probe.order for probe in looks)
-        return form.is_linear and is_blind_to_v and not any(term.power for term in form.terms)
+        used = [evaluations[slot.number] for slot in slots if slot.kind == "evaluation"]
+        is_free_of_v = len(used) == len(slots) and all(multiplicity(value) > value.order for value in used)
+        return form.is_linear and is_free_of_v and not any(term.power for term in form.terms)
 
     def row(form: Form) -> list[Expr]:
         entries = [S.Zero] * len(columns)
         for term in form.terms:
-            probe = probes[term.slot.number]
+            evaluation = evaluations[term.slot.number]
             for index, (unknown, function) in enumerate(columns):
-                if unknown == probe.unknown:
-                    entries[index] += term.coefficient * function.diff(x, probe.order).subs(x, probe.point)
+                if unknown == evaluation.unknown:
+                    entries[index] += term.coefficient * function.diff(x, evaluation.order).subs(x, evaluation.point)
         return [entry.replace(Approach, lambda point: point) for entry in (*entries, -form.residual)]
 
     def is_zero(entry: Expr) -> bool:

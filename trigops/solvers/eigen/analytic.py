@@ -16,18 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.budget import check_time
 from trigops.claims.eigenpairs import RESOLVED
 from trigops.claims.winding import winding_number
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
-from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.blocks import Matrix
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import Factors
-from trigops.lowering.space import Space
-from trigops.meshing.phase_space import Outlook
-from trigops.solvers.eigen.candidates import SPARE, Modes, level_of
+from trigops.meshing.spectrum_estimate import SpectrumEstimate
+from trigops.solvers.eigen.candidates import SPARE, MeshEigenpairs, level_of
 from trigops.solvers.eigen.pencil import OFF_CENTRE, Pencil, Polished, inverse_iteration
 
 _DIFFERENCE = 1e-6  # of the scale: the step that gives T'. Its error slows Newton's method, and does not move a root
@@ -48,14 +48,15 @@ _NEAR_CENTRE = 1e-4  # of the scale: the shift of the last pencil, from which th
 
 
 @dataclass(frozen=True)
-class _Function:
+class _MatrixFunction:
     """T on one space. Lengths are measured against `scale`."""
 
-    space: Space
+    discrete: DiscreteProblem
     scale: float
 
     def __call__(self, value: complex) -> Matrix:
-        return System(self.space.at(self.space.instance.compiled.eigenvalue_name, np.complex128(value))).matrices()[0]
+        name = self.discrete.instance.compiled.eigenvalue_name
+        return System(self.discrete.with_values({name: np.complex128(value)})).matrices()[0]
 
     def pencil(self, value: complex) -> list[Matrix]:
         """The matrices of T(value) + (λ - value)·T'(value), as a polynomial in λ - value."""
@@ -80,7 +81,7 @@ class _Function:
 
 
 class _Square(NamedTuple):
-    function: _Function
+    function: _MatrixFunction
     low: complex
     high: complex
 
@@ -104,7 +105,7 @@ class _Square(NamedTuple):
 
     def roots_inside(self, most: int) -> float | None:
         """None if a pole or a cut of the text lies in it; infinite if there seem to be far more."""
-        if self.function.space.instance.is_singular_within(self.point(np.linspace(0, 1, 801))):
+        if self.function.discrete.instance.is_singular_within(self.point(np.linspace(0, 1, 801))):
             return None
         try:
             count = winding_number(
@@ -117,14 +118,16 @@ class _Square(NamedTuple):
         return math.inf if count is None else count
 
 
-def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) -> Modes:
+def analytic_modes_on(
+    discrete: DiscreteProblem, estimate: SpectrumEstimate, previous: MeshEigenpairs | None
+) -> MeshEigenpairs:
     """The roots of det T(λ), each with the null vectors of T linearised about it."""
-    wanted, centre = outlook.wanted, outlook.centre
-    function, roots, is_counted = _roots(space, outlook, previous)
+    wanted, centre = estimate.wanted, estimate.centre
+    function, roots, is_counted = _roots(discrete, estimate, previous)
     roots.sort(key=lambda root: (not wanted.holds(np.array(root)), abs(root - centre)))
     del roots[wanted.count + SPARE :]
     values: list[Array] = [np.zeros(0)]
-    vectors, rounding = [np.zeros((space.frame.shape[1], 0))], [np.zeros(0)]
+    vectors, rounding = [np.zeros((discrete.space.shape[1], 0))], [np.zeros(0)]
     for root, multiplicity in Counter(roots).items():
         pencil = Pencil(function.pencil(root), _NEAR_CENTRE * function.scale, 4)
         sizes = np.abs(pencil.values)
@@ -134,26 +137,28 @@ def analytic_modes_on(space: Space, outlook: Outlook, previous: Modes | None) ->
         each = np.resize(np.arange(len(copies)), max(multiplicity, len(copies)))  # a defective root has fewer functions
         vectors.append(functions[:, each])
         values.append(root + polished.values[each])
-        rounding.append((polished.rounding + np.abs(polished.values))[each] + 4 * space.instance.noise * abs(root))
+        rounding.append((polished.rounding + np.abs(polished.values))[each] + 4 * discrete.instance.noise * abs(root))
     found = Polished(np.concatenate(values), np.concatenate(rounding))
-    level = level_of(space, outlook, found, np.hstack(vectors), np.zeros(len(found.values)))
+    level = level_of(discrete, estimate, found, np.hstack(vectors), np.zeros(len(found.values)))
     level.seen = np.array(roots)
     if level.count < wanted.count and not (wanted.has_region or is_counted or level.count):
         raise ConvergenceError("no eigenvalue was found. Give near= or within= to say where to look.")
     return level
 
 
-def _roots(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[_Function, list[complex], bool]:
+def _roots(
+    discrete: DiscreteProblem, estimate: SpectrumEstimate, previous: MeshEigenpairs | None
+) -> tuple[_MatrixFunction, list[complex], bool]:
     """With whether the count agrees. A later level first follows the roots of the one before."""
-    wanted, centre = outlook.wanted, outlook.centre
+    wanted, centre = estimate.wanted, estimate.centre
     roots = [] if previous is None else [*previous.seen]
-    half = 1.001 * wanted.radius if wanted.takes_all else _first_half(space, outlook, roots)
-    square, is_counted = _square(space, outlook, half), False
+    half = 1.001 * wanted.radius if wanted.takes_all else _first_half(discrete, estimate, roots)
+    square, is_counted = _square(discrete, estimate, half), False
     roots = _joined(square.function, [], [_safely(square.function, root, half / 4) for root in dict.fromkeys(roots)])
     too_small, too_large, most = 0.0, math.inf, 2 * wanted.count + _SPARE_ROOTS
     fruitless = 0  # searches in a row that gained no root
     for _ in range(_RESIZINGS):
-        square = _square(space, outlook, half)
+        square = _square(discrete, estimate, half)
         may_shrink = previous is None and not wanted.has_region and half > _CLOSE_SIZES * too_small
         count = square.roots_inside(most if may_shrink else _MOST_ROOTS)
         if may_shrink and (count or 0) > most:
@@ -176,26 +181,30 @@ def _roots(space: Space, outlook: Outlook, previous: Modes | None) -> tuple[_Fun
     return square.function, roots, is_counted
 
 
-def _first_half(space: Space, outlook: Outlook, roots: list[complex]) -> float:
+def _first_half(discrete: DiscreteProblem, estimate: SpectrumEstimate, roots: list[complex]) -> float:
     """Of the side of the first square: as far as the roots of the level before, or of the pencil at the centre."""
-    scale = abs(outlook.centre) or 1.0
+    scale = abs(estimate.centre) or 1.0
     try:
-        values = Pencil(_Function(space, scale).pencil(outlook.centre + OFF_CENTRE * scale * (1 + 1j)), 0, 5).values
+        values = Pencil(
+            _MatrixFunction(discrete, scale).pencil(estimate.centre + OFF_CENTRE * scale * (1 + 1j)), 0, 5
+        ).values
         scale = float(np.sort(np.abs(values))[:4].max(initial=0)) or scale
     except (NotFinite, ConvergenceError):
         pass
-    reach = np.sort(np.abs(np.array(roots) - outlook.centre))[: outlook.wanted.count].max(initial=0)
+    reach = np.sort(np.abs(np.array(roots) - estimate.centre))[: estimate.wanted.count].max(initial=0)
     return 1.1 * float(reach) if reach > _NEAR_CENTRE * scale else scale
 
 
-def _square(space: Space, outlook: Outlook, half: float) -> _Square:
+def _square(discrete: DiscreteProblem, estimate: SpectrumEstimate, half: float) -> _Square:
     """About the centre and cut to the region; then a little larger, and off round numbers."""
-    wanted, centre = outlook.wanted, outlook.centre
+    wanted, centre = estimate.wanted, estimate.centre
     low = complex(max(centre.real - half, wanted.low.real), max(centre.imag - half, wanted.low.imag))
     high = complex(min(centre.real + half, wanted.high.real), min(centre.imag + half, wanted.high.imag))
     width = min((high - low).real, (high - low).imag) / 2
     margin = OFF_CENTRE * width * (1 + 0.7j) / 10
-    return _Square(_Function(space, min(half, wanted.radius) + abs(centre) / 100), low - margin, high + 1.3 * margin)
+    return _Square(
+        _MatrixFunction(discrete, min(half, wanted.radius) + abs(centre) / 100), low - margin, high + 1.3 * margin
+    )
 
 
 def _all_in(square: _Square, count: float | None, roots: list[complex], is_first: bool) -> tuple[list[complex], bool]:
@@ -248,12 +257,12 @@ def _guesses_by_contour(square: _Square, count: int) -> Iterator[tuple[complex, 
     t, weights = np.polynomial.legendre.leggauss(_SIDE_POINTS)
     starts, halves = square.corners[:-1, None], np.diff(square.corners)[:, None] / 2
     points, weights = (starts + halves * (1 + t)).ravel(), (halves * weights).ravel()
-    size = square.function.space.frame.shape[1]
-    probes = np.random.default_rng(0).standard_normal((size, min(size, count + _SPARE_ROOTS)))
-    loads, responses = probes / Factors(square.function(points[0])).row_scales, []
+    size = square.function.discrete.space.shape[1]
+    sketch = np.random.default_rng(0).standard_normal((size, min(size, count + _SPARE_ROOTS)))
+    loads, responses = sketch / Factors(square.function(points[0])).row_scales, []
     for point in points:
         check_time()
-        responses.append(probes.T @ Factors(square.function(point)).solve(loads))
+        responses.append(sketch.T @ Factors(square.function(point)).solve(loads))
     powers = ((points - centre) / radius) ** np.arange(2 * _MOMENTS)[:, None]
     moments = np.tensordot(powers * weights, responses, 1)
     first, second = (np.block([[moments[i + j + k] for j in range(_MOMENTS)] for i in range(_MOMENTS)]) for k in (0, 1))
@@ -275,24 +284,24 @@ def _guesses_on_grid(square: _Square, size: int) -> Iterator[tuple[complex, floa
             yield guess, reach / 50
 
 
-def _guesses(function: _Function, start: complex, reach: float) -> Array:
+def _guesses(function: _MatrixFunction, start: complex, reach: float) -> Array:
     try:
         pencil = Pencil(function.pencil(start), 0, 4)
     except (NotFinite, ConvergenceError):
         return np.zeros(0)
     near = np.flatnonzero(np.abs(pencil.values) < reach)
-    is_smooth = measures.roughness(function.space.frame, pencil.vectors(near)).max(axis=0) < RESOLVED**0.3
+    is_smooth = measures.trailing_size(function.discrete.space, pencil.vectors(near)).max(axis=0) < RESOLVED**0.3
     return np.asarray(start + pencil.values[near[is_smooth]])
 
 
-def _safely(function: _Function, start: complex, reach: float) -> complex | None:
+def _safely(function: _MatrixFunction, start: complex, reach: float) -> complex | None:
     try:
         return function.root_from(start, reach)
     except (NotFinite, ConvergenceError):
         return None
 
 
-def _joined(function: _Function, known: list[complex], roots: list[complex | None]) -> list[complex]:
+def _joined(function: _MatrixFunction, known: list[complex], roots: list[complex | None]) -> list[complex]:
     kept = [*known]
     for root in roots:
         if root is not None and all(abs(root - other) > 100 * _ROOT * function.scale for other in kept):

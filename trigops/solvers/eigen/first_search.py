@@ -11,83 +11,86 @@ from trigops.claims.sturm import is_sturm_liouville
 from trigops.ends.continuum import GRAZING
 from trigops.ends.record import span_at
 from trigops.errors import ProblemError
-from trigops.lowering.frame import Mesh
-from trigops.meshing.phase_space import Outlook, no_such_end
-from trigops.meshing.turns import SLIGHT_TURNS, WIDE_TURNS, turned
+from trigops.lowering.mesh import Mesh
+from trigops.meshing.complex_scaling import SLIGHT_ANGLES, WIDE_ANGLES, complex_scaled
+from trigops.meshing.spectrum_estimate import SpectrumEstimate, no_such_end
+from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.analytic import analytic_modes_on
 from trigops.solvers.eigen.candidates import modes_on
-from trigops.solvers.eigen.found import Found
+from trigops.solvers.eigen.found import FoundEigenpairs
 from trigops.solvers.eigen.search import search
-from trigops.solvers.setting import Setting
 
 _SIDEWAYS_COUNT = 16  # eigenvalues that are first ranked, where the spectrum runs neither to the wanted end nor from it
 OUTER_SHARE = 1 / 3  # of those ranked, or of their region: a leader so far out suggests better ones beyond
 
 
-def first_search(setting: Setting) -> Found:
-    outlook = setting.outlook
-    if outlook.request.is_sideways and is_sturm_liouville(setting.plan, setting.survey):
-        name = setting.instance.name(setting.instance.compiled.eigenvalue_name)
+def first_search(analysed: AnalysedProblem) -> FoundEigenpairs:
+    estimate = analysed.estimate
+    if estimate.request.is_sideways and is_sturm_liouville(analysed.plan, analysed.survey):
+        name = analysed.instance.name(analysed.instance.compiled.eigenvalue_name)
         raise ProblemError(
             f'every {name} of this problem is real. Ask for an end of the real axis: which="SR" or "LR".'
         )
-    if outlook.request.is_sideways and not outlook.ascending:
-        return _nearest_to_rank(setting)
-    return on_axis_and_off(setting)
+    if estimate.request.is_sideways and not estimate.ascending:
+        return _nearest_to_rank(analysed)
+    return on_axis_and_off(analysed)
 
 
-def search_from(setting: Setting, mesh: Mesh, outlook: Outlook) -> Found:
-    solver = analytic_modes_on if setting.instance.compiled.is_analytic else modes_on
-    tol = setting.options.tol
-    return Found.of(search(setting.plan, mesh, outlook, tol, solver), setting.typed_plan, tol)
+def search_from(analysed: AnalysedProblem, mesh: Mesh, estimate: SpectrumEstimate) -> FoundEigenpairs:
+    solver = analytic_modes_on if analysed.instance.compiled.is_analytic else modes_on
+    tol = analysed.options.tol
+    return FoundEigenpairs.of(search(analysed.plan, mesh, estimate, tol, solver), analysed.typed_plan, tol)
 
 
-def on_axis_and_off(setting: Setting) -> Found:
+def on_axis_and_off(analysed: AnalysedProblem) -> FoundEigenpairs:
     """Outgoing waves need turned tails. So do modes beside the continuum of a problem that is not self-adjoint."""
-    plan, mesh, outlook, instance = setting.plan, setting.first_mesh, setting.outlook, setting.instance
+    plan, mesh, estimate, instance = analysed.plan, analysed.first_mesh, analysed.estimate, analysed.instance
     if any(end.statements.is_outgoing for end in plan.ends):
-        return _resonances(setting)
-    turns = []
+        return _resonances(analysed)
+    scaled_meshes = []
     if plan.continuum.waves and instance.length == math.inf and not instance.is_real:
-        turns = [turned(plan, setting.survey, mesh, tuple(sign * angle for angle in SLIGHT_TURNS)) for sign in (1, -1)]
-    meshes = [bent for bent in turns if bent and all(turns)]
+        scaled_meshes = [
+            complex_scaled(plan, analysed.survey, mesh, tuple(sign * angle for angle in SLIGHT_ANGLES))
+            for sign in (1, -1)
+        ]
+    meshes = [scaled for scaled in scaled_meshes if scaled and all(scaled_meshes)]
     if meshes and sum(instance.compiled.orders) == 2:  # one of the two turns helps every mode
         mesh = meshes.pop()
-    found = search_from(setting, mesh, outlook)
-    if meshes and _reaches_continuum(found, outlook):
-        for bent in meshes:
-            found = found.merged(search_from(setting, bent, outlook))
+    found = search_from(analysed, mesh, estimate)
+    if meshes and _reaches_continuum(found, estimate):
+        for scaled in meshes:
+            found = found.merged(search_from(analysed, scaled, estimate))
     return found
 
 
-def _resonances(setting: Setting) -> Found:
-    plan = setting.plan
-    if not (bent := turned(plan, setting.survey, setting.first_mesh, WIDE_TURNS, setting.outlook)):
+def _resonances(analysed: AnalysedProblem) -> FoundEigenpairs:
+    plan = analysed.plan
+    if not (scaled := complex_scaled(plan, analysed.survey, analysed.first_mesh, WIDE_ANGLES, analysed.estimate)):
         raise ProblemError(
             "outgoing needs coefficients that are analytic towards infinity, which a callable or a lasting "
             "oscillation is not. End the interval where they have settled, with y'(a) = i*k*y(a).",
-            span_at(setting.instance, next(end for end in plan.ends if end.statements.is_outgoing)),
+            span_at(analysed.instance, next(end for end in plan.ends if end.statements.is_outgoing)),
         )
-    found, angle = search_from(setting, bent, setting.outlook), math.degrees(bent.turn - GRAZING)
+    found, angle = search_from(analysed, scaled, analysed.estimate), math.degrees(scaled.scaling_angle - GRAZING)
     note = f"Modes whose wavenumber lies more than {angle:.0f}° below the real axis do not show."
     return found.noting(note) if plan.continuum.is_outgoing else found
 
 
-def _reaches_continuum(found: Found, outlook: Outlook) -> bool:
-    wanted = outlook.wanted
+def _reaches_continuum(found: FoundEigenpairs, estimate: SpectrumEstimate) -> bool:
+    wanted = estimate.wanted
     values = found.asked_for(wanted).values
-    return len(values) < wanted.count or wanted.keys(outlook.continuum.points).min() < wanted.keys(values).max()
+    return len(values) < wanted.count or wanted.keys(estimate.continuum.points).min() < wanted.keys(values).max()
 
 
-def _nearest_to_rank(setting: Setting) -> Found:
+def _nearest_to_rank(analysed: AnalysedProblem) -> FoundEigenpairs:
     """Ever more of the eigenvalues nearest to 0. If the later ones keep taking the lead, there is no such end."""
-    request = setting.outlook.request
+    request = analysed.estimate.request
     count = max(_SIDEWAYS_COUNT, 3 * request.count)
     for size in (count, 3 * count):
-        nearest = replace(setting.outlook.wanted, count=size, which=None, is_sideways=False)
-        found = on_axis_and_off(setting.asking(nearest))
+        nearest = replace(analysed.estimate.wanted, count=size, which=None, is_sideways=False)
+        found = on_axis_and_off(analysed.asking(nearest))
         values = found.asked_for(nearest).values
         later = np.sum(np.abs(values) > np.abs(found.asked_for(request).values).max(initial=0))
         if len(values) < size or later >= OUTER_SHARE * size:
             return replace(found, rejected=(), is_steady=True)  # these were not asked for
-    raise no_such_end(request, setting.instance.name(setting.instance.compiled.eigenvalue_name))
+    raise no_such_end(request, analysed.instance.name(analysed.instance.compiled.eigenvalue_name))

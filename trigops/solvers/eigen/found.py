@@ -10,13 +10,13 @@ import numpy as np
 from trigops.claims.eigenpairs import Proposed, are_eigenpairs, are_of_typed_problem
 from trigops.claims.ordering import scales_of
 from trigops.claims.spectrum import Accepted, asked_for
-from trigops.ends.plan import Plan
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
+from trigops.ends.plan import BoundaryPlan
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Mesh
-from trigops.meshing.refinement import Verdict
-from trigops.solvers.eigen.candidates import Modes
-from trigops.wanted import Wanted
+from trigops.lowering.mesh import Mesh
+from trigops.meshing.refinement import TwoGridComparison
+from trigops.solvers.eigen.candidates import MeshEigenpairs
 
 SAME = 100  # errors: two searches that agree this well have found one eigenvalue
 _ROUNDINGS = 100  # an eigenvalue lies within this many times its estimated rounding, even where that estimate is low
@@ -26,7 +26,7 @@ _SPLITS = 4  # and within this many times the split, if it is defective
 class Pair(NamedTuple):
     """An eigenvalue, as its place among those of the finer mesh of a search."""
 
-    search: Verdict[Modes]
+    search: TwoGridComparison[MeshEigenpairs]
     place: int
     scale: float  # that its error is measured against
     is_typed: bool = True  # see `Accepted`
@@ -59,7 +59,7 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundEigenpairs:
     """In no set order. They include the neighbours of those that were sought."""
 
     pairs: tuple[Pair, ...]
@@ -71,15 +71,15 @@ class Found:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, search: Verdict[Modes], typed: Plan, tol: float) -> Found:
+    def of(cls, search: TwoGridComparison[MeshEigenpairs], typed: BoundaryPlan, tol: float) -> FoundEigenpairs:
         """`typed` is the user's own problem, of which the one that was solved may be a transformation."""
         level, errors = search.fine, search.errors
         slack = np.abs(level.values[:, None] - level.seen).min(axis=1, initial=np.inf) + level.splits
-        proposed = Proposed(level.frame, level.values, errors, level.vectors, slack)
-        is_accepted = are_eigenpairs(level.space.plan, proposed, tol)
+        proposed = Proposed(level.space, level.values, errors, level.vectors, slack)
+        is_accepted = are_eigenpairs(level.discrete.plan, proposed, tol)
         pairs = [Pair(search, place, scale) for place, scale in enumerate(scales_of(level.values, errors).tolist())]
         margins = np.array([pair.margin for pair in pairs])
-        is_typed = are_of_typed_problem(typed, level.space.plan, level.values, margins)
+        is_typed = are_of_typed_problem(typed, level.discrete.plan, level.values, margins)
         pairs = [pair._replace(is_typed=bool(flag)) for pair, flag in zip(pairs, is_typed)]
         return cls(
             pairs=tuple(pair for pair in pairs if is_accepted[pair.place]),
@@ -114,19 +114,19 @@ class Found:
     def as_answer(self, mesh: Mesh) -> Accepted:
         """For the check, which starts from this mesh."""
         levels = [pair.search.fine for pair in self.pairs]
-        functions = [level.frame.function(level.vectors[:, pair.place], 0) for level, pair in zip(levels, self.pairs)]
+        functions = [level.space.function(level.vectors[:, pair.place], 0) for level, pair in zip(levels, self.pairs)]
         return Accepted(self.values, self.margins, functions, mesh, self.is_typed)
 
-    def only(self, places: Array) -> Found:
+    def only(self, places: Array) -> FoundEigenpairs:
         return replace(self, pairs=tuple(self.pairs[place] for place in np.arange(len(self.pairs))[places]))
 
-    def asked_for(self, wanted: Wanted) -> Found:
+    def asked_for(self, wanted: Wanted) -> FoundEigenpairs:
         return self.only(asked_for(self.values, self.margins, self.is_typed, wanted))
 
-    def noting(self, *notes: str) -> Found:
+    def noting(self, *notes: str) -> FoundEigenpairs:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
-    def merged(self, other: Found) -> Found:
+    def merged(self, other: FoundEigenpairs) -> FoundEigenpairs:
         """Of an eigenvalue that both have, the more accurate is kept. Copies of a multiple one are matched in turn."""
         pairs, unmatched = [*self.pairs], [*range(len(self.pairs))]
         for pair in other.pairs:

@@ -8,28 +8,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from trigops import limits
-from trigops.budget import OverBudget
 from trigops.claims.bound import spacing_of_longest_waves
 from trigops.claims.count import with_waves_and_layers
 from trigops.claims.eigenpairs import UNRESOLVED
 from trigops.claims.frozen import NoEvidence
 from trigops.claims.regions import Contour, Rectangle
+from trigops.common import limits
+from trigops.common.budget import OverBudget
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
 from trigops.errors import ConvergenceError, ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
-from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import discretise
+from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import with_nodes
 from trigops.meshing.layout import BASE_NODES
-from trigops.meshing.phase_space import reach_of_rivals
+from trigops.meshing.spectrum_estimate import reach_of_competitors
+from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.candidates import SPARE
 from trigops.solvers.eigen.first_search import OUTER_SHARE, on_axis_and_off, search_from
-from trigops.solvers.eigen.found import Found
+from trigops.solvers.eigen.found import FoundEigenpairs
 from trigops.solvers.eigen.pencil import OFF_CENTRE, pencil_of
-from trigops.solvers.setting import Setting
-from trigops.wanted import Wanted
 
 _FAILURES = (ConvergenceError, ProblemError, NoEvidence, OverBudget)  # a further search that fails only finds nothing
 _RANGE_OF_A_SHIFT = 1e6  # of the distances over which one shift gives eigenvalues to several digits
@@ -39,27 +39,29 @@ _FURTHER = 3  # times the reach of those ranked: how far better ones are sought
 _AHEAD = 1e-4  # of that reach: keeps the leaders, and any that tie with them, off the border of the search
 
 
-def search_inside(setting: Setting, found: Found, contour: Contour, mesh: Mesh, only_asked: bool = False) -> Found:
+def search_inside(
+    analysed: AnalysedProblem, found: FoundEigenpairs, contour: Contour, mesh: Mesh, only_asked: bool = False
+) -> FoundEigenpairs:
     """With the eigenvalues that the matrices on this mesh have inside the contour, each refined by itself."""
     with suppress(*_FAILURES):
-        if setting.instance.compiled.is_analytic:
+        if analysed.instance.compiled.is_analytic:
             low, high = (complex(part(contour.vertices.real), part(contour.vertices.imag)) for part in (np.min, np.max))
-            return _with_all_in(setting, found, Rectangle(low, high))
+            return _with_all_in(analysed, found, Rectangle(low, high))
         mesh = with_nodes(mesh, BASE_NODES)
-        seeds = _seeds(setting, found, contour, mesh, only_asked)
-        for seed in seeds[: setting.outlook.request.count + 2 * SPARE].tolist():
+        seeds = _seeds(analysed, found, contour, mesh, only_asked)
+        for seed in seeds[: analysed.estimate.request.count + 2 * SPARE].tolist():
             reach = _KNOWN * (abs(seed) + np.abs(seeds - seed).min(initial=0, where=seeds != seed))
             copies = int(np.sum(np.abs(seeds - seed) <= reach))
             if np.sum(np.abs(found.values - seed) <= reach) < copies:
                 found = found.merged(
-                    _refined(setting, mesh, seed, copies + np.sum(np.abs(found.values - seed) <= reach))
+                    _refined(analysed, mesh, seed, copies + np.sum(np.abs(found.values - seed) <= reach))
                 )
     return found
 
 
-def _seeds(setting: Setting, found: Found, contour: Contour, mesh: Mesh, only_asked: bool) -> Array:
+def _seeds(analysed: AnalysedProblem, found: FoundEigenpairs, contour: Contour, mesh: Mesh, only_asked: bool) -> Array:
     """Eigenvalues of the matrices inside the contour whose functions are resolved, the first in the order first."""
-    request, system = setting.outlook.request, System(Space(setting.plan, mesh))
+    request, system = analysed.estimate.request, System(discretise(analysed.plan, mesh))
     matrices, load = system.matrices(), system.load
     centre = contour.nearest(found.values[0]) if found.pairs else complex(contour.vertices.mean())
     farthest = complex(max(contour.vertices, key=lambda vertex: abs(vertex - centre)))
@@ -77,7 +79,7 @@ def _seeds(setting: Setting, found: Found, contour: Contour, mesh: Mesh, only_as
         places = places[np.argsort(request.keys(pencil.values[places]))][
             : 4 * (request.count + len(found.pairs) + SPARE)
         ]
-        trailing = measures.roughness(system.frame, pencil.vectors(places)).max(axis=0)
+        trailing = measures.trailing_size(system.space, pencil.vectors(places)).max(axis=0)
         seeds = np.append(seeds, pencil.values[places[trailing < UNRESOLVED]])
     for value in found.values.tolist():  # each accepted value accounts for one
         nearest = np.abs(seeds - value).argmin() if len(seeds) else None
@@ -86,59 +88,64 @@ def _seeds(setting: Setting, found: Found, contour: Contour, mesh: Mesh, only_as
     return np.asarray(seeds[np.argsort(request.keys(seeds))])
 
 
-def _refined(setting: Setting, mesh: Mesh, seed: complex, copies: int) -> Found:
-    seed = seed if abs(seed.imag) > _KNOWN * abs(seed) or not setting.instance.is_real else seed.real
+def _refined(analysed: AnalysedProblem, mesh: Mesh, seed: complex, copies: int) -> FoundEigenpairs:
+    seed = seed if abs(seed.imag) > _KNOWN * abs(seed) or not analysed.instance.is_real else seed.real
     wanted = Wanted(int(copies), near=seed)
-    outlook = replace(
-        setting.outlook, request=wanted, wanted=wanted, centre=seed, radius=abs(seed) / 10, may_cling=False
+    estimate = replace(
+        analysed.estimate,
+        request=wanted,
+        wanted=wanted,
+        centre=seed,
+        radius=abs(seed) / 10,
+        may_have_surface_mode=False,
     )
-    return replace(search_from(setting, mesh, outlook), rejected=(), is_steady=True)
+    return replace(search_from(analysed, mesh, estimate), rejected=(), is_steady=True)
 
 
-def with_neighbours_refined(setting: Setting, found: Found) -> Found:
+def with_neighbours_refined(analysed: AnalysedProblem, found: FoundEigenpairs) -> FoundEigenpairs:
     """A neighbour that has moved up into the answer may not yet meet the tolerance."""
-    chosen = found.asked_for(setting.outlook.request).pairs
+    chosen = found.asked_for(analysed.estimate.request).pairs
     with suppress(*_FAILURES):
         for pair in chosen if not found.rejected else ():
-            if not pair.was_sought and pair.error > setting.options.tol * pair.scale:
+            if not pair.was_sought and pair.error > analysed.options.tol * pair.scale:
                 copies = sum(abs(other.value - pair.value) <= pair.margin for other in found.pairs)
-                found = found.merged(_refined(setting, pair.search.fine.mesh, complex(pair.value), copies))
+                found = found.merged(_refined(analysed, pair.search.fine.mesh, complex(pair.value), copies))
     return found
 
 
-def _with_all_in(setting: Setting, found: Found, region: Rectangle) -> Found:
+def _with_all_in(analysed: AnalysedProblem, found: FoundEigenpairs, region: Rectangle) -> FoundEigenpairs:
     wanted = Wanted(limits.MATRIX_EIGENVALUES, near=sum(region) / 2, low=region.low, high=region.high, takes_all=True)
-    return found.merged(replace(on_axis_and_off(setting.asking(wanted)), rejected=(), is_steady=True))
+    return found.merged(replace(on_axis_and_off(analysed.asking(wanted)), rejected=(), is_steady=True))
 
 
-def search_further_out(setting: Setting, found: Found) -> Found:
+def search_further_out(analysed: AnalysedProblem, found: FoundEigenpairs) -> FoundEigenpairs:
     """In ever larger squares, while there are too few. Others may crowd them out, as beyond the bound of a range."""
-    request, plan = setting.outlook.request, setting.plan
+    request, plan = analysed.estimate.request, analysed.plan
     region = Rectangle(request.low, request.high)
-    centre = complex(region.nearest(np.array(setting.outlook.centre + 0j)))
-    half = max(setting.outlook.radius, spacing_of_longest_waves(plan.instance)) or abs(centre) or 1.0
+    centre = complex(region.nearest(np.array(analysed.estimate.centre + 0j)))
+    half = max(analysed.estimate.radius, spacing_of_longest_waves(plan.instance)) or abs(centre) or 1.0
     with suppress(*_FAILURES):
         for _ in range(_WIDENINGS):
             if len(found.asked_for(request).pairs) == request.count:
                 break
             half *= _WIDER
             contour = Contour(region.meet(Rectangle.about(centre, half)).corners)
-            mesh = with_waves_and_layers(plan, setting.survey, setting.first_mesh, contour.sample(16), {})
-            found = search_inside(setting, found, contour, mesh, only_asked=True)
+            mesh = with_waves_and_layers(plan, analysed.survey, analysed.first_mesh, contour.sample(16), {})
+            found = search_inside(analysed, found, contour, mesh, only_asked=True)
     return found
 
 
-def search_ahead(setting: Setting, found: Found) -> tuple[Found, float, bool]:
+def search_ahead(analysed: AnalysedProblem, found: FoundEigenpairs) -> tuple[FoundEigenpairs, float, bool]:
     """Where the spectrum runs across the order, a later eigenvalue may lead, so a rectangle ahead is searched.
 
     Also how far from 0 that reached, and whether the leaders lie so near its rim that better ones are likely.
     """
-    request = setting.outlook.request
+    request = analysed.estimate.request
     radius = float(np.abs(found.values).max())
     last = float(request.keys(found.asked_for(request).values).max()) - _AHEAD * radius
-    reach = max(_FURTHER * radius, 2 * reach_of_rivals(setting.instance, request, last))
+    reach = max(_FURTHER * radius, 2 * reach_of_competitors(analysed.instance, request, last))
     try:
-        found = _with_all_in(setting, found, Rectangle.before(request, last).meet(Rectangle.about(0, reach)))
+        found = _with_all_in(analysed, found, Rectangle.before(request, last).meet(Rectangle.about(0, reach)))
     except _FAILURES:  # as where the rectangle holds a continuum
         return found, radius, False
     return found, reach, bool(np.abs(found.asked_for(request).values).max() > (1 - OUTER_SHARE) * reach)

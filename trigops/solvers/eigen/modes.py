@@ -11,13 +11,13 @@ from scipy import linalg
 from trigops.claims.functions import Functions
 from trigops.claims.ordering import clusters
 from trigops.claims.sturm import has_simple_eigenvalues
+from trigops.common.hints import Array
 from trigops.interpolation.basis import gauss_weights, samples
-from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Frame
-from trigops.meshing.refinement import Verdict
-from trigops.solvers.eigen.candidates import Modes
+from trigops.lowering.function_space import FunctionSpace
+from trigops.meshing.refinement import TwoGridComparison
+from trigops.solvers.eigen.candidates import MeshEigenpairs
 
 FUNCTION_SLACK = 100  # refinement stops on the eigenvalues, which are the better conditioned
 _SAME_EIGENVALUE = 1e-11  # of the spectrum's size: such eigenfunctions are found only as a space
@@ -38,25 +38,28 @@ class _Quadrature(NamedTuple):
     values: Array
 
 
-def eigenfunctions(verdict: Verdict[Modes], count: int, tol: float) -> list[Functions]:
+def eigenfunctions(comparison: TwoGridComparison[MeshEigenpairs], count: int, tol: float) -> list[Functions]:
     """The error of each is its distance from the coarser level's, and what rounding adds of its neighbours."""
     if not count:
         return []
-    coarse, level, frame = verdict.coarse, verdict.fine, verdict.fine.frame
+    coarse, level, space = comparison.coarse, comparison.fine, comparison.fine.space
     values, size = level.values, np.abs(level.values).max()
-    is_simple = has_simple_eigenvalues(level.space.plan)
+    is_simple = has_simple_eigenvalues(level.discrete.plan)
     close = clusters(values, np.full(len(values), _TUNNELLING * size / 2)) if is_simple else []
-    mirror = level.space.instance.mirror_point() if close else None
+    mirror = level.discrete.instance.mirror_point() if close else None
     pairs = [pair for pair in close if len(pair) == 2 and mirror is not None]
-    vectors = normalised(frame, values, level.vectors, pairs, mirror or 0.0)
-    fine, rough = measures.all_sampled(frame, vectors), measures.all_sampled(coarse.frame, coarse.vectors, frame)
+    vectors = normalised(space, values, level.vectors, pairs, mirror or 0.0)
+    fine, coarse_values = (
+        measures.all_sampled(space, vectors),
+        measures.all_sampled(coarse.space, coarse.vectors, space),
+    )
     result = []
     for index in range(count):
         twins = next((pair for pair in pairs if index in pair), [index])
         distances = np.abs(coarse.values[:, None] - values[twins]).min(axis=1)
         same = distances <= 2 * np.sort(distances)[len(twins) - 1 :][:1].sum() + _SAME_EIGENVALUE * size
-        norms = np.abs(rough[:, same]).max(axis=0)
-        mixture = linalg.lstsq(rough[:, same] / norms, fine[:, index])[0] / norms
+        norms = np.abs(coarse_values[:, same]).max(axis=0)
+        mixture = linalg.lstsq(coarse_values[:, same] / norms, fine[:, index])[0] / norms
         height = np.abs(fine[:, index]).max()
         gaps = np.delete(np.abs(values - values[index]), twins)
         has_twin = bool(np.any(gaps <= _SAME_EIGENVALUE * size))
@@ -65,23 +68,26 @@ def eigenfunctions(verdict: Verdict[Modes], count: int, tol: float) -> list[Func
         correction = np.abs(level.seen - values[index]).min()
         disturbance = max(level.rounding[index], correction)
         mixing = min(1.0, disturbance / gap if gap else 1.0) + level.splits[index] / (abs(values[index]) or 1)
-        error = np.abs(rough[:, same] @ mixture - fine[:, index]).max() + (EPS * np.sqrt(len(fine)) + mixing) * height
-        rivals = coarse.frame.functions(coarse.vectors[:, same] @ mixture)
-        mode = Functions.of(
-            frame, vectors[:, index], float(error), bool(error <= FUNCTION_SLACK * tol * height), rivals
+        error = (
+            np.abs(coarse_values[:, same] @ mixture - fine[:, index]).max()
+            + (EPS * np.sqrt(len(fine)) + mixing) * height
         )
-        notes = [_MIXED if is_simple else _SPACE] * has_twin + [NO_NORM] * (not has_norm(frame))
+        coarse_functions = coarse.space.functions(coarse.vectors[:, same] @ mixture)
+        mode = Functions.of(
+            space, vectors[:, index], float(error), bool(error <= FUNCTION_SLACK * tol * height), coarse_functions
+        )
+        notes = [_MIXED if is_simple else _SPACE] * has_twin + [NO_NORM] * (not has_norm(space))
         result.append(replace(mode, notes=tuple(notes)))
     return result
 
 
-def has_norm(frame: Frame) -> bool:
-    return all(basis.is_bounded and not basis.envelope for group in frame.groups for basis in group.bases)
+def has_norm(space: FunctionSpace) -> bool:
+    return all(basis.is_bounded and not basis.envelope for group in space.groups for basis in group.bases)
 
 
-def normalised(frame: Frame, values: Array, vectors: Array, pairs: list[list[int]], mirror: float) -> Array:
+def normalised(space: FunctionSpace, values: Array, vectors: Array, pairs: list[list[int]], mirror: float) -> Array:
     """Each of the `pairs` becomes its even and its odd function about the `mirror` point, in that order."""
-    rule = _on_gauss_points(frame, vectors)
+    rule = _on_gauss_points(space, vectors)
     norms = np.linalg.norm(rule.roots * rule.values, axis=0)
     vectors, at_points = vectors / norms, rule.values / norms
     multiple = clusters(values, np.full(len(values), _SAME_EIGENVALUE * np.abs(values).max() / 2))
@@ -91,24 +97,24 @@ def normalised(frame: Frame, values: Array, vectors: Array, pairs: list[list[int
             # Without a symmetry any orthonormal basis would do. This one repeats, and is real if the space allows.
             image = np.exp(rule.position) * weighted
             if members in pairs:
-                reflected = np.clip(2 * mirror - rule.x, *frame.outline.factors[0].ends)
-                image = -rule.roots * np.transpose([frame.function(vectors[:, j], 0)(reflected) for j in members])
+                reflected = np.clip(2 * mirror - rule.x, *space.requirements.factors[0].ends)
+                image = -rule.roots * np.transpose([space.function(vectors[:, j], 0)(reflected) for j in members])
             mixture = linalg.eigh(weighted.conj().T @ image, gram)[1]
             vectors[:, members], at_points[:, members] = vectors[:, members] @ mixture, at_points[:, members] @ mixture
     if np.iscomplexobj(at_points):  # the phase that makes the most of it real
-        turns = np.exp(-0.5j * np.angle((np.exp(3 * rule.position) * (rule.roots * at_points) ** 2).sum(axis=0)))
-        vectors, at_points = vectors * turns, at_points * turns
+        phases = np.exp(-0.5j * np.angle((np.exp(3 * rule.position) * (rule.roots * at_points) ** 2).sum(axis=0)))
+        vectors, at_points = vectors * phases, at_points * phases
     sizes = np.abs(at_points.real)
     first = at_points.real[(sizes > FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(len(values))]
     return np.asarray(vectors * np.sign(first))
 
 
-def _on_gauss_points(frame: Frame, vectors: Array) -> _Quadrature:
+def _on_gauss_points(space: FunctionSpace, vectors: Array) -> _Quadrature:
     """A tail whose function does not die away is left out."""
-    start, end = frame.mesh.core
+    start, end = space.mesh.core
     points, roots, positions, values = [], [], [], []
-    for unknown in frame.unknowns:
-        for group in (group for group in frame.groups if not group.bases[unknown].envelope):
+    for unknown in space.unknowns:
+        for group in (group for group in space.groups if not group.bases[unknown].envelope):
             basis = group.bases[unknown]
             points.append(group.x(basis.gauss_points).ravel())
             roots.append(np.sqrt(group.scales * gauss_weights(basis.gauss_points, basis.tail)).ravel())
@@ -118,4 +124,4 @@ def _on_gauss_points(frame: Frame, vectors: Array) -> _Quadrature:
             )
     order = np.argsort(np.concatenate(positions), kind="stable")
     x, root, position, value = (np.concatenate(parts)[order] for parts in (points, roots, positions, values))
-    return _Quadrature(x, root[:, None], position[:, None] / len(frame.unknowns), value)
+    return _Quadrature(x, root[:, None], position[:, None] / len(space.unknowns), value)

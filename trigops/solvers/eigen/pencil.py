@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from trigops import limits
-from trigops.budget import afford, check_time
+from trigops.common import limits
+from trigops.common.budget import afford, check_time
+from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
-from trigops.interpolation.nodes import Array
 from trigops.lowering.blocks import Matrix, evaluated
 from trigops.lowering.factors import EPS, SMALLEST_ROW, Factors, random_signs
 

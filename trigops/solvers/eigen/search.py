@@ -8,21 +8,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trigops import limits
 from trigops.claims.eigenpairs import RESOLVED
 from trigops.claims.ordering import scales_of
-from trigops.ends.plan import Plan
-from trigops.interpolation.nodes import Array
+from trigops.common import limits
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering import measures
+from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
+from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, node_count
 from trigops.meshing.layout import BASE_NODES
-from trigops.meshing.phase_space import Outlook
-from trigops.meshing.refinement import Verdict, refine_until, slowness
-from trigops.solvers.eigen.candidates import Modes, modes_on
+from trigops.meshing.refinement import TwoGridComparison, refine_until, slowness
+from trigops.meshing.spectrum_estimate import SpectrumEstimate
+from trigops.solvers.eigen.candidates import MeshEigenpairs, modes_on
 
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalue may factor them
@@ -32,48 +32,52 @@ _ON_TRIAL = 4  # a mesh this many times the first has shown whether a candidate 
 _PROVEN = 1e-4  # the relative error with which it has
 _SLIGHT = 1e-6  # a relative move that says something of the mesh, and not of one hard eigenvalue
 
-Solver = Callable[[Space, Outlook, Modes | None], Modes]
+Solver = Callable[[DiscreteProblem, SpectrumEstimate, MeshEigenpairs | None], MeshEigenpairs]
 
 
-def search(plan: Plan, mesh: Mesh, outlook: Outlook, tol: float, solver: Solver = modes_on) -> Verdict[Modes]:
+def search(
+    plan: BoundaryPlan, mesh: Mesh, estimate: SpectrumEstimate, tol: float, solver: Solver = modes_on
+) -> TwoGridComparison[MeshEigenpairs]:
     """From one first mesh. Where a well holds fewer states than are wanted, the tails are followed much further."""
-    count, continuum = outlook.wanted.count, outlook.continuum
+    count, continuum = estimate.wanted.count, estimate.continuum
 
-    def solve_on(mesh: Mesh, previous: Modes | None) -> Modes:
-        return solver(Space(plan, mesh), outlook, previous)
+    def solve_on(mesh: Mesh, previous: MeshEigenpairs | None) -> MeshEigenpairs:
+        return solver(discretise(plan, mesh), estimate, previous)
 
-    def settle(first: Modes) -> Verdict[Modes]:
-        nodes, columns = node_count(first.mesh), first.frame.shape[1]
+    def settle(first: MeshEigenpairs) -> TwoGridComparison[MeshEigenpairs]:
+        nodes, columns = node_count(first.mesh), first.space.shape[1]
         most = max(_MOST_COLUMNS * nodes // columns, 2 * nodes)
         if plan.instance.compiled.degree != 1 or first.count >= _MANY:
             most = min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
-        goal, cap = max(tol, measures.attainable(first.space)), cap_for(len(first.frame.unknowns))
-        if not (math.isnan(continuum.edge) or mesh.turn):
-            return refine_until(first, solve_on, _judge, goal, most, cap=cap)
+        goal, cap = max(tol, measures.attainable(first.discrete)), cap_for(len(first.space.unknowns))
+        if not (math.isnan(continuum.edge) or mesh.scaling_angle):
+            return refine_until(first, solve_on, _compare, goal, most, cap=cap)
         # Beside a continuum the candidates may be its own points, which no mesh resolves. So they are put on trial.
         on_trial = min(most, max(_ON_TRIAL * nodes, limits.DENSE_MATRIX_SIZE // 4 * nodes // columns))
-        verdict = refine_until(first, solve_on, _judge, goal, on_trial, cap=cap)
-        if goal < verdict.error < _PROVEN and verdict.rounding < goal and not verdict.stopped:
-            verdict = min(
-                verdict, refine_until(verdict.fine, solve_on, _judge, goal, most, cap=cap), key=lambda v: v.error
+        comparison = refine_until(first, solve_on, _compare, goal, on_trial, cap=cap)
+        if goal < comparison.error < _PROVEN and comparison.rounding < goal and not comparison.stopped:
+            comparison = min(
+                comparison,
+                refine_until(comparison.fine, solve_on, _compare, goal, most, cap=cap),
+                key=lambda v: v.error,
             )
-        return verdict
+        return comparison
 
-    ends_short = outlook.wanted.takes_all and not outlook.wanted.holds(continuum.points, EPS * outlook.radius).any()
-    reaches_far = bool(continuum.waves) and continuum.is_real and not mesh.turn and not ends_short
-    is_shallow = reaches_far and math.isfinite(continuum.edge) and outlook.states < count + 0.5
-    verdict = settle(solve_on(_extended(mesh) if is_shallow else mesh, None))
-    if reaches_far and verdict.fine.count < count and not is_shallow:
-        verdict = settle(solve_on(_extended(verdict.coarse.mesh), verdict.fine))
+    ends_short = estimate.wanted.takes_all and not estimate.wanted.holds(continuum.points, EPS * estimate.radius).any()
+    reaches_far = bool(continuum.waves) and continuum.is_real and not mesh.scaling_angle and not ends_short
+    is_shallow = reaches_far and math.isfinite(continuum.edge) and estimate.states < count + 0.5
+    comparison = settle(solve_on(_extended(mesh) if is_shallow else mesh, None))
+    if reaches_far and comparison.fine.count < count and not is_shallow:
+        comparison = settle(solve_on(_extended(comparison.coarse.mesh), comparison.fine))
     for pieces in _BESIDE_CRITICAL_LAYER if len(continuum.critical) else ():
         if (
-            verdict.fine.count < count and not outlook.wanted.takes_all
+            comparison.fine.count < count and not estimate.wanted.takes_all
         ):  # with no mode in sight, nothing has asked for a finer mesh
             for _ in range(math.ceil(math.log2(pieces / len(mesh.pieces)))):
                 mesh = halved(mesh)
             finer = mesh._replace(pieces=tuple(piece._replace(N=CUT_FROM) for piece in mesh.pieces))
-            verdict = max(verdict, settle(solve_on(finer, None)), key=lambda candidate: candidate.fine.count)
-    return verdict
+            comparison = max(comparison, settle(solve_on(finer, None)), key=lambda candidate: candidate.fine.count)
+    return comparison
 
 
 def _extended(mesh: Mesh) -> Mesh:
@@ -87,34 +91,36 @@ def _extended(mesh: Mesh) -> Mesh:
     return mesh._replace(pieces=tuple(sorted(pieces)))
 
 
-def _judge(coarse: Modes, fine: Modes) -> Verdict[Modes]:
+def _compare(coarse: MeshEigenpairs, fine: MeshEigenpairs) -> TwoGridComparison[MeshEigenpairs]:
     """The error of each value: its distance from the nearest of the coarser level, and its rounding."""
     count = fine.count
     moves = _moves(coarse, fine)
-    errors = moves * slowness(coarse, fine, 0) + fine.rounding + EPS * fine.frame.remoteness * np.abs(fine.values)
+    errors = moves * slowness(coarse, fine, 0) + fine.rounding + EPS * fine.space.remoteness * np.abs(fine.values)
     if not count:
-        return Verdict(coarse, fine, errors, float(coarse.count > 0), 0)
+        return TwoGridComparison(coarse, fine, errors, float(coarse.count > 0), 0)
     errors[:count] += _beyond_floats(fine)
     errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
     scales = scales_of(fine.values, errors)[:count]
     error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
-    is_lost = coarse.count != count or fine.roughness.max() > RESOLVED
-    return Verdict(coarse, fine, errors, max(error, float(is_lost)), (fine.rounding[:count] / scales).max())
+    is_lost = coarse.count != count or fine.trailing_size.max() > RESOLVED
+    return TwoGridComparison(coarse, fine, errors, max(error, float(is_lost)), (fine.rounding[:count] / scales).max())
 
 
-def _beyond_floats(level: Modes) -> Array:
+def _beyond_floats(level: MeshEigenpairs) -> Array:
     """What no level sees, closer to a singular point than floats can come: the square of the mode's swing there."""
     values, vectors = level.values[: level.count], level.vectors[:, : level.count]
-    unseen = sum(measures.swing(level.frame, vectors, place) ** 2 for place in narrowest_pieces(level.mesh))
+    unseen = sum(measures.swing(level.space, vectors, place) ** 2 for place in narrowest_pieces(level.mesh))
     return np.asarray(unseen * np.abs(values))
 
 
-def _moves(coarse: Modes, fine: Modes) -> Array:
+def _moves(coarse: MeshEigenpairs, fine: MeshEigenpairs) -> Array:
     """From the nearest value of the coarser level. One may be small by chance, so some borrow a neighbour's."""
     values, sizes = fine.values, np.abs(fine.values)
     moves = np.abs(values[:, None] - coarse.values).min(axis=1, initial=np.inf)
     # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one.
     lends = np.abs(values[:, None] - values) <= 2 * moves
-    if fine.mesh.rough:  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
+    if (
+        fine.mesh.singularities
+    ):  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
         lends |= (sizes <= sizes[:, None]) & (np.arange(len(values)) < fine.count) & (moves < _SLIGHT * sizes)
     return np.asarray(np.maximum(moves, np.where(lends & (moves < RESOLVED * sizes), moves, 0).max(axis=1, initial=0)))

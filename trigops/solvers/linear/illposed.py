@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from trigops import limits
 from trigops.claims.functions import Functions
 from trigops.claims.null_space import are_null_functions
 from trigops.coefficients.instance import Instance
-from trigops.ends.plan import too_many
+from trigops.common import limits
+from trigops.common.hints import Array
+from trigops.ends.refusals import too_many
 from trigops.errors import ConvergenceError, IllPosedError, Span
-from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.factors import Factors, random_signs
-from trigops.lowering.frame import Frame
-from trigops.solvers.linear.level import Solved
+from trigops.lowering.function_space import FunctionSpace
+from trigops.solvers.linear.level import MeshSolution
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
 _NULL_SPREAD = 30  # rounding leaves the zero singular values within this factor of each other
@@ -25,9 +25,9 @@ _INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvabilit
 
 def diagnose(system: System, factors: Factors) -> IllPosedError | ConvergenceError:
     """By the Fredholm alternative: there are solutions if the data are orthogonal to the left null space."""
-    instance = system.space.instance
+    instance = system.discrete.instance
     right, left = _null_spaces(factors, sum(instance.compiled.orders) + len(instance.model.constants))
-    is_null = are_null_functions(system.space.plan, system.frame, right)
+    is_null = are_null_functions(system.discrete.plan, system.space, right)
     if not is_null.any():
         return ConvergenceError(
             "no usable answer: the matrix is singular to rounding, but no function solves the problem without its "
@@ -36,7 +36,7 @@ def diagnose(system: System, factors: Factors) -> IllPosedError | ConvergenceErr
         )
     data = system.residual * factors.row_scales[:, 0]
     allowed = _INCOMPATIBLE * (np.abs(left).T @ np.abs(data)) + _NULL * np.linalg.norm(data)
-    free = tuple(_free_function(system.frame, vector) for vector in right.T)
+    free = tuple(_free_function(system.space, vector) for vector in right.T)
     these = "a function" if len(free) == 1 else f"{len(free)} independent functions"
     added = "multiple" if len(free) == 1 else "combination"
     cure = "a condition by one that fixes" if len(free) == 1 else f"{len(free)} conditions by ones that fix"
@@ -74,16 +74,18 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
     return right[-count:].conj().T / norms[:, None], left[:, -count:].conj()
 
 
-def _free_function(frame: Frame, vector: Array) -> Functions:
+def _free_function(space: FunctionSpace, vector: Array) -> Functions:
     """Scaled so that its largest value is 1."""
-    values = np.append(measures.all_sampled(frame, vector[:, None]), vector[frame.first_constant :])
+    values = np.append(measures.all_sampled(space, vector[:, None]), vector[space.first_constant :])
     vector = vector / max(values, key=abs)
-    return Functions.of(frame, vector, float(measures.measure(frame, vector[:, None]).last_terms.max()) + _NULL, True)
+    return Functions.of(
+        space, vector, float(measures.measure(space, vector[:, None]).trailing_coefficients.max()) + _NULL, True
+    )
 
 
-def check_slack(level: Solved, error: float) -> None:
+def check_slack(level: MeshSolution, error: float) -> None:
     """A surplus condition is given room by a spare source. If that source is needed, the conditions cannot all hold."""
-    frame, plan, instance = level.frame, level.space.plan, level.space.instance
+    space, plan, instance = level.space, level.discrete.plan, level.discrete.instance
     if not plan.slack:
         return
     low, high = level.mesh.focus
@@ -92,9 +94,9 @@ def check_slack(level: Solved, error: float) -> None:
         source, coefficients = instance.coefficients(equation, low + (high - low) * np.linspace(0.01, 0.99, 97))
         terms.append(np.median(np.abs(source)) * form.is_linear)
         for (slot, _), coefficient in zip(form.terms, coefficients):
-            size = level.sizes[slot.number if slot.kind == "jet" else len(frame.unknowns) + slot.number]
+            size = level.sizes[slot.number if slot.kind == "jet" else len(space.unknowns) + slot.number]
             terms.append(np.nanmedian(np.abs(coefficient)) * size / (high - low) ** slot.order)
-    slack = np.abs(level.vector[frame.first_slack : frame.first_release]).max()
+    slack = np.abs(level.vector[space.first_slack : space.first_release]).max()
     if slack <= max(_INCOMPATIBLE, 100 * error) * np.nanmax(terms):
         return
     if not instance.model.periodic:

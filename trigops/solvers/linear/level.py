@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.claims.null_space import RESOLVED_NULL
+from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
-from trigops.interpolation.nodes import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import EPS, Factors, random_signs
-from trigops.lowering.frame import Frame, Mesh
-from trigops.lowering.space import Space
-from trigops.meshing.refinement import Verdict, slowness
+from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.mesh import Mesh
+from trigops.meshing.refinement import TwoGridComparison, slowness
 
 UNEVEN_ROUNDS, UNSTABLE_ROUNDS = 2, 4  # of rescaling: for pieces of very unequal width, and where that was not enough
 _SINGULAR = 2e-3  # if rounding moves the response to a load by this share, floats cannot tell it from singular
@@ -31,16 +32,16 @@ class Response(NamedTuple):
     """To a generic load. It grows without limit under refinement if the operator is singular."""
 
     size: float
-    last_terms: Array  # [piece, unknown]
+    trailing_coefficients: Array  # [piece, unknown]
 
     @property
-    def roughness(self) -> Array:
-        return np.asarray(self.last_terms.max(axis=1) / (self.size or 1))
+    def trailing_size(self) -> Array:
+        return np.asarray(self.trailing_coefficients.max(axis=1) / (self.size or 1))
 
 
 @dataclass
-class Solved:
-    """One level of refinement. Lists are by unknown function, then by constant; `roughness` is by piece."""
+class MeshSolution:
+    """One level of refinement. Lists are by unknown function, then by constant; `trailing_size` is by piece."""
 
     system: System
     factors: Factors
@@ -48,22 +49,22 @@ class Solved:
     sizes: list[float]
     rounding: list[float]
     response: Response
-    roughness: Array
+    trailing_size: Array
     floor: float = 0.0  # a roughness below this is rounding
     is_singular: bool = False
     is_stable: bool = True  # the elimination lost no more than rounding in the matrix itself would
 
     @property
-    def space(self) -> Space:
+    def discrete(self) -> DiscreteProblem:
+        return self.system.discrete
+
+    @property
+    def space(self) -> FunctionSpace:
         return self.system.space
 
     @property
-    def frame(self) -> Frame:
-        return self.system.frame
-
-    @property
     def mesh(self) -> Mesh:
-        return self.system.space.mesh
+        return self.system.discrete.mesh
 
 
 class _Trials(NamedTuple):
@@ -90,40 +91,45 @@ def factorise(
     if was_unstable:
         sides = [system.load] if state is not None else [system.load, system.residual]
         return Factors.scaled_by_response(matrix, np.transpose(sides), UNSTABLE_ROUNDS, state)
-    if system.frame.is_uneven:
+    if system.space.is_uneven:
         return Factors.scaled_by_response(matrix, system.load[:, None], UNEVEN_ROUNDS, state)
     if expected_sizes and len(expected_sizes) > 1 and math.isfinite(sum(expected_sizes)):
-        return Factors(matrix, measures.column_weights(system.frame, np.array(expected_sizes)))
+        return Factors(matrix, measures.column_weights(system.space, np.array(expected_sizes)))
     return Factors(matrix)
 
 
-def glance(system: System, factors: Factors, vectors: Array, tol: float) -> Solved | None:
+def examine_briefly(system: System, factors: Factors, vectors: Array, tol: float) -> MeshSolution | None:
     """A first level on one piece that is resolved is only compared with the next, and needs no rounding error."""
-    frame = system.frame
-    if len(frame.group_of) > 1 or len(frame.unknowns) > 1 or factors.has_zero_pivot:
+    space = system.space
+    if len(space.group_of) > 1 or len(space.unknowns) > 1 or factors.has_zero_pivot:
         return None
-    measured, last_terms = measures.measure(frame, vectors)
+    measured, trailing_coefficients = measures.measure(space, vectors)
     sizes, responses = measured.T.tolist()
-    if not last_terms[0, 0, 0] < tol * sizes[0] < math.inf:
+    if not trailing_coefficients[0, 0, 0] < tol * sizes[0] < math.inf:
         return None
-    response, roughness = Response(max(responses), last_terms[:, :, 1]), last_terms[0, :, 0] / sizes[0]
-    return Solved(system, factors, vectors[:, 0], sizes, [0.0] * len(sizes), response, roughness)
+    response, trailing_size = (
+        Response(max(responses), trailing_coefficients[:, :, 1]),
+        trailing_coefficients[0, :, 0] / sizes[0],
+    )
+    return MeshSolution(system, factors, vectors[:, 0], sizes, [0.0] * len(sizes), response, trailing_size)
 
 
-def examine(system: System, factors: Factors, vectors: Array, sides: Array, leftover: Array | None = None) -> Solved:
+def examine(
+    system: System, factors: Factors, vectors: Array, sides: Array, leftover: Array | None = None
+) -> MeshSolution:
     """Measure a solution and a response, the two columns of A·vectors = sides.
 
     Rounding disturbs row i by about eps·Σⱼ|Aᵢⱼ||xⱼ|. Solving for such disturbances, with random signs, shows what they
     do to the answer. `leftover` is the correction that Newton's method would make next.
     """
-    frame, noise = system.frame, system.space.instance.noise
+    space, noise = system.space, system.discrete.instance.noise
     terms = factors.magnitudes.dot(np.abs(vectors))
-    terms[frame.first_condition :, 0] *= 1 + frame.remoteness
-    terms[:, 0] += np.abs(sides[:, 0]) * (noise / EPS + frame.remoteness)
+    terms[space.first_condition :, 0] *= 1 + space.remoteness
+    terms[:, 0] += np.abs(sides[:, 0]) * (noise / EPS + space.remoteness)
     disturbances = np.concatenate([terms.dot(_DISTURBED), sides - factors.matrix.dot(vectors)], axis=1)
     columns = [vectors, factors.solve(disturbances * random_signs(*disturbances.shape))]
-    measured, last_terms = measures.measure(
-        frame, np.concatenate(columns + [leftover] * (leftover is not None), axis=1)
+    measured, trailing_coefficients = measures.measure(
+        space, np.concatenate(columns + [leftover] * (leftover is not None), axis=1)
     )
     if not math.isfinite(measured.sum()):
         raise ConvergenceError("the solution overflows floating point. Rescale the problem, or shorten the interval.")
@@ -137,33 +143,33 @@ def examine(system: System, factors: Factors, vectors: Array, sides: Array, left
         disturbance + mistrust * trial.elimination + noise * trial.solution + trial.next_correction
         for disturbance, trial in zip(disturbed, trials)
     ]
-    sizes, count = [trial.solution for trial in trials], len(frame.unknowns)
-    response = Response(max(trial.response for trial in trials), last_terms[:, :, 1])
-    tails = last_terms[:, :, 0]
+    sizes, count = [trial.solution for trial in trials], len(space.unknowns)
+    response = Response(max(trial.response for trial in trials), trailing_coefficients[:, :, 1])
+    tails = trailing_coefficients[:, :, 0]
     visible = tails * (tails > [2 * error for error in rounding[:count]])
-    roughness = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
-    level = Solved(system, factors, vectors[:, 0], sizes, rounding, response, roughness, floor=8 * EPS)
+    trailing_size = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
+    level = MeshSolution(system, factors, vectors[:, 0], sizes, rounding, response, trailing_size, floor=8 * EPS)
     level.is_stable = solution_is_stable and response_is_stable
     if factors.has_zero_pivot or response_disturbed > _SINGULAR * response.size:
-        level.is_singular, level.roughness, level.floor = True, response.roughness, RESOLVED_NULL
+        level.is_singular, level.trailing_size, level.floor = True, response.trailing_size, RESOLVED_NULL
     return level
 
 
-def judge(coarse: Solved, fine: Solved) -> Verdict[Solved]:
+def compare(coarse: MeshSolution, fine: MeshSolution) -> TwoGridComparison[MeshSolution]:
     """The error of the finer level: its difference from the coarser, its rounding, and that of the ends' places."""
-    differences = measures.differences(coarse.frame, coarse.vector, fine.frame, fine.vector)
+    differences = measures.differences(coarse.space, coarse.vector, fine.space, fine.vector)
     beyond_rounding = (max(differences) - _ZERO * max(fine.rounding)) / (max(fine.sizes) or 1)
-    worst, factor = measures.largest(fine.roughness), slowness(coarse, fine, beyond_rounding)
+    worst, factor = measures.largest(fine.trailing_size), slowness(coarse, fine, beyond_rounding)
     errors = [
-        factor * max(difference, min(worst * size, 10 * difference)) + rounding + EPS * fine.frame.remoteness * size
+        factor * max(difference, min(worst * size, 10 * difference)) + rounding + EPS * fine.space.remoteness * size
         for difference, size, rounding in zip(differences, fine.sizes, fine.rounding)
     ]
     if fine.is_singular:
-        return Verdict(coarse, fine, np.array(errors), math.inf, math.inf)
+        return TwoGridComparison(coarse, fine, np.array(errors), math.inf, math.inf)
     scales = [size if size > _ZERO * noise else max(fine.sizes) or 1 for size, noise in zip(fine.sizes, fine.rounding)]
     error = max(map(truediv, errors, scales))
     if abs(fine.response.size - coarse.response.size) > _SETTLED * fine.response.size:
         # The operator may be singular with a free function that this mesh cannot show yet.
-        fine.roughness = np.maximum(fine.roughness, fine.response.roughness)
-        return Verdict(coarse, fine, np.array(errors), max(1.0, error), 0)
-    return Verdict(coarse, fine, np.array(errors), error, max(map(truediv, fine.rounding, scales)))
+        fine.trailing_size = np.maximum(fine.trailing_size, fine.response.trailing_size)
+        return TwoGridComparison(coarse, fine, np.array(errors), max(1.0, error), 0)
+    return TwoGridComparison(coarse, fine, np.array(errors), error, max(map(truediv, fine.rounding, scales)))

@@ -15,17 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.instance import Instance
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.meshing.cuts import cut_at
+from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.marching import Halted, Stride, joined, strides
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.starts import starting_state
-from trigops.solvers.setting import Setting
 from trigops.symbolic.forms import Slot
 
-_ROUGH = 1e-7  # the tolerance of the march, which has to pass kinks and only gives a start
+_LOOSE_TOLERANCE = 1e-7  # the tolerance of the march, which has to pass kinks and only gives a start
 _MOST_STRIDES = 400  # an event further off is left to the other ways
 _TOUCHES = 1e-3  # of its largest value: a condition this nearly met, where the equation ends, is met
 _SLIVER = 1e-4  # of the interval: a narrower stride only closed in on a kink, and makes no piece
@@ -47,7 +47,9 @@ def event_of(instance: Instance) -> Event | None:
     if len(model.constants) != 1 or len(model.knots) != 2 or model.integrals or model.periodic or model.regularity:
         return None
     for knot, fixed, origin in zip(model.knots, (instance.start, instance.end), (instance.end, instance.start)):
-        places = [{instance.places[s.number] for s in form.slots if s.kind == "probe"} for form in compiled.conditions]
+        places = [
+            {instance.places[s.number] for s in form.slots if s.kind == "evaluation"} for form in compiled.conditions
+        ]
         initial = [index for index, seen in enumerate(places) if seen == {origin}]
         is_whole = len(initial) == sum(compiled.orders) == len(places) - 1
         if knot.moving == model.constants[0] and math.isfinite(origin) and is_whole:
@@ -55,16 +57,18 @@ def event_of(instance: Instance) -> Event | None:
     return None
 
 
-def start_at_event(setting: Setting, event: Event) -> tuple[Space, Array]:
+def start_at_event(analysed: AnalysedProblem, event: Event) -> tuple[DiscreteProblem, Array]:
     """At the first event in the range; with a guess, at the nearest to it."""
-    instance, (origin, fixed, *_) = setting.instance, event
+    instance, (origin, fixed, *_) = analysed.instance, event
     name, jets = instance.model.constants[0].name, _initial_jets(instance, event)
     low, high = instance.ranges.get(name, (-math.inf, math.inf))
-    passed = fixed if name in setting.guesses else origin
+    passed = fixed if name in analysed.guesses else origin
     stops, march, ends = [fixed, math.copysign(math.inf, fixed - origin)], list[Stride](), list[float]()
     points, misses = np.zeros(0), np.zeros(0)
     with suppress(Halted):
-        for stride in islice(strides(instance, origin, jets, stops, _ROUGH, [np.float64(fixed)]), _MOST_STRIDES):
+        for stride in islice(
+            strides(instance, origin, jets, stops, _LOOSE_TOLERANCE, [np.float64(fixed)]), _MOST_STRIDES
+        ):
             march.append(stride)
             points, misses = np.append(points, stride.points), np.append(misses, _misses(instance, event, jets, stride))
             ends = [point for point in _crossings(points, misses) if low < point < high]
@@ -75,7 +79,7 @@ def start_at_event(setting: Setting, event: Event) -> tuple[Space, Array]:
         ends = [march[-1].end]  # beyond it, a root has no value
     if not ends:
         raise Stalled
-    return _on_fixed_interval(setting, event, joined(march), min(ends, key=lambda point: abs(point - passed)))
+    return _on_fixed_interval(analysed, event, joined(march), min(ends, key=lambda point: abs(point - passed)))
 
 
 def _initial_jets(instance: Instance, event: Event) -> list[Array]:
@@ -88,8 +92,11 @@ def _initial_jets(instance: Instance, event: Event) -> list[Array]:
         value, slopes = form(instance.known, lambda slot: np.array([event.fixed * (slot.kind == "constant")]))
         values[row] = np.real(value).item()
         for (slot, _), slope in zip(form.terms, slopes):
-            if slot.kind == "probe" and (probe := compiled.probes[slot.number]).order < orders[probe.unknown]:
-                matrix[row, firsts[probe.unknown] + probe.order] = np.real(slope).item()
+            if (
+                slot.kind == "evaluation"
+                and (evaluation := compiled.evaluations[slot.number]).order < orders[evaluation.unknown]
+            ):
+                matrix[row, firsts[evaluation.unknown] + evaluation.order] = np.real(slope).item()
     if not np.isfinite(matrix.sum() + values.sum()):
         raise Stalled
     return np.split(np.linalg.lstsq(matrix, -values)[0], firsts[1:-1])
@@ -102,10 +109,12 @@ def _misses(instance: Instance, event: Event, initial: list[Array], stride: Stri
     def state(slot: Slot) -> Array:
         if slot.kind == "constant":
             return stride.points
-        probe = instance.compiled.probes[slot.number]
-        is_initial = instance.places[slot.number] == event.origin and probe.order < len(initial[probe.unknown])
-        jet = initial[probe.unknown] if is_initial else stride.states[probe.unknown]
-        return np.asarray(jet[probe.order] * stretches**probe.order)
+        evaluation = instance.compiled.evaluations[slot.number]
+        is_initial = instance.places[slot.number] == event.origin and evaluation.order < len(
+            initial[evaluation.unknown]
+        )
+        jet = initial[evaluation.unknown] if is_initial else stride.states[evaluation.unknown]
+        return np.asarray(jet[evaluation.order] * stretches**evaluation.order)
 
     return np.asarray(np.real(instance.compiled.conditions[event.condition](instance.known, state)[0]))
 
@@ -117,23 +126,23 @@ def _crossings(points: Array, values: Array) -> list[float]:
 
 
 def _on_fixed_interval(
-    setting: Setting, event: Event, functions: list[PiecewiseFunction], end: float
-) -> tuple[Space, Array]:
+    analysed: AnalysedProblem, event: Event, functions: list[PiecewiseFunction], end: float
+) -> tuple[DiscreteProblem, Array]:
     """The marched functions, which stop at `end`, as a start on the interval that stands for the free one."""
-    instance, mesh = setting.instance, setting.first_mesh
+    instance, mesh = analysed.instance, analysed.first_mesh
     stretch, edges = (end - event.origin) / (event.fixed - event.origin), [instance.start]
     for piece in functions[0].pieces:
         edge = event.origin + (piece.end - event.origin) / stretch
         if min(edge - edges[-1], instance.end - edge) > _SLIVER * instance.length:
             edges.append(edge)
     pieces = tuple(piece._replace(N=_NODES) for piece in cut_at(mesh, edges[1:]).pieces)
-    space = Space(setting.plan, mesh._replace(pieces=pieces))
+    discrete = discretise(analysed.plan, mesh._replace(pieces=pieces))
 
     def stretched(function: PiecewiseFunction, s: Array) -> Array:
         x = event.origin + stretch * (s - event.origin)
         return function(np.clip(x, *function.interval).ravel()).reshape(s.shape)
 
     guesses = {name: partial(stretched, function) for name, function in zip(instance.model.unknowns, functions)}
-    return space, starting_state(
-        space, {**guesses, instance.model.constants[0].name: partial(np.full_like, fill_value=end)}
+    return discrete, starting_state(
+        discrete, {**guesses, instance.model.constants[0].name: partial(np.full_like, fill_value=end)}
     )

@@ -12,11 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from trigops.budget import check_time
-from trigops.interpolation.nodes import Array
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.solvers.linear.level import factorise
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.starts import other_starts
@@ -27,24 +27,24 @@ _LOG_SIZES = np.cumsum([0, *np.geomspace(0.2, 8, 16)])  # tried each way from th
 _BISECTIONS = 10
 
 
-def ground_state(space: Space) -> Array:
+def ground_state(discrete: DiscreteProblem) -> Array:
     """Raises `Stalled` unless the problem has the zero solution, and the iteration holds on to another."""
-    at_zero = System(space, np.zeros(space.frame.shape[1]))
+    at_zero = System(discrete, np.zeros(discrete.space.shape[1]))
     if (
         at_zero.residual.any()
-        or space.frame.outline.constants
-        or (state := next(other_starts(space, {}), None)) is None
+        or discrete.space.requirements.constants
+        or (state := next(other_starts(discrete, {}), None)) is None
     ):
         raise Stalled
     factors = factorise(at_zero, None)
 
     def correction(state: Array) -> Array:
-        return factors.solve(System(space, state, jacobian=False).residual[:, None])[:, 0]
+        return factors.solve(System(discrete, state, jacobian=False).residual[:, None])[:, 0]
 
     def overlap(state: Array) -> float:
         check_time()
         try:
-            values = measures.all_sampled(space.frame, np.transpose([state, correction(state)]))
+            values = measures.all_sampled(discrete.space, np.transpose([state, correction(state)]))
         except NotFinite:
             return math.nan
         return float(np.vdot(values[:, 0], values[:, 1]).real)
@@ -52,7 +52,7 @@ def ground_state(space: Space) -> Array:
     for _ in range(_STEPS):
         state = state * _size_of_root(lambda size, shape=state: overlap(size * shape))
         step = correction(state)
-        sizes = measures.sizes(space.frame, np.transpose([state, step])).max(axis=0)
+        sizes = measures.sizes(discrete.space, np.transpose([state, step])).max(axis=0)
         state = state - step
         if sizes[1] < _SETTLED * sizes[0]:
             break

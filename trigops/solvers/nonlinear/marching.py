@@ -14,15 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from trigops import limits
-from trigops.budget import check_time
 from trigops.coefficients.compiled import Value
 from trigops.coefficients.instance import Instance
+from trigops.common import limits
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.interpolation.basis import Basis, gauge
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array, Points, arc_ratio, positions
+from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.solvers.nonlinear.newton import Stalled
 from trigops.symbolic.forms import Slot
 
@@ -74,13 +75,13 @@ class Halted(Stalled):
         self.point, self.is_unbounded = point, is_unbounded
 
 
-def marched(space: Space, start: Array, tol: float) -> list[PiecewiseFunction]:
+def marched(discrete: DiscreteProblem, start: Array, tol: float) -> list[PiecewiseFunction]:
     """Over the finite pieces, from the initial values that the state `start` has."""
-    instance = space.instance
+    instance = discrete.instance
     position = instance.places[0]
     direction = 1 if position == instance.start else -1
-    stops = [piece[direction > 0] for piece in space.mesh.pieces[::direction] if not piece.tail]
-    pairs = zip(space.frame.functions(start), instance.compiled.orders)
+    stops = [piece[direction > 0] for piece in discrete.mesh.pieces[::direction] if not piece.tail]
+    pairs = zip(discrete.space.functions(start), instance.compiled.orders)
     jets = [np.array([function(np.array([position]), k)[0] for k in range(order)]) for function, order in pairs]
     return joined([*strides(instance, position, jets, stops, tol)])
 
@@ -102,12 +103,14 @@ def strides(
     while stops:
         check_time()
         reached = stops[0] if abs(stops[0] - position) < _STRETCH * width else position + direction * width
-        width, roughness = abs(reached - position), math.inf
+        width, trailing_size = abs(reached - position), math.inf
         if states := _across(instance, position, reached, jets, target, constants):
             values = np.array([state[0, :-1] for state in states])
             largest = np.maximum(sizes, np.abs(values).max(axis=1))
-            roughness = (np.abs(values @ matrix[first_term:].T).max(axis=1) / np.where(largest > 0, largest, 1)).max()
-        if states and roughness <= target:
+            trailing_size = (
+                np.abs(values @ matrix[first_term:].T).max(axis=1) / np.where(largest > 0, largest, 1)
+            ).max()
+        if states and trailing_size <= target:
             yield Stride(position, reached, states)
             if width > _SHORT * abs(reached - origin):
                 usual = largest
@@ -117,7 +120,7 @@ def strides(
             raise Halted(position, count > 0 and bool(np.any(sizes > _UNBOUNDED * usual)))
         if count > limits.PIECES:
             raise Stalled
-        width *= min(2.0, max(0.4, _CAUTION * (target / (roughness or _SMOOTHEST**2)) ** _GROWTH_POWER))
+        width *= min(2.0, max(0.4, _CAUTION * (target / (trailing_size or _SMOOTHEST**2)) ** _GROWTH_POWER))
 
 
 def joined(march: list[Stride]) -> list[PiecewiseFunction]:

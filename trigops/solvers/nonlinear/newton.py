@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.budget import check_time
-from trigops.interpolation.nodes import Array
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import EPS, Factors, random_signs
-from trigops.lowering.space import Space
-from trigops.solvers.linear.level import Solved, examine, factorise, glance
+from trigops.solvers.linear.level import MeshSolution, examine, examine_briefly, factorise
 
 STEPS = 80  # far from the root of an exponential, each step gains only one e-folding
 _LEAST_DAMPING = 1e-4  # shorter steps mean a fold or a singular matrix ahead
@@ -43,14 +43,14 @@ class _Linearised:
     scales: list[float]
 
     def step_from(self, state: Array) -> _Step:
-        space = self.system.space
+        discrete = self.system.discrete
         try:
-            if not space.instance.admits(space.frame.constants(state)):
+            if not discrete.instance.admits(discrete.space.constants(state)):
                 return _Step(state, math.inf)
-            step = self.factors.solve(-System(space, state, jacobian=False).residual[:, None])
+            step = self.factors.solve(-System(discrete, state, jacobian=False).residual[:, None])
         except NotFinite:
             return _Step(state, math.inf)
-        length = max(size / scale for (size,), scale in zip(measures.sizes(space.frame, step).tolist(), self.scales))
+        length = max(size / scale for (size,), scale in zip(measures.sizes(discrete.space, step).tolist(), self.scales))
         return _Step(step[:, 0], length if length >= 0 else math.inf)
 
     def reused(self, state: Array, step: _Step, gain: float, goal: float) -> tuple[Array, _Step]:
@@ -63,14 +63,16 @@ class _Linearised:
 
     def is_rounding(self, state: Array, length: float) -> bool:
         terms = (self.factors.magnitudes @ np.abs(state))[:, None] * random_signs(len(state), 2)
-        noise = measures.sizes(self.system.frame, self.factors.solve(self.system.space.instance.noise * terms))
+        noise = measures.sizes(self.system.space, self.factors.solve(self.system.discrete.instance.noise * terms))
         return bool(length < _NOISE_MARGIN * max(EPS, (noise.max(axis=1) / self.scales).max()))
 
-    def finished(self, state: Array, leftover: Array, enough: float = 0) -> Solved:
+    def finished(self, state: Array, leftover: Array, enough: float = 0) -> MeshSolution:
         """`leftover` is the last correction. A roughness below `enough` spares the study of rounding."""
         system, factors = self.system, self.factors
         if enough and (
-            level := glance(system, factors, np.array([state, factors.solve(system.load[:, None])[:, 0]]).T, enough)
+            level := examine_briefly(
+                system, factors, np.array([state, factors.solve(system.load[:, None])[:, 0]]).T, enough
+            )
         ):
             return level
         sides = np.array([factors.matrix @ state, system.load]).T
@@ -78,21 +80,27 @@ class _Linearised:
         return examine(system, factors, vectors, sides, leftover[:, None])
 
 
-def newton(space: Space, state: Array, tol: float, steps: int = STEPS, is_first: bool = False) -> Solved:
+def newton(
+    discrete: DiscreteProblem, state: Array, tol: float, steps: int = STEPS, is_first: bool = False
+) -> MeshSolution:
     """`is_first` marks a level that will only be compared with a finer one."""
-    level = _iterate(space, state, tol, steps, is_first, was_unstable=False)
-    return level if level.is_stable else _iterate(space, level.vector, tol, steps, False, was_unstable=True)
+    level = _iterate(discrete, state, tol, steps, is_first, was_unstable=False)
+    return level if level.is_stable else _iterate(discrete, level.vector, tol, steps, False, was_unstable=True)
 
 
-def _iterate(space: Space, state: Array, tol: float, steps: int, is_first: bool, was_unstable: bool) -> Solved:
+def _iterate(
+    discrete: DiscreteProblem, state: Array, tol: float, steps: int, is_first: bool, was_unstable: bool
+) -> MeshSolution:
     """Deuflhard's damping: a share of the step is kept if the next step, with the same matrix, is shorter than it."""
     damping, sizes = 1.0, None
     for _ in range(steps):
         check_time()
-        system = System(space, state)
+        system = System(discrete, state)
         factors = factorise(system, sizes, state, was_unstable)
         step = factors.solve(-system.residual[:, None])[:, 0]
-        step_sizes, *before_and_after = measures.sizes(space.frame, np.array([step, state, state + step]).T).T.tolist()
+        step_sizes, *before_and_after = measures.sizes(
+            discrete.space, np.array([step, state, state + step]).T
+        ).T.tolist()
         sizes = [*map(max, *before_and_after)]
         if not math.isfinite(sum(step_sizes) + sum(sizes)):
             break

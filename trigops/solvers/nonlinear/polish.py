@@ -10,15 +10,15 @@ from trigops.claims.functions import Functions
 from trigops.coefficients.instance import Instance
 from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
-from trigops.lowering import measures
 from trigops.lowering.assembly import System
-from trigops.lowering.frame import Mesh
-from trigops.lowering.space import Space
+from trigops.lowering.discrete import DiscreteProblem, discretise
+from trigops.lowering.mesh import Mesh
+from trigops.lowering.transfer import carried_over
 from trigops.meshing.cuts import with_nodes
-from trigops.solvers.linear.level import Solved, factorise
+from trigops.solvers.analysed import AnalysedProblem
+from trigops.solvers.linear.level import MeshSolution, factorise
 from trigops.solvers.linear.solve import conclude, refine
 from trigops.solvers.nonlinear.newton import Stalled, newton
-from trigops.solvers.setting import Setting
 
 _MOST_COLUMNS = 30_000  # fewer than for a linear problem, since every step factors them
 _LEAST_NODES = 33  # on each of a few pieces: the coefficients say little about a nonlinear solution
@@ -32,28 +32,28 @@ class NotIsolated(Exception):
     """Newton's matrix is singular at the solution."""
 
 
-def first_space(setting: Setting) -> Space:
-    mesh = setting.first_mesh
-    return Space(setting.plan, with_nodes(mesh, _LEAST_NODES) if len(mesh.pieces) < _FEW_PIECES else mesh)
+def first_discretisation(analysed: AnalysedProblem) -> DiscreteProblem:
+    mesh = analysed.first_mesh
+    return discretise(analysed.plan, with_nodes(mesh, _LEAST_NODES) if len(mesh.pieces) < _FEW_PIECES else mesh)
 
 
-def polished(setting: Setting, level: Solved) -> Functions:
+def polished(analysed: AnalysedProblem, level: MeshSolution) -> Functions:
     """Refine as for a linear problem, with Newton's method on each mesh from the last one's solution."""
-    plan, tol = level.space.plan, setting.options.tol
+    plan, tol = level.discrete.plan, analysed.options.tol
 
-    def solve_on(mesh: Mesh, previous: Solved) -> Solved:
-        space = Space(plan, mesh)
-        state = measures.carried_over(previous.frame, previous.vector, space.frame)
-        if space.frame.is_uneven:  # rounding on a sliver makes a huge residual, which no damped step seems to mend
-            system = System(space, state)
+    def solve_on(mesh: Mesh, previous: MeshSolution) -> MeshSolution:
+        discrete = discretise(plan, mesh)
+        state = carried_over(previous.space, previous.vector, discrete.space)
+        if discrete.space.is_uneven:  # rounding on a sliver makes a huge residual, which no damped step seems to mend
+            system = System(discrete, state)
             state = state - factorise(system, None, state).solve(system.residual[:, None])[:, 0]
-        return newton(space, state, tol)
+        return newton(discrete, state, tol)
 
-    verdict = refine(level, solve_on, tol, _MOST_COLUMNS)
-    if verdict.fine.is_singular and not plan.instance.is_initial_value_problem:
+    comparison = refine(level, solve_on, tol, _MOST_COLUMNS)
+    if comparison.fine.is_singular and not plan.instance.is_initial_value_problem:
         raise NotIsolated
-    answer = conclude(verdict, tol)
-    _check_callables(verdict.fine)
+    answer = conclude(comparison, tol)
+    _check_callables(comparison.fine)
     if _changes_root(plan.instance, answer):
         raise Stalled
     imposed = {
@@ -85,14 +85,14 @@ def _changes_root(instance: Instance, answer: Functions) -> bool:
     return False
 
 
-def _check_callables(level: Solved) -> None:
+def _check_callables(level: MeshSolution) -> None:
     """Newton's steps may leave the range of a table, or cross a jump of a callable. The answer may not."""
-    instance = level.space.instance
+    instance = level.discrete.instance
     if not instance.functions:
         return
     for function in instance.functions:
         function.seen = math.inf, -math.inf
-    System(level.space, level.vector, jacobian=False)
+    System(level.discrete, level.vector, jacobian=False)
     for form in (form for form in instance.compiled.conditions if form.is_linear):  # the system has these from before
         form(instance.known)
     for function in (function for function in instance.functions if function.approximation):

@@ -11,15 +11,16 @@ import numpy as np
 from scipy import linalg
 
 from trigops.claims.functions import Functions
-from trigops.coefficients.instance import Instance, inside
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.parameters import inside
+from trigops.common.hints import Array
 from trigops.ends.nonlinear import typed_limits
-from trigops.interpolation.nodes import Array
-from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering import measures
-from trigops.lowering.assembly import NotFinite, System
-from trigops.lowering.space import Blend, Space
+from trigops.lowering.assembly import System
+from trigops.lowering.discrete import Blend, DiscreteProblem, discretise
+from trigops.lowering.transfer import on_any_array, with_function
+from trigops.solvers.analysed import Guesses
 from trigops.solvers.linear.level import factorise
-from trigops.solvers.setting import Guess, Guesses
 from trigops.symbolic.model import Model
 
 _RANK = 1e-12  # singular values of the start's scaled matrix below this are those of its free functions
@@ -29,31 +30,27 @@ _FIRST_BUMPS = 8  # that are tried with each of those; all would take seconds
 
 
 def as_guesses(model: Model, answer: Functions) -> Guesses:
-    functions = {name: partial(_on_array, function) for name, function in zip(model.unknowns, answer.functions)}
+    functions = {name: partial(on_any_array, function) for name, function in zip(model.unknowns, answer.functions)}
     return functions | {
         symbol.name: partial(_constant, value) for symbol, value in zip(model.constants, answer.constants)
     }
-
-
-def _on_array(function: PiecewiseFunction, x: Array) -> Array:
-    return function(np.clip(x, *function.interval).ravel()).reshape(x.shape)
 
 
 def _constant(value: complex, x: Array) -> Array:
     return np.asarray(value)
 
 
-def starting_state(space: Space, guesses: Guesses) -> Array:
+def starting_state(discrete: DiscreteProblem, guesses: Guesses) -> Array:
     """The guesses; for the rest, the simplest functions that meet the linear conditions, and constants in range."""
-    instance, frame = space.instance, space.frame
-    state = np.zeros(frame.shape[1])
+    instance, space = discrete.instance, discrete.space
+    state = np.zeros(space.shape[1])
     if not guesses.keys() >= {*instance.model.unknowns}:
-        state = _simplest(space)
-        guesses = {**_fronts(space), **guesses}
+        state = _simplest(discrete)
+        guesses = {**_fronts(discrete), **guesses}
     for unknown, name in enumerate(instance.model.unknowns):
         if name in guesses:
-            state = with_function(space, state, unknown, guesses[name])
-    for column, constant in enumerate(instance.model.constants, frame.first_constant):
+            state = with_function(discrete, state, unknown, guesses[name])
+    for column, constant in enumerate(instance.model.constants, space.first_constant):
         name = constant.name
         value = (
             guesses[name](np.zeros(()))
@@ -65,38 +62,25 @@ def starting_state(space: Space, guesses: Guesses) -> Array:
     return state
 
 
-def with_function(space: Space, state: Array, unknown: int, function: Guess) -> Array:
-    for group in space.frame.groups:
-        basis = group.bases[unknown]
-        x = group.x(basis.points(basis.size))
-        values = np.broadcast_to(function(x), x.shape)
-        if not np.isfinite(values).all():
-            name, point = space.instance.model.unknowns[unknown], x[~np.isfinite(values)][0]
-            raise NotFinite(f"the guess for {name} has no finite value at {space.instance.at(point)}.")
-        state = state.astype(np.result_type(state, values))
-        state[group.all_columns[unknown]] = measures.interpolated(basis, values)
-    return state
-
-
-def _simplest(space: Space) -> Array:
+def _simplest(discrete: DiscreteProblem) -> Array:
     """The solution of (highest derivative) = 0 under the linear conditions; the smallest, if there are many."""
-    state = np.zeros(space.frame.shape[1])
-    system = System(Space(space.plan, space.mesh, Blend(0, [1.0] * len(space.frame.unknowns))), state)
+    state = np.zeros(discrete.space.shape[1])
+    system = System(discretise(discrete.plan, discrete.mesh, Blend(0, [1.0] * len(discrete.space.unknowns))), state)
     if not system.residual.any():
         return state
     factors, side = factorise(system, None), -system.residual[:, None]
-    if not factors.has_zero_pivot and not space.mesh.ring and not space.plan.slack:
+    if not factors.has_zero_pivot and not discrete.mesh.is_periodic and not discrete.plan.slack:
         return factors.solve(side)[:, 0]
     side = side * factors.row_scales
     state = linalg.lstsq(factors.scaled_dense(), side, cond=_RANK, lapack_driver="gelsy")[0][:, 0]
     state[np.abs(state) < _RANK * np.abs(side).max()] = 0  # or rounding would pass for the size of an unknown
-    state[space.frame.first_slack : space.frame.first_release] = 0
+    state[discrete.space.first_slack : discrete.space.first_release] = 0
     return np.asarray(state)
 
 
-def _fronts(space: Space) -> Guesses:
+def _fronts(discrete: DiscreteProblem) -> Guesses:
     """Between two given values, a smooth step. The simplest function would miss a limit that has no row."""
-    plan, (low, high) = space.plan, space.mesh.focus
+    plan, (low, high) = discrete.plan, discrete.mesh.focus
     if not (plan.checks or plan.slack) or plan.instance.length < math.inf:
         return {}
     left, right = (typed_limits(plan.instance, end) for end in plan.ends)
@@ -111,25 +95,25 @@ def _fronts(space: Space) -> Guesses:
     return {plan.instance.model.unknowns[j]: partial(front, left[j], right[j]) for j in left.keys() & right.keys()}
 
 
-def other_starts(space: Space, guesses: Guesses, waves: int = 1) -> Iterator[Array]:
+def other_starts(discrete: DiscreteProblem, guesses: Guesses, waves: int = 1) -> Iterator[Array]:
     """Where nothing was guessed: constants of many sizes, then bumps, then the first bumps with other constants."""
-    instance, first_constant = space.instance, space.frame.first_constant
-    first = starting_state(space, guesses)
+    instance, first_constant = discrete.instance, discrete.space.first_constant
+    first = starting_state(discrete, guesses)
     loose = [j for j, constant in enumerate(instance.model.declared_constants) if constant.name not in guesses]
     for stretch in _STRETCHES if loose else ():
         yield _stretched(instance, first, first_constant, loose, stretch)
-    yield from _with_bumps(space, guesses, first, waves)
+    yield from _with_bumps(discrete, guesses, first, waves)
     signs = () if instance.model.knots else (-1.0,)  # as for the energy of a bound state; points keep their order
     for stretch in (*signs, *_STRETCHES) if loose else ():
-        for state in itertools.islice(_with_bumps(space, guesses, first, waves), _FIRST_BUMPS):
+        for state in itertools.islice(_with_bumps(discrete, guesses, first, waves), _FIRST_BUMPS):
             yield _stretched(instance, state, first_constant, loose, stretch)
 
 
-def _with_bumps(space: Space, guesses: Guesses, first: Array, waves: int) -> Iterator[Array]:
+def _with_bumps(discrete: DiscreteProblem, guesses: Guesses, first: Array, waves: int) -> Iterator[Array]:
     """Of up to so many half waves, and of many sizes."""
-    instance, unknowns = space.instance, space.instance.model.unknowns
+    instance, unknowns = discrete.instance, discrete.instance.model.unknowns
     free = [j for j, name in enumerate(unknowns) if name not in guesses or waves > 1]
-    sizes = measures.sizes(space.frame, first[:, None])[:, 0]
+    sizes = measures.sizes(discrete.space, first[:, None])[:, 0]
     counts = range(1, max(waves, 2 if instance.model.periodic else 1) + 1)  # on a ring, the first is a constant
     signs = (1, -1) if instance.ranges.keys().isdisjoint(unknowns) else (1,)
     for size, count, sign in itertools.product(_SIZES if free else (), counts, signs):
@@ -138,8 +122,8 @@ def _with_bumps(space: Space, guesses: Guesses, first: Array, waves: int) -> Ite
             low, high = instance.ranges.get(unknowns[unknown], (-math.inf, math.inf))
             height = min(size * (sizes[unknown] or 1), (high - low) / 2)
             side = sign if (low, high) == (-math.inf, math.inf) else _side_of_range(low, high)
-            bump = partial(_bump, space, unknown, count, side * height)
-            state = state + with_function(space, np.zeros(len(first)), unknown, bump)
+            bump = partial(_bump, discrete, unknown, count, side * height)
+            state = state + with_function(discrete, np.zeros(len(first)), unknown, bump)
         yield state
 
 
@@ -161,15 +145,17 @@ def _stretched(instance: Instance, state: Array, first: int, constants: list[int
     return state
 
 
-def _bump(space: Space, unknown: int, count: int, height: float, x: Array) -> Array:
+def _bump(discrete: DiscreteProblem, unknown: int, count: int, height: float, x: Array) -> Array:
     """It vanishes at each end where the unknown's value is given, and is flat at the others."""
-    low, high = space.mesh.focus
-    held = [unknown in typed_limits(space.instance, end) for end in space.plan.ends]
-    if space.instance.length == math.inf:
-        centre = space.instance.anchor
+    low, high = discrete.mesh.focus
+    is_dirichlet = [unknown in typed_limits(discrete.instance, end) for end in discrete.plan.ends]
+    if discrete.instance.length == math.inf:
+        centre = discrete.instance.anchor
         distance = 3 * (x - centre) / max(high - centre, centre - low)
-        is_pinned = any(is_held and not end.chart.is_infinite for is_held, end in zip(held, space.plan.ends))
+        is_pinned = any(
+            vanishes and not end.chart.is_infinite for vanishes, end in zip(is_dirichlet, discrete.plan.ends)
+        )
         wave = np.sin(count * np.abs(distance)) if is_pinned else np.cos((count - 1) * (distance - 0.3))
         return np.asarray(height * wave * np.exp(-(distance**2) / 2))
-    half_waves = 2 * (count // 2) if space.instance.model.periodic else count - 1 + sum(held) / 2
-    return np.asarray(height * np.cos(np.pi * (half_waves * (x - low) / (high - low) - held[0] / 2)))
+    half_waves = 2 * (count // 2) if discrete.instance.model.periodic else count - 1 + sum(is_dirichlet) / 2
+    return np.asarray(height * np.cos(np.pi * (half_waves * (x - low) / (high - low) - is_dirichlet[0] / 2)))

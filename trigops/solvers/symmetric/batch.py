@@ -11,11 +11,12 @@ import numpy as np
 
 from trigops.coefficients.compiled import Value
 from trigops.coefficients.instance import Instance
-from trigops.ends.record import analysed, bare_end
+from trigops.coefficients.instantiation import instantiate
+from trigops.common.hints import Array
+from trigops.ends.record import bare_end, with_local_solutions
 from trigops.ends.series import NoSeries, term_limit
 from trigops.ends.shape import is_smooth_in_root
-from trigops.interpolation.nodes import Array
-from trigops.lowering.weak import Closure, WeakForm
+from trigops.lowering.weak import EssentialConditions, WeakForm
 
 STIFFEST_PUSH = (
     20  # |y'/y| at an end, times the length, where |y| grows towards it: with more, a state may cling unseen
@@ -35,7 +36,7 @@ class Batch(NamedTuple):
     known: Sequence[Value]
     size: int
     edges: Sequence[Value]  # of the pieces, ascending
-    closure: Closure
+    essential: EssentialConditions
     ratios: tuple[Value | None, Value | None]  # -y'/y at each end, where that is what its condition gives
     is_singular: bool = False  # at the start, from which x then grows as the square of the variable
     cuts: tuple[bool, bool] = (False, False)  # the ends that stand in for infinite ones
@@ -57,7 +58,7 @@ class Batch(NamedTuple):
 
     def instance(self) -> Instance:
         """Of a batch that holds one problem."""
-        return Instance(self.form.compiled, {}, [*self.known])
+        return instantiate(self.form.compiled, {}, [*self.known])
 
     @property
     def is_finite(self) -> bool:
@@ -77,7 +78,9 @@ class Batch(NamedTuple):
     @property
     def is_flat(self) -> bool:
         """Whether the mass matrix is the identity."""
-        return self.form.is_schroedinger and len(self.edges) == 2 and not (self.is_singular or self.closure.twist)
+        return (
+            self.form.is_schroedinger and len(self.edges) == 2 and not (self.is_singular or self.essential.periodicity)
+        )
 
     def geometry(self, t: Array, piece: Array) -> tuple[Array, Value]:
         """x and dx/dt, at [1, point] of the reference interval on each point's piece."""
@@ -102,7 +105,7 @@ class _Boundary(NamedTuple):
     """What the conditions say, as a `Batch` holds it."""
 
     edges: Sequence[Value]
-    closure: Closure
+    essential: EssentialConditions
     ratios: tuple[Value | None, Value | None] = (None, None)
     is_open: bool = False  # nothing is said at the start, or only `bounded`
 
@@ -112,7 +115,7 @@ def batch_of(form: WeakForm, known: Sequence[Value], size: int) -> Batch | None:
     boundary = _fixed_boundary(form) if form.has_fixed_ends else _boundary_of(form, known)
     if boundary is None:
         return None
-    batch, start = Batch(form, known, size, boundary.edges, boundary.closure, boundary.ratios), boundary.edges[0]
+    batch, start = Batch(form, known, size, boundary.edges, boundary.essential, boundary.ratios), boundary.edges[0]
     if (boundary.is_open or "pole" in form.features) and everywhere(np.isfinite(start)):
         potential = form.coefficients(start + np.zeros(1), *known)[1]
         if boundary.is_open or not np.isfinite(potential).all():
@@ -138,11 +141,11 @@ def _boundary_of(form: WeakForm, known: Sequence[Value]) -> _Boundary | None:
     sides = [_side_of(point, start, end) for point in points]
     if not is_usable or None in sides or not (edges := _edges((start, end), breaks)):
         return None
-    bounded = sides[len(compiled.probes) : len(compiled.places)]
+    bounded = sides[len(compiled.evaluations) : len(compiled.places)]
     by_end = [{sides[point] for point in condition.points} for condition in form.conditions]
     if compiled.model.periodic or {0, 1} in by_end:
-        twist = 0 if bounded or is_infinite else _twist(form, factors, by_end)
-        return _Boundary(edges, Closure((False, False), twist)) if twist else None
+        periodicity = 0 if bounded or is_infinite else _periodicity(form, factors, by_end)
+        return _Boundary(edges, EssentialConditions((False, False), periodicity)) if periodicity else None
     at_start, at_end = (
         [dict(zip(c.orders, row)) for c, row, at in zip(form.conditions, factors, by_end) if at == {side}]
         for side in (0, 1)
@@ -172,8 +175,8 @@ def _separated(edges: list[Value], first: Condition, last: Condition) -> _Bounda
             ratios[side] = ratio
         elif condition and not everywhere(condition[0] != 0):
             return None
-    closure = Closure((ratios[0] is None, ratios[1] is None))
-    return _Boundary(edges, closure, (ratios[0], ratios[1]), is_open=not first)
+    essential = EssentialConditions((ratios[0] is None, ratios[1] is None))
+    return _Boundary(edges, essential, (ratios[0], ratios[1]), is_open=not first)
 
 
 def is_in_reach(start: Value, end: Value) -> bool:
@@ -191,7 +194,7 @@ def _edges(ends: Sequence[Value], breaks: Sequence[Value]) -> list[Value] | None
     return [*edges, ends[1]]
 
 
-def _twist(form: WeakForm, factors: list[list[Value]], by_end: list[set[int | None]]) -> int:
+def _periodicity(form: WeakForm, factors: list[list[Value]], by_end: list[set[int | None]]) -> int:
     """±1 if the conditions make y periodic or antiperiodic, and else 0."""
     if form.compiled.model.periodic:
         return int(not form.conditions)
@@ -203,11 +206,11 @@ def _twist(form: WeakForm, factors: list[list[Value]], by_end: list[set[int | No
 def _with_singular_start(batch: Batch) -> Batch | None:
     """The record of that end must keep one solution, which vanishes there and is smooth in the root of the distance."""
     form = batch.form
-    if batch.size > 1 or not form.is_schroedinger or not batch.closure.held[0]:
+    if batch.size > 1 or not form.is_schroedinger or not batch.essential.is_dirichlet[0]:
         return None
     instance, token = batch.instance(), term_limit.set(_TERMS)
     try:
-        is_smooth = is_smooth_in_root(analysed(instance, bare_end(instance, 0), 1j))
+        is_smooth = is_smooth_in_root(with_local_solutions(instance, bare_end(instance, 0), 1j))
     except NoSeries:
         return None
     finally:

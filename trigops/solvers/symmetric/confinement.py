@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array
 from trigops.solvers.symmetric.batch import Batch, everywhere, is_in_reach
 
 # Closely where most problems live, and coarsely from nuclei to galaxies in metres.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 
 
 def lowest(matrices: Array, count: int) -> Array:

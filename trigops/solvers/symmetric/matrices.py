@@ -8,9 +8,9 @@ import numpy as np
 
 from trigops.coefficients.compiled import Value
 from trigops.coefficients.survey import LARGEST_STEP
-from trigops.interpolation.nodes import Array
+from trigops.common.hints import Array
 from trigops.lowering.measures import largest
-from trigops.lowering.weak import Modes, schroedinger_matrices, weighed
+from trigops.lowering.weak import RitzBasis, schroedinger_matrices, weighed
 from trigops.solvers.symmetric.batch import STIFFEST_PUSH, Batch, everywhere
 
 _LARGEST_PHASE_STEP = 1.5  # radians between Gauss points
@@ -31,7 +31,7 @@ class Lowered(NamedTuple):
     shift: Value  # with a mass: [problem, 1], below the spectrum
 
 
-def lowered(batch: Batch, basis: Modes) -> Lowered:
+def lowered(batch: Batch, basis: RitzBasis) -> Lowered:
     """K = ∫ p·φ'φ' + q·φφ, with a spring ±p·ratio·φφ at each end that is not held, and M = ∫ w·φφ."""
     x, stretch = batch.geometry(basis.t, basis.piece)
     p, q, w, *features = batch.form.coefficients(x, *batch.known)
@@ -50,8 +50,8 @@ def lowered(batch: Batch, basis: Modes) -> Lowered:
     for side, ratio in enumerate(batch.ratios):
         if ratio is not None:
             tension = p / w / stretch if mass is None else p[:, -side][:, None]
-            spring = ratio * tension if side else -ratio * tension
-            stiffness += np.reshape(spring, (-1, 1, 1)) * np.outer(basis.ends[side], basis.ends[side])
+            robin_term = ratio * tension if side else -ratio * tension
+            stiffness += np.reshape(robin_term, (-1, 1, 1)) * np.outer(basis.ends[side], basis.ends[side])
     shift = 0.0 if mass is None else _shift_below(batch, x[:, 1:-1], level[:, 1:-1], p / w)
     return Lowered(stiffness, mass, p, level, w, x, stretch, features, shift)
 
@@ -61,20 +61,20 @@ def _shift_below(batch: Batch, x: Array, level: Array, kinetic: Array) -> Array:
     kinetic = largest(kinetic, 1, keepdims=True)
     if batch.is_singular:
         level = level + kinetic / (4 * (x - batch.edges[0]) ** 2)
-    has_springs = any(ratio is not None and np.any(ratio) for ratio in batch.ratios)
-    clinging = STIFFEST_PUSH**2 if has_springs else 1
-    margin = 4 * clinging / (batch.edges[-1] - batch.edges[0]) ** 2 * kinetic
+    has_robin_end = any(ratio is not None and np.any(ratio) for ratio in batch.ratios)
+    surface_mode_factor = STIFFEST_PUSH**2 if has_robin_end else 1
+    margin = 4 * surface_mode_factor / (batch.edges[-1] - batch.edges[0]) ** 2 * kinetic
     bottom = np.minimum.reduce(level, 1, keepdims=True)
     return np.asarray(bottom - margin - np.abs(bottom) / 8)
 
 
-def is_sound(batch: Batch, basis: Modes, problem: Lowered) -> Array | bool:
+def is_sound(batch: Batch, basis: RitzBasis, problem: Lowered) -> Array | bool:
     """True, or [problem, 1]: whether p and w are positive, and the points have seen all that the coefficients do."""
     pairs = zip(batch.form.features, problem.features)
     tests = [is_seen(kind, feature, problem.x, batch, basis.joins) for kind, feature in pairs]
     if problem.mass is not None:
         tests.append(np.minimum.reduce(np.minimum(problem.p, problem.w), 1, keepdims=True) > 0)
-    if batch.closure.twist:
+    if batch.essential.periodicity:
         tests.append(np.abs(problem.p[:, :1] / problem.p[:, -1:] - 1) < _SAME_AT_BOTH_ENDS)
     return all(map(everywhere, tests)) or np.all(np.broadcast_arrays(*tests), axis=0)
 

@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from trigops.budget import check_time
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import ENDS, Array, Points, arc_ratio, positions
+from trigops.interpolation.nodes import ENDS, Points, arc_ratio, positions
 from trigops.lowering.factors import EPS
 from trigops.solvers.symmetric.batch import Batch, everywhere
 from trigops.solvers.symmetric.matrices import is_seen
@@ -40,14 +41,14 @@ class _Rules(NamedTuple):
     slope: Array
     integral: Array
     ends: Array
-    last_terms: Array
+    trailing_coefficients: Array
 
 
 @stored
 def rules() -> _Rules:
     at_gauss = table(BASIS, BASIS.gauss_points, 0)[0]
     slope, integral = grid_of(BASIS.nodes).D.T.astype(complex, "C"), gauss_weights(BASIS.gauss_points, 0) @ at_gauss
-    return _Rules(slope, integral, table(BASIS, ENDS, 0)[0].T, BASIS.last_terms().T)
+    return _Rules(slope, integral, table(BASIS, ENDS, 0)[0].T, BASIS.trailing_coefficients().T)
 
 
 @stored
@@ -63,7 +64,7 @@ def _in_powers() -> Array:
     return np.transpose([np.pad(chebyshev.cheb2poly(row), (0, _SAMPLES))[:_SAMPLES] for row in np.eye(_SAMPLES)])
 
 
-class Medium(NamedTuple):
+class SampledCoefficients(NamedTuple):
     """The coefficients at [piece, node]. A stretch is a run of pieces between two breaks."""
 
     edges: Array
@@ -77,10 +78,10 @@ class Medium(NamedTuple):
     lengths: Array  # ∫√(w/p) over each stretch
     contrast: float  # how much of y² the breaks can gather on one stretch, at most
     weights: Array  # a change of q moves λ by no more than its sum with these
-    roughness: tuple[float, float]  # relative, of p and w; as a change of λ, of q
+    trailing_size: tuple[float, float]  # relative, of p and w; as a change of λ, of q
 
 
-def medium_of(batch: Batch, tol: float, most_cuts: float) -> Medium | None:
+def sampled_coefficients(batch: Batch, tol: float, most_cuts: float) -> SampledCoefficients | None:
     """Pieces are halved until the nodes have seen and resolved the coefficients."""
     edges, t = np.array(batch.edges, float), positions(BASIS.nodes)
     while len(edges) <= len(batch.edges) + min(most_cuts, _MOST_PIECES):
@@ -94,44 +95,47 @@ def medium_of(batch: Batch, tol: float, most_cuts: float) -> Medium | None:
             return None
         slowness = np.sqrt(parts[1] / parts[0])
         lengths = slowness * halves @ rules().integral
-        relative, of_level = _relative_roughness(batch, parts[0], parts[1], slowness), _last_terms(parts[2])
+        relative, of_level = (
+            _relative_trailing_size(batch, parts[0], parts[1], slowness),
+            _trailing_coefficients(parts[2]),
+        )
         deepest = np.abs(parts[2]).max()
         harmless = max(_RESOLVED * deepest, tol * (_HARMLESS_WAVES / lengths.sum()) ** 2)
         is_fine = (relative <= _RESOLVED) & (of_level <= harmless)
         swings = parts[2] - (parts[2].max() + parts[2].min()) / 2  # the corrections hold its powers
-        is_fine &= _last_terms(np.square(swings * swings)) <= _FOURTH * harmless * deepest**3
+        is_fine &= _trailing_coefficients(np.square(swings * swings)) <= _FOURTH * harmless * deepest**3
         for kind, feature in zip(batch.form.features, features):
             is_fine &= is_seen(kind, feature, x, batch).reshape(-1)
         if everywhere(is_fine):
             firsts = np.searchsorted(edges, batch.edges[:-1])
-            return _medium(edges, halves, firsts, parts, lengths, (relative, of_level))
+            return _sampled(edges, halves, firsts, parts, lengths, (relative, of_level))
         edges = np.union1d(edges, (edges[:-1] + halves[:, 0])[~is_fine])
     return None
 
 
-def _last_terms(values: Array) -> Array:
+def _trailing_coefficients(values: Array) -> Array:
     """By piece: what their series leave out."""
-    return np.asarray(np.abs(values @ rules().last_terms).max(axis=-1))
+    return np.asarray(np.abs(values @ rules().trailing_coefficients).max(axis=-1))
 
 
-def _relative_roughness(batch: Batch, p: Array, w: Array, slowness: Array) -> Array:
+def _relative_trailing_size(batch: Batch, p: Array, w: Array, slowness: Array) -> Array:
     """By piece. The phase is the integral of √(w/p), which may be far rougher than p and w are."""
     if batch.form.is_schroedinger:
         return np.zeros(len(p))
     functions = np.array([p, w, slowness, slowness * p])
-    return np.asarray((_last_terms(functions) / functions.max(axis=2)).max(axis=0))
+    return np.asarray((_trailing_coefficients(functions) / functions.max(axis=2)).max(axis=0))
 
 
-def _medium(
-    edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, roughness: tuple[Array, Array]
-) -> Medium:
+def _sampled(
+    edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, trailing_size: tuple[Array, Array]
+) -> SampledCoefficients:
     p, w, level = parts
     m, centre, length = np.sqrt(p * w), float(level.max() + level.min()) / 2, lengths.sum()
     contrast = 1.0
     if len(firsts) > 1:
         contrast = float(np.exp(np.abs(np.log(m[firsts[1:], 0] / m[firsts[1:] - 1, -1])).sum()))
     shares = halves / length * rules().integral
-    return Medium(
+    return SampledCoefficients(
         edges=edges,
         halves=halves,
         firsts=firsts,
@@ -143,14 +147,14 @@ def _medium(
         lengths=np.add.reduceat(lengths, firsts),
         contrast=contrast,
         weights=2 * contrast * np.abs(shares) / m,
-        roughness=(float(roughness[0].max()), float(2 * contrast * roughness[1] @ lengths / length)),
+        trailing_size=(float(trailing_size[0].max()), float(2 * contrast * trailing_size[1] @ lengths / length)),
     )
 
 
 class Phase(NamedTuple):
     """δ for every s from `least` up: the coefficients [power, piece, node] of Re δ + i·s·Im δ in 2·(least/s)² - 1."""
 
-    medium: Medium
+    sampled: SampledCoefficients
     least: float
     terms: Array
     defect: float  # as a change of the level
@@ -167,18 +171,18 @@ class Phase(NamedTuple):
     def riccati(self, s: float) -> Array:
         """R at [piece, node]."""
         packed = np.tensordot(self.powers(np.array([s]))[:, 0], self.terms, 1)
-        return np.asarray(packed.real + 1j * (s * np.sqrt(self.medium.p * self.medium.w) + packed.imag / s))
+        return np.asarray(packed.real + 1j * (s * np.sqrt(self.sampled.p * self.sampled.w) + packed.imag / s))
 
 
-def _corrections(medium: Medium, s: Array) -> Iterator[tuple[Array, Array]]:
+def _corrections(sampled: SampledCoefficients, s: Array) -> Iterator[tuple[Array, Array]]:
     """δ at [s, piece, node] after each correction, and the size of its defect at each s.
 
     A defect is a change of q, so it moves λ by no more than twice its mean, with the weight 1/m of y².
     """
-    s, p, halves = s[:, None, None], medium.p, medium.halves
-    m, slope, weights = np.sqrt(p * medium.w), rules().slope, medium.weights.ravel()
+    s, p, halves = s[:, None, None], sampled.p, sampled.halves
+    m, slope, weights = np.sqrt(p * sampled.w), rules().slope, sampled.weights.ravel()
     leading, by_x, inverse = 2j * s * m / p, 1 / halves + 0j, 1 / p + 0j
-    source = 1j * s * ((m - m[:, :1]) @ slope.real / halves) - medium.level * medium.w
+    source = 1j * s * ((m - m[:, :1]) @ slope.real / halves) - sampled.level * sampled.w
     delta, defect, rate = np.zeros(()), source, leading  # the rate is 2R/p
     for _ in range(_MOST_CORRECTIONS):
         delta = delta - defect / rate
@@ -189,41 +193,41 @@ def _corrections(medium: Medium, s: Array) -> Iterator[tuple[Array, Array]]:
         yield delta, np.abs(defect).reshape(len(s), -1).dot(weights)
 
 
-def are_reached(medium: Medium, s: Array, goals: Array) -> Array:
+def are_reached(sampled: SampledCoefficients, s: Array, goals: Array) -> Array:
     """Whether the defect at each s falls below its goal: a trial of where the phase function can take over."""
     least = np.full(len(s), np.inf)
-    for _, sizes in _corrections(medium, s):
+    for _, sizes in _corrections(sampled, s):
         is_gaining, least = sizes < least / 2, np.fmin(least, sizes)
         if not (is_gaining & (least > goals)).any():
             break
     return np.asarray(least < goals)
 
 
-def _corrected(medium: Medium, s: Array, goal: float) -> tuple[Array, Array]:
+def _corrected(sampled: SampledCoefficients, s: Array, goal: float) -> tuple[Array, Array]:
     """Until the last s, which is the least, meets the goal or gains no more. All take as many steps, to stay smooth."""
-    corrections = _corrections(medium, s)
+    corrections = _corrections(sampled, s)
     best = next(corrections)
     while best[1][-1] > goal and (trial := next(corrections, None)) and trial[1][-1] < best[1][-1]:
         best = trial
     return best
 
 
-def phase_from(medium: Medium, least: float, goal: float) -> Phase:
+def phase_from(sampled: SampledCoefficients, least: float, goal: float) -> Phase:
     """δ at `_SAMPLES` values of s from `least` up, as a series in 1/s². `goal` is the defect that is enough."""
     shares, to_terms = _interpolation()
-    s, m, weights = least / np.sqrt(shares), np.sqrt(medium.p * medium.w), medium.weights
-    delta, defects = _corrected(medium, s, goal)
+    s, m, weights = least / np.sqrt(shares), np.sqrt(sampled.p * sampled.w), sampled.weights
+    delta, defects = _corrected(sampled, s, goal)
     packed = delta.real + 1j * s[:, None, None] * delta.imag
     terms = (to_terms @ packed.reshape(_SAMPLES, -1)).reshape(packed.shape)
     # What else moves the phase: δ's misfit where pieces join, and the last terms of its series in x and in 1/s².
-    ends, per_radian = delta[-1] @ rules().ends, 2 * medium.contrast / medium.lengths.sum()
+    ends, per_radian = delta[-1] @ rules().ends, 2 * sampled.contrast / sampled.lengths.sum()
     misfits = np.abs(ends[1:, 0] - ends[:-1, 1]) / m[1:, 0]
-    misfits[medium.firsts[1:] - 1] = 0
-    in_x = np.abs(packed[-1].imag @ rules().last_terms).max(axis=1, keepdims=True)
-    in_phase = float(np.sum((in_x + np.abs(terms[-1].imag)) * weights * m / medium.p))
-    at_ends = (misfits.sum() + 2 * len(medium.firsts) * (np.abs(terms[-1].real) / m).max()) * per_radian
+    misfits[sampled.firsts[1:] - 1] = 0
+    in_x = np.abs(packed[-1].imag @ rules().trailing_coefficients).max(axis=1, keepdims=True)
+    in_phase = float(np.sum((in_x + np.abs(terms[-1].imag)) * weights * m / sampled.p))
+    at_ends = (misfits.sum() + 2 * len(sampled.firsts) * (np.abs(terms[-1].real) / m).max()) * per_radian
     in_powers = (_in_powers() @ terms.reshape(_SAMPLES, -1)).reshape(terms.shape)
-    return Phase(medium, least, in_powers, float(defects.max() + in_phase + at_ends + medium.roughness[1]))
+    return Phase(sampled, least, in_powers, float(defects.max() + in_phase + at_ends + sampled.trailing_size[1]))
 
 
 def start_angle(ratio: float | None, p: float, riccati: Array) -> Array | float:
@@ -238,21 +242,21 @@ def across_break(angle: Array, before: Array, after: Array) -> Array:
     return np.asarray(np.arctan2(after.imag * sine, before.imag * cosine + (before.real - after.real) * sine) - inside)
 
 
-class Turns:
+class PruferAngle:
     """θ at the end of the interval, less what the condition there asks, as s·length + `extra`(s)."""
 
     def __init__(self, phase: Phase, batch: Batch) -> None:
-        medium, ends = phase.medium, rules().ends
-        self.phase, self.lengths, self.ratios = phase, medium.lengths, batch.ratios
-        self.length, lasts = float(self.lengths.sum()), np.append(medium.firsts[1:], len(medium.p)) - 1
+        sampled, ends = phase.sampled, rules().ends
+        self.phase, self.lengths, self.ratios = phase, sampled.lengths, batch.ratios
+        self.length, lasts = float(self.lengths.sum()), np.append(sampled.firsts[1:], len(sampled.p)) - 1
         self.gains = np.add.reduceat(
-            (phase.terms.imag * (medium.halves / medium.p)) @ rules().integral, medium.firsts, 1
+            (phase.terms.imag * (sampled.halves / sampled.p)) @ rules().integral, sampled.firsts, 1
         )
-        self.is_plain = len(self.lengths) == 1 and all(batch.closure.held)
+        self.is_plain = len(self.lengths) == 1 and all(batch.essential.is_dirichlet)
         if not self.is_plain:
-            pieces, sides = np.transpose([medium.firsts, lasts]).ravel(), np.tile([0, 1], len(lasts))
+            pieces, sides = np.transpose([sampled.firsts, lasts]).ravel(), np.tile([0, 1], len(lasts))
             self.at_edges = (phase.terms @ ends)[:, pieces, sides]
-            self.p, self.m = (medium.p @ ends)[pieces, sides], (np.sqrt(medium.p * medium.w) @ ends)[pieces, sides]
+            self.p, self.m = (sampled.p @ ends)[pieces, sides], (np.sqrt(sampled.p * sampled.w) @ ends)[pieces, sides]
 
     def extra(self, s: Array) -> Array:
         powers = self.phase.powers(s)
@@ -293,6 +297,6 @@ class Turns:
     def eigenvalues(self, indices: Array) -> tuple[Array, Array]:
         """And their errors."""
         s, doubt = self.roots(indices)
-        medium = self.phase.medium
-        errors = 2 * s * doubt + (_ROUNDING + 2 * medium.roughness[0]) * s**2 + self.phase.defect
-        return s**2 + medium.centre, errors + _ROUNDING * abs(medium.centre)
+        sampled = self.phase.sampled
+        errors = 2 * s * doubt + (_ROUNDING + 2 * sampled.trailing_size[0]) * s**2 + self.phase.defect
+        return s**2 + sampled.centre, errors + _ROUNDING * abs(sampled.centre)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.budget import check_time
 from trigops.claims.ordering import NEAR_ZERO
-from trigops.interpolation.nodes import Array
+from trigops.common.budget import check_time
+from trigops.common.hints import Array
 from trigops.lowering.factors import EPS
 from trigops.lowering.measures import largest
-from trigops.lowering.weak import Modes, modes
+from trigops.lowering.weak import RitzBasis, ritz_basis
 from trigops.solvers.symmetric import dense
 from trigops.solvers.symmetric.batch import Batch, everywhere
 from trigops.solvers.symmetric.confinement import wall_effect
@@ -62,8 +62,8 @@ def _refined(
     """Also the sizes that served most rows. Those that fall short go on to the next level."""
     check_time()
     if coarse is None:
-        coarse = _values(batch, lowered(batch, modes(counts.coarse, batch.closure, _ACCURACIES[0])), k + 1)
-    basis = modes(counts.fine, batch.closure, _ACCURACIES[level])
+        coarse = _values(batch, lowered(batch, ritz_basis(counts.coarse, batch.essential, _ACCURACIES[0])), k + 1)
+    basis = ritz_basis(counts.fine, batch.essential, _ACCURACIES[level])
     problem = lowered(batch, basis)
     with_next = _values(batch, problem, k + 1)
     values = with_next[:, :k]
@@ -106,7 +106,7 @@ def _values(batch: Batch, problem: Lowered, count: int) -> Array:
     return dense.lowest_of_pencils(stiffness, mass, count, problem.shift)
 
 
-def _floor(batch: Batch, basis: Modes, problem: Lowered, with_next: Array, sizes: Array) -> Array:
+def _floor(batch: Batch, basis: RitzBasis, problem: Lowered, with_next: Array, sizes: Array) -> Array:
     """[problem, k]: the error that no N mends, from rounding and from walls. NaN where something may be unseen."""
     p, level, w, stretch = problem.p, problem.level, problem.w, problem.stretch
     values = with_next[:, :-1]

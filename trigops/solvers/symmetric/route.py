@@ -8,16 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops import limits
 from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled, Value
+from trigops.common import limits
+from trigops.common.hints import Array
+from trigops.common.options import Options
 from trigops.errors import ProblemError
-from trigops.interpolation.nodes import Array
 from trigops.lowering.weak import weak_form
-from trigops.options import Options
 from trigops.solvers.symmetric.batch import Batch, batch_of, everywhere
 from trigops.solvers.symmetric.confinement import confined
-from trigops.solvers.symmetric.phase import Medium, Turns, are_reached, medium_of, phase_from
+from trigops.solvers.symmetric.phase import (
+    PruferAngle,
+    SampledCoefficients,
+    are_reached,
+    phase_from,
+    sampled_coefficients,
+)
 from trigops.solvers.symmetric.ritz import Ritz, ritz_values
 from trigops.solvers.symmetric.waves import wave_function
 
@@ -34,7 +40,7 @@ _AGREE = 10  # errors, within which the two methods must meet at the index that 
 
 
 class Sturm(NamedTuple):
-    """The eigenvalues with these indices. Those from `first_high` on come from `turns`, the others from matrices."""
+    """The eigenvalues with these indices. Those from `first_high` on come from `prufer`, the others from matrices."""
 
     values: Array
     errors: Array
@@ -42,14 +48,14 @@ class Sturm(NamedTuple):
     batch: Batch
     nodes: int
     first_high: float = math.inf
-    turns: Turns | None = None
+    prufer: PruferAngle | None = None
 
     def wave_functions(self, tol: float) -> list[Functions]:
-        if not self.turns:
+        if not self.prufer:
             return []
         high, instance = self.indices >= self.first_high, self.batch.instance()
         pairs = zip(self.values[high].tolist(), self.errors[high].tolist())
-        return [wave_function(instance, self.turns, value, error, tol) for value, error in pairs]
+        return [wave_function(instance, self.prufer, value, error, tol) for value, error in pairs]
 
 
 def _batch(compiled: Compiled, known: Sequence[Value], options: Options, size: int) -> Batch | None:
@@ -85,8 +91,8 @@ def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -
     if options.near is not None or options.within:
         return _in_window(batch, options)
     first, stop = options.index, options.index + options.count
-    medium = _medium(batch, options.tol, stop) if stop >= _FEWEST_HIGH else None
-    if medium and (found := _both(batch, medium, first, stop, options.tol)):
+    sampled = _sampled(batch, options.tol, stop) if stop >= _FEWEST_HIGH else None
+    if sampled and (found := _both(batch, sampled, first, stop, options.tol)):
         return found
     ritz = _lowest(batch, stop, options.tol) if stop <= limits.MATRIX_EIGENVALUES else None
     if ritz is None or not ritz.nodes[0]:
@@ -94,39 +100,43 @@ def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -
     return Sturm(ritz.values[0, first:], ritz.errors[0, first:], np.arange(first, stop), batch, int(ritz.nodes[0]))
 
 
-def _medium(batch: Batch, tol: float, highest: float = math.inf) -> Medium | None:
-    is_regular = not (batch.is_singular or batch.closure.twist) and batch.is_finite
-    return medium_of(batch, tol, highest / _WORTH_A_PIECE) if is_regular else None
+def _sampled(batch: Batch, tol: float, highest: float = math.inf) -> SampledCoefficients | None:
+    is_regular = not (batch.is_singular or batch.essential.periodicity) and batch.is_finite
+    return sampled_coefficients(batch, tol, highest / _WORTH_A_PIECE) if is_regular else None
 
 
-def _earliest_turns(batch: Batch, medium: Medium, indices: Array, tol: float) -> tuple[int, Turns] | None:
+def _earliest_prufer_angle(
+    batch: Batch, sampled: SampledCoefficients, indices: Array, tol: float
+) -> tuple[int, PruferAngle] | None:
     """The first of these ascending indices from which the defect is small enough."""
-    squares = (math.pi * (indices - len(medium.firsts)) / medium.lengths.sum()) ** 2 + medium.mean_level  # Weyl's law
-    is_above = squares > _ABOVE_THE_LEVEL * medium.level.max()
+    squares = (
+        math.pi * (indices - len(sampled.firsts)) / sampled.lengths.sum()
+    ) ** 2 + sampled.mean_level  # Weyl's law
+    is_above = squares > _ABOVE_THE_LEVEL * sampled.level.max()
     indices, least = indices[is_above], np.sqrt(squares[is_above])
-    goals = _SHARE * tol * np.abs(least**2 + medium.centre)
+    goals = _SHARE * tol * np.abs(least**2 + sampled.centre)
     is_promising = np.ones(len(indices), bool)
     for place in range(len(indices)):
         if is_promising[place]:
-            if (phase := phase_from(medium, least[place], goals[place] / 4)).defect < goals[place]:
-                return int(indices[place]), Turns(phase, batch)
+            if (phase := phase_from(sampled, least[place], goals[place] / 4)).defect < goals[place]:
+                return int(indices[place]), PruferAngle(phase, batch)
             if not place and len(indices) > 2:
-                is_promising = are_reached(medium, least, goals / 2)
+                is_promising = are_reached(sampled, least, goals / 2)
     return None
 
 
-def _both(batch: Batch, medium: Medium, first: int, stop: int, tol: float) -> Sturm | None:
+def _both(batch: Batch, sampled: SampledCoefficients, first: int, stop: int, tol: float) -> Sturm | None:
     """The phase function takes over as early as it can. Where matrices are needed too, they check its first value."""
     later = _FIRST_HIGH[(first < _FIRST_HIGH) & (stop > _WORTH_A_PHASE * _FIRST_HIGH)]
     starts = np.append(first, later) if first >= _FIRST_HIGH[0] else later
-    if not (found := _earliest_turns(batch, medium, starts, tol)):
+    if not (found := _earliest_prufer_angle(batch, sampled, starts, tol)):
         return None
-    index, turns = found
-    values, errors = turns.eigenvalues(np.arange(index, stop))
+    index, prufer = found
+    values, errors = prufer.eigenvalues(np.arange(index, stop))
     if not everywhere(errors <= tol * np.abs(values)):
         return None
     if index == first:
-        return Sturm(values, errors, np.arange(first, stop), batch, 0, first, turns)
+        return Sturm(values, errors, np.arange(first, stop), batch, 0, first, prufer)
     ritz = ritz_values(batch, index + 1, tol)
     if not ritz or not ritz.nodes[0] or abs(ritz.values[0, -1] - values[0]) > _AGREE * (ritz.errors[0, -1] + errors[0]):
         return None
@@ -134,7 +144,7 @@ def _both(batch: Batch, medium: Medium, first: int, stop: int, tol: float) -> St
         np.concatenate([ritz.values[0, first:-1], values]),
         np.concatenate([ritz.errors[0, first:-1], errors]),
     )
-    return Sturm(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, turns)
+    return Sturm(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, prufer)
 
 
 def _in_window(batch: Batch, options: Options) -> Sturm | None:
@@ -143,9 +153,9 @@ def _in_window(batch: Batch, options: Options) -> Sturm | None:
     is_mixed = options.index or options.which or (options.within and options.near is not None)
     if is_mixed or not low.imag <= 0 <= high.imag or math.isinf(high.real):
         return None
-    medium = _medium(batch, options.tol)
-    run = medium and _bracketing_indices(medium, low.real, high.real, options)
-    if not (medium and run and (found := _both(batch, medium, run.start, run.stop, options.tol))):
+    sampled = _sampled(batch, options.tol)
+    run = sampled and _bracketing_indices(sampled, low.real, high.real, options)
+    if not (sampled and run and (found := _both(batch, sampled, run.start, run.stop, options.tol))):
         return None
     values, errors = found.values, found.errors
     starts_below = found.indices[0] == 0 or values[0] < low.real
@@ -160,16 +170,16 @@ def _in_window(batch: Batch, options: Options) -> Sturm | None:
     return found._replace(values=values[chosen], errors=errors[chosen], indices=found.indices[chosen])
 
 
-def _bracketing_indices(medium: Medium, low: float, high: float, options: Options) -> range | None:
+def _bracketing_indices(sampled: SampledCoefficients, low: float, high: float, options: Options) -> range | None:
     """By Weyl's law, with room for what the breaks, the ends and the potential add. None if they are not high."""
 
     def half_waves(energy: float) -> float:
-        return float(math.sqrt(max(energy, 0)) * medium.lengths.sum() / math.pi)
+        return float(math.sqrt(max(energy, 0)) * sampled.lengths.sum() / math.pi)
 
-    first, last = half_waves(low - medium.centre), half_waves(high - medium.centre)
+    first, last = half_waves(low - sampled.centre), half_waves(high - sampled.centre)
     if not _FEWEST_HIGH <= last <= limits.INDEX:
         return None
-    spare = len(medium.firsts) + _SPARE_INDICES + half_waves(medium.level.max())
+    spare = len(sampled.firsts) + _SPARE_INDICES + half_waves(sampled.level.max())
     if not options.within:
         spare += options.count
     elif options.k:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigops.common.hints import Array
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array
 from trigops.lowering.factors import EPS
 from trigops.lowering.measures import largest
 from trigops.solvers.symmetric.batch import Batch
 
 MOST_NODES = 700  # beyond this the stiffest modes round the lowest too much
-_SCOUTS = -np.cos(np.linspace(0, np.pi, 33))  # a first look at the coefficients of a piece
+_SAMPLE_POINTS = -np.cos(np.linspace(0, np.pi, 33))  # a first look at the coefficients of a piece
 _CLEAR_OF_JUMPS = 1 - 1e6 * EPS
 # These were fitted to the least N that gave ten digits, on some hundred potentials.
 _NODES_PER_DIGIT = 1.7
@@ -36,7 +36,7 @@ class Counts(NamedTuple):
 def first_counts(batch: Batch, k: int) -> Counts | None:
     """From Weyl's law. An oscillating coefficient sets the levels further apart, since its harmonics have gaps."""
     pieces = len(batch.edges) - 1
-    t, piece_of, mean = _scouts(pieces, batch.is_singular)
+    t, piece_of, mean = _sample_points(pieces, batch.is_singular)
     x, stretch = batch.geometry(t, piece_of)
     p, q, w, *features = batch.form.coefficients(x, *batch.known)
     level, slowness = q / w, (w / p) ** 0.5 * (2 / math.pi * stretch)
@@ -45,8 +45,8 @@ def first_counts(batch: Batch, k: int) -> Counts | None:
     waves = slowness * np.sqrt(_kinetic_energy(batch, k, level, slowness, mean))
     for_ends = _NODES_PER_WALL * sum(batch.cuts) + _NODES_FOR_SINGULAR_END * batch.is_singular
     counts, gaps = [], []
-    for first in range(0, pieces * len(_SCOUTS), len(_SCOUTS)):
-        here = slice(first, first + len(_SCOUTS))
+    for first in range(0, pieces * len(_SAMPLE_POINTS), len(_SAMPLE_POINTS)):
+        here = slice(first, first + len(_SAMPLE_POINTS))
         half_waves = waves.item() if waves.size == 1 else float(largest(waves[:, here] if pieces > 1 else waves, None))
         harmonics, poles = _detail(batch, features, here)
         margin = max(8 if pieces == 1 else 6, 7.3 * abs(half_waves) ** (1 / 3) - 3)  # the width of Airy's transition
@@ -74,13 +74,13 @@ def odd(count: float) -> int:
 
 
 @stored
-def _scouts(pieces: int, is_singular: bool) -> tuple[Array, Array, Array]:
+def _sample_points(pieces: int, is_singular: bool) -> tuple[Array, Array, Array]:
     """Their [1, point] on the reference interval, their pieces, and the [point, 1] weights of a mean."""
-    t = np.tile(_SCOUTS * (_CLEAR_OF_JUMPS if pieces > 1 else 1), pieces)
+    t = np.tile(_SAMPLE_POINTS * (_CLEAR_OF_JUMPS if pieces > 1 else 1), pieces)
     if is_singular:
         t[0] = t[1]
-    weights = np.tile(np.gradient(_SCOUTS), pieces)
-    return t[None], np.repeat(np.arange(pieces), len(_SCOUTS)), weights[:, None] / weights.sum()
+    weights = np.tile(np.gradient(_SAMPLE_POINTS), pieces)
+    return t[None], np.repeat(np.arange(pieces), len(_SAMPLE_POINTS)), weights[:, None] / weights.sum()
 
 
 def _kinetic_energy(batch: Batch, k: int, level: Array, slowness: Array, weights: Array) -> Array:
@@ -114,4 +114,4 @@ def _detail(batch: Batch, features: Iterable[Array], here: slice) -> tuple[float
 
 def _steepest(values: Array) -> float:
     """The largest slope by the angle of the scouts."""
-    return float(largest(np.abs(values[..., 1:] - values[..., :-1]), None)) * (len(_SCOUTS) - 1) / math.pi
+    return float(largest(np.abs(values[..., 1:] - values[..., :-1]), None)) * (len(_SAMPLE_POINTS) - 1) / math.pi

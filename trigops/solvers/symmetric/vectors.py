@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.claims.functions import Functions, judged
+from trigops.claims.functions import Functions, with_residuals_checked
 from trigops.claims.residuals import Trial
+from trigops.common.hints import Array
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array, Points, arc_ratio
+from trigops.interpolation.nodes import Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Mesh
 from trigops.lowering.measures import largest
-from trigops.lowering.weak import Closure, modes, piece_basis
+from trigops.lowering.mesh import Mesh
+from trigops.lowering.weak import EssentialConditions, piece_basis, ritz_basis
 from trigops.solvers.eigen.modes import FIRST_LOBE, FUNCTION_SLACK
 from trigops.solvers.symmetric import dense
 from trigops.solvers.symmetric.batch import Batch, everywhere
@@ -27,7 +28,7 @@ _MORE_NODES = 1.2, 1.1  # the first level against that of the eigenvalues, and e
 _ROUNDING = 10 * EPS  # of the eigenvalues' size, over the gap to a neighbour
 
 
-class _Level(NamedTuple):
+class _RitzVectors(NamedTuple):
     """[node, eigenfunction] values in a plain basis."""
 
     basis: Basis
@@ -38,7 +39,7 @@ class _Level(NamedTuple):
 
 def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functions] | None:
     """Of one problem on one finite piece. None where rounding mixes two of them, or they do not settle."""
-    if len(batch.edges) > 2 or batch.is_singular or batch.closure.twist or not batch.is_finite:
+    if len(batch.edges) > 2 or batch.is_singular or batch.essential.periodicity or not batch.is_finite:
         return None
     count = odd(_MORE_NODES[0] * nodes + 4)
     coarse = _level(batch, count, _ACCURACIES[0], k)
@@ -54,28 +55,28 @@ def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functio
             together = PiecewiseFunction(modes[0].mesh.pieces, (fine.basis,), (fine.nodal,))
             changes = np.abs(fine.values - coarse.values)
             trial = Trial(modes[0].mesh, [together], np.zeros((0, k)), errors[None], fine.values, changes)
-            return judged(modes, batch.instance(), trial)
+            return with_residuals_checked(modes, batch.instance(), trial)
         coarse = fine
     return None
 
 
 @stored
-def _to_plain(count: int, closure: Closure, accuracy: float) -> tuple[Basis, Array]:
+def _to_plain(count: int, essential: EssentialConditions, accuracy: float) -> tuple[Basis, Array]:
     """A basis without w, and the matrix from the weak form's functions to its nodal values."""
     plain = Basis(Points("arc", count + 4, arc_ratio(count + 4)))
-    values = table(piece_basis(count, closure.held, accuracy), plain.nodes, 0)[0, :, :count]
-    return plain, values @ modes((count,), closure, accuracy).mixture
+    values = table(piece_basis(count, essential.is_dirichlet, accuracy), plain.nodes, 0)[0, :, :count]
+    return plain, values @ ritz_basis((count,), essential, accuracy).mixture
 
 
-def _level(batch: Batch, count: int, accuracy: float, k: int) -> _Level:
+def _level(batch: Batch, count: int, accuracy: float, k: int) -> _RitzVectors:
     """[node, k]: the eigenvectors on one basis. Rounding turns each by about eps·‖K‖ over its gap."""
-    problem = lowered(batch, modes((count,), batch.closure, accuracy))
+    problem = lowered(batch, ritz_basis((count,), batch.essential, accuracy))
     if problem.mass is None:
         values, vectors = dense.lowest_pairs(problem.stiffness[0], k)
     else:
         values, vectors = dense.lowest_pairs_of_pencil(problem.stiffness[0], problem.mass[0], k, problem.shift.item())
         vectors = vectors / np.linalg.norm(vectors, axis=0)
-    basis, matrix = _to_plain(count, batch.closure, accuracy)
+    basis, matrix = _to_plain(count, batch.essential, accuracy)
     nodal = matrix.dot(vectors)
     sizes = np.abs(nodal)
     first_lobes = (sizes > FIRST_LOBE * largest(sizes)).argmax(axis=0)
@@ -83,13 +84,13 @@ def _level(batch: Batch, count: int, accuracy: float, k: int) -> _Level:
     gaps = values[1 : k + 1] - values[:k]
     gaps[1:] = np.minimum(gaps[1:], gaps[:-1])
     size = max(abs(values[0]), abs(values[k])) + largest(np.abs(problem.level), None)
-    return _Level(basis, nodal, values[:k], EPS * count + _ROUNDING * size / gaps)
+    return _RitzVectors(basis, nodal, values[:k], EPS * count + _ROUNDING * size / gaps)
 
 
-def _as_functions(batch: Batch, fine: _Level, coarse: _Level, errors: Array) -> list[Functions]:
+def _as_functions(batch: Batch, fine: _RitzVectors, coarse: _RitzVectors, errors: Array) -> list[Functions]:
     start, end = map(float, batch.edges)
-    pieces, rough = ((Piece(start, end, level.basis.nodes.number),) for level in (fine, coarse))
-    mesh, bases, rough_bases = Mesh(pieces), (fine.basis,), (coarse.basis,)
+    pieces, coarse_pieces = ((Piece(start, end, level.basis.nodes.number),) for level in (fine, coarse))
+    mesh, bases, coarse_bases = Mesh(pieces), (fine.basis,), (coarse.basis,)
     return [
         Functions(
             (PiecewiseFunction(pieces, bases, (nodal,)),),
@@ -97,7 +98,7 @@ def _as_functions(batch: Batch, fine: _Level, coarse: _Level, errors: Array) -> 
             (error,),
             True,
             mesh,
-            (PiecewiseFunction(rough, rough_bases, (rival,)),),
+            (PiecewiseFunction(coarse_pieces, coarse_bases, (coarse_function,)),),
         )
-        for nodal, rival, error in zip(fine.nodal.T.copy(), coarse.nodal.T.copy(), errors.tolist())
+        for nodal, coarse_function, error in zip(fine.nodal.T.copy(), coarse.nodal.T.copy(), errors.tolist())
     ]

@@ -9,38 +9,39 @@ from itertools import pairwise
 
 import numpy as np
 
-from trigops import limits
-from trigops.budget import afford
 from trigops.claims.functions import Functions, checked_eigenfunctions
 from trigops.coefficients.instance import Instance
+from trigops.common import limits
+from trigops.common.budget import afford
+from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
 from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import Array, Points, arc_ratio, positions
+from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import DeferredFunction, Piece, PiecewiseFunction
 from trigops.lowering.factors import EPS
-from trigops.lowering.frame import Mesh
+from trigops.lowering.mesh import Mesh
 from trigops.solvers.eigen.modes import FUNCTION_SLACK
-from trigops.solvers.symmetric.phase import BASIS, Turns, across_break, rules, start_angle
+from trigops.solvers.symmetric.phase import BASIS, PruferAngle, across_break, rules, start_angle
 
 _FINE = Basis(Points("arc", 129, arc_ratio(129)))
 _RADIANS = 150.0  # on a piece of that basis, which holds about 200 to rounding
-_RIVAL = 1.1  # the radians of another cutting, against which derivatives are judged
+_OTHER_CUTTING = 1.1  # the radians of another cutting, against which derivatives are judged
 
 
-def wave_function(instance: Instance, turns: Turns, value: float, error: float, tol: float) -> Functions:
+def wave_function(instance: Instance, prufer: PruferAngle, value: float, error: float, tol: float) -> Functions:
     """The eigenvalue's error shifts the phase, and with it the function, by up to length·δs."""
-    medium = turns.phase.medium
-    s, m = math.sqrt(value - medium.centre), np.sqrt(medium.p * medium.w)
-    shift = turns.length * (error / (2 * s) + EPS * s) + turns.phase.defect / s**2 + 1e3 * EPS
-    height = math.sqrt(2 * medium.contrast * m.max() / m.min() / np.ptp(medium.edges))
-    mesh = Mesh((Piece(medium.edges[0].item(), medium.edges[-1].item(), BASIS.nodes.number),))
-    shift *= medium.contrast
+    sampled = prufer.phase.sampled
+    s, m = math.sqrt(value - sampled.centre), np.sqrt(sampled.p * sampled.w)
+    shift = prufer.length * (error / (2 * s) + EPS * s) + prufer.phase.defect / s**2 + 1e3 * EPS
+    height = math.sqrt(2 * sampled.contrast * m.max() / m.min() / np.ptp(sampled.edges))
+    mesh = Mesh((Piece(sampled.edges[0].item(), sampled.edges[-1].item(), BASIS.nodes.number),))
+    shift *= sampled.contrast
     mode = Functions((), (), (shift * height,), bool(shift <= FUNCTION_SLACK * tol), mesh)
 
     def checked() -> PiecewiseFunction:
         """Its error is stated before it is built, so a residual that belies that error can only be raised."""
-        function, breaks = _sampled(turns, s, _RADIANS), frozenset(medium.edges[medium.firsts[1:]].tolist())
+        function, breaks = _sampled(prufer, s, _RADIANS), frozenset(sampled.edges[sampled.firsts[1:]].tolist())
         trial = replace(mode, functions=(function,), converged=True, mesh=Mesh(function.pieces, breaks))
         with np.errstate(all="ignore"):
             (trial,) = checked_eigenfunctions(instance, [trial], np.array([value]), np.array([error]))
@@ -48,8 +49,8 @@ def wave_function(instance: Instance, turns: Turns, value: float, error: float, 
             raise ConvergenceError("this eigenfunction misses its equation between the nodes. Ask for it with near=.")
         return function
 
-    rival = DeferredFunction(partial(_sampled, turns, s, _RADIANS / _RIVAL))
-    return replace(mode, functions=(DeferredFunction(checked),), rivals=(rival,))
+    coarse_function = DeferredFunction(partial(_sampled, prufer, s, _RADIANS / _OTHER_CUTTING))
+    return replace(mode, functions=(DeferredFunction(checked),), coarse_functions=(coarse_function,))
 
 
 @stored
@@ -60,23 +61,23 @@ def _antiderivative() -> Array:
     return np.array([half * weights @ grid.cardinals(half * (1 + t) - 1) for half in halves]).T
 
 
-def _sampled(turns: Turns, s: float, radians: float) -> PiecewiseFunction:
+def _sampled(prufer: PruferAngle, s: float, radians: float) -> PiecewiseFunction:
     """y = A·sin θ for λ = s² + centre, with norm 1, on pieces that each hold so many radians of θ."""
-    medium, riccati = turns.phase.medium, turns.phase.riccati(s)
-    rates, at_ends = riccati.imag / medium.p * medium.halves, riccati @ rules().ends
+    sampled, riccati = prufer.phase.sampled, prufer.phase.riccati(s)
+    rates, at_ends = riccati.imag / sampled.p * sampled.halves, riccati @ rules().ends
     means = rates @ rules().integral / 2  # the steady part of θ is kept apart, so that it is not interpolated
     counts = np.ceil(2 * rates.max(axis=1) / radians).astype(int)
     afford(memory=8 * BASIS.nodes.number * min(counts.max(), limits.PIECES) * _FINE.size)
-    angle, amplitude = float(start_angle(turns.ratios[0], (medium.p @ rules().ends)[0, 0], at_ends[0, 0])), 1.0
+    angle, amplitude = float(start_angle(prufer.ratios[0], (sampled.p @ rules().ends)[0, 0], at_ends[0, 0])), 1.0
     pieces, values = list[Piece](), []
     for index, count in enumerate(counts.tolist()):
-        if index and index in medium.firsts:
+        if index and index in sampled.firsts:
             angle, amplitude = _after_break(angle, amplitude, at_ends[index - 1, 1], at_ends[index, 0])
         t = (2 * np.arange(count)[:, None] + 1 + positions(_FINE.nodes)) / count - 1
         smooth = np.transpose([(rates[index] - means[index]) @ _antiderivative(), riccati[index].imag ** -0.5])
         gain, size = (grid_of(BASIS.nodes).cardinals(t.ravel()) @ smooth).T.reshape(2, *t.shape)
         values.append(amplitude * size * np.sin(angle + means[index] * (1 + t) + gain))
-        edges = np.linspace(medium.edges[index], medium.edges[index + 1], count + 1).tolist()
+        edges = np.linspace(sampled.edges[index], sampled.edges[index + 1], count + 1).tolist()
         pieces += [Piece(start, end, _FINE.size) for start, end in pairwise(edges)]
         angle = (angle + 2 * means[index]) % (2 * math.pi)
     nodal = np.concatenate(values)

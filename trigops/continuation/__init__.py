@@ -1,0 +1,1 @@
+"""Branches of solutions along a parameter, with their folds and branch points."""

@@ -1,0 +1,1 @@
+"""LaTeX in; the tokens of the plain language out."""

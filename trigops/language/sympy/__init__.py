@@ -1,0 +1,1 @@
+"""SymPy objects in; the syntax trees of the plain language out."""

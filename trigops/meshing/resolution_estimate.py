@@ -1,0 +1,122 @@
+"""Layers and waves of a boundary-value problem, foreseen from exp(κx) with the coefficients frozen at each point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trigops.coefficients.callables import beside
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.survey import EVEN, Survey
+from trigops.coefficients.units import FARTHEST_SCALE
+from trigops.common.hints import Array
+from trigops.ends.plan import BoundaryPlan
+from trigops.meshing.dispersion import local_exponents
+from trigops.meshing.layout import Layer, ResolutionEstimate, core_of
+
+_LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 25 nodes resolve
+_MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
+_FEW_POINTS, _MOST_POINTS = 64, 600  # where the survey found no detail, and where it did
+_OFFSETS = 2.0 ** -np.arange(44, 0, -1)  # widths of layers, as shares of the length, down to near rounding
+_DECADE = 11  # points of the sample on an infinite interval that span a factor of ten
+_STEADY = 0.01  # a rate that changes less than this over the last decade is that of an exponential, not of a power
+_FAR_SLOWER = 1e6  # refinement moves a tail out to any nearer scale by itself
+_RING_DOWN = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves
+_MOST_RINGS = 2e4  # radians
+
+
+def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float]:
+    """On an infinite interval: how far each way solutions have changed by a few e-foldings, or rung down."""
+    points, distance = [], x - instance.anchor
+    rings = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
+    rates = np.array([(np.abs(part) * rings).max(axis=0) for part in (exponents.real, exponents.imag)])
+    for direction in (-1, 1):
+        is_ahead = (direction * distance > 0) & (np.abs(distance) < FARTHEST_SCALE * instance.unit)
+        ahead = np.flatnonzero(is_ahead)[::direction]
+        reach = np.abs(exponents[:, ahead]).max(axis=0) * np.abs(distance[ahead])
+        if not len(ahead) or not (changed := reach > _LAYER_DEPTH / 2 + reach.min()).any():
+            continue
+        places = np.flatnonzero(changed)
+        beyond_calmest = places[places > reach.argmin()]  # none where solutions change less and less all the way out
+        points.append(float(x[ahead[beyond_calmest[0] if len(beyond_calmest) else places[-1]]]))
+        decay, phase = np.cumsum(rates[:, ahead] * np.abs(np.gradient(x[ahead])), axis=1)
+        last = np.argmax(decay > _RING_DOWN)
+        if instance.compiled.kind == "bvp" and decay[last] > _RING_DOWN and phase[last] < _MOST_RINGS:
+            points.append(float(x[ahead[last]]))
+    return points
+
+
+def _slow_decays(instance: Instance, x: Array, exponents: Array, scales: list[float]) -> list[float]:
+    """How far each way a solution reaches that decays far more slowly than the `scales` suggest.
+
+    A tail of their length would take it for a constant, at every resolution alike.
+    """
+    points = []
+    for direction, end in ((-1, instance.start), (1, instance.end)):
+        if math.isinf(end):
+            outward = -direction * exponents.real[:, ::direction]
+            farthest, nearer = (rates[rates > 0].min(initial=math.inf) for rates in outward[:, [-1, -_DECADE]].T)
+            reach = _LAYER_DEPTH / 2 / farthest
+            known = max((abs(scale - instance.anchor) for scale in scales), default=instance.unit)
+            if abs(farthest - nearer) < _STEADY * farthest and reach > _FAR_SLOWER * known:
+                points.append(float(instance.anchor + direction * reach))
+    return points
+
+
+def estimate_resolution(plan: BoundaryPlan, survey: Survey) -> ResolutionEstimate:
+    """What the solution of a boundary-value problem will need: its waves, its layers, and how far it reaches."""
+    instance, landmarks = plan.instance, []
+    if instance.length == math.inf:
+        exponents = local_exponents(instance, survey.x)
+        has_envelope = any(shape.envelope for shape in plan.shapes)  # its waves need no pieces
+        landmarks = natural_scales(instance, survey.x, np.abs(exponents) if has_envelope else exponents)
+        if instance.compiled.kind == "bvp":
+            landmarks += _slow_decays(instance, survey.x, exponents, landmarks)
+    low, high = core_of(instance, survey, landmarks)
+    x = survey.x[(low < survey.x) & (survey.x < high)] if instance.length == math.inf else survey.x[1:-1]
+    most = _MOST_POINTS if max(instance.compiled.orders) <= 2 and len(x) > len(EVEN) else _FEW_POINTS
+    x = x[:: len(x) // most + 1] if len(x) > 2 else np.array([low, high])
+    resolution = ResolutionEstimate(x, np.zeros(len(x)), landmarks=landmarks)
+    if instance.compiled.kind == "nonlinear":
+        return resolution
+    exponents = local_exponents(instance, x)
+    resolution.waves = np.maximum.reduce(np.abs(exponents.imag))
+    if instance.places and instance.is_initial_value_problem:
+        resolution.growth = np.maximum(0, (exponents.real * np.sign(x - instance.places[0])).max(axis=0))
+    if np.abs(exponents.real).max() * (high - low) > _MILD:
+        edges = {low, high, *survey.breaks} - plan.singular_points
+        resolution.layers = _layers(instance, [*edges, *_turning_points(instance, x)][:_MOST_POINTS], low, high)
+    resolution.layers += [Layer(instance.anchor, point - instance.anchor) for point in landmarks]
+    return resolution
+
+
+def _turning_points(instance: Instance, x: Array) -> list[float]:
+    """Where the two coefficients after the leading one change sign."""
+    points = []
+    for equation in range(len(instance.compiled.orders)):
+        for order, values in list(enumerate(instance.symbol(equation, x)[0].real))[-3:-1]:
+            for index in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
+                ends = x[index : index + 2]
+                for _ in range(3):
+                    grid = np.linspace(ends[0], ends[1], 65)
+                    finer = instance.symbol(equation, grid)[0, order].real
+                    first = int(np.argmax((finer[:-1] < 0) != (finer[1:] < 0)))
+                    ends = grid[first : first + 2]
+                points.append(float(ends.mean()))
+    return points
+
+
+def _layers(instance: Instance, points: list[float], low: float, high: float) -> list[Layer]:
+    """The width beside each point over which a solution that decays away from it does so."""
+    if not points:
+        return []
+    offsets = np.array([[-1], [1]]) * _OFFSETS * (high - low)
+    x = np.array(points)[:, None, None] + offsets
+    exponents = local_exponents(instance, np.clip(x, low, high).ravel()).real.reshape(-1, *x.shape)
+    depth = (-exponents * offsets).max(axis=0) * ((low < x) & (x < high) & (np.abs(offsets) > 1e4 * beside(x, 0)))
+    widths = np.take_along_axis(
+        np.broadcast_to(offsets, x.shape), (depth > _LAYER_DEPTH).argmax(axis=2)[:, :, None], 2
+    )[:, :, 0]
+    thin = (depth > _LAYER_DEPTH).any(axis=2) & (np.abs(widths) * _MILD < _LAYER_DEPTH * (high - low))
+    return [Layer(points[index], float(widths[index, side])) for index, side in zip(*np.nonzero(thin))]

@@ -1,0 +1,383 @@
+"""What a spectrum looks like before it is computed.
+
+Weyl's law counts one eigenvalue for each π of phase ∫κ dx. That gives the highest wavenumber to resolve, the region
+that the eigenfunctions occupy, and a lower bound to shift to.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trigops.coefficients.instance import Instance
+from trigops.coefficients.survey import Survey, inner_points
+from trigops.coefficients.symbols import symbols
+from trigops.common import limits
+from trigops.common.hints import Array
+from trigops.common.wanted import Wanted
+from trigops.ends.continuum import Continuum
+from trigops.ends.plan import BoundaryPlan
+from trigops.errors import ProblemError
+from trigops.interpolation.roots import polynomial_roots
+from trigops.meshing.dispersion import (
+    DispersionRelation,
+    dispersion_relations,
+    exponents_of,
+    far_directions,
+    has_bounded_branch,
+)
+from trigops.meshing.layout import Layer, ResolutionEstimate
+from trigops.meshing.resolution_estimate import natural_scales
+from trigops.meshing.surface_modes import THIN, trapping_layers, wall_layers
+
+_SIDEWAYS = 1e-3  # a direction whose real part is below this runs along the imaginary axis
+_SPARE_STATES = 0.6  # Weyl's count is off by up to a half at the ends
+_WELL_POINTS = 40  # samples in the occupied region before it counts as seen
+_ZOOM_ROUNDS = 14  # each sixfold: a well 1e-11 as wide as its distance from 0
+_CANDIDATES = np.linspace(0, 1, 10)  # radii tried at once
+_NARROWINGS = 16  # a box beside a deep well adds many states for a tiny gain in radius
+_RADIUS_ACCURACY = 0.1  # in its logarithm: it only sets a first mesh and a shift
+_LOG_RADII = (-450.0, 450.0)  # any system of units: the sixth power of a length of 1e±30 fits
+_LOG_TRIAL_RADII = (-200.0, 100.0)  # the same where λ enters as a polynomial, whose powers must fit a float
+_CREDIBLE_SHARE = 2 / 3  # of the largest of those: beyond it, the waves have only reached the end of the sample
+_OCCUPIED = 0.995  # the share of the phase that the finite pieces must hold
+_SQUEEZES = (
+    0.2501,
+    1e-3,
+    1e-6,
+)  # just over Hardy's constant; then less, for a shallow well at an end where y need not vanish
+_SMALL_WELL = 1 / 4  # of the interval: a smaller well gets pieces of its own
+_SHALLOWEST = 1e-7  # of the depth: where the count stops short of the continuum
+_MOST_SAMPLES = 60_000  # more, as of endless ripples, would not change a count of states
+_MANY_STATES = 30  # for fewer, many short pieces and an iteration cost less than one dense matrix
+_WALL_SHARES = np.geomspace(1e-3, 1, 60)  # of a well's width: where the decay into its walls is sampled
+_DIED_AWAY = 30  # e-foldings, after which a state is below any tolerance
+_OFF_CRITICAL_LAYER = 0.2  # of the range of speeds: a typical growth rate
+_COMPETITOR_SHARES = np.linspace(0, 1, 35)[1:-1]
+_COMPETITOR_WAVES = np.geomspace(
+    1, 64, 25
+)  # half waves across the interval; shorter ones would take seconds to resolve
+_NEARLY_BEST = 0.9  # the best itself may be approached only by ever shorter waves
+_FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by an eigenvalue problem
+
+
+@dataclass
+class SpectrumEstimate:
+    """`request` is the user's, with `near` filled in where the spectrum has no end to start from.
+
+    `wanted` is what a search looks for first in its place: those nearest to a bound, say, and not the lowest past it.
+    """
+
+    resolution: ResolutionEstimate
+    request: Wanted
+    wanted: Wanted
+    centre: complex  # the wanted eigenvalues are about the nearest to this
+    has_lowest_end: bool
+    continuum: Continuum
+    has_clusters: bool  # eigenvalues may gather at a finite point, so that those nearest to another never end
+    radius: float = 0.0  # how far they lie from the centre; 0 if unknown
+    spread: float = 0.0  # how far the frozen equations' λ reach from it across the spectrum, at the longest waves
+    depth: float = 0.0  # from the lowest that an eigenvalue can be to the continuum
+    may_have_surface_mode: bool = False  # a state may cling to an end or a delta, far below the others
+    states: float = 0.0  # how many eigenvalues Weyl's law expects, up to about the number wanted
+
+    @property
+    def ascending(self) -> bool:
+        return self.wanted.near is None
+
+    @property
+    def edge(self) -> float:
+        """That of the continuum, where it bounds the wanted end: it is `side`·λ/direction ≥ edge."""
+        return self.continuum.edge if self.wanted.direction.imag == 0 or not self.continuum.exists else math.nan
+
+    @property
+    def side(self) -> int:
+        return self.continuum.side * (-1 if self.wanted.direction == -1 else 1)
+
+
+def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> SpectrumEstimate:
+    """Where the wanted eigenvalues lie, how many there are, and what their functions ask of a mesh."""
+    instance = plan.instance
+    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    inner = inner_points(instance, survey)
+    has_hidden_signs = len(inner) > len(x)  # of the weight, which change the directions of the spectrum
+    x, inner = (points[:: 1 + len(points) // _MOST_SAMPLES] for points in (x, inner))
+    all_symbols = symbols(instance, x)
+    estimate = _oriented(plan, x, symbols(instance, inner) if has_hidden_signs else all_symbols, wanted)
+    if instance.length < math.inf:
+        estimate.spread = _spread(all_symbols, estimate, math.pi / instance.length)
+    singular = survey.singularities & {instance.start, instance.end}
+    radiates = any(end.statements.is_outgoing for end in plan.ends)  # nothing is confined, so Weyl's law is silent
+    relations = [] if radiates else dispersion_relations(instance, x, singular, estimate.wanted.direction)
+    if relations:
+        x, relations = _by_weyls_law(instance, estimate, x, relations, singular)
+    if not relations or (instance.length == math.inf and (math.isnan(estimate.edge) or instance.compiled.degree > 1)):
+        _by_exponents(instance, survey, estimate, estimate.resolution.x, radiates)
+    _place_the_well(instance, estimate)
+    _add_surface_modes(instance, survey, estimate, x, relations)
+    resolution = estimate.resolution
+    if instance.length == math.inf and not resolution.landmarks:
+        exponents = exponents_of(
+            symbols(instance, survey.x), estimate.centre * (not relations or not estimate.ascending)
+        )
+        resolution.landmarks = natural_scales(instance, survey.x, exponents)
+    if estimate.depth and math.isfinite(estimate.edge) and not wanted.takes_all:
+        to_edge = abs(estimate.centre - estimate.continuum.side * estimate.edge)
+        estimate.radius = min(estimate.radius or math.inf, max(estimate.depth, to_edge))
+    if estimate.states > _MANY_STATES:
+        resolution.most_nodes = limits.NODES
+    return estimate
+
+
+def _oriented(plan: BoundaryPlan, x: Array, all_symbols: list[Array], wanted: Wanted) -> SpectrumEstimate:
+    """Hold the request against the directions in which the spectrum runs off."""
+    instance, continuum = plan.instance, plan.continuum
+    directions, name = far_directions(all_symbols), instance.name(str(instance.model.eigenvalue))
+    is_linear = max(power for form in instance.compiled.equations for _, power in form.terms) <= 1
+    # Waves that leave down an endless slope do so at any λ, and their resonances may run off in any direction.
+    radiates = any(end.statements.is_outgoing for end in plan.ends)
+    runs_downhill = radiates and not continuum.is_outgoing
+    runs_right = bool(np.all(directions.real > _SIDEWAYS)) and not runs_downhill
+    has_lowest_end = is_linear and runs_right and not instance.compiled.is_analytic
+    along = (directions / wanted.direction).real
+    is_sideways = bool(wanted.which) and (instance.compiled.is_analytic or not np.all(along > _SIDEWAYS))
+    if wanted.which and np.any(along < -_SIDEWAYS) and not wanted.takes_all and math.isinf(_far_bound(wanted)):
+        raise no_such_end(wanted, name)
+    if wanted.takes_all and math.isinf(wanted.high.imag) and np.any(np.abs(directions.real) < _SIDEWAYS):
+        raise ProblemError(
+            f"{name} runs off along the imaginary axis, so a strip may hold endless eigenvalues. Give within two "
+            "complex corners."
+        )
+    if wanted.takes_all and (len(continuum.inside(wanted)) or continuum.edge == -math.inf):
+        raise ProblemError(
+            "this region holds part of the continuous spectrum, whose points are no eigenvalues. Leave it out of the "
+            f"region: it comes as near as {name} = {_nearest_point(continuum, wanted):.6g}."
+        )
+    request = replace(wanted, is_sideways=is_sideways)
+    has_clusters = len(continuum.critical) > 0 or any(map(has_bounded_branch, all_symbols))
+    runs_along_bound = instance.compiled.is_analytic or radiates or np.any(np.abs(directions.real) < _SIDEWAYS)
+    has_lowest = has_lowest_end or (math.isfinite(wanted.low.real) and not runs_along_bound)
+    is_crowded = has_clusters or (continuum.exists and not radiates)  # so that there are no few nearest to be ranked
+    if wanted.near is None and not wanted.which and not has_lowest:
+        request = _from_a_bound(wanted)
+    if request.near is None and not wanted.which and math.isfinite(wanted.low.real):
+        wanted = _from_a_bound(wanted)
+    elif request.near is None and wanted.which and (np.any(along < -_SIDEWAYS) or (is_sideways and not is_crowded)):
+        anchor = _far_bound(wanted)
+        wanted = replace(wanted, near=anchor if math.isfinite(anchor) else 0.0, direction=1)
+    else:
+        wanted = request
+    return SpectrumEstimate(
+        ResolutionEstimate(x, np.zeros(len(x))),
+        request,
+        wanted,
+        wanted.near or 0.0,
+        has_lowest_end,
+        continuum,
+        has_clusters,
+    )
+
+
+def _from_a_bound(wanted: Wanted) -> Wanted:
+    """The nearest to the lower bound of a range, ascending; without one, the nearest to its upper bound, or to 0."""
+    if math.isfinite(wanted.low.real):
+        return replace(wanted, near=wanted.low.real, is_sorted=True)
+    return replace(wanted, near=wanted.high.real if math.isfinite(wanted.high.real) else 0.0)
+
+
+def _far_bound(wanted: Wanted) -> float:
+    """Of the region, at the end that `which` asks for."""
+    return {1: wanted.low.real, -1: wanted.high.real}.get(wanted.direction, math.inf)  # type: ignore[call-overload]
+
+
+def _nearest_point(continuum: Continuum, wanted: Wanted) -> complex:
+    point = min(continuum.inside(wanted), key=lambda value: continuum.side * value.real, default=wanted.low.real)
+    return complex(point) if abs(point.imag) > _SIDEWAYS * abs(point) else float(point.real)
+
+
+def no_such_end(wanted: Wanted, name: str) -> ProblemError:
+    size, part = {"L": "largest", "S": "smallest"}, {"R": "real", "I": "imaginary"}
+    return ProblemError(
+        f"no {name} has the {size[str(wanted.which)[0]]} {part[str(wanted.which)[1]]} part: the spectrum goes on in "
+        "that direction. Ask for the other end, for those near a value, or for those within a region."
+    )
+
+
+def reach_of_competitors(instance: Instance, wanted: Wanted, key: float) -> float:
+    """How large the λ are at which the frozen equations come before this key by nearly the most; 0 if they never do."""
+    if instance.length == math.inf or instance.compiled.is_analytic:
+        return 0.0
+    all_symbols = symbols(instance, instance.spread(_COMPETITOR_SHARES))
+    values = np.concatenate([_frozen_values(all_symbols, math.pi * n / instance.length) for n in _COMPETITOR_WAVES])
+    gains = key - wanted.keys(values)
+    return float(np.abs(values[gains >= _NEARLY_BEST * gains.max()]).min()) if np.any(gains > 0) else 0.0
+
+
+def _frozen_values(all_symbols: list[Array], wavenumber: float) -> Array:
+    """The λ of the wave exp(iκx), at every point."""
+    roots = [polynomial_roots((1j * wavenumber) ** np.arange(symbol.shape[1]) @ symbol) for symbol in all_symbols]
+    values = np.concatenate(roots, axis=None)
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _spread(all_symbols: list[Array], estimate: SpectrumEstimate, wavenumber: float) -> float:
+    across = np.abs((_frozen_values(all_symbols, wavenumber) / estimate.wanted.direction).imag)
+    return float(np.sort(across)[int(0.95 * len(across))]) if across.any() else 0.0
+
+
+def _by_weyls_law(
+    instance: Instance, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation], singular: set[float]
+) -> tuple[Array, list[DispersionRelation]]:
+    """Count states, on a sample that is refined until it shows the region that they occupy."""
+    for rounds_left in reversed(range(_ZOOM_ROUNDS)):
+        estimate.resolution.x, estimate.resolution.waves = x, _count_states(instance, estimate, x, relations)
+        occupied = np.convolve(estimate.resolution.waves > 0, [1, 1], "valid") > 0
+        if not rounds_left or not 0 < occupied.sum() < _WELL_POINTS:
+            break
+        x = np.union1d(x, x[:-1][occupied, None] + np.diff(x)[occupied, None] * np.arange(1, 6) / 6)
+        relations = dispersion_relations(instance, x, singular, estimate.wanted.direction)
+    return x, relations
+
+
+def _count_states(
+    instance: Instance, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]
+) -> Array:
+    """Set the centre and the radius that hold the wanted states, and return the largest wavenumber at each point."""
+    wanted, bottom = estimate.wanted, _bottom(instance, estimate, x, relations)
+    estimate.centre = bottom * wanted.direction if estimate.ascending else estimate.centre
+    estimate.depth = max(0.0, estimate.edge - bottom) if math.isfinite(estimate.edge) else 0.0
+    edge = math.inf if math.isnan(estimate.edge) else estimate.edge - _SHALLOWEST * estimate.depth
+    along_axis = estimate.ascending or all(
+        relation.potential.any() or relation.side.min() < 0 for relation in relations
+    )
+    middle = (estimate.centre / wanted.direction).real if along_axis else abs(estimate.centre)
+    sides = np.array([[0 if wanted.is_sorted and not wanted.takes_all else -1], [1]])
+    widths = np.gradient(x) / math.pi
+
+    def states(radii: Array) -> Array:
+        by_relation = [relation.wavenumbers(middle + radii * sides, edge, estimate.side) for relation in relations]
+        return np.asarray(sum(np.abs(upper - lower) @ widths for lower, upper in by_relation))
+
+    low, high = _LOG_RADII
+    for _ in range(0 if wanted.takes_all else _NARROWINGS):
+        logs = low + (high - low) * _CANDIDATES
+        counts = states(np.exp(logs))
+        enough = int(np.searchsorted(np.nan_to_num(counts[1:-1], nan=np.inf), wanted.count + _SPARE_STATES))
+        low, high = logs[enough : enough + 2]
+        if high - low < _RADIUS_ACCURACY and counts[enough + 1] - counts[enough] < 0.25 + wanted.count / 50:
+            break
+    radius = wanted.radius if wanted.takes_all else math.exp(high)
+    estimate.states = float(
+        np.nan_to_num(states(np.array([radius if wanted.takes_all else math.exp(low)]))[0], posinf=0)
+    )
+    estimate.radius = radius if math.log(radius) < _LOG_RADII[1] else 0.0
+    numbers = [relation.wavenumbers(middle + radius * sides[:, 0], edge, estimate.side) for relation in relations]
+    waves = [kappa + relation.softest * (kappa > 0) for kappa, relation in zip(numbers, relations)]
+    return np.asarray(np.nan_to_num(np.max(waves, axis=(0, 1)), posinf=0))
+
+
+def _bottom(instance: Instance, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]) -> float:
+    """About the lowest that an eigenvalue can be: the potential, and the cost of staying near an end."""
+    room, bottom = np.minimum(x - instance.start, instance.end - x), math.inf
+    for squeeze in _SQUEEZES:
+        levels = [relation.potential + squeeze * relation.stiffness / room**relation.power for relation in relations]
+        if not (bottom := float(np.nanmin(levels, initial=np.inf))) >= estimate.edge:
+            break
+    return bottom if math.isfinite(bottom) else 0.0
+
+
+def _by_exponents(instance: Instance, survey: Survey, estimate: SpectrumEstimate, x: Array, radiates: bool) -> None:
+    """Where λ is no simple function of κ, the same from the roots κ at trial values of λ."""
+    wanted, resolution = estimate.wanted, estimate.resolution
+    x = x[:: 1 + len(x) // _FEW_POINTS] if sum(instance.compiled.orders) > 2 else x
+    all_symbols, is_finite = symbols(instance, x), instance.length < math.inf
+    inside = (min(survey.landmarks, default=0) <= x) & (x <= max(survey.landmarks, default=0))
+
+    singular, centre = survey.singularities & {instance.start, instance.end}, _clear_centre(estimate)
+    langer = sum(1 / (2 * (x - end)) ** 2 for end in singular)  # no wave, but a power
+
+    def waves(eigenvalue: complex) -> Array:
+        exponents = exponents_of(all_symbols, eigenvalue)
+        numbers = (np.abs(exponents.imag) * (np.abs(exponents.imag) > np.abs(exponents.real))).max(axis=0)
+        numbers = np.sqrt(np.maximum(numbers**2 - langer, 0))
+        is_endless = any(math.isinf(end) and numbers[side] for side, end in ((0, instance.start), (-1, instance.end)))
+        return np.asarray(numbers * inside if is_endless or radiates else numbers)
+
+    def around(radius: float) -> list[Array]:
+        return [waves(centre + step * radius) for step in (-1, 0, 1)]
+
+    clearance = _room_about(estimate.continuum, centre)
+    least, most = _LOG_TRIAL_RADII
+    low, high = least, math.log(clearance) if 0 < clearance < math.inf else most
+    while not is_finite and clearance and not wanted.takes_all and high - low > _RADIUS_ACCURACY / 20:
+        phases = np.array(around(math.exp((low + high) / 2))) @ np.gradient(x)
+        is_enough = not np.abs(np.diff(phases)).sum() < math.pi * (wanted.count + _SPARE_STATES)
+        low, high = (low, (low + high) / 2) if is_enough else ((low + high) / 2, high)
+    radius = wanted.radius if wanted.takes_all else math.exp(low) * (least < low < _CREDIBLE_SHARE * most)
+    estimate.radius = radius or estimate.radius * is_finite
+    resolution.x, resolution.waves = x, np.max(around(radius), axis=0)
+    estimate.states = float(np.abs(np.diff(np.array(around(radius)) @ np.gradient(x))).sum() / math.pi)
+    if is_finite and not wanted.takes_all:
+        resolution.waves = resolution.waves + math.pi * wanted.count / instance.length / len(instance.compiled.orders)
+
+
+def _clear_centre(estimate: SpectrumEstimate) -> complex:
+    """A typical wanted λ. On the continuum, the waves would be endless or infinitely short."""
+    wanted, continuum, trials = estimate.wanted, estimate.continuum, [estimate.centre]
+    if math.isfinite(wanted.high.real - wanted.low.real):
+        trials.append((wanted.low.real + wanted.high.real) / 2)
+    extent = np.nanmax(np.abs(continuum.critical - estimate.centre), initial=0)
+    trials.append(estimate.centre + 1j * _OFF_CRITICAL_LAYER * extent)
+    clearances = np.array([_room_about(continuum, trial) for trial in trials])
+    return trials[int(np.argmax(clearances > _SIDEWAYS * clearances.max()))]
+
+
+def _room_about(continuum: Continuum, value: complex) -> float:
+    """The clearance is a linear estimate, and so infinite in the middle of a symmetric gap."""
+    to_points = np.abs(continuum.points - value).min(initial=math.inf)
+    return float(min(continuum.clearance(np.array([value + 0j]))[0], to_points))
+
+
+def _place_the_well(instance: Instance, estimate: SpectrumEstimate) -> None:
+    """Give the region that the eigenfunctions occupy pieces of its own."""
+    resolution = estimate.resolution
+    if not resolution.waves.any():
+        resolution.waves += math.pi * min(estimate.wanted.count, _MANY_STATES) / instance.length
+        return
+    phase = np.cumsum(resolution.waves * np.gradient(resolution.x))
+    places = np.searchsorted(phase, np.array([1 - _OCCUPIED, _OCCUPIED]) * phase[-1])
+    low, high = resolution.x[places.clip(0, len(phase) - 1)].tolist()
+    if 0 < high - low < _SMALL_WELL * instance.length:
+        resolution.landmarks = [low, high]
+        widths = [high - low] * 2 if estimate.states <= _MANY_STATES else _wall_widths(instance, estimate, low, high)
+        layers = Layer(high, widths[1]), Layer(low, -widths[0])
+        resolution.layers = [layer for layer in layers if instance.start < layer.point + layer.width < instance.end]
+
+
+def _wall_widths(instance: Instance, estimate: SpectrumEstimate, low: float, high: float) -> list[float]:
+    """How far the highest state reaches beyond each side of its well, up to the well's own width."""
+    distances, widths = (high - low) * _WALL_SHARES, []
+    top = estimate.centre + estimate.radius * estimate.wanted.direction
+    for x in (low - distances, high + distances):
+        exponents = exponents_of(symbols(instance, x.clip(instance.start, instance.end)), top)
+        decay = np.cumsum(np.abs(exponents.real).min(axis=0) * np.diff(distances, prepend=0))
+        widths.append(float(distances[np.searchsorted(decay[:-1], _DIED_AWAY)]))
+    return widths
+
+
+def _add_surface_modes(
+    instance: Instance, survey: Survey, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]
+) -> None:
+    resolution, trapped = estimate.resolution, trapping_layers(instance, survey, x, relations)
+    top = (estimate.centre / estimate.wanted.direction).real + estimate.radius
+    thin = [layer for layer in trapped if abs(layer.width) * THIN < 4 * instance.length]
+    resolution.layers += [*wall_layers(instance, survey, x, relations, top), *thin]
+    estimate.may_have_surface_mode = bool(thin)
+    if instance.length == math.inf:
+        resolution.landmarks += [layer.point + layer.width for layer in trapped]
+    if estimate.ascending:  # a state that clings to such a point lies below the potential
+        for layer, relation in ((layer, relation) for layer in trapped for relation in relations):
+            drop = np.interp(layer.point, x, relation.stiffness) * (4 / abs(layer.width)) ** relation.power
+            estimate.depth = max(estimate.depth, float(np.nan_to_num(drop, posinf=0)))

@@ -1,0 +1,1 @@
+"""Pickles: the schema of what is stored, and the earlier formats."""
