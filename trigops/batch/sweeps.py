@@ -33,8 +33,8 @@ from trigops.results.spectrum import Spectrum
 from trigops.results.sweep import Sweep
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.arclength import followed_to
+from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.homotopy import STAGE_TOLERANCE
-from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.polish import NotIsolated
 
 Point = dict[str, complex]

@@ -47,7 +47,7 @@ def radius_of_bound(
     It is at least `scale`. The continuum on either side of the `gap` is no part of the region.
     """
     instance = plan.instance
-    if plan.continuum.is_outgoing or any(end.statements.is_outgoing for end in plan.ends):
+    if plan.continuum.is_outgoing or plan.radiates:
         raise NoEvidence("more strongly damped ones may exist")
     x = _telling_points(instance, survey)
     scale = max(scale, _DECOUPLED * spacing_of_longest_waves(instance))

@@ -57,7 +57,7 @@ def has_simple_eigenvalues(plan: BoundaryPlan) -> bool:
 def is_sturm_liouville(plan: BoundaryPlan, survey: Survey) -> bool:
     """That, and real throughout, with λ only in a weight of one sign."""
     instance, compiled = plan.instance, plan.instance.compiled
-    if compiled.degree != 1 or not has_simple_eigenvalues(plan) or any(end.statements.is_outgoing for end in plan.ends):
+    if compiled.degree != 1 or not has_simple_eigenvalues(plan) or plan.radiates:
         return False
     # A point mass may be negative, and the equation turns a second derivative in a condition into one.
     holds_eigenvalue = any(power for form in (*compiled.interfaces, *compiled.conditions) for _, power in form.terms)

@@ -20,7 +20,7 @@ from trigops.common import limits
 from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.errors import ProblemError
-from trigops.interpolation.roots import bisect
+from trigops.interpolation.brackets import bisect
 from trigops.symbolic.program import Program
 
 EVEN = np.linspace(0, 1, 257)  # the first sample; detail between its points shows in the inner expressions
@@ -322,10 +322,10 @@ def _where_equal(argument: Program, instance: Instance, x: Array, inner: Array, 
     gaps, chosen = np.array(pairs, int).reshape(-1, 2).T
     level = levels[chosen]
 
-    def is_below(points: Array) -> Array:
-        return real(argument(points, *instance.known)[0]) < level
+    def is_before(points: Array) -> Array:
+        return np.asarray((real(argument(points, *instance.known)[0]) < level) == (inner[gaps] < level))
 
-    _, high = bisect(is_below, x[gaps], x[gaps + 1], inner[gaps] < level)
+    _, high = bisect(is_before, x[gaps], x[gaps + 1])
     return list(high.tolist())
 
 

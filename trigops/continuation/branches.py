@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from trigops.lowering import measures
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
 from trigops.solvers.nonlinear.arclength import ArclengthStep, Family, Point, along, corrected, trace
-from trigops.solvers.nonlinear.newton import Stalled
+from trigops.solvers.nonlinear.corrector import Stalled
 
 LONGEST_STEP = 0.1  # of the range, or of the solution's size: short enough for a smooth picture
 DETAIL = 0.5  # see `Family`
@@ -167,16 +168,21 @@ def _step_off(family: Family, point: Point) -> ArclengthStep:
 
 
 def landed(family: Family, origin: Point, arc: Arc, position: float) -> tuple[float, Point]:
-    """The length at which the arc has this position, and its point there, by the Illinois rule. Raises `Stalled`."""
-    (kept, length), (kept_miss, miss) = arc.lengths, (end - position for end in arc.positions)
-    for _ in range(_LANDING_STEPS):
-        trial = length - miss * (length - kept) / ((miss - kept_miss) or math.inf)
-        point = corrected(family, origin, trial, _LANDING)
-        if abs(point.value - position) < _LANDING:
-            return trial, replace(point, state=np.append(point.state[:-1], position))
-        kept, kept_miss = (length, miss) if (point.value - position) * miss < 0 else (kept, kept_miss / 2)
-        length, miss = trial, point.value - position
-    raise Stalled
+    """Find the length at which the arc has this position, and its point there. Raises `Stalled`."""
+    from scipy.optimize import brentq
+
+    point_at = cache(lambda length: corrected(family, origin, length, _LANDING))
+    at_ends = dict(zip(arc.lengths, arc.positions))  # these are known, and may be singular points
+
+    def miss(length: float) -> float:
+        return (at_ends[length] if length in at_ends else point_at(length).value) - position
+
+    if miss(arc.lengths[0]) * miss(arc.lengths[1]) > 0:
+        raise Stalled
+    length, outcome = brentq(miss, *arc.lengths, xtol=_LANDING, maxiter=_LANDING_STEPS, full_output=True, disp=False)
+    if not outcome.converged:
+        raise Stalled
+    return length, replace(point_at(length), state=np.append(point_at(length).state[:-1], position))
 
 
 def with_expected_scales(family: Family, point: Point) -> Point:
@@ -185,14 +191,16 @@ def with_expected_scales(family: Family, point: Point) -> Point:
     expected = np.minimum(slopes / abs(point.tangent[-1]), 1)
     if not expected.any():
         return point
-    scales = np.maximum(point.scales * sizes.any(), np.maximum(expected, _SMALL_UNKNOWN * expected.max()))
+    scales = np.maximum(point.scales if sizes.any() else 0, np.maximum(expected, _SMALL_UNKNOWN * expected.max()))
     return along(family, replace(point, scales=scales), point.tangent)
 
 
 def with_crossing_scales(family: Family, point: Point) -> Point:
     """The zero solution has no size to lend. Take one at which the branch that leaves it visibly bends."""
+    if point.state[:-1].any():
+        return point
     trial = point
-    for _ in range(0 if point.state[:-1].any() else _RESCALINGS):
+    for _ in range(_RESCALINGS):
         try:
             movement = abs(corrected(family, trial, _FIRST_STEPS[0], TRACING_TOLERANCE).value - point.value)
         except Stalled:

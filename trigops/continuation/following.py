@@ -36,7 +36,7 @@ from trigops.results.branch import BRANCH_POINT, FOLD, Branch, Station
 from trigops.results.solution import Solution
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.arclength import Point, null_direction
-from trigops.solvers.nonlinear.newton import Stalled
+from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.polish import NotIsolated
 
 _NUDGE = 1e-3  # of the range: where a branch starts if the problem is singular at the first value

@@ -17,14 +17,14 @@ from numpy.polynomial import chebyshev
 
 from trigops.claims.functions import Functions
 from trigops.common.hints import Array
+from trigops.interpolation.brackets import bisect
 from trigops.lowering import measures
-from trigops.lowering.assembly import System
 from trigops.lowering.factors import EPS, random_signs
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.linearisation import linearise_at
 from trigops.meshing.cuts import enriched
-from trigops.solvers.linear.level import factorise
 from trigops.solvers.nonlinear.arclength import ArclengthStep, Family, Point, along, corrected
-from trigops.solvers.nonlinear.newton import Stalled
+from trigops.solvers.nonlinear.corrector import Stalled
 
 TRACING_TOLERANCE = 1e-11  # whatever the user's: far along a branch, errors of the mesh are amplified a millionfold
 _BISECTIONS = 6  # of a step, before the curve is interpolated
@@ -65,7 +65,6 @@ def crossings(before: Point, after: Point) -> int:
     The determinant's sign shows only whether that number is odd. Where too many eigenvalues are far from 1 for a few
     vectors to find them all, each counts.
     """
-    assert before.factors and after.factors
     images = random_signs(len(before.state), _TRIAL_VECTORS)
     for _ in range(_POWER_STEPS):
         vectors = np.linalg.qr(images)[0]
@@ -73,9 +72,11 @@ def crossings(before: Point, after: Point) -> int:
     values = 1 + np.linalg.eigvals(vectors.conj().T @ images)
     if np.abs(values - 1).min() > _FAR:
         return _TRIAL_VECTORS
+    if before.factors.matrix.dtype.kind == "c":
+        return 0
     count = int(np.sum(np.abs(values.imag) < -_NEARLY_REAL * values.real))
     is_odd = _is_positive(before) != _is_positive(after)
-    return count + (count % 2 != is_odd) if before.factors.matrix.dtype.kind == "f" else 0
+    return count if count % 2 == is_odd else count + 1
 
 
 def detections(family: Family, step: ArclengthStep) -> list[Detection]:
@@ -93,20 +94,22 @@ def _advances(point: Point) -> bool:
 
 def _is_positive(point: Point) -> bool:
     """The determinant of the bordered matrix. A complex one has no sign to change."""
-    assert point.factors
     return point.factors.matrix.dtype.kind == "c" or math.cos(point.factors.log_determinant().imag) > 0
 
 
 def _sign_change(family: Family, step: ArclengthStep, test: Callable[[Point], bool]) -> float | None:
+    """Return about the length along the step at which the test changes its outcome, if it does."""
     if (first := test(step.before)) == test(step.after):
         return None
-    low, high = 0.0, step.length
+
+    def is_before(length: Array) -> bool:
+        return test(corrected(family, step.origin, float(length), TRACING_TOLERANCE)) == first
+
+    low, high = np.array(0.0), np.array(step.length)
     with suppress(Stalled):  # which happens only very near the point
         for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_short = test(corrected(family, step.origin, middle, TRACING_TOLERANCE)) == first
-            low, high = (middle, high) if is_short else (low, middle)
-    return (low + high) / 2
+            low, high = bisect(is_before, low, high, steps=1)
+    return float(low + high) / 2
 
 
 def located(family: Family, step: ArclengthStep, detection: Detection, tol: float, unit: float) -> Located:
@@ -161,7 +164,7 @@ def _interpolated(family: Family, origin: Point, detection: Detection, radius: f
     root = min(roots.tolist(), key=abs, default=math.inf)
     if root.imag or abs(root) > 1:
         raise Stalled
-    point = replace(origin, state=states[0] + chebyshev.chebval(root.real, curve), factors=None, curvature=None)
+    point = replace(origin, state=states[0] + chebyshev.chebval(root.real, curve), linearisation=None, curvature=None)
     point = along(family, point, np.asarray(chebyshev.chebval(root.real, slope)))
     noise = np.abs(curve[-_NOISY_TERMS:, -1]).max()
     blur = noise / abs(chebyshev.chebval(root.real, chebyshev.chebder(slope[:, -1]))) if detection.turns else 0.0
@@ -178,7 +181,7 @@ def _determinants(family: Family, points: list[Point]) -> Array:
     The many other eigenvalues of the matrix make its determinant grow by powers of ten along the stretch, which no
     polynomial through a few points follows. So the trend of log|det| - log|distance from the middle| is taken out.
     """
-    systems = (System(family.discrete(point.value, point.space.mesh), point.state[:-1]) for point in points)
-    logs = np.array([factorise(system, None).log_determinant() for system in systems])
+    jacobians = (linearise_at(family.at(point.value, point.space.mesh), point.state[:-1]) for point in points)
+    logs = np.array([jacobian.factors.log_determinant() for jacobian in jacobians])
     trend = chebyshev.chebfit(_NODES, logs.real - np.log(np.abs(_NODES)), _TREND_DEGREE)
     return np.asarray(np.exp(logs - chebyshev.chebval(_NODES, trend)).real)

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from trigops.common import limits
-from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.derived.estimates import EPS
 from trigops.derived.graphs import ExpressionGraph
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import crossings
+from trigops.interpolation.subdivision import chebyshev_transform, subdivide
 
 _POINTS = 25
 _TAIL_TERMS = 4  # of the series: two of each parity show how far it is from resolved
@@ -32,8 +32,7 @@ _STANDS_OUT = 1e3  # times the errors inside a panel: no continuous function's e
 _ROUNDS = 70  # of halving: enough to close in on a jump to the last bit
 _MOST_HALVED = 256  # in one round, so that an endless oscillation does not use up the panels
 
-_T = chebyshev.chebpts2(_POINTS)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_T, _POINTS - 1))
+_T, _TO_SERIES = chebyshev_transform(_POINTS)
 _WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(_TO_SERIES, lbnd=-1)) / 2  # Clenshaw and Curtis's, of sum 1
 
 
@@ -100,21 +99,17 @@ def resolve(graph: ExpressionGraph, guides: Sequence[PiecewiseFunction], start: 
             found = zeros(switch, np.union1d(x, zeros(switch.derivative(), x)))
             edges, breaks = np.union1d(edges, found), np.union1d(breaks, found)
 
-    panels = _sampled(graph, edges[:-1], edges[1:])
-    most = len(edges) + limits.PIECES
-    for _ in range(_ROUNDS):
-        check_time()
-        misfits = panels.misfits()
-        is_unresolved = (misfits > panels.noise()) | panels.beside_jump().any(axis=1)
-        rough = np.flatnonzero(is_unresolved & (panels.widths > EPS * (high - low)))
-        if not len(rough) or len(misfits) > most:
-            break
-        rough = rough[np.argsort(-(misfits * panels.widths)[rough])[:_MOST_HALVED]]
-        starts, ends = panels.starts[rough], panels.ends[rough]
-        middles = (starts + ends) / 2
-        halves = _sampled(graph, np.concatenate([starts, middles]), np.concatenate([middles, ends]))
-        panels = Panels(*(np.concatenate([np.delete(old, rough, 0), new]) for old, new in zip(panels, halves)))
-    return Resolution(panels.part(np.argsort(panels.starts)), shells, breaks)
+    def examine(starts: Array, ends: Array) -> tuple[Array, ...]:
+        x = _points(starts, ends)
+        values, errors, _ = graph.at(x.ravel())
+        panels = Panels(starts, ends, x, values.reshape(x.shape), errors.reshape(x.shape))
+        is_unresolved = (panels.misfits() > panels.noise()) | panels.beside_jump().any(axis=1)
+        urgency = np.fmax(panels.misfits() * panels.widths, np.finfo(float).tiny)
+        return np.where(is_unresolved & (panels.widths > EPS * (high - low)), urgency, 0), *panels[2:]
+
+    most = len(edges) + limits.PIECES + _MOST_HALVED
+    pieces = subdivide(examine, edges[:-1], edges[1:], most, _ROUNDS, most_at_once=_MOST_HALVED)
+    return Resolution(Panels(pieces.starts, pieces.ends, *pieces.findings), shells, breaks)
 
 
 def _finite_part(guides: Sequence[PiecewiseFunction], start: float, end: float) -> tuple[float, float]:
@@ -147,9 +142,3 @@ def _points(starts: Array, ends: Array) -> Array:
     inset = np.minimum(_INSET * np.maximum(np.abs(starts), np.abs(ends)), widths / 2)
     x = starts[:, None] + widths[:, None] * (1 + _T) / 2
     return np.clip(x, (starts + inset)[:, None], (ends - inset)[:, None])
-
-
-def _sampled(graph: ExpressionGraph, starts: Array, ends: Array) -> Panels:
-    x = _points(starts, ends)
-    values, errors, _ = graph.at(x.ravel())
-    return Panels(starts, ends, x, values.reshape(x.shape), errors.reshape(x.shape))

@@ -82,6 +82,11 @@ class BoundaryPlan:
         return replace(self, instance=self.instance.with_values(changes))
 
     @property
+    def radiates(self) -> bool:
+        """Whether waves leave through an end."""
+        return any(end.statements.is_outgoing for end in self.ends)
+
+    @property
     def singular_points(self) -> set[float]:
         return {end.chart.point for end in self.ends if end.is_singular and not end.chart.is_infinite}
 

@@ -19,6 +19,7 @@ from scipy import linalg
 from trigops.common.hints import Array
 from trigops.ends.operator import SAME_ORDER, LocalOperator, Polynomial, Row
 from trigops.ends.series import CANCELLED, FLAT, ZERO, Monomial, NoSeries, Series, orders
+from trigops.interpolation.polygon import lower_edges
 
 NEUTRAL = 1e-9  # a real part below this share of its number, or a power below this, neither grows nor decays
 _MULTIPLE_ROOT = 4 * np.finfo(float).eps  # rounding splits an m-fold root by about the m-th root of this
@@ -137,14 +138,9 @@ def newton_polygon(characteristic: Polynomial) -> list[Edge]:
             raise NoSeries
         return Edge(steepness, size, coefficients)
 
-    corner = max(k for k in lowest if lowest[k] < min(lowest.values()) + SAME_ORDER)
-    edges = [edge(0, corner, 0.0)] if corner else []
-    while corner < max(lowest):
-        slopes = {k: (lowest[k] - lowest[corner]) / (k - corner) for k in lowest if k > corner}
-        last = max(k for k, slope in slopes.items() if slope < min(slopes.values()) + SAME_ORDER)
-        edges.append(edge(corner, last, slopes[last]))
-        corner = last
-    return edges
+    flat, *steep = lower_edges(lowest, SAME_ORDER)
+    edges = [edge(0, flat.powers[-1], 0.0)] if flat.powers[-1] else []
+    return edges + [edge(powers[0], powers[-1], slope) for powers, slope in steep]
 
 
 def _leading_term(series: Series) -> Series:

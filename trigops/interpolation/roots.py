@@ -9,10 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from trigops.common.hints import Array
+from trigops.interpolation.brackets import bisect
 
 _SAMPLES_PER_NODE = 6  # so that no two turning points share a gap
 _HUGE = 1e150  # its square would overflow
-_BISECTIONS = 60  # down to the last bit
 _BESIDE_END = 0.05  # of the interval
 _BESIDE_ZERO = 1e-6  # of the gap between two samples: far outside the rounding of a zero
 _FALLEN = 0.5  # of the value that far beside it: any power of the distance has fallen further, and a jump has not
@@ -78,7 +78,7 @@ def _through_zero(function: Callable[[Array], Array], lows: Array, highs: Array,
     """The changes of sign between these points at which the function is small, and does not jump or blow up."""
     if not len(lows):
         return lows
-    below, above = bisect(lambda points: function(points) < 0, lows, highs, at_lows < 0)
+    below, above = bisect(lambda points: (function(points) < 0) == (at_lows < 0), lows, highs)
     step = _BESIDE_ZERO * (highs - lows)
     sides = (below, np.maximum(below - step, lows)), (above, np.minimum(above + step, highs))
     falls = [np.abs(function(here)) <= noise + _FALLEN * np.abs(function(aside)) for here, aside in sides]
@@ -88,17 +88,8 @@ def _through_zero(function: Callable[[Array], Array], lows: Array, highs: Array,
 def crossings(function: Callable[[Array], Array], x: Array, values: Array) -> Array:
     """Where the function, which has these values at `x`, changes sign between them."""
     changes = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
-    low, high = bisect(lambda points: function(points) < 0, x[changes], x[changes + 1], values[changes] < 0)
+    low, high = bisect(lambda points: (function(points) < 0) == (values[changes] < 0), x[changes], x[changes + 1])
     return np.asarray((low + high) / 2)
-
-
-def bisect(test: Callable[[Array], Array], low: Array, high: Array, at_low: Array) -> tuple[Array, Array]:
-    """Narrows each pair of points onto the place where `test` stops giving its value in `at_low`."""
-    for _ in range(_BISECTIONS if len(low) else 0):
-        middle = (low + high) / 2
-        same = test(middle) == at_low
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return low, high
 
 
 def polynomial_roots(coefficients: Array) -> Array:

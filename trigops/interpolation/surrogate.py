@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from trigops.common.hints import Array
+from trigops.interpolation.subdivision import chebyshev_transform, subdivide
 
 Function = Callable[[Array], Array]
 
@@ -22,14 +23,14 @@ _PLATEAU = 1e-9  # a misfit below this that halving the piece does not improve i
 _SPLIT = 0.48631  # not a half: a kink on a round number would fall between two smooth pieces, and go unseen
 _MOST_PIECES = 1500  # a function that needs more is noisy, and its misfit is reported
 _MOST_SEARCH_PIECES = 40_000  # each kink takes about 40 to find
+_MOST_ROUNDS = 80  # of splitting: more than it takes to reach the narrowest piece
 _EPS = float(np.finfo(float).eps)
 _NARROWEST = 8 * _EPS  # a few floats
 _NARROW = 1e-6  # a piece that had to be narrower than this share of its first one holds a jump or a kink
 _NEAR_ORIGIN = 11.0  # units: on a range of many decades, values out to here and to a piece itself set its size
 _KINK_STENCIL = 3e-6  # of the first piece: three points this far apart extrapolate a smooth side to rounding
 
-_T = chebyshev.chebpts2(_POINTS)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_T, _POINTS - 1))
+_T, _TO_SERIES = chebyshev_transform(_POINTS)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def fit(function: Function, first_edges: Sequence[float], unit: float = 1.0) -> 
     def size_at(x: Array) -> Array:
         return np.asarray(sizes[np.searchsorted(edges, x, side="right") - 1])
 
-    first = _bisect(function, edges, checks.ravel(), checked, size_at, _MOST_SEARCH_PIECES)
+    first = _subdivided(function, edges, checks.ravel(), checked, size_at, _MOST_SEARCH_PIECES)
     widths, spans = np.diff(first.edges), np.diff(edges)[np.searchsorted(edges, first.edges[:-1], side="right") - 1]
     narrow = np.flatnonzero(widths < _NARROW * spans)
     breakpoints = []
@@ -90,7 +91,7 @@ def fit(function: Function, first_edges: Sequence[float], unit: float = 1.0) -> 
         return first
     breakpoints = breakpoints if len(breakpoints) < _MOST_PIECES / 2 else []  # so many are noise
     return replace(
-        _bisect(function, np.union1d(edges, breakpoints), checks.ravel(), checked, size_at, _MOST_PIECES),
+        _subdivided(function, np.union1d(edges, breakpoints), checks.ravel(), checked, size_at, _MOST_PIECES),
         breakpoints=tuple(breakpoints),
     )
 
@@ -115,43 +116,51 @@ def _located(function: Function, low: float, high: float, span: float) -> float:
     return float(crossing if low <= crossing <= high else middle)
 
 
-def _bisect(function: Function, edges: Array, checks: Array, checked: Array, size_at: Function, most: int) -> Surrogate:
+def _subdivided(
+    function: Function, edges: Array, checks: Array, checked: Array, size_at: Function, most: int
+) -> Surrogate:
     """Split pieces until the series on each has died out and meets the values `checked` at `checks`, to rounding.
 
     `size_at` gives the size that rounding is measured against. Splitting stops at `most` pieces.
     """
-    starts, ends, before = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
-    done: list[tuple[float, Array, float]] = []
-    while len(starts):
-        span = np.diff(edges)[np.searchsorted(edges, starts, side="right") - 1]
+    misfits_of_parents = np.zeros(0)
+
+    def examine(starts: Array, ends: Array) -> tuple[Array, Array, Array]:
+        nonlocal misfits_of_parents
+        widths, span = ends - starts, np.diff(edges)[np.searchsorted(edges, starts, side="right") - 1]
         floor = _NARROWEST * np.maximum(np.maximum(np.abs(starts), np.abs(ends)), span)
-        x = starts + (ends - starts) * (1 + _T[:, None]) / 2
+        x = starts + widths * (1 + _T[:, None]) / 2
         # A first edge may be a jump, so it is sampled just inside.
         x[0], x[-1] = starts + floor / 4 * np.isin(starts, edges), ends - floor / 4 * np.isin(ends, edges)
         values = function(x.ravel()).reshape(x.shape)
         series, size = _TO_SERIES @ values, np.maximum(size_at(starts), np.abs(values).max(axis=0))
-        owner = np.searchsorted(starts, checks, side="left") - 1
-        mine = (owner >= 0) & (checks < ends[owner])
-        owner = owner[mine]
-        t = 2 * (checks[mine] - starts[owner]) / (ends - starts)[owner] - 1
-        misfit = np.abs(series[-4:]).max(axis=0)
-        np.maximum.at(misfit, owner, np.abs(chebyshev.chebval(t, series[:, owner], tensor=False) - checked[mine]))
-        widths = ends - starts
+        misfits = _misfits(starts, ends, series, checks, checked)
+
         is_wide = widths > 1e3 * floor / _NARROW  # in a narrow piece, a steep slope is the jump being sought
-        rounding = _ACCURACY * size + floor * np.ptp(np.abs(values), axis=0) / widths * is_wide
-        stuck = (misfit < _PLATEAU * size) & (misfit > before / 4)
-        # Noise stays in both halves of a piece; a kink stays in one.
-        missed = stuck & (misfit > rounding)
-        noise = np.repeat(missed[::2] & missed[1::2], 2) if np.isfinite(before[0]) else stuck
-        good = (misfit <= rounding) | noise | (widths <= floor) | (len(done) + 2 * len(starts) > most)
+        rounding = _ACCURACY * size + np.where(is_wide, floor * np.ptp(np.abs(values), axis=0) / widths, 0)
+        is_resolved = (misfits <= rounding) | (widths <= floor)
+        if len(misfits_of_parents):  # noise stays in both parts of a piece, and a kink in one
+            is_stuck = (misfits > np.maximum(rounding, np.repeat(misfits_of_parents, 2) / 4)) & (
+                misfits < _PLATEAU * size
+            )
+            is_resolved |= np.repeat(is_stuck[::2] & is_stuck[1::2], 2)
+        misfits_of_parents = misfits[~is_resolved]
+
         envelope = np.maximum.accumulate(np.abs(series[::-1]))[::-1]
         series[envelope < np.maximum(4 * _EPS * size, envelope[-4])] = 0
-        done += zip(starts[good], series.T[good], np.maximum(misfit, _EPS * size)[good])
-        middles = (starts + _SPLIT * (ends - starts))[~good]
-        starts, ends = (
-            np.column_stack([starts[~good], middles]).ravel(),
-            np.column_stack([middles, ends[~good]]).ravel(),
-        )
-        before = np.repeat(misfit[~good], 2)
-    firsts, columns, misfits = zip(*sorted(done, key=lambda piece: piece[0]))
-    return Surrogate(np.array([*firsts, edges[-1]]), np.array(columns).T, np.array(misfits))
+        return ~is_resolved, series.T, np.maximum(misfits, _EPS * size)
+
+    found = subdivide(examine, edges[:-1], edges[1:], most, _MOST_ROUNDS, _SPLIT)
+    series, misfits = found.findings
+    return Surrogate(np.append(found.starts, edges[-1]), series.T, misfits)
+
+
+def _misfits(starts: Array, ends: Array, series: Array, checks: Array, checked: Array) -> Array:
+    """Return for each piece the larger of its trailing coefficients and its error at the checks that it holds."""
+    owners = np.searchsorted(starts, checks, side="left") - 1
+    is_inside = (owners >= 0) & (checks < ends[owners])
+    owners = owners[is_inside]
+    t = 2 * (checks[is_inside] - starts[owners]) / (ends - starts)[owners] - 1
+    misfits = np.abs(series[-4:]).max(axis=0)
+    np.maximum.at(misfits, owners, np.abs(chebyshev.chebval(t, series[:, owners], tensor=False) - checked[is_inside]))
+    return np.asarray(misfits)

@@ -66,7 +66,7 @@ class System:
     """
 
     def __init__(self, discrete: DiscreteProblem, state: Array | None = None, jacobian: bool = True) -> None:
-        self.discrete, self.space, self._state, self._jacobian = discrete, discrete.space, state, jacobian
+        self.discrete, self.space, self.state, self._jacobian = discrete, discrete.space, state, jacobian
         self._instance, self._compiled = discrete.instance, discrete.instance.compiled
         self._only_linear_parts = bool(discrete.blend and not discrete.blend.weight)
         self._blocks: list[Block] = []
@@ -181,7 +181,7 @@ class System:
         return np.asarray(generic(position, seed, False) * np.exp(-((2 * position - 1) ** 2)))
 
     def _state_on(self, form: LoweredForm, group: Group, points: Points) -> State | None:
-        if (state := self._state) is None:
+        if (state := self.state) is None:
             return None
         jets = {unknown: group.jets(state, unknown, points, order) for unknown, order in form.highest.items()}
         constants = state[self.space.first_constant :, None]
@@ -209,13 +209,13 @@ class System:
         for power, (matrix, loads) in enumerate(zip(recurrence.matrices, recurrence.loads)):
             self._blocks.append(Block(power, group.rows[0], [first], matrix[None]))
             self._blocks.append(Block(power, group.rows[0], [self.space.first_constant], loads[None]))
-        if self._state is not None:
-            residual = residual + recurrence.matrices[0] @ self._state[first : first + sum(group.sizes)]
-            residual = residual + recurrence.loads[0] @ self.space.constants(self._state)
+        if self.state is not None:
+            residual = residual + recurrence.matrices[0] @ self.state[first : first + sum(group.sizes)]
+            residual = residual + recurrence.loads[0] @ self.space.constants(self.state)
         self._residuals.append((group.all_rows[0], residual))
 
     def _joins(self) -> None:
-        space, state = self.space, self._state
+        space, state = self.space, self.state
         rows = junction_rows(self.discrete, state, plain=self._only_linear_parts)
         residual = rows.residual.ravel()
         for column, release in enumerate(self.discrete.plan.released, space.first_release):  # its jump is an unknown
@@ -236,16 +236,16 @@ class System:
                 self._condition(row, index, measured)
         if self.discrete.mesh.change:  # the coefficient of the user's g is 1
             row, column = space.shape[0] - 1, space.first_constant - 1
-            weight = 0 if self._state is None else self._state[column]
+            weight = 0 if self.state is None else self.state[column]
             self._blocks.append(Block(0, [row], [column], np.ones((1, 1, 1))))
             self._residuals.append((row, weight - float(self._compiled.kind != "eigen")))
 
     def _fixed_condition(self, row: int, value: complex, blocks: list[Block]) -> None:
         self._blocks += blocks
-        if self._state is not None:
+        if self.state is not None:
             for block in blocks:
                 first, entries = block.columns[0], block.values[0, 0]
-                value = value + entries.dot(self._state[first : first + len(entries)])
+                value = value + entries.dot(self.state[first : first + len(entries)])
         self._residuals.append((row, value))
 
     def _condition(self, row: int, index: int, measured: dict[Slot, Measured]) -> None:
@@ -287,7 +287,7 @@ class System:
         return self._of_row(first, entries[None])
 
     def _of_row(self, first: int, by_power: Array) -> Measured:
-        value = 0.0 if self._state is None else by_power[0].dot(self._state[first : first + by_power.shape[1]])
+        value = 0.0 if self.state is None else by_power[0].dot(self.state[first : first + by_power.shape[1]])
         return Measured(
             value, [Slopes(p, [first], row[None, None]) for p, row in enumerate(by_power) if self._jacobian]
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -12,6 +13,7 @@ from numpy.polynomial import polynomial
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.symbols import symbols
 from trigops.common.hints import Array
+from trigops.interpolation.polygon import lower_edges
 from trigops.interpolation.roots import polynomial_roots
 
 _TRIAL_WAVES = np.linspace(0, 2, 201)  # times the equation's own wavenumber, which bounds the lowest wave's
@@ -39,15 +41,11 @@ def far_directions(all_symbols: list[Array]) -> Array:
     for symbol in all_symbols:
         present = np.asarray(np.nan_to_num(symbol).any(axis=2))
         orders = {p: int(np.flatnonzero(row)[-1]) for p, row in enumerate(present) if row.any()}
-        corner = max(orders, key=lambda p: (orders[p], p), default=0)
-        while corner < max(orders, default=0):
-            slopes = {p: (orders[corner] - order) / (p - corner) for p, order in orders.items() if p > corner}
-            edge = [corner, *(p for p, slope in slopes.items() if slope == min(slopes.values()))]
-            for wave in (1j, -1j):
-                coefficients = np.zeros((edge[-1] - corner + 1, symbol.shape[2]), complex)
-                coefficients[np.array(edge) - corner] = [symbol[p, orders[p]] * wave ** orders[p] for p in edge]
-                directions.append(polynomial_roots(coefficients).ravel())
-            corner = edge[-1]
+        edges = lower_edges({p: -order for p, order in orders.items()})[1:] if orders else []
+        for (powers, _), wave in product(edges, (1j, -1j)):
+            coefficients = np.zeros((powers[-1] - powers[0] + 1, symbol.shape[2]), complex)
+            coefficients[np.array(powers) - powers[0]] = [symbol[p, orders[p]] * wave ** orders[p] for p in powers]
+            directions.append(polynomial_roots(coefficients).ravel())
     values = np.concatenate(directions)
     values = values[np.isfinite(values) & (values != 0)]
     return np.asarray(values / np.abs(values))

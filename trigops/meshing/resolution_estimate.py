@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from trigops.coefficients.survey import EVEN, Survey
 from trigops.coefficients.units import FARTHEST_SCALE
 from trigops.common.hints import Array
 from trigops.ends.plan import BoundaryPlan
+from trigops.interpolation.brackets import multisect
 from trigops.meshing.dispersion import local_exponents
 from trigops.meshing.layout import Layer, ResolutionEstimate, core_of
 
@@ -19,6 +22,7 @@ _LAYER_DEPTH = 8.0  # e-foldings across the first piece of a layer: what 17 to 2
 _MILD = 60.0  # e-foldings across the interval that one piece takes in its stride
 _FEW_POINTS, _MOST_POINTS = 64, 600  # where the survey found no detail, and where it did
 _OFFSETS = 2.0 ** -np.arange(44, 0, -1)  # widths of layers, as shares of the length, down to near rounding
+_SECTIONS, _NARROWINGS = 64, 3  # place a turning point to 4e-6 of the gap between two samples
 _DECADE = 11  # points of the sample on an infinite interval that span a factor of ten
 _STEADY = 0.01  # a rate that changes less than this over the last decade is that of an exponential, not of a power
 _FAR_SLOWER = 1e6  # refinement moves a tail out to any nearer scale by itself
@@ -92,19 +96,22 @@ def estimate_resolution(plan: BoundaryPlan, survey: Survey) -> ResolutionEstimat
 
 
 def _turning_points(instance: Instance, x: Array) -> list[float]:
-    """Where the two coefficients after the leading one change sign."""
+    """Find where the two coefficients after the leading one change sign."""
     points = []
     for equation in range(len(instance.compiled.orders)):
         for order, values in list(enumerate(instance.symbol(equation, x)[0].real))[-3:-1]:
-            for index in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0)):
-                ends = x[index : index + 2]
-                for _ in range(3):
-                    grid = np.linspace(ends[0], ends[1], 65)
-                    finer = instance.symbol(equation, grid)[0, order].real
-                    first = int(np.argmax((finer[:-1] < 0) != (finer[1:] < 0)))
-                    ends = grid[first : first + 2]
-                points.append(float(ends.mean()))
+            gaps = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
+            if len(gaps):
+                has_changed = partial(_has_changed_sign, instance, equation, order)
+                *_, (low, high, _) = islice(multisect(has_changed, x[gaps], x[gaps + 1], _SECTIONS), _NARROWINGS)
+                points += ((low + high) / 2).tolist()
     return points
+
+
+def _has_changed_sign(instance: Instance, equation: int, order: int, x: Array) -> Array:
+    """Return 1 where a coefficient has another sign than at the start of its row of points, and else -1."""
+    is_negative = instance.symbol(equation, x.ravel())[0, order].real.reshape(x.shape) < 0
+    return np.where(is_negative == is_negative[:, :1], -1, 1)
 
 
 def _layers(instance: Instance, points: list[float], low: float, high: float) -> list[Layer]:

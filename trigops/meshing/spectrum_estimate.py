@@ -7,7 +7,8 @@ that the eigenfunctions occupy, and a lower bound to shift to.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,35 +20,30 @@ from trigops.common.hints import Array
 from trigops.common.wanted import Wanted
 from trigops.ends.continuum import Continuum
 from trigops.ends.plan import BoundaryPlan
-from trigops.errors import ProblemError
+from trigops.interpolation.brackets import bisect
 from trigops.interpolation.roots import polynomial_roots
+from trigops.meshing import weyl
 from trigops.meshing.dispersion import (
     DispersionRelation,
     dispersion_relations,
     exponents_of,
-    far_directions,
-    has_bounded_branch,
 )
 from trigops.meshing.layout import Layer, ResolutionEstimate
+from trigops.meshing.orientation import SIDEWAYS, orient
 from trigops.meshing.resolution_estimate import natural_scales
 from trigops.meshing.surface_modes import THIN, trapping_layers, wall_layers
 
-_SIDEWAYS = 1e-3  # a direction whose real part is below this runs along the imaginary axis
 _SPARE_STATES = 0.6  # Weyl's count is off by up to a half at the ends
 _WELL_POINTS = 40  # samples in the occupied region before it counts as seen
 _ZOOM_ROUNDS = 14  # each sixfold: a well 1e-11 as wide as its distance from 0
-_CANDIDATES = np.linspace(0, 1, 10)  # radii tried at once
 _NARROWINGS = 16  # a box beside a deep well adds many states for a tiny gain in radius
 _RADIUS_ACCURACY = 0.1  # in its logarithm: it only sets a first mesh and a shift
 _LOG_RADII = (-450.0, 450.0)  # any system of units: the sixth power of a length of 1e±30 fits
 _LOG_TRIAL_RADII = (-200.0, 100.0)  # the same where λ enters as a polynomial, whose powers must fit a float
 _CREDIBLE_SHARE = 2 / 3  # of the largest of those: beyond it, the waves have only reached the end of the sample
 _OCCUPIED = 0.995  # the share of the phase that the finite pieces must hold
-_SQUEEZES = (
-    0.2501,
-    1e-3,
-    1e-6,
-)  # just over Hardy's constant; then less, for a shallow well at an end where y need not vanish
+# Just over Hardy's constant; then less, for a shallow well at an end where y need not vanish.
+_SQUEEZES = (0.2501, 1e-3, 1e-6)
 _SMALL_WELL = 1 / 4  # of the interval: a smaller well gets pieces of its own
 _SHALLOWEST = 1e-7  # of the depth: where the count stops short of the continuum
 _MOST_SAMPLES = 60_000  # more, as of endless ripples, would not change a count of states
@@ -65,10 +61,7 @@ _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by 
 
 @dataclass
 class SpectrumEstimate:
-    """`request` is the user's, with `near` filled in where the spectrum has no end to start from.
-
-    `wanted` is what a search looks for first in its place: those nearest to a bound, say, and not the lowest past it.
-    """
+    """An a priori estimate of the wanted part of a spectrum. `Orientation` explains `request` and `wanted`."""
 
     resolution: ResolutionEstimate
     request: Wanted
@@ -105,11 +98,17 @@ def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> Spe
     has_hidden_signs = len(inner) > len(x)  # of the weight, which change the directions of the spectrum
     x, inner = (points[:: 1 + len(points) // _MOST_SAMPLES] for points in (x, inner))
     all_symbols = symbols(instance, x)
-    estimate = _oriented(plan, x, symbols(instance, inner) if has_hidden_signs else all_symbols, wanted)
+    request, first, has_lowest_end, has_clusters = orient(
+        plan, symbols(instance, inner) if has_hidden_signs else all_symbols, wanted
+    )
+    resolution = ResolutionEstimate(x, np.zeros(len(x)))
+    estimate = SpectrumEstimate(
+        resolution, request, first, first.near or 0.0, has_lowest_end, plan.continuum, has_clusters
+    )
     if instance.length < math.inf:
         estimate.spread = _spread(all_symbols, estimate, math.pi / instance.length)
     singular = survey.singularities & {instance.start, instance.end}
-    radiates = any(end.statements.is_outgoing for end in plan.ends)  # nothing is confined, so Weyl's law is silent
+    radiates = plan.radiates  # nothing is confined, so Weyl's law is silent
     relations = [] if radiates else dispersion_relations(instance, x, singular, estimate.wanted.direction)
     if relations:
         x, relations = _by_weyls_law(instance, estimate, x, relations, singular)
@@ -117,11 +116,9 @@ def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> Spe
         _by_exponents(instance, survey, estimate, estimate.resolution.x, radiates)
     _place_the_well(instance, estimate)
     _add_surface_modes(instance, survey, estimate, x, relations)
-    resolution = estimate.resolution
     if instance.length == math.inf and not resolution.landmarks:
-        exponents = exponents_of(
-            symbols(instance, survey.x), estimate.centre * (not relations or not estimate.ascending)
-        )
+        typical = 0 if relations and estimate.ascending else estimate.centre
+        exponents = exponents_of(symbols(instance, survey.x), typical)
         resolution.landmarks = natural_scales(instance, survey.x, exponents)
     if estimate.depth and math.isfinite(estimate.edge) and not wanted.takes_all:
         to_edge = abs(estimate.centre - estimate.continuum.side * estimate.edge)
@@ -129,80 +126,6 @@ def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> Spe
     if estimate.states > _MANY_STATES:
         resolution.most_nodes = limits.NODES
     return estimate
-
-
-def _oriented(plan: BoundaryPlan, x: Array, all_symbols: list[Array], wanted: Wanted) -> SpectrumEstimate:
-    """Hold the request against the directions in which the spectrum runs off."""
-    instance, continuum = plan.instance, plan.continuum
-    directions, name = far_directions(all_symbols), instance.name(str(instance.model.eigenvalue))
-    is_linear = max(power for form in instance.compiled.equations for _, power in form.terms) <= 1
-    # Waves that leave down an endless slope do so at any λ, and their resonances may run off in any direction.
-    radiates = any(end.statements.is_outgoing for end in plan.ends)
-    runs_downhill = radiates and not continuum.is_outgoing
-    runs_right = bool(np.all(directions.real > _SIDEWAYS)) and not runs_downhill
-    has_lowest_end = is_linear and runs_right and not instance.compiled.is_analytic
-    along = (directions / wanted.direction).real
-    is_sideways = bool(wanted.which) and (instance.compiled.is_analytic or not np.all(along > _SIDEWAYS))
-    if wanted.which and np.any(along < -_SIDEWAYS) and not wanted.takes_all and math.isinf(_far_bound(wanted)):
-        raise no_such_end(wanted, name)
-    if wanted.takes_all and math.isinf(wanted.high.imag) and np.any(np.abs(directions.real) < _SIDEWAYS):
-        raise ProblemError(
-            f"{name} runs off along the imaginary axis, so a strip may hold endless eigenvalues. Give within two "
-            "complex corners."
-        )
-    if wanted.takes_all and (len(continuum.inside(wanted)) or continuum.edge == -math.inf):
-        raise ProblemError(
-            "this region holds part of the continuous spectrum, whose points are no eigenvalues. Leave it out of the "
-            f"region: it comes as near as {name} = {_nearest_point(continuum, wanted):.6g}."
-        )
-    request = replace(wanted, is_sideways=is_sideways)
-    has_clusters = len(continuum.critical) > 0 or any(map(has_bounded_branch, all_symbols))
-    runs_along_bound = instance.compiled.is_analytic or radiates or np.any(np.abs(directions.real) < _SIDEWAYS)
-    has_lowest = has_lowest_end or (math.isfinite(wanted.low.real) and not runs_along_bound)
-    is_crowded = has_clusters or (continuum.exists and not radiates)  # so that there are no few nearest to be ranked
-    if wanted.near is None and not wanted.which and not has_lowest:
-        request = _from_a_bound(wanted)
-    if request.near is None and not wanted.which and math.isfinite(wanted.low.real):
-        wanted = _from_a_bound(wanted)
-    elif request.near is None and wanted.which and (np.any(along < -_SIDEWAYS) or (is_sideways and not is_crowded)):
-        anchor = _far_bound(wanted)
-        wanted = replace(wanted, near=anchor if math.isfinite(anchor) else 0.0, direction=1)
-    else:
-        wanted = request
-    return SpectrumEstimate(
-        ResolutionEstimate(x, np.zeros(len(x))),
-        request,
-        wanted,
-        wanted.near or 0.0,
-        has_lowest_end,
-        continuum,
-        has_clusters,
-    )
-
-
-def _from_a_bound(wanted: Wanted) -> Wanted:
-    """The nearest to the lower bound of a range, ascending; without one, the nearest to its upper bound, or to 0."""
-    if math.isfinite(wanted.low.real):
-        return replace(wanted, near=wanted.low.real, is_sorted=True)
-    return replace(wanted, near=wanted.high.real if math.isfinite(wanted.high.real) else 0.0)
-
-
-def _far_bound(wanted: Wanted) -> float:
-    """Of the region, at the end that `which` asks for."""
-    return {1: wanted.low.real, -1: wanted.high.real}.get(wanted.direction, math.inf)  # type: ignore[call-overload]
-
-
-def _nearest_point(continuum: Continuum, wanted: Wanted) -> complex:
-    point = min(continuum.inside(wanted), key=lambda value: continuum.side * value.real, default=wanted.low.real)
-    return complex(point) if abs(point.imag) > _SIDEWAYS * abs(point) else float(point.real)
-
-
-def no_such_end(wanted: Wanted, name: str) -> ProblemError:
-    size, part = {"L": "largest", "S": "smallest"}, {"R": "real", "I": "imaginary"}
-    return ProblemError(
-        f"no {name} has the {size[str(wanted.which)[0]]} {part[str(wanted.which)[1]]} part: the spectrum goes on in "
-        "that direction. Ask for the other end, for those near a value, or for those within a region."
-    )
 
 
 def reach_of_competitors(instance: Instance, wanted: Wanted, key: float) -> float:
@@ -254,28 +177,32 @@ def _count_states(
     )
     middle = (estimate.centre / wanted.direction).real if along_axis else abs(estimate.centre)
     sides = np.array([[0 if wanted.is_sorted and not wanted.takes_all else -1], [1]])
-    widths = np.gradient(x) / math.pi
+    widths = np.gradient(x)
 
     def states(radii: Array) -> Array:
         by_relation = [relation.wavenumbers(middle + radii * sides, edge, estimate.side) for relation in relations]
-        return np.asarray(sum(np.abs(upper - lower) @ widths for lower, upper in by_relation))
+        return np.asarray(sum(weyl.state_count(np.abs(upper - lower), widths) for lower, upper in by_relation))
 
-    low, high = _LOG_RADII
-    for _ in range(0 if wanted.takes_all else _NARROWINGS):
-        logs = low + (high - low) * _CANDIDATES
-        counts = states(np.exp(logs))
-        enough = int(np.searchsorted(np.nan_to_num(counts[1:-1], nan=np.inf), wanted.count + _SPARE_STATES))
-        low, high = logs[enough : enough + 2]
-        if high - low < _RADIUS_ACCURACY and counts[enough + 1] - counts[enough] < 0.25 + wanted.count / 50:
-            break
-    radius = wanted.radius if wanted.takes_all else math.exp(high)
-    estimate.states = float(
-        np.nan_to_num(states(np.array([radius if wanted.takes_all else math.exp(low)]))[0], posinf=0)
-    )
-    estimate.radius = radius if math.log(radius) < _LOG_RADII[1] else 0.0
-    numbers = [relation.wavenumbers(middle + radius * sides[:, 0], edge, estimate.side) for relation in relations]
-    waves = [kappa + relation.softest * (kappa > 0) for kappa, relation in zip(numbers, relations)]
+    inner, outer = (wanted.radius, wanted.radius) if wanted.takes_all else _radii_holding(wanted.count, states)
+    estimate.states = float(np.nan_to_num(states(np.array([inner]))[0], posinf=0))
+    estimate.radius = outer if math.log(outer) < _LOG_RADII[1] else 0.0
+    numbers = [relation.wavenumbers(middle + outer * sides[:, 0], edge, estimate.side) for relation in relations]
+    waves = [np.where(kappa > 0, kappa + relation.softest, kappa) for kappa, relation in zip(numbers, relations)]
     return np.asarray(np.nan_to_num(np.max(waves, axis=(0, 1)), posinf=0))
+
+
+def _radii_holding(count: int, states: Callable[[Array], Array]) -> tuple[float, float]:
+    """Bracket the distance from the centre within which there are so many states."""
+    low, high, _ = weyl.level_holding(
+        count + _SPARE_STATES,
+        lambda logarithms: states(np.exp(logarithms[0]))[None],
+        (np.array(_LOG_RADII[:1]), np.array(_LOG_RADII[1:])),
+        sections=9,
+        rounds=_NARROWINGS,
+        width=_RADIUS_ACCURACY,
+        states=0.25 + count / 50,
+    )
+    return math.exp(low[0]), math.exp(high[0])
 
 
 def _bottom(instance: Instance, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]) -> float:
@@ -305,22 +232,35 @@ def _by_exponents(instance: Instance, survey: Survey, estimate: SpectrumEstimate
         is_endless = any(math.isinf(end) and numbers[side] for side, end in ((0, instance.start), (-1, instance.end)))
         return np.asarray(numbers * inside if is_endless or radiates else numbers)
 
-    def around(radius: float) -> list[Array]:
-        return [waves(centre + step * radius) for step in (-1, 0, 1)]
+    def around(radius: float) -> Array:
+        return np.array([waves(centre + step * radius) for step in (-1, 0, 1)])
 
-    clearance = _room_about(estimate.continuum, centre)
-    least, most = _LOG_TRIAL_RADII
-    low, high = least, math.log(clearance) if 0 < clearance < math.inf else most
-    while not is_finite and clearance and not wanted.takes_all and high - low > _RADIUS_ACCURACY / 20:
-        phases = np.array(around(math.exp((low + high) / 2))) @ np.gradient(x)
-        is_enough = not np.abs(np.diff(phases)).sum() < math.pi * (wanted.count + _SPARE_STATES)
-        low, high = (low, (low + high) / 2) if is_enough else ((low + high) / 2, high)
-    radius = wanted.radius if wanted.takes_all else math.exp(low) * (least < low < _CREDIBLE_SHARE * most)
-    estimate.radius = radius or estimate.radius * is_finite
-    resolution.x, resolution.waves = x, np.max(around(radius), axis=0)
-    estimate.states = float(np.abs(np.diff(np.array(around(radius)) @ np.gradient(x))).sum() / math.pi)
+    def states(radius: float) -> float:
+        return float(np.abs(np.diff(weyl.state_count(around(radius), np.gradient(x)))).sum())
+
+    radius = 0.0
+    if wanted.takes_all:
+        radius = wanted.radius
+    elif not is_finite:
+        radius = _radius_by_trials(wanted.count, states, _room_about(estimate.continuum, centre))
+    if radius or not is_finite:  # on a finite interval, the radius from the dispersion relations stands otherwise
+        estimate.radius = radius
+    resolution.x, resolution.waves, estimate.states = x, around(radius).max(axis=0), states(radius)
     if is_finite and not wanted.takes_all:
         resolution.waves = resolution.waves + math.pi * wanted.count / instance.length / len(instance.compiled.orders)
+
+
+def _radius_by_trials(count: int, states: Callable[[float], float], clearance: float) -> float:
+    """Find the distance, short of the continuum, within which there are so many states; 0 if there is none."""
+    if not clearance:
+        return 0.0
+    least, most = _LOG_TRIAL_RADII
+    highest = math.log(clearance) if clearance < math.inf else most
+    steps = math.ceil(math.log2(max(1, (highest - least) / (_RADIUS_ACCURACY / 20))))
+    low, _ = bisect(
+        lambda log: states(math.exp(log)) < count + _SPARE_STATES, np.array(least), np.array(highest), steps
+    )
+    return math.exp(low) if least < low < _CREDIBLE_SHARE * most else 0.0
 
 
 def _clear_centre(estimate: SpectrumEstimate) -> complex:
@@ -331,7 +271,7 @@ def _clear_centre(estimate: SpectrumEstimate) -> complex:
     extent = np.nanmax(np.abs(continuum.critical - estimate.centre), initial=0)
     trials.append(estimate.centre + 1j * _OFF_CRITICAL_LAYER * extent)
     clearances = np.array([_room_about(continuum, trial) for trial in trials])
-    return trials[int(np.argmax(clearances > _SIDEWAYS * clearances.max()))]
+    return trials[int(np.argmax(clearances > SIDEWAYS * clearances.max()))]
 
 
 def _room_about(continuum: Continuum, value: complex) -> float:

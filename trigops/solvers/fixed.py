@@ -34,7 +34,8 @@ from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.eigen.modes import normalised
 from trigops.solvers.eigen.notes import NO_LOWEST_END
 from trigops.solvers.eigen.pencil import OFF_CENTRE, Pencil
-from trigops.solvers.nonlinear.newton import Stalled, newton
+from trigops.solvers.nonlinear.corrector import Stalled
+from trigops.solvers.nonlinear.newton import newton
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 
 _ROUNDING = 1e-12  # nodes and periods that miss the interval by this share were meant to meet it
@@ -83,7 +84,7 @@ def matrices_of(analysed: AnalysedProblem) -> Matrices:
 
 def fixed_discretisation(analysed: AnalysedProblem, count: int) -> DiscreteProblem:
     instance, is_eigenproblem = analysed.instance, analysed.instance.compiled.kind == "eigen"
-    radiates = any(end.statements.is_outgoing for end in analysed.plan.ends)
+    radiates = analysed.plan.radiates
     if instance.compiled.is_analytic or (is_eigenproblem and radiates):
         raise ProblemError(
             "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."

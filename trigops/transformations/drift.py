@@ -44,7 +44,7 @@ class DriftRemoval(Transformation):
     rate: Expr
 
     def rewrite(self, model: Model) -> Model:
-        """Return the problem for v. At infinity it needs no condition, since only one of its solutions has a finite norm."""
+        """Return the problem for v. At infinity it needs no condition, since only one solution has a finite norm."""
         x, (name,), rate = model.variable, model.unknowns, self.rate
         ratios = [S.One]  # the k-th derivative of exp(∫g), over itself
         for _ in range(max([2, *(evaluation.order for evaluation in model.evaluations.values())])):

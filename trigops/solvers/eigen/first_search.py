@@ -13,7 +13,8 @@ from trigops.ends.record import span_at
 from trigops.errors import ProblemError
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.complex_scaling import SLIGHT_ANGLES, WIDE_ANGLES, complex_scaled
-from trigops.meshing.spectrum_estimate import SpectrumEstimate, no_such_end
+from trigops.meshing.orientation import no_such_end
+from trigops.meshing.spectrum_estimate import SpectrumEstimate
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.analytic import analytic_modes_on
 from trigops.solvers.eigen.candidates import modes_on
@@ -45,7 +46,7 @@ def search_from(analysed: AnalysedProblem, mesh: Mesh, estimate: SpectrumEstimat
 def on_axis_and_off(analysed: AnalysedProblem) -> FoundEigenpairs:
     """Outgoing waves need turned tails. So do modes beside the continuum of a problem that is not self-adjoint."""
     plan, mesh, estimate, instance = analysed.plan, analysed.first_mesh, analysed.estimate, analysed.instance
-    if any(end.statements.is_outgoing for end in plan.ends):
+    if plan.radiates:
         return _resonances(analysed)
     scaled_meshes = []
     if plan.continuum.waves and instance.length == math.inf and not instance.is_real:

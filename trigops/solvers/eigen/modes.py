@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,10 +11,10 @@ from trigops.claims.functions import Functions
 from trigops.claims.ordering import clusters
 from trigops.claims.sturm import has_simple_eigenvalues
 from trigops.common.hints import Array
-from trigops.interpolation.basis import gauss_weights, samples
 from trigops.lowering import measures
 from trigops.lowering.factors import EPS
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.inner_products import gauss_samples
 from trigops.meshing.refinement import TwoGridComparison
 from trigops.solvers.eigen.candidates import MeshEigenpairs
 
@@ -27,15 +26,6 @@ FIRST_LOBE = 0.0137  # of the largest value: the first stretch above this is mad
 _MIXED = "Its eigenvalue cannot be told from the next in double precision, so it may be any mixture of the two."
 _SPACE = "Its eigenvalue is multiple, as far as double precision can tell; the error is its distance from that space."
 NO_NORM = "It is unbounded or does not decay, so it is scaled by its values short of that end."
-
-
-class _Quadrature(NamedTuple):
-    """[point, ...], unknown by unknown and from left to right."""
-
-    x: Array
-    roots: Array  # of the weights
-    position: Array  # bounded, and ascending throughout
-    values: Array
 
 
 def eigenfunctions(comparison: TwoGridComparison[MeshEigenpairs], count: int, tol: float) -> list[Functions]:
@@ -87,7 +77,7 @@ def has_norm(space: FunctionSpace) -> bool:
 
 def normalised(space: FunctionSpace, values: Array, vectors: Array, pairs: list[list[int]], mirror: float) -> Array:
     """Each of the `pairs` becomes its even and its odd function about the `mirror` point, in that order."""
-    rule = _on_gauss_points(space, vectors)
+    rule = gauss_samples(space, vectors)
     norms = np.linalg.norm(rule.roots * rule.values, axis=0)
     vectors, at_points = vectors / norms, rule.values / norms
     multiple = clusters(values, np.full(len(values), _SAME_EIGENVALUE * np.abs(values).max() / 2))
@@ -107,21 +97,3 @@ def normalised(space: FunctionSpace, values: Array, vectors: Array, pairs: list[
     sizes = np.abs(at_points.real)
     first = at_points.real[(sizes > FIRST_LOBE * sizes.max(axis=0)).argmax(axis=0), np.arange(len(values))]
     return np.asarray(vectors * np.sign(first))
-
-
-def _on_gauss_points(space: FunctionSpace, vectors: Array) -> _Quadrature:
-    """A tail whose function does not die away is left out."""
-    start, end = space.mesh.core
-    points, roots, positions, values = [], [], [], []
-    for unknown in space.unknowns:
-        for group in (group for group in space.groups if not group.bases[unknown].envelope):
-            basis = group.bases[unknown]
-            points.append(group.x(basis.gauss_points).ravel())
-            roots.append(np.sqrt(group.scales * gauss_weights(basis.gauss_points, basis.tail)).ravel())
-            positions.append(3 * unknown + np.arctan((points[-1] - start) / (end - start)) / 1.1)
-            values.append(
-                (samples(basis, basis.gauss_points) @ group.part(vectors, unknown)).reshape(-1, vectors.shape[1])
-            )
-    order = np.argsort(np.concatenate(positions), kind="stable")
-    x, root, position, value = (np.concatenate(parts)[order] for parts in (points, roots, positions, values))
-    return _Quadrature(x, root[:, None], position[:, None] / len(space.unknowns), value)

@@ -73,7 +73,7 @@ def _check_that_ends_admit_any(analysed: AnalysedProblem, found: FoundEigenpairs
 
 def _counted(analysed: AnalysedProblem, found: FoundEigenpairs) -> tuple[FoundEigenpairs, Count]:
     plan = analysed.plan
-    keeps_its_scaling = any(end.statements.is_outgoing for end in plan.ends) or not found.mesh.scaling_angle
+    keeps_its_scaling = plan.radiates or not found.mesh.scaling_angle
     mesh = found.coarse_mesh if keeps_its_scaling else analysed.first_mesh
     for rounds_left in reversed(range(_ROUNDS)):
         found = with_neighbours_refined(analysed, found)

@@ -13,9 +13,9 @@ from trigops.common.hints import Array
 from trigops.ends.refusals import too_many
 from trigops.errors import ConvergenceError, IllPosedError, Span
 from trigops.lowering import measures
-from trigops.lowering.assembly import System
 from trigops.lowering.factors import Factors, random_signs
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.linearisation import Linearisation
 from trigops.solvers.linear.level import MeshSolution
 
 _NULL = 1e-12  # singular values of the scaled matrix below this, or near the smallest, belong to free functions
@@ -23,9 +23,9 @@ _NULL_SPREAD = 30  # rounding leaves the zero singular values within this factor
 _INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvability condition by rounding alone
 
 
-def diagnose(system: System, factors: Factors) -> IllPosedError | ConvergenceError:
+def diagnose(linearisation: Linearisation) -> IllPosedError | ConvergenceError:
     """By the Fredholm alternative: there are solutions if the data are orthogonal to the left null space."""
-    instance = system.discrete.instance
+    system, factors, instance = linearisation.system, linearisation.factors, linearisation.discrete.instance
     right, left = _null_spaces(factors, sum(instance.compiled.orders) + len(instance.model.constants))
     is_null = are_null_functions(system.discrete.plan, system.space, right)
     if not is_null.any():

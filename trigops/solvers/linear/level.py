@@ -13,14 +13,13 @@ from trigops.claims.null_space import RESOLVED_NULL
 from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
 from trigops.lowering import measures
-from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS, Factors, random_signs
+from trigops.lowering.factors import EPS, random_signs
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.linearisation import Linearisation
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.refinement import TwoGridComparison, slowness
 
-UNEVEN_ROUNDS, UNSTABLE_ROUNDS = 2, 4  # of rescaling: for pieces of very unequal width, and where that was not enough
 _SINGULAR = 2e-3  # if rounding moves the response to a load by this share, floats cannot tell it from singular
 _SETTLED = 0.2  # the response of an operator that is not singular changes less than this between two resolutions
 _ZERO = 30  # an unknown within this many roundings of zero is zero, and has no relative error
@@ -43,8 +42,7 @@ class Response(NamedTuple):
 class MeshSolution:
     """One level of refinement. Lists are by unknown function, then by constant; `trailing_size` is by piece."""
 
-    system: System
-    factors: Factors
+    linearisation: Linearisation
     vector: Array
     sizes: list[float]
     rounding: list[float]
@@ -56,15 +54,15 @@ class MeshSolution:
 
     @property
     def discrete(self) -> DiscreteProblem:
-        return self.system.discrete
+        return self.linearisation.discrete
 
     @property
     def space(self) -> FunctionSpace:
-        return self.system.space
+        return self.linearisation.space
 
     @property
     def mesh(self) -> Mesh:
-        return self.system.discrete.mesh
+        return self.space.mesh
 
 
 class _Trials(NamedTuple):
@@ -83,25 +81,10 @@ class _Trials(NamedTuple):
         return cls(sizes[0], sizes[1], max(sizes[2:5]), max(sizes[5:7]), sizes[7], sizes[8], sum(sizes[9:]))
 
 
-def factorise(
-    system: System, expected_sizes: list[float] | None, state: Array | None = None, was_unstable: bool = False
-) -> Factors:
-    """With rows scaled by the best knowledge of the unknowns' sizes that the frame calls for."""
-    matrix = system.matrices()[0]
-    if was_unstable:
-        sides = [system.load] if state is not None else [system.load, system.residual]
-        return Factors.scaled_by_response(matrix, np.transpose(sides), UNSTABLE_ROUNDS, state)
-    if system.space.is_uneven:
-        return Factors.scaled_by_response(matrix, system.load[:, None], UNEVEN_ROUNDS, state)
-    if expected_sizes and len(expected_sizes) > 1 and math.isfinite(sum(expected_sizes)):
-        return Factors(matrix, measures.column_weights(system.space, np.array(expected_sizes)))
-    return Factors(matrix)
-
-
-def examine_briefly(system: System, factors: Factors, vectors: Array, tol: float) -> MeshSolution | None:
+def examine_briefly(linearisation: Linearisation, vectors: Array, tol: float) -> MeshSolution | None:
     """A first level on one piece that is resolved is only compared with the next, and needs no rounding error."""
-    space = system.space
-    if len(space.group_of) > 1 or len(space.unknowns) > 1 or factors.has_zero_pivot:
+    space = linearisation.space
+    if len(space.group_of) > 1 or len(space.unknowns) > 1 or linearisation.factors.has_zero_pivot:
         return None
     measured, trailing_coefficients = measures.measure(space, vectors)
     sizes, responses = measured.T.tolist()
@@ -111,26 +94,24 @@ def examine_briefly(system: System, factors: Factors, vectors: Array, tol: float
         Response(max(responses), trailing_coefficients[:, :, 1]),
         trailing_coefficients[0, :, 0] / sizes[0],
     )
-    return MeshSolution(system, factors, vectors[:, 0], sizes, [0.0] * len(sizes), response, trailing_size)
+    return MeshSolution(linearisation, vectors[:, 0], sizes, [0.0] * len(sizes), response, trailing_size)
 
 
-def examine(
-    system: System, factors: Factors, vectors: Array, sides: Array, leftover: Array | None = None
-) -> MeshSolution:
+def examine(linearisation: Linearisation, vectors: Array, sides: Array, leftover: Array | None = None) -> MeshSolution:
     """Measure a solution and a response, the two columns of A·vectors = sides.
 
     Rounding disturbs row i by about eps·Σⱼ|Aᵢⱼ||xⱼ|. Solving for such disturbances, with random signs, shows what they
     do to the answer. `leftover` is the correction that Newton's method would make next.
     """
-    space, noise = system.space, system.discrete.instance.noise
+    space, factors, noise = linearisation.space, linearisation.factors, linearisation.discrete.instance.noise
     terms = factors.magnitudes.dot(np.abs(vectors))
     terms[space.first_condition :, 0] *= 1 + space.remoteness
     terms[:, 0] += np.abs(sides[:, 0]) * (noise / EPS + space.remoteness)
     disturbances = np.concatenate([terms.dot(_DISTURBED), sides - factors.matrix.dot(vectors)], axis=1)
     columns = [vectors, factors.solve(disturbances * random_signs(*disturbances.shape))]
-    measured, trailing_coefficients = measures.measure(
-        space, np.concatenate(columns + [leftover] * (leftover is not None), axis=1)
-    )
+    if leftover is not None:
+        columns.append(leftover)
+    measured, trailing_coefficients = measures.measure(space, np.concatenate(columns, axis=1))
     if not math.isfinite(measured.sum()):
         raise ConvergenceError("the solution overflows floating point. Rescale the problem, or shorten the interval.")
     trials = [_Trials.of(row) for row in measured.tolist()]
@@ -145,10 +126,10 @@ def examine(
     ]
     sizes, count = [trial.solution for trial in trials], len(space.unknowns)
     response = Response(max(trial.response for trial in trials), trailing_coefficients[:, :, 1])
-    tails = trailing_coefficients[:, :, 0]
-    visible = tails * (tails > [2 * error for error in rounding[:count]])
+    trailing = trailing_coefficients[:, :, 0]
+    visible = np.where(trailing > [2 * error for error in rounding[:count]], trailing, 0)
     trailing_size = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
-    level = MeshSolution(system, factors, vectors[:, 0], sizes, rounding, response, trailing_size, floor=8 * EPS)
+    level = MeshSolution(linearisation, vectors[:, 0], sizes, rounding, response, trailing_size, floor=8 * EPS)
     level.is_stable = solution_is_stable and response_is_stable
     if factors.has_zero_pivot or response_disturbed > _SINGULAR * response.size:
         level.is_singular, level.trailing_size, level.floor = True, response.trailing_size, RESOLVED_NULL

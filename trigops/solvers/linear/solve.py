@@ -13,14 +13,14 @@ from trigops.common.hints import Array
 from trigops.ends.plan import BoundaryPlan
 from trigops.errors import ConvergenceError
 from trigops.lowering import measures
-from trigops.lowering.assembly import System
 from trigops.lowering.discrete import discretise
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.linearisation import linearise_at
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import node_count
 from trigops.meshing.refinement import PATIENCE, TwoGridComparison, refine_until
 from trigops.solvers.linear.illposed import check_slack, diagnose
-from trigops.solvers.linear.level import MeshSolution, compare, examine, examine_briefly, factorise
+from trigops.solvers.linear.level import MeshSolution, compare, examine, examine_briefly
 
 USELESS = 0.3  # a relative error from which an answer says nothing
 _GROWTH_PATIENCE = 7  # halvings allowed to an initial-value problem, each of which takes the root of its range
@@ -30,21 +30,21 @@ def solve_linear(plan: BoundaryPlan, mesh: Mesh, tol: float) -> Functions:
     """Each mesh solves A·[c, r] = [data, load]. The response r to a generic load shows whether A is singular."""
 
     def solve_on(mesh: Mesh, previous: MeshSolution | None) -> MeshSolution:
-        system = System(discretise(plan, mesh))
-        factors = factorise(system, None if previous is None else previous.sizes)
-        sides = np.array([-system.residual, system.load]).T
-        if previous is None and (first := examine_briefly(system, factors, factors.solve(sides), tol)):
+        discrete = discretise(plan, mesh)
+        linearisation = linearise_at(discrete, expected_sizes=None if previous is None else previous.sizes)
+        sides = np.array([-linearisation.system.residual, linearisation.system.load]).T
+        if previous is None and (first := examine_briefly(linearisation, linearisation.factors.solve(sides), tol)):
             return first
-        level = examine(system, factors, factors.refined_solve(sides), sides)
+        level = examine(linearisation, linearisation.factors.refined_solve(sides), sides)
         if level.is_stable:
             return level
-        factors = factorise(system, None, was_unstable=True)
-        return examine(system, factors, factors.refined_solve(sides), sides)
+        linearisation = linearise_at(discrete, was_unstable=True)
+        return examine(linearisation, linearisation.factors.refined_solve(sides), sides)
 
     comparison = refine(solve_on(mesh, None), solve_on, tol, limits.MATRIX_SIZE)
     level = comparison.fine
-    if level.is_singular and (level.factors.has_zero_pivot or not plan.instance.is_initial_value_problem):
-        raise diagnose(level.system, level.factors)
+    if level.is_singular and (level.linearisation.factors.has_zero_pivot or not plan.instance.is_initial_value_problem):
+        raise diagnose(level.linearisation)
     return conclude(comparison, tol)
 
 

@@ -16,21 +16,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.errors import ConvergenceError, ProblemError
-from trigops.interpolation.basis import samples
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
-from trigops.lowering.blocks import Matrix
 from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import EPS, Factors
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.inner_products import InnerProduct
+from trigops.lowering.linearisation import Linearisation, bordered
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.transfer import carried_over
 from trigops.meshing.cuts import MOST_NODES, TAIL_SLACK, node_count, refined
 from trigops.meshing.fitting import fitted
-from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
+from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
+from trigops.solvers.nonlinear.newton import STEPS, newton
 
 _log = logging.getLogger("trigops")
 
@@ -38,27 +38,41 @@ _DIFFERENCE = 1e-7  # of the parameter's scale: the step that gives F's derivati
 _CORRECTIONS = 10  # a step that needs more was too long
 _CONTRACTION = 0.6  # and so was one whose corrections shrink more slowly
 _ROUNDING_STEP = 1e-8  # below which they may stop shrinking
+_QUADRATIC = 1e-3  # of the step along the curve: a correction this short converges quadratically
 _STRAYING = 0.35  # of the step: a corrector that moves further may have jumped to another branch
 _LEAST_COSINE = 0.92  # between the tangents before and after a step, for the same reason
 _SHORTEST_STEP = 1e-7
 _WORTH_COARSENING = 0.8  # of the nodes
 _MOST_REFINEMENTS = 25
 _MOST_NODES = 5_000  # keeps a hopeless path to a few seconds
-_SPARSE_FROM = 450  # columns; later than elsewhere, since the full last row and column fill sparse factors
 _MODE_WEIGHT = 1e-4  # of a response's roughness: a mode need only be seen, since locating it refines the mesh
 _SMALL_UNKNOWN = 1e-3  # of the largest: one that is smaller is measured against that share
 
 
 class Family(NamedTuple):
-    """`discrete(a, mesh)` is the problem at one value, on a mesh that stands for that at the first value."""
+    """A family of problems F(u, a) = 0, and how its curve of solutions is to be followed."""
 
-    discrete: Callable[[float, Mesh], DiscreteProblem]
+    at: Callable[[float, Mesh], DiscreteProblem]  # the problem at a, on a mesh that stands for that at the first value
     scale: float  # of the parameter
     base: Mesh  # the coarsest that serves
     longest_step: float
     source: Callable[[Mesh], Array] | None = None  # a times this is taken from the residual
-    detail: float = 0.0  # the share of the norm in which all pieces count alike, so that steps feel a narrow core
-    resolves_modes: bool = False  # also those of the derivative, of which a plain solution such as 0 shows nothing
+    detail: float = 0.0  # see `InnerProduct`
+    resolves_modes: bool = False  # also those of the Jacobian, of which a plain solution such as 0 shows nothing
+
+    def inner_product(self, point: Point) -> InnerProduct:
+        return InnerProduct(point.space, point.scales, self.detail, self.scale)
+
+    def linearised(self, point: Point, state: Array, normal: Array) -> Linearisation:
+        """Linearise at a state on the point's mesh, whose last entry is a. ∂F/∂a is a difference quotient."""
+        mesh, value, step = point.space.mesh, float(state[-1].real), _DIFFERENCE * self.scale
+        system = System(self.at(value, mesh), state[:-1])
+        if self.source:
+            by_parameter = -self.source(mesh)
+        else:
+            nearby = System(self.at(value + step, mesh), state[:-1], jacobian=False)
+            by_parameter = (nearby.residual - system.residual) / step
+        return bordered(system, by_parameter, normal, state, self.inner_product(point))
 
 
 @dataclass(frozen=True)
@@ -69,7 +83,7 @@ class Point:
     state: Array
     tangent: Array
     scales: Array
-    factors: Factors | None = None  # of the bordered matrix, which is singular at a branch point
+    linearisation: Linearisation | None = None  # with the bordered matrix, which is singular at a branch point
     curvature: Array | None = None  # half the curve's second derivative, where the step ahead is known
 
     @property
@@ -77,12 +91,16 @@ class Point:
         return float(self.state[-1].real)
 
     @property
+    def factors(self) -> Factors:
+        assert self.linearisation, "only a point that was corrected has factors"
+        return self.linearisation.factors
+
+    @property
     def trailing_size(self) -> Array:
-        return (
-            measures.trailing_size(self.space, self.state[:, None])[:, 0]
-            if self.state[: self.space.first_constant].any()
-            else np.zeros(len(self.space.group_of))
-        )
+        """By piece. The zero function is resolved on any mesh."""
+        if not self.state[: self.space.first_constant].any():
+            return np.zeros(len(self.space.group_of))
+        return measures.trailing_size(self.space, self.state[:, None])[:, 0]
 
     def on(self, space: FunctionSpace) -> Point:
         if space.mesh == self.space.mesh:
@@ -142,9 +160,10 @@ def trace(
             length = 1.02 * rest + _SHORTEST_STEP
         try:
             before, taken, after = step = resolved_step(family, point, length, tol)
-            drift = _norm(family, before, step.departure)
-            cosine = _weighed(family, before, before.tangent) @ after.tangent / _norm(family, before, after.tangent)
-            if not drift < _STRAYING * taken or cosine.real < _LEAST_COSINE:
+            product = family.inner_product(before)
+            departure = product.norm(step.departure)
+            cosine = product(before.tangent, after.tangent).real / product.norm(after.tangent)
+            if not departure < _STRAYING * taken or cosine < _LEAST_COSINE:
                 raise Stalled
             if accepts and not accepts(step):
                 raise Stalled
@@ -154,7 +173,7 @@ def trace(
             continue
         _log.debug("a step of %.1e to %.6g, on %d nodes", length, after.value, node_count(after.space.mesh))
         yield step
-        length = min(family.longest_step, length * min(2.0, _STRAYING / 2.5 * taken / max(drift, EPS)))
+        length = min(family.longest_step, length * min(2.0, _STRAYING / 2.5 * taken / max(departure, EPS)))
         point = _rescaled(family, _coarsened(family, after, tol))
     raise Stalled
 
@@ -181,7 +200,7 @@ def resolved_step(family: Family, point: Point, length: float, tol: float) -> Ar
 
 
 def _trailing_size(family: Family, point: Point) -> Array:
-    if not (family.resolves_modes and point.factors):
+    if not (family.resolves_modes and point.linearisation):
         return point.trailing_size
     response = point.factors.solve(np.append(point.space.load_shape, 0)[:, None])
     return np.fmax(point.trailing_size, _MODE_WEIGHT * measures.trailing_size(point.space, response)[:, 0])
@@ -193,7 +212,7 @@ def _progress(family: Family, point: Point, state: Array) -> float:
 
 def _normal(family: Family, point: Point) -> Array:
     """The row that measures length along the tangent, whose norm is 1 only on the mesh that it was found on."""
-    row = _weighed(family, point, point.tangent)
+    row = family.inner_product(point).dual(point.tangent)
     return np.asarray(row / (row @ point.tangent))
 
 
@@ -205,44 +224,65 @@ def _corrected_patiently(family: Family, point: Point, length: float, tol: float
         if family.source:
             raise
     try:
-        level = newton(family.discrete(float(start[-1].real), point.space.mesh), start[:-1], tol, STEPS // 4)
+        level = newton(family.at(float(start[-1].real), point.space.mesh), start[:-1], tol, STEPS // 4)
     except (ProblemError, ConvergenceError):
         raise Stalled from None
     return corrected(family, point, length, tol, np.append(level.vector, start[-1]))
 
 
 def corrected(family: Family, point: Point, length: float, tol: float, start: Array | None = None) -> Point:
-    """The solution in the plane that lies a step of this length along the tangent, with its own tangent."""
-    normal, mesh = _normal(family, point), point.space.mesh
-    state, last = point.predicted(length) if start is None else start, math.inf
-    for _ in range(_CORRECTIONS):
-        check_time()
+    """Find the solution in the plane that lies a step of this length along the tangent. Raises `Stalled`."""
+    corrector = _ArclengthCorrector(family, point, _normal(family, point), length, tol)
+    step = corrector.solve(point.predicted(length) if start is None else start, _CORRECTIONS)
+    state = _with_exact_zero(point, step.end, step.size)
+    return along(family, Point(point.space, state, step.tangent, point.scales, step.linearisation), step.tangent)
+
+
+@dataclass(frozen=True, eq=False)
+class _BorderedStep(NewtonStep):
+    linearisation: Linearisation
+    tangent: Array  # of the curve, which the same factors give
+
+
+@dataclass
+class _ArclengthCorrector(Corrector[_BorderedStep]):
+    """Solves F(u, a) = 0 together with normal·((u, a) - point) = length."""
+
+    family: Family
+    point: Point
+    normal: Array
+    length: float
+    tol: float
+    contraction = _CONTRACTION
+
+    def step_at(self, state: Array) -> _BorderedStep:
+        family, point = self.family, self.point
         try:
-            system, factors = _bordered(family, mesh, state, normal)
+            linearisation = family.linearised(point, state, self.normal)
         except (ProblemError, ConvergenceError):
             raise Stalled from None
-        residual = system.residual - (state[-1] * family.source(mesh) if family.source else 0)
+        if not linearisation.discrete.instance.admits(point.space.constants(state)):
+            raise Stalled
+        residual = linearisation.system.residual
+        if family.source:
+            residual = residual + state[-1] * linearisation.by_parameter
         sides = np.zeros((len(state), 2), np.result_type(state, residual))
-        sides[:, 0], sides[-1, 1] = np.append(-residual, length - normal @ (state - point.state)), 1
-        step, tangent = factors.solve(sides).T
-        step[-1] = step[-1].real
-        size = max(
-            abs(step[-1]) / family.scale, (measures.sizes(point.space, step[:, None])[:, 0] / point.scales).max()
-        )
-        is_rounding = size < _ROUNDING_STEP and not size < _CONTRACTION * last
-        if not (size < _CONTRACTION * last or is_rounding) or not system.discrete.instance.admits(
-            point.space.constants(state)
-        ):
-            break
-        state, last = state + step, size
-        if size <= max(tol, 1e-2 * math.sqrt(tol) * (size < 1e-3 * length)) or is_rounding:
-            state = _without_dust(point, state, size)
-            return Point(point.space, state, tangent / _norm(family, point, tangent), point.scales, factors)
-    raise Stalled
+        sides[:, 0] = np.append(-residual, self.length - self.normal @ (state - point.state))
+        sides[-1, 1] = 1
+        vector, tangent = linearisation.factors.solve(sides).T
+        vector[-1] = vector[-1].real
+        return _BorderedStep(state, vector, linearisation.inner_product.max_norm(vector), linearisation, tangent)
+
+    def has_converged(self, step: _BorderedStep, previous_size: float) -> bool:
+        if not step.size < self.contraction * previous_size:
+            return step.size < _ROUNDING_STEP
+        # Where convergence is quadratic, the step after this one would be far below the tolerance.
+        is_quadratic = step.size < _QUADRATIC * self.length
+        return step.size <= self.tol or (is_quadratic and step.size <= math.sqrt(self.tol) / 100)
 
 
-def _without_dust(point: Point, state: Array, correction: float) -> Array:
-    """Functions smaller than the last correction are 0. Left as they are, they would look rough on any mesh."""
+def _with_exact_zero(point: Point, state: Array, correction: float) -> Array:
+    """Functions smaller than the last correction are 0. Left as they are, they would look unresolved on any mesh."""
     space = point.space
     sizes = (measures.sizes(space, state[:, None])[:, 0] / point.scales)[: len(space.unknowns)]
     if sizes.max() > min(correction, _ROUNDING_STEP) + EPS:
@@ -250,62 +290,21 @@ def _without_dust(point: Point, state: Array, correction: float) -> Array:
     return np.concatenate([np.zeros(space.first_constant), state[space.first_constant :]])
 
 
-def _bordered(family: Family, mesh: Mesh, state: Array, normal: Array) -> tuple[System, Factors]:
-    """Keller's matrix [[∂F/∂u, ∂F/∂a], [normal]], factored. The last entry of `state` is the parameter a."""
-    value, step = float(state[-1].real), _DIFFERENCE * family.scale
-    system = System(family.discrete(value, mesh), state[:-1])
-    if family.source:
-        by_value = -family.source(mesh)
-    else:
-        nearby = System(family.discrete(value + step, mesh), state[:-1], jacobian=False)
-        by_value = (nearby.residual - system.residual) / step
-    if len(state) < _SPARSE_FROM:
-        matrix: Matrix = np.vstack([np.column_stack([system.matrices(sparse=False)[0], by_value]), normal])
-    else:
-        from scipy import sparse
-
-        matrix = sparse.block_array(
-            [[system.matrices(sparse=True)[0], by_value[:, None]], [normal[None, :-1], normal[None, -1:]]]
-        )
-        matrix = sparse.csr_array(matrix)
-    if len(mesh.pieces) > 2:
-        return system, Factors.scaled_by_response(matrix, np.append(system.load, 0)[:, None], 1, state)
-    return system, Factors(matrix)
-
-
 def null_direction(family: Family, point: Point) -> Point:
     """At a branch point: the point with, for its tangent, the null vector that is orthogonal to the branch.
 
     Its first lobe is positive.
     """
-    factors = _bordered(family, point.space.mesh, point.state, _normal(family, point))[1]
+    factors = family.linearised(point, point.state, _normal(family, point)).factors
     null = factors.solve(np.append(point.space.load_shape, 0)[:, None])[:, 0]
     values = measures.all_sampled(point.space, null[:, None])[:, 0].real
     null = null * math.copysign(1, values[np.argmax(np.abs(values) >= np.abs(values).max() / 2)])
-    return replace(point, tangent=null / _norm(family, point, null))
+    return along(family, point, null)
 
 
 def along(family: Family, point: Point, direction: Array) -> Point:
-    return replace(point, tangent=direction / _norm(family, point, direction))
-
-
-def _weighed(family: Family, point: Point, vector: Array) -> Array:
-    """The row that takes the inner product with this vector: mean squares of the unknowns, against their scales."""
-    space, row = point.space, np.zeros(len(vector), vector.dtype)
-    widths = sum(group.scales.sum() for group in space.groups if not group.tail)
-    for group in space.groups:
-        shares = (1 - family.detail) * np.minimum(group.scales / widths, 1) + family.detail / len(space.group_of)
-        for unknown, basis in enumerate(group.bases):
-            values = samples(basis, basis.sample_points)
-            weights = shares / len(values) / point.scales[unknown] ** 2
-            row[group.all_columns[unknown]] = (group.part(vector, unknown) @ values.T * weights) @ values
-    row[space.first_constant : space.first_slack] = space.constants(vector) / point.scales[len(space.unknowns) :] ** 2
-    row[-1] = vector[-1] / family.scale**2
-    return row.conj()
-
-
-def _norm(family: Family, point: Point, vector: Array) -> float:
-    return math.sqrt(abs(_weighed(family, point, vector) @ vector))
+    """Give the point this direction, scaled to length 1, as its tangent."""
+    return replace(point, tangent=direction / family.inner_product(point).norm(direction))
 
 
 def _scales(space: FunctionSpace, vector: Array, earlier: Array) -> Array:

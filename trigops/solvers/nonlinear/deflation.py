@@ -6,26 +6,26 @@ deflated step is the ordinary one, δ, divided by 1 - ∇log M·δ.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from trigops.claims.functions import Functions
-from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError
 from trigops.lowering import measures
-from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem, discretise
+from trigops.lowering.inner_products import InnerProduct
+from trigops.lowering.linearisation import linearise_at
 from trigops.meshing.cuts import enriched
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.linear.illposed import outside_range
-from trigops.solvers.linear.level import factorise
+from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
 from trigops.solvers.nonlinear.ground_state import ground_state
-from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.polish import NotIsolated, first_discretisation
 from trigops.solvers.nonlinear.solve import solve_nonlinear, solved_from
 from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_state
@@ -53,7 +53,7 @@ def distinct_solutions(analysed: AnalysedProblem) -> Iterator[Functions]:
     except ConvergenceError as error:
         failure = error
     else:
-        roots.append(_coordinates(discrete, starting_state(discrete, as_guesses(analysed.instance.model, answers[0]))))
+        roots.append(starting_state(discrete, as_guesses(analysed.instance.model, answers[0])))
         yield answers[0]
     starts = [starting_state(discrete, analysed.guesses)]
     with suppress(*_FAILURES):
@@ -61,7 +61,7 @@ def distinct_solutions(analysed: AnalysedProblem) -> Iterator[Functions]:
         starts.append(-starts[-1])
     for start in chain(starts, other_starts(discrete, analysed.guesses, _WAVES)):
         while (state := _deflated_root(discrete, start, roots)) is not None:
-            roots.append(_coordinates(discrete, state))
+            roots.append(state)
             try:
                 answer = solved_from(analysed, discrete, state, _STEPS)
             except _FAILURES:
@@ -76,35 +76,42 @@ def distinct_solutions(analysed: AnalysedProblem) -> Iterator[Functions]:
         raise failure
 
 
-def _coordinates(discrete: DiscreteProblem, vector: Array) -> Array:
-    """Values whose Euclidean norm is the root mean square of the unknowns."""
-    values = measures.all_sampled(discrete.space, vector[:, None])[:, 0]
-    return np.append(values / np.sqrt(len(values)), discrete.space.constants(vector))
-
-
 def _deflated_root(discrete: DiscreteProblem, state: Array, roots: list[Array]) -> Array | None:
-    """Newton's method on F·Π(1 + 1/‖u - root‖²), which only rescales its step (Farrell, Birkisson and Funke)."""
-    scale = max([np.linalg.norm(_coordinates(discrete, state)), *map(np.linalg.norm, roots[:1])]) or 1.0
-    for _ in range(_STEPS):
-        check_time()
-        try:
-            system = System(discrete, state)
-            step = factorise(system, None).solve(-system.residual[:, None])[:, 0]
-        except _FAILURES:
-            return None
-        here, move = _coordinates(discrete, state) / scale, _coordinates(discrete, step) / scale
-        offsets = [here - root / scale for root in roots]
-        squares = [np.vdot(offset, offset).real for offset in offsets]
-        length, size = float(np.linalg.norm(move)), max(1.0, float(np.linalg.norm(here)))
-        if not np.isfinite(length) or min(squares, default=1) < _ARRIVED:
-            return None
-        if length < _ARRIVED * size:
-            is_zero = not np.linalg.norm(here) > _ARRIVED
-            is_resolved = is_zero or measures.trailing_size(discrete.space, state[:, None]).max() < _RESOLVED
-            return state * (not is_zero) if is_resolved else None
-        share = 1 / (1 + sum(2 * np.vdot(offset, move).real / (r + r**2) for offset, r in zip(offsets, squares)))
-        state = state + step * share * min(1, _LONGEST_STEP * size / abs(share * length))
-    return None
+    """Return a root that is none of the known ones, and that the mesh resolves; None if this start leads to none."""
+    product = InnerProduct.unscaled(discrete.space)
+    scale = max(map(product.norm, [state, *roots[:1]])) or 1.0
+    product = replace(product, scales=np.multiply(product.scales, scale))
+    try:
+        state = _DeflatedNewton(discrete, product, roots).solve(state, _STEPS).state
+    except _FAILURES:
+        return None
+    if product.norm(state) <= _ARRIVED:
+        return np.zeros_like(state)
+    return state if measures.trailing_size(discrete.space, state[:, None]).max() < _RESOLVED else None
+
+
+@dataclass
+class _DeflatedNewton(Corrector[NewtonStep]):
+    discrete: DiscreteProblem
+    product: InnerProduct
+    roots: list[Array]
+
+    def step_at(self, state: Array) -> NewtonStep:
+        if any(self.product.norm(state - root) ** 2 < _ARRIVED for root in self.roots):
+            raise Stalled
+        vector = linearise_at(self.discrete, state).newton_step()
+        return NewtonStep(state, vector, self.product.norm(vector) / max(1.0, self.product.norm(state)))
+
+    def has_converged(self, step: NewtonStep, previous_size: float) -> bool:
+        return step.size < _ARRIVED
+
+    def next_step(self, step: NewtonStep) -> NewtonStep:
+        slope = 0.0  # -∇log M·δ
+        for root in self.roots:
+            square = self.product.norm(step.state - root) ** 2
+            slope += 2 * self.product(step.state - root, step.vector).real / (square + square**2)
+        share = math.copysign(1 / max(abs(1 + slope), step.size / _LONGEST_STEP), 1 + slope)
+        return self.step_at(step.state + share * step.vector)
 
 
 def _is_same(first: Functions, second: Functions) -> bool:

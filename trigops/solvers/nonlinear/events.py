@@ -20,8 +20,8 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.meshing.cuts import cut_at
 from trigops.solvers.analysed import AnalysedProblem
+from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.marching import Halted, Stride, joined, strides
-from trigops.solvers.nonlinear.newton import Stalled
 from trigops.solvers.nonlinear.starts import starting_state
 from trigops.symbolic.forms import Slot
 

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from trigops.common.budget import check_time
 from trigops.common.hints import Array
-from trigops.lowering import measures
-from trigops.lowering.assembly import NotFinite, System
+from trigops.interpolation.brackets import bisect
+from trigops.lowering.assembly import NotFinite
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.solvers.linear.level import factorise
-from trigops.solvers.nonlinear.newton import Stalled
+from trigops.lowering.linearisation import linearise_at
+from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.starts import other_starts
 
 _STEPS = 40
@@ -28,44 +29,34 @@ _BISECTIONS = 10
 
 
 def ground_state(discrete: DiscreteProblem) -> Array:
-    """Raises `Stalled` unless the problem has the zero solution, and the iteration holds on to another."""
-    at_zero = System(discrete, np.zeros(discrete.space.shape[1]))
-    if (
-        at_zero.residual.any()
-        or discrete.space.requirements.constants
-        or (state := next(other_starts(discrete, {}), None)) is None
-    ):
+    """Return a start. Raises `Stalled` unless the problem has the zero solution, and the iteration finds another."""
+    space, at_zero = discrete.space, linearise_at(discrete, np.zeros(discrete.space.shape[1]))
+    if at_zero.system.residual.any() or space.requirements.constants:
         raise Stalled
-    factors = factorise(at_zero, None)
 
-    def correction(state: Array) -> Array:
-        return factors.solve(System(discrete, state, jacobian=False).residual[:, None])[:, 0]
-
-    def overlap(state: Array) -> float:
+    def overlap(shape: Array, size: float) -> float:
         check_time()
         try:
-            values = measures.all_sampled(discrete.space, np.transpose([state, correction(state)]))
+            return at_zero.inner_product(size * shape, at_zero.newton_step(size * shape)).real
         except NotFinite:
             return math.nan
-        return float(np.vdot(values[:, 0], values[:, 1]).real)
 
+    state = next(other_starts(discrete, {}))
     for _ in range(_STEPS):
-        state = state * _size_of_root(lambda size, shape=state: overlap(size * shape))
-        step = correction(state)
-        sizes = measures.sizes(discrete.space, np.transpose([state, step])).max(axis=0)
-        state = state - step
-        if sizes[1] < _SETTLED * sizes[0]:
+        state = state * _size_of_root(partial(overlap, state))
+        step = at_zero.newton_step(state)
+        is_settled = at_zero.inner_product.max_norm(step) < _SETTLED * at_zero.inner_product.max_norm(state)
+        state = state + step
+        if is_settled:
             break
     return state
 
 
-def _size_of_root(function: Callable[..., float]) -> float:
-    """The factor nearest to 1 at which the function changes sign."""
+def _size_of_root(function: Callable[[float], float]) -> float:
+    """Return the factor nearest to 1 at which the function changes sign."""
     sign = np.sign(function(1.0))
     for near, far in ((direction * a, direction * b) for a, b in pairwise(_LOG_SIZES) for direction in (1, -1)):
         if function(math.exp(far)) * sign < 0:
-            for _ in range(_BISECTIONS):
-                middle = (near + far) / 2
-                near, far = (middle, far) if function(math.exp(middle)) * sign > 0 else (near, middle)
+            near, far = bisect(lambda logarithm: function(math.exp(logarithm)) * sign > 0, near, far, _BISECTIONS)
             return math.exp((near + far) / 2)
     raise Stalled

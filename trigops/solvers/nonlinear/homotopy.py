@@ -16,7 +16,8 @@ from trigops.lowering.discrete import Blend, DiscreteProblem, discretise
 from trigops.lowering.mesh import Mesh
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.arclength import Family, Point, starting_point, trace
-from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
+from trigops.solvers.nonlinear.corrector import Stalled
+from trigops.solvers.nonlinear.newton import STEPS, newton
 from trigops.solvers.nonlinear.polish import polished
 from trigops.solvers.nonlinear.starts import starting_state
 
@@ -76,7 +77,7 @@ def _followed_to_zero(analysed: AnalysedProblem, family: Family, first: Point) -
 def _easy_point(family: Family, discrete: DiscreteProblem, state: Array) -> Point:
     for value in np.log(_STIFFENINGS).tolist():
         with suppress(Stalled):
-            level = newton(family.discrete(value, discrete.mesh), state, STAGE_TOLERANCE, STEPS // 4)
+            level = newton(family.at(value, discrete.mesh), state, STAGE_TOLERANCE, STEPS // 4)
             if level.trailing_size.max() <= _EASY:
                 return starting_point(family, discrete.space, level.vector, value, -1, STAGE_TOLERANCE)
     raise Stalled

@@ -15,7 +15,8 @@ from trigops.errors import ConvergenceError, ProblemError
 from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.meshing.cuts import cut_at
 from trigops.solvers.analysed import AnalysedProblem
-from trigops.solvers.nonlinear.newton import Stalled, newton
+from trigops.solvers.nonlinear.corrector import Stalled
+from trigops.solvers.nonlinear.newton import newton
 from trigops.solvers.nonlinear.polish import NotIsolated, first_discretisation, polished
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 from trigops.transformations.kinks import KinksAsPoints

@@ -24,7 +24,7 @@ from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.solvers.nonlinear.newton import Stalled
+from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
 from trigops.symbolic.forms import Slot
 
 _NODES = Points("arc", 25, arc_ratio(25))
@@ -80,7 +80,9 @@ def marched(discrete: DiscreteProblem, start: Array, tol: float) -> list[Piecewi
     instance = discrete.instance
     position = instance.places[0]
     direction = 1 if position == instance.start else -1
-    stops = [piece[direction > 0] for piece in discrete.mesh.pieces[::direction] if not piece.tail]
+    stops = [
+        piece.end if direction > 0 else piece.start for piece in discrete.mesh.pieces[::direction] if not piece.tail
+    ]
     pairs = zip(discrete.space.functions(start), instance.compiled.orders)
     jets = [np.array([function(np.array([position]), k)[0] for k in range(order)]) for function, order in pairs]
     return joined([*strides(instance, position, jets, stops, tol)])
@@ -104,7 +106,7 @@ def strides(
         check_time()
         reached = stops[0] if abs(stops[0] - position) < _STRETCH * width else position + direction * width
         width, trailing_size = abs(reached - position), math.inf
-        if states := _across(instance, position, reached, jets, target, constants):
+        if states := _PieceCorrector(instance, position, reached, jets, target, constants).states():
             values = np.array([state[0, :-1] for state in states])
             largest = np.maximum(sizes, np.abs(values).max(axis=1))
             trailing_size = (
@@ -115,7 +117,8 @@ def strides(
             if width > _SHORT * abs(reached - origin):
                 usual = largest
             jets = [state[: len(jet), -1] for state, jet in zip(states, jets)]
-            position, sizes, stops, count = reached, largest, stops[int(reached == stops[0]) :], count + 1
+            position, sizes, count = reached, largest, count + 1
+            stops = [stop for stop in stops if stop != reached]
         elif width < _SHORTEST * abs(position - origin) or width < _SHORTEST**3 * first_width:
             raise Halted(position, count > 0 and bool(np.any(sizes > _UNBOUNDED * usual)))
         if count > limits.PIECES:
@@ -136,35 +139,52 @@ def _at_nodes(states: list[Array], constants: Sequence[Value], slot: Slot) -> Ar
     return np.asarray(states[slot.number][slot.order, :-1] if slot.kind == "jet" else constants[slot.number])
 
 
-def _across(
-    instance: Instance, start: float, end: float, jets: list[Array], tol: float, constants: Sequence[Value]
-) -> list[Array] | None:
-    """The states of a `Stride`; None if Newton's method fails."""
-    compiled, count, scale = instance.compiled, _NODES.number, (end - start) / 2
-    inputs = [start + scale * (1 + positions(_NODES)), *instance.known]
-    by_x = scale ** -np.arange(compiled.highest_order + 1.0)
-    tables = [_tables(order, compiled.highest_order) for order in compiled.orders]
-    free = [part.free * by_x[:, None, None] for part in tables]
-    states = [part.taylor @ (jet / by_x[: len(jet)]) * by_x[:, None] for part, jet in zip(tables, jets)]
-    last = math.inf
-    for _ in range(_STEPS):
-        rows = [form(inputs, partial(_at_nodes, states, constants)) for form in compiled.equations]
+class _PieceCorrector(Corrector[NewtonStep]):
+    """Newton's method on one piece. Its state is v, as [unknown, node]."""
+
+    contraction = 2.0
+
+    def __init__(
+        self, instance: Instance, start: float, end: float, jets: list[Array], tol: float, constants: Sequence[Value]
+    ) -> None:
+        compiled, scale = instance.compiled, (end - start) / 2
+        self._equations, self._tol, self._constants = compiled.equations, tol, constants
+        self._inputs = [start + scale * (1 + positions(_NODES)), *instance.known]
+        by_x = scale ** -np.arange(compiled.highest_order + 1.0)
+        tables = [_tables(order, compiled.highest_order) for order in compiled.orders]
+        self._free = [part.free * by_x[:, None, None] for part in tables]
+        self._taylor = [part.taylor @ (jet / by_x[: len(jet)]) * by_x[:, None] for part, jet in zip(tables, jets)]
+
+    def states(self) -> list[Array] | None:
+        """Return those of a `Stride`; None if Newton's method fails."""
+        try:
+            return self._derivatives(self.solve(np.zeros((len(self._free), _NODES.number)), _STEPS).end)
+        except Stalled:
+            return None
+
+    def _derivatives(self, v: Array) -> list[Array]:
+        return [taylor + free @ part for taylor, free, part in zip(self._taylor, self._free, v)]
+
+    def step_at(self, state: Array) -> NewtonStep:
+        derivatives, count = self._derivatives(state), _NODES.number
+        rows = [form(self._inputs, partial(_at_nodes, derivatives, self._constants)) for form in self._equations]
         residual = np.concatenate([residual for residual, _ in rows])
-        matrix = np.zeros((len(jets), count, len(jets), count), residual.dtype)
-        for equation, (form, (_, coefficients)) in enumerate(zip(compiled.equations, rows)):
+        jacobian = np.zeros((*state.shape, *state.shape), residual.dtype)
+        for equation, (form, (_, coefficients)) in enumerate(zip(self._equations, rows)):
             for (slot, _), coefficient in zip(form.terms, coefficients):
                 if slot.kind == "jet":
-                    matrix[equation, :, slot.number] += (coefficient * free[slot.number][slot.order, :count].T).T
-        if not math.isfinite(abs(residual.sum() + matrix.sum())):
-            return None
+                    jacobian[equation, :, slot.number] += (
+                        coefficient * self._free[slot.number][slot.order, :count].T
+                    ).T
+        if not math.isfinite(abs(residual.sum() + jacobian.sum())):
+            raise Stalled
         solve = lapack.zgesv if residual.dtype.kind == "c" else lapack.dgesv
-        step = solve(matrix.reshape(len(residual), -1), -residual)[2].reshape(len(jets), count)
-        changes = [columns @ part for columns, part in zip(free, step)]
-        states = [state + change for state, change in zip(states, changes)]
-        size = max(np.abs(change[0]).max() / (np.abs(state[0]).max() or 1) for state, change in zip(states, changes))
-        if size**2 < tol:
-            return states
-        if not size < 2 * last:
-            return None
-        last = size
-    return None
+        vector = solve(jacobian.reshape(len(residual), -1), -residual)[2].reshape(state.shape)
+        sizes = []
+        for free, part, before in zip(self._free, vector, derivatives):
+            change = free[0] @ part
+            sizes.append(np.abs(change).max() / (np.abs(before[0] + change).max() or 1))
+        return NewtonStep(state, vector, max(sizes))
+
+    def has_converged(self, step: NewtonStep, previous_size: float) -> bool:
+        return step.size**2 < self._tol

@@ -1,20 +1,22 @@
-"""Damped Newton steps, each of them a linear problem lowered like any other."""
+"""Newton's method for a boundary-value problem on one mesh, damped as Deuflhard does (2004, section 3.3)."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.lowering import measures
-from trigops.lowering.assembly import NotFinite, System
+from trigops.lowering.assembly import NotFinite
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS, Factors, random_signs
-from trigops.solvers.linear.level import MeshSolution, examine, examine_briefly, factorise
+from trigops.lowering.factors import EPS, random_signs
+from trigops.lowering.inner_products import InnerProduct
+from trigops.lowering.linearisation import Linearisation, linearise_at
+from trigops.solvers.linear.level import MeshSolution, examine, examine_briefly
+from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
 
 STEPS = 80  # far from the root of an exponential, each step gains only one e-folding
 _LEAST_DAMPING = 1e-4  # shorter steps mean a fold or a singular matrix ahead
@@ -25,105 +27,109 @@ _ROUNDING_STEP = 1e-5  # a step this small that no longer contracts is rounding,
 _SMALL_UNKNOWN = 1e-8  # of the largest: keeps an unknown that is still zero from dominating the norm of a step
 
 
-class Stalled(Exception):
-    """No damped step makes progress."""
-
-
-class _Step(NamedTuple):
-    vector: Array
-    length: float  # the largest over the unknowns, each against its own size
-
-
-@dataclass
-class _Linearised:
-    """The matrix at one state, which gives the step from any other."""
-
-    system: System
-    factors: Factors
-    scales: list[float]
-
-    def step_from(self, state: Array) -> _Step:
-        discrete = self.system.discrete
-        try:
-            if not discrete.instance.admits(discrete.space.constants(state)):
-                return _Step(state, math.inf)
-            step = self.factors.solve(-System(discrete, state, jacobian=False).residual[:, None])
-        except NotFinite:
-            return _Step(state, math.inf)
-        length = max(size / scale for (size,), scale in zip(measures.sizes(discrete.space, step).tolist(), self.scales))
-        return _Step(step[:, 0], length if length >= 0 else math.inf)
-
-    def reused(self, state: Array, step: _Step, gain: float, goal: float) -> tuple[Array, _Step]:
-        """A later state and its step, for as long as these factors shorten the step fast and it is above the goal."""
-        while gain < _FAST and step.length > goal:
-            further = self.step_from(state + step.vector)
-            if (gain := further.length / step.length) < 1:
-                state, step = state + step.vector, further
-        return state, step
-
-    def is_rounding(self, state: Array, length: float) -> bool:
-        terms = (self.factors.magnitudes @ np.abs(state))[:, None] * random_signs(len(state), 2)
-        noise = measures.sizes(self.system.space, self.factors.solve(self.system.discrete.instance.noise * terms))
-        return bool(length < _NOISE_MARGIN * max(EPS, (noise.max(axis=1) / self.scales).max()))
-
-    def finished(self, state: Array, leftover: Array, enough: float = 0) -> MeshSolution:
-        """`leftover` is the last correction. A roughness below `enough` spares the study of rounding."""
-        system, factors = self.system, self.factors
-        if enough and (
-            level := examine_briefly(
-                system, factors, np.array([state, factors.solve(system.load[:, None])[:, 0]]).T, enough
-            )
-        ):
-            return level
-        sides = np.array([factors.matrix @ state, system.load]).T
-        vectors = np.concatenate([state[:, None], factors.refined_solve(sides[:, 1:])], axis=1)
-        return examine(system, factors, vectors, sides, leftover[:, None])
-
-
 def newton(
     discrete: DiscreteProblem, state: Array, tol: float, steps: int = STEPS, is_first: bool = False
 ) -> MeshSolution:
-    """`is_first` marks a level that will only be compared with a finer one."""
-    level = _iterate(discrete, state, tol, steps, is_first, was_unstable=False)
-    return level if level.is_stable else _iterate(discrete, level.vector, tol, steps, False, was_unstable=True)
+    """Solve from this state. `is_first` marks a level that will only be compared with a finer one. Raises `Stalled`."""
+    level = DampedNewton(discrete, tol, is_first).solution(state, steps)
+    if level.is_stable:
+        return level
+    return DampedNewton(discrete, tol, was_unstable=True).solution(level.vector, steps)
 
 
-def _iterate(
-    discrete: DiscreteProblem, state: Array, tol: float, steps: int, is_first: bool, was_unstable: bool
-) -> MeshSolution:
-    """Deuflhard's damping: a share of the step is kept if the next step, with the same matrix, is shorter than it."""
-    damping, sizes = 1.0, None
-    for _ in range(steps):
-        check_time()
-        system = System(discrete, state)
-        factors = factorise(system, sizes, state, was_unstable)
-        step = factors.solve(-system.residual[:, None])[:, 0]
-        step_sizes, *before_and_after = measures.sizes(
-            discrete.space, np.array([step, state, state + step]).T
-        ).T.tolist()
-        sizes = [*map(max, *before_and_after)]
+@dataclass(frozen=True, eq=False)
+class _DampedStep(NewtonStep):
+    linearisation: Linearisation
+    is_last: bool = False
+
+    def simplified(self, state: Array) -> _DampedStep:
+        """Return the step from another state with the same factors; an infinite one where F has no value."""
+        linearisation = self.linearisation
+        with suppress(NotFinite):
+            if linearisation.discrete.instance.admits(linearisation.space.constants(state)):
+                vector = linearisation.newton_step(state)
+                return _DampedStep(state, vector, linearisation.inner_product.max_norm(vector), linearisation)
+        return _DampedStep(state, state, math.inf, linearisation)
+
+    def is_rounding(self) -> bool:
+        """Whether rounding in the residual could cause a step of this size."""
+        factors, space = self.linearisation.factors, self.linearisation.space
+        terms = (factors.magnitudes @ np.abs(self.state))[:, None] * random_signs(len(self.state), 2)
+        noise = measures.sizes(space, factors.solve(self.linearisation.discrete.instance.noise * terms)).max(axis=1)
+        return bool(self.size < _NOISE_MARGIN * max(EPS, (noise / self.linearisation.inner_product.scales).max()))
+
+
+@dataclass
+class DampedNewton(Corrector[_DampedStep]):
+    """A share of a step is kept if the simplified step from there is shorter: the natural monotonicity test."""
+
+    discrete: DiscreteProblem
+    tol: float
+    is_first: bool = False
+    was_unstable: bool = False
+    _damping: float = 1.0
+    _sizes: list[float] | None = None  # of the unknowns, at the last step
+
+    def solution(self, state: Array, most_steps: int) -> MeshSolution:
+        """Iterate, and measure the result as that of a linear solve is measured."""
+        step = self.solve(state, most_steps)
+        linearisation, state = step.linearisation, step.end
+        factors, load = linearisation.factors, linearisation.system.load
+        if self.is_first and step.is_last:
+            vectors = np.array([state, linearisation.solve(load)]).T
+            if level := examine_briefly(linearisation, vectors, self.tol):
+                return level
+        sides = np.array([factors.matrix @ state, load]).T
+        vectors = np.concatenate([state[:, None], factors.refined_solve(sides[:, 1:])], axis=1)
+        return examine(linearisation, vectors, sides, leftover=step.vector[:, None])
+
+    def step_at(self, state: Array) -> _DampedStep:
+        """Each unknown is measured against the larger of its sizes before and after the step."""
+        space, linearisation = self.discrete.space, linearise_at(self.discrete, state, self._sizes, self.was_unstable)
+        vector = linearisation.newton_step()
+        step_sizes, before, after = measures.sizes(space, np.array([vector, state, state + vector]).T).T.tolist()
+        self._sizes = sizes = [*map(max, before, after)]
         if not math.isfinite(sum(step_sizes) + sum(sizes)):
-            break
-        here = _Linearised(system, factors, [max(size, _SMALL_UNKNOWN * max(sizes)) or 1 for size in sizes])
-        length = max(size / scale for size, scale in zip(step_sizes, here.scales))
-        if length <= _ACCURACY * tol:
-            return here.finished(state + step, step)
-        while True:
-            trial = state + damping * step
-            following = here.step_from(trial)
-            if following.length > length / 4 and length < _ROUNDING_STEP and here.is_rounding(state, length):
-                return here.finished(state, step)
-            if following.length < (1 - damping / 4) * length:
-                break
-            if (damping := damping / (2 if following.length < 4 * length else 4)) < _LEAST_DAMPING:
-                raise Stalled
+            raise Stalled
+        scales = [max(size, _SMALL_UNKNOWN * max(sizes)) or 1 for size in sizes]
+        linearisation = Linearisation(linearisation.system, linearisation.factors, InnerProduct(space, scales))
+        return _DampedStep(state, vector, max(size / scale for size, scale in zip(step_sizes, scales)), linearisation)
+
+    def has_converged(self, step: _DampedStep, previous_size: float) -> bool:
+        return step.is_last or step.size <= _ACCURACY * self.tol
+
+    def next_step(self, step: _DampedStep) -> _DampedStep:
+        following = self._damped(step)
+        if following.is_last:
+            return following
+        damping, state = self._damping, following.state
         if damping == 1:
-            gain, goal = following.length / length, _ACCURACY * tol
-            if is_first:  # the gain of the last correction counts, since the next level tests it
-                goal /= min(1, max(2 * gain, _FAST**2))
-            trial, following = here.reused(trial, following, gain, goal)
-            if following.length <= goal:
-                return here.finished(trial + following.vector, following.vector, tol * is_first)
-        state = trial + following.vector if damping == 1 and following.length < length / 4 else trial
-        damping = min(1.0, damping * (4 if following.length < (1 - 0.7 * damping) * length else 2))
-    raise Stalled
+            following = self._with_the_same_factors(following, following.size / step.size)
+            if following.is_last:
+                return following
+            state = following.end if following.size < step.size / 4 else following.state
+        is_nearly_linear = following.size < (1 - 0.7 * damping) * step.size
+        self._damping = min(1.0, damping * (4 if is_nearly_linear else 2))
+        return self.step_at(state)
+
+    def _damped(self, step: _DampedStep) -> _DampedStep:
+        """Shorten the step until it passes the test, and return the simplified step from its end."""
+        while self._damping >= _LEAST_DAMPING:
+            following = step.simplified(step.state + self._damping * step.vector)
+            if following.size > step.size / 4 and step.size < _ROUNDING_STEP and step.is_rounding():
+                return replace(step, is_last=True)
+            if following.size < (1 - self._damping / 4) * step.size:
+                return following
+            self._damping /= 2 if following.size < 4 * step.size else 4
+        raise Stalled
+
+    def _with_the_same_factors(self, step: _DampedStep, gain: float) -> _DampedStep:
+        """Take simplified steps for as long as each is far shorter than the last."""
+        goal = _ACCURACY * self.tol
+        if self.is_first:  # the gain of the last correction counts, since the next level tests it
+            goal /= min(1, max(2 * gain, _FAST**2))
+        while gain < _FAST and step.size > goal:
+            further = step.simplified(step.end)
+            if (gain := further.size / step.size) < 1:
+                step = further
+        return replace(step, is_last=True) if step.size <= goal else step

@@ -12,13 +12,15 @@ from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem, discretise
+from trigops.lowering.linearisation import linearise_at
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.transfer import carried_over
 from trigops.meshing.cuts import with_nodes
 from trigops.solvers.analysed import AnalysedProblem
-from trigops.solvers.linear.level import MeshSolution, factorise
+from trigops.solvers.linear.level import MeshSolution
 from trigops.solvers.linear.solve import conclude, refine
-from trigops.solvers.nonlinear.newton import Stalled, newton
+from trigops.solvers.nonlinear.corrector import Stalled
+from trigops.solvers.nonlinear.newton import newton
 
 _MOST_COLUMNS = 30_000  # fewer than for a linear problem, since every step factors them
 _LEAST_NODES = 33  # on each of a few pieces: the coefficients say little about a nonlinear solution
@@ -45,8 +47,7 @@ def polished(analysed: AnalysedProblem, level: MeshSolution) -> Functions:
         discrete = discretise(plan, mesh)
         state = carried_over(previous.space, previous.vector, discrete.space)
         if discrete.space.is_uneven:  # rounding on a sliver makes a huge residual, which no damped step seems to mend
-            system = System(discrete, state)
-            state = state - factorise(system, None, state).solve(system.residual[:, None])[:, 0]
+            state = state + linearise_at(discrete, state).newton_step()
         return newton(discrete, state, tol)
 
     comparison = refine(level, solve_on, tol, _MOST_COLUMNS)

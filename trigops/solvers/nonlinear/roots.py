@@ -18,8 +18,9 @@ from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.mesh import Mesh
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.arclength import Family, followed_to, starting_point
+from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.homotopy import E_FOLDINGS, LONGEST_STEP, MOST_STEPS, STAGE_TOLERANCE
-from trigops.solvers.nonlinear.newton import Stalled, newton
+from trigops.solvers.nonlinear.newton import newton
 from trigops.solvers.nonlinear.polish import first_discretisation, polished
 from trigops.solvers.nonlinear.starts import starting_state
 from trigops.symbolic.atoms import jet

@@ -19,12 +19,13 @@ from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.meshing.cuts import halved, node_count, with_nodes
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.linear.illposed import outside_range
+from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.events import event_of, start_at_event
 from trigops.solvers.nonlinear.ground_state import ground_state
 from trigops.solvers.nonlinear.homotopy import by_residual, by_stiffening
 from trigops.solvers.nonlinear.kinks import with_kinks_resolved
 from trigops.solvers.nonlinear.marching import Halted, marched
-from trigops.solvers.nonlinear.newton import STEPS, Stalled, newton
+from trigops.solvers.nonlinear.newton import STEPS, newton
 from trigops.solvers.nonlinear.polish import NotIsolated, first_discretisation, polished
 from trigops.solvers.nonlinear.roots import by_root_as_unknown, by_softening, find_extinction
 from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_state

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,11 +17,10 @@ from trigops.coefficients.parameters import inside
 from trigops.common.hints import Array
 from trigops.ends.nonlinear import typed_limits
 from trigops.lowering import measures
-from trigops.lowering.assembly import System
-from trigops.lowering.discrete import Blend, DiscreteProblem, discretise
+from trigops.lowering.discrete import Blend, DiscreteProblem
+from trigops.lowering.linearisation import linearise_at
 from trigops.lowering.transfer import on_any_array, with_function
 from trigops.solvers.analysed import Guesses
-from trigops.solvers.linear.level import factorise
 from trigops.symbolic.model import Model
 
 _RANK = 1e-12  # singular values of the start's scaled matrix below this are those of its free functions
@@ -63,18 +63,19 @@ def starting_state(discrete: DiscreteProblem, guesses: Guesses) -> Array:
 
 
 def _simplest(discrete: DiscreteProblem) -> Array:
-    """The solution of (highest derivative) = 0 under the linear conditions; the smallest, if there are many."""
-    state = np.zeros(discrete.space.shape[1])
-    system = System(discretise(discrete.plan, discrete.mesh, Blend(0, [1.0] * len(discrete.space.unknowns))), state)
-    if not system.residual.any():
-        return state
-    factors, side = factorise(system, None), -system.residual[:, None]
-    if not factors.has_zero_pivot and not discrete.mesh.is_periodic and not discrete.plan.slack:
-        return factors.solve(side)[:, 0]
-    side = side * factors.row_scales
+    """Solve (highest derivative) = 0 under the linear conditions. Of many solutions, return the smallest."""
+    space, zero = discrete.space, np.zeros(discrete.space.shape[1])
+    simplified = replace(discrete, blend=Blend(0, [1.0] * len(space.unknowns)))
+    linearisation = linearise_at(simplified, zero)
+    factors, residual = linearisation.factors, linearisation.system.residual
+    if not residual.any():
+        return zero
+    if not (factors.has_zero_pivot or discrete.mesh.is_periodic or discrete.plan.slack):
+        return linearisation.newton_step()
+    side = -residual[:, None] * factors.row_scales
     state = linalg.lstsq(factors.scaled_dense(), side, cond=_RANK, lapack_driver="gelsy")[0][:, 0]
     state[np.abs(state) < _RANK * np.abs(side).max()] = 0  # or rounding would pass for the size of an unknown
-    state[discrete.space.first_slack : discrete.space.first_release] = 0
+    state[space.first_slack : space.first_release] = 0
     return np.asarray(state)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from trigops.common.hints import Array
 from trigops.interpolation.cache import stored
+from trigops.meshing import weyl
 from trigops.solvers.symmetric.batch import Batch, everywhere, is_in_reach
 
 # Closely where most problems live, and coarsely from nuclei to galaxies in metres.
 _DISTANCES = 10.0 ** (0.5 + 1.6 * np.sinh(np.linspace(-3, 3, 181)))
-_CANDIDATES = np.linspace(0, 1, 9)
 _NARROWINGS = 7  # eightfold each; the last ones serve states that crowd below the edge of a continuum
 _SPARE_STATES = 0.2  # for the error of Weyl's law
 _SPARE_ACTION = 3.0  # for the sample's coarseness, and for the factor in front of exp(-2S)
@@ -58,7 +58,7 @@ def _spread(values: Array, shape: tuple[int, int]) -> Array:
 
 @stored
 def _sample(cuts: tuple[bool, bool]) -> tuple[Array, Array]:
-    offsets = np.concatenate([-_DISTANCES[::-1]] * cuts[0] + [_DISTANCES] * cuts[1])
+    offsets = np.concatenate([side for side, is_cut in zip((-_DISTANCES[::-1], _DISTANCES), cuts) if is_cut])
     return offsets[None], np.gradient(offsets)[None]
 
 
@@ -71,18 +71,15 @@ def _level_of_state(level: Array, steps: Array, states: float) -> Array:
     rows, ascending = np.arange(len(level))[:, None], level.argsort(axis=1)
     bottom = level[rows, ascending[:, :1]]
     heights, steps = level[rows, ascending] - bottom, steps[rows, ascending]
-    low = np.maximum(heights, (math.pi * states / steps.cumsum(axis=1)) ** 2).min(axis=1, keepdims=True)
-    high = 2 * low
-    reached = np.count_nonzero((heights < high).any(axis=0))
+    low = np.maximum(heights, weyl.energy_of(states, steps.cumsum(axis=1))).min(axis=1)
+    reached = np.count_nonzero((heights < 2 * low[:, None]).any(axis=0))
     heights, steps = heights[:, None, :reached], steps[:, :reached, None]
-    for _ in range(_NARROWINGS):
-        trials = low + (high - low) * _CANDIDATES
-        counts = (np.sqrt(np.maximum(trials[:, :, None] - heights, 0)) @ steps)[:, :, 0]
-        below = (counts[:, 1:-1] < math.pi * states).sum(axis=1, keepdims=True)
-        low, high = trials[rows, below], trials[rows, below + 1]
-        if (counts[rows, below + 1] - counts[rows, below]).max() < math.pi * _SPARE_STATES:
-            break
-    return np.asarray(bottom + high)
+
+    def count_at(trials: Array) -> Array:
+        return weyl.state_count(np.sqrt(np.maximum(trials[:, :, None] - heights, 0)), steps)[:, :, 0]
+
+    bracket = weyl.level_holding(states, count_at, (low, 2 * low), sections=8, rounds=_NARROWINGS, states=_SPARE_STATES)
+    return np.asarray(bottom + bracket.high[:, None])
 
 
 def _wall(x: Array, decay: Array, is_allowed: Array, goal: float) -> tuple[Array, Array]:

@@ -17,38 +17,16 @@ from numpy.polynomial import chebyshev
 
 from trigops.common.budget import check_time
 from trigops.common.hints import Array
-from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
+from trigops.interpolation.brackets import bisect
 from trigops.interpolation.cache import stored
-from trigops.interpolation.nodes import ENDS, Points, arc_ratio, positions
 from trigops.lowering.factors import EPS
-from trigops.solvers.symmetric.batch import Batch, everywhere
-from trigops.solvers.symmetric.matrices import is_seen
+from trigops.solvers.symmetric.batch import Batch
+from trigops.solvers.symmetric.sampling import SampledCoefficients, rules
 
-BASIS = Basis(Points("arc", 29, arc_ratio(29)))
 _SAMPLES = 10  # values of s
-_MOST_PIECES = 64
 _MOST_CORRECTIONS = 14  # the iteration is asymptotic, and gains nothing later
-_RESOLVED = 1e-13  # the relative roughness of a coefficient on a piece
-_FOURTH = 1e3  # the fourth correction is at least this much smaller than the first
-_HARMLESS_WAVES = 15.0  # radians on the interval: the tolerance of so low an eigenvalue is harmless to a high one
 _ROUNDING = 20 * EPS
-_NEWTON_STEPS, _BISECTIONS = 6, 52
-
-
-class _Rules(NamedTuple):
-    """For nodal values in the last axis, by the variable t."""
-
-    slope: Array
-    integral: Array
-    ends: Array
-    trailing_coefficients: Array
-
-
-@stored
-def rules() -> _Rules:
-    at_gauss = table(BASIS, BASIS.gauss_points, 0)[0]
-    slope, integral = grid_of(BASIS.nodes).D.T.astype(complex, "C"), gauss_weights(BASIS.gauss_points, 0) @ at_gauss
-    return _Rules(slope, integral, table(BASIS, ENDS, 0)[0].T, BASIS.trailing_coefficients().T)
+_SECANT_STEPS = 6  # a root that needs more, as between nearly uncoupled stretches, is bisected
 
 
 @stored
@@ -62,93 +40,6 @@ def _interpolation() -> tuple[Array, Array]:
 def _in_powers() -> Array:
     """[power, Chebyshev polynomial]. The terms fall so fast that powers lose nothing, and they take fewer steps."""
     return np.transpose([np.pad(chebyshev.cheb2poly(row), (0, _SAMPLES))[:_SAMPLES] for row in np.eye(_SAMPLES)])
-
-
-class SampledCoefficients(NamedTuple):
-    """The coefficients at [piece, node]. A stretch is a run of pieces between two breaks."""
-
-    edges: Array
-    halves: Array
-    firsts: Array  # the first piece of each stretch
-    p: Array
-    w: Array
-    level: Array  # q/w - centre
-    centre: float
-    mean_level: float  # over the length that waves see
-    lengths: Array  # ∫√(w/p) over each stretch
-    contrast: float  # how much of y² the breaks can gather on one stretch, at most
-    weights: Array  # a change of q moves λ by no more than its sum with these
-    trailing_size: tuple[float, float]  # relative, of p and w; as a change of λ, of q
-
-
-def sampled_coefficients(batch: Batch, tol: float, most_cuts: float) -> SampledCoefficients | None:
-    """Pieces are halved until the nodes have seen and resolved the coefficients."""
-    edges, t = np.array(batch.edges, float), positions(BASIS.nodes)
-    while len(edges) <= len(batch.edges) + min(most_cuts, _MOST_PIECES):
-        halves = (edges[1:] - edges[:-1])[:, None] / 2
-        x = edges[:-1, None] + halves * (1 + t)
-        p, q, w, *features = batch.form.coefficients(x, *batch.known)
-        parts = np.empty((3, *x.shape), np.result_type(p, q, w))
-        sign = np.sign(np.ravel(p)[0])
-        parts[0], parts[1], parts[2] = p * sign, w * sign, q / w
-        if parts.dtype.kind == "c" or not (math.isfinite(parts.sum()) and parts[:2].min() > 0):
-            return None
-        slowness = np.sqrt(parts[1] / parts[0])
-        lengths = slowness * halves @ rules().integral
-        relative, of_level = (
-            _relative_trailing_size(batch, parts[0], parts[1], slowness),
-            _trailing_coefficients(parts[2]),
-        )
-        deepest = np.abs(parts[2]).max()
-        harmless = max(_RESOLVED * deepest, tol * (_HARMLESS_WAVES / lengths.sum()) ** 2)
-        is_fine = (relative <= _RESOLVED) & (of_level <= harmless)
-        swings = parts[2] - (parts[2].max() + parts[2].min()) / 2  # the corrections hold its powers
-        is_fine &= _trailing_coefficients(np.square(swings * swings)) <= _FOURTH * harmless * deepest**3
-        for kind, feature in zip(batch.form.features, features):
-            is_fine &= is_seen(kind, feature, x, batch).reshape(-1)
-        if everywhere(is_fine):
-            firsts = np.searchsorted(edges, batch.edges[:-1])
-            return _sampled(edges, halves, firsts, parts, lengths, (relative, of_level))
-        edges = np.union1d(edges, (edges[:-1] + halves[:, 0])[~is_fine])
-    return None
-
-
-def _trailing_coefficients(values: Array) -> Array:
-    """By piece: what their series leave out."""
-    return np.asarray(np.abs(values @ rules().trailing_coefficients).max(axis=-1))
-
-
-def _relative_trailing_size(batch: Batch, p: Array, w: Array, slowness: Array) -> Array:
-    """By piece. The phase is the integral of √(w/p), which may be far rougher than p and w are."""
-    if batch.form.is_schroedinger:
-        return np.zeros(len(p))
-    functions = np.array([p, w, slowness, slowness * p])
-    return np.asarray((_trailing_coefficients(functions) / functions.max(axis=2)).max(axis=0))
-
-
-def _sampled(
-    edges: Array, halves: Array, firsts: Array, parts: Array, lengths: Array, trailing_size: tuple[Array, Array]
-) -> SampledCoefficients:
-    p, w, level = parts
-    m, centre, length = np.sqrt(p * w), float(level.max() + level.min()) / 2, lengths.sum()
-    contrast = 1.0
-    if len(firsts) > 1:
-        contrast = float(np.exp(np.abs(np.log(m[firsts[1:], 0] / m[firsts[1:] - 1, -1])).sum()))
-    shares = halves / length * rules().integral
-    return SampledCoefficients(
-        edges=edges,
-        halves=halves,
-        firsts=firsts,
-        p=p,
-        w=w,
-        level=level - centre,
-        centre=centre,
-        mean_level=float(np.vdot(shares * m / p, level)) - centre,
-        lengths=np.add.reduceat(lengths, firsts),
-        contrast=contrast,
-        weights=2 * contrast * np.abs(shares) / m,
-        trailing_size=(float(trailing_size[0].max()), float(2 * contrast * trailing_size[1] @ lengths / length)),
-    )
 
 
 class Phase(NamedTuple):
@@ -276,7 +167,7 @@ class PruferAngle:
         targets, least = math.pi * indices, self.phase.least
         s = np.maximum((targets + math.pi) / self.length, least)
         last = None
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_SECANT_STEPS):
             check_time()
             residuals = s * self.length + self.extra(s) - targets
             slopes = self.length if last is None else (residuals - last[1]) / (s - last[0])
@@ -286,10 +177,7 @@ class PruferAngle:
                 return s, np.abs(steps)
         reach = math.pi * (len(self.lengths) + 2) / self.length  # θ gains less than π at a break
         low, high = np.maximum(s[is_open] - 2 * reach, least), s[is_open] + 2 * reach
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_below = middle * self.length + self.extra(middle) < targets[is_open]
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        low, high = bisect(lambda trial: trial * self.length + self.extra(trial) < targets[is_open], low, high)
         steps[is_open] = np.where(np.abs(low - s[is_open]) < 1.9 * reach, high - low, np.inf)
         s[is_open] = (low + high) / 2
         return s, np.where(s > least * (1 + _ROUNDING), np.abs(steps), np.inf)

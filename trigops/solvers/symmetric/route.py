@@ -15,16 +15,12 @@ from trigops.common.hints import Array
 from trigops.common.options import Options
 from trigops.errors import ProblemError
 from trigops.lowering.weak import weak_form
+from trigops.meshing import weyl
 from trigops.solvers.symmetric.batch import Batch, batch_of, everywhere
 from trigops.solvers.symmetric.confinement import confined
-from trigops.solvers.symmetric.phase import (
-    PruferAngle,
-    SampledCoefficients,
-    are_reached,
-    phase_from,
-    sampled_coefficients,
-)
+from trigops.solvers.symmetric.phase import PruferAngle, are_reached, phase_from
 from trigops.solvers.symmetric.ritz import Ritz, ritz_values
+from trigops.solvers.symmetric.sampling import SampledCoefficients, sampled_coefficients
 from trigops.solvers.symmetric.waves import wave_function
 
 _TIGHTEST = 5e-13  # a smaller tolerance needs the polishing that collocation has
@@ -109,9 +105,7 @@ def _earliest_prufer_angle(
     batch: Batch, sampled: SampledCoefficients, indices: Array, tol: float
 ) -> tuple[int, PruferAngle] | None:
     """The first of these ascending indices from which the defect is small enough."""
-    squares = (
-        math.pi * (indices - len(sampled.firsts)) / sampled.lengths.sum()
-    ) ** 2 + sampled.mean_level  # Weyl's law
+    squares = weyl.energy_of(indices - len(sampled.firsts), sampled.lengths.sum()) + sampled.mean_level
     is_above = squares > _ABOVE_THE_LEVEL * sampled.level.max()
     indices, least = indices[is_above], np.sqrt(squares[is_above])
     goals = _SHARE * tol * np.abs(least**2 + sampled.centre)
@@ -173,13 +167,11 @@ def _in_window(batch: Batch, options: Options) -> Sturm | None:
 def _bracketing_indices(sampled: SampledCoefficients, low: float, high: float, options: Options) -> range | None:
     """By Weyl's law, with room for what the breaks, the ends and the potential add. None if they are not high."""
 
-    def half_waves(energy: float) -> float:
-        return float(math.sqrt(max(energy, 0)) * sampled.lengths.sum() / math.pi)
-
-    first, last = half_waves(low - sampled.centre), half_waves(high - sampled.centre)
+    length = float(sampled.lengths.sum())
+    first, last = (weyl.count_below(bound - sampled.centre, length) for bound in (low, high))
     if not _FEWEST_HIGH <= last <= limits.INDEX:
         return None
-    spare = len(sampled.firsts) + _SPARE_INDICES + half_waves(sampled.level.max())
+    spare = len(sampled.firsts) + _SPARE_INDICES + weyl.count_below(sampled.level.max(), length)
     if not options.within:
         spare += options.count
     elif options.k:

@@ -12,6 +12,7 @@ from trigops.common.hints import Array
 from trigops.interpolation.cache import stored
 from trigops.lowering.factors import EPS
 from trigops.lowering.measures import largest
+from trigops.meshing import weyl
 from trigops.solvers.symmetric.batch import Batch
 
 MOST_NODES = 700  # beyond this the stiffest modes round the lowest too much
@@ -92,7 +93,7 @@ def _kinetic_energy(batch: Batch, k: int, level: Array, slowness: Array, weights
     if batch.top is not None:
         return np.asarray(np.maximum(batch.top - level, 0))
     pieces = len(batch.edges) - 1
-    without_potential = (k / pieces / mean(slowness)) ** 2
+    without_potential = weyl.energy_of(k, math.pi * pieces * mean(slowness))
     if batch.is_singular:
         return np.asarray(np.maximum(without_potential + level[:, -1:] - level, 0))
     if pieces > 1:  # a decay under a step takes about as many nodes as a wave

@@ -22,7 +22,8 @@ from trigops.interpolation.piecewise import DeferredFunction, Piece, PiecewiseFu
 from trigops.lowering.factors import EPS
 from trigops.lowering.mesh import Mesh
 from trigops.solvers.eigen.modes import FUNCTION_SLACK
-from trigops.solvers.symmetric.phase import BASIS, PruferAngle, across_break, rules, start_angle
+from trigops.solvers.symmetric.phase import PruferAngle, across_break, start_angle
+from trigops.solvers.symmetric.sampling import BASIS, rules
 
 _FINE = Basis(Points("arc", 129, arc_ratio(129)))
 _RADIANS = 150.0  # on a piece of that basis, which holds about 200 to rounding
