@@ -19,6 +19,7 @@ from sympy import Expr, Symbol
 from trigops.coefficients.arithmetic import FLOATS, real
 from trigops.interpolation.interpolant import Grid
 from trigops.interpolation.nodes import Array
+from trigops.lowering.polynomials import lower_polynomial, powers_of
 from trigops.symbolic.operator import Operator
 from trigops.symbolic.program import Arithmetic, Program
 from trigops.symbolic.rank import rank
@@ -58,12 +59,8 @@ def lower(
     """
     if not (isinstance(operator, Operator) and isinstance(grid, Grid)):
         raise TypeError(f"lower takes an Operator and a Grid, not {type(operator).__name__} and {type(grid).__name__}")
-    slope, power = grid.D_hat if hat else grid.D, np.eye(len(grid.nodes))
-    matrix = np.zeros_like(power)
-    for k, coefficient in enumerate(_with_values(operator, params or {})):
-        power = power @ slope if k else power
-        matrix = matrix + _at_nodes(coefficient, operator.variable, grid.nodes)[:, None] * power
-    return matrix
+    values = [_at_nodes(a, operator.variable, grid.nodes) for a in _with_values(operator, params or {})]
+    return lower_polynomial(values, powers_of(grid.D_hat if hat else grid.D, max(0, len(values) - 1)))
 
 
 def _with_values(operator: Operator, params: Mapping[str | Symbol, complex | Expr]) -> tuple[Expr, ...]:

@@ -81,8 +81,9 @@ def _problem_options(command: Command) -> Command:
 
 
 def _solver_options(command: Command) -> Command:
-    readers = {"--within": values.region, "--which": values.which}
+    readers = {"--within": values.region, "--which": values.which, "--method": values.method}
     for flag, shown, meaning in (
+        ("--method", "auto|collocation|symbolic", "The route from the problem to its matrices.  [default: auto]"),
         ("--tol", "T", "The relative error to reach.  [default: 1e-10]"),
         ("--within", "A:B", "Find all eigenvalues with real parts from A to B, or between two complex corners."),
         ("--index", "N", "Start at the eigenvalue with this place, counting from 0."),

@@ -8,6 +8,7 @@ from contextlib import suppress
 import click
 
 from trigops.common import limits
+from trigops.common.options import checked_options
 from trigops.errors import ProblemError, Source, TrigopsError
 
 
@@ -34,6 +35,10 @@ def option(name: str, text: str) -> complex:
     from trigops.common.options import checked_options
 
     return getattr(checked_options({name: number(text)}), name)
+
+
+def method(text: str) -> str:
+    return checked_options({"method": text}).method
 
 
 def which(text: str) -> str | None:

@@ -100,7 +100,8 @@ class Compiled:
         )
         self.features = self.of_x([feature.expression for feature in formulation.features])
         arguments = [self._regular(delta.args[0]) for delta in formulation.strengths]
-        arguments = arguments * (not self.has_free_points)
+        if self.has_free_points:  # deltas wait until those are fixed
+            arguments = []
         self.deltas = self.of_x([part for inner in arguments for part in (inner, partial(inner, model.variable))])
 
     def _regular(self, expression: Expr) -> Expr:
@@ -213,7 +214,7 @@ class Compiled:
                 numbers = [number.item() for number in program(*known)]
                 values[name] = tuple(numbers) if isinstance(value, Tuple) else numbers[0]
             else:
-                values[name] = value and str(value)
+                values[name] = None if value is None else str(value)
         return values
 
     @cached_property
@@ -221,7 +222,7 @@ class Compiled:
         return {
             name: Program(self.known, [*value] if isinstance(value, Tuple) else [value], FLOATS)
             for name, value in self.model.options.items()
-            if value is not None and name != "which"
+            if value is not None and name not in ("which", "method")
         }
 
     @cached_property

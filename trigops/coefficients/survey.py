@@ -43,6 +43,9 @@ _RADIANS_PER_NODE = 1.5  # of an earlier solution: a first mesh then gets about 
 _LARGEST_COEFFICIENT = 1e100  # any larger value has the same effect: the solution is zero there
 
 
+_PERIODIC_MISMATCH = 1e-11  # of a coefficient's size: rounding in sin(n*x) a period further on
+
+
 @dataclass
 class Survey:
     x: Array  # ascending
@@ -353,3 +356,15 @@ def _check_points(instance: Instance, survey: Survey) -> None:
                 "condition at that end.",
                 compiled.equations[0].span,
             )
+
+
+def has_periodic_coefficients(instance: Instance, survey: Survey) -> bool:
+    if survey.breaks or survey.singularities or instance.functions or instance.compiled.interfaces:
+        return False
+    x = instance.start + instance.length * (np.array([[0], [1]]) + np.linspace(0.003, 0.981, 23))
+    for equation in range(len(instance.compiled.orders)):
+        source, coefficients = instance.coefficients(equation, x)
+        for values in (source, *coefficients):
+            if np.ndim(values) and not np.abs(values[0] - values[1]).max() <= _PERIODIC_MISMATCH * np.abs(values).max():
+                return False
+    return True

@@ -19,6 +19,7 @@ from trigops.errors import ProblemError
 DEFAULT_TOLERANCE = 1e-10
 DEFAULT_COUNT = 6
 AUTO = "auto"
+METHODS = (AUTO, "collocation", "symbolic")
 DIRECTIONS: dict[str, complex] = {"SR": 1, "LR": -1, "SI": 1j, "LI": -1j}  # in which each order moves through the plane
 
 Params = Mapping[Any, Any]  # for each name or SymPy symbol: a number of any type, text, a callable or a table
@@ -36,6 +37,7 @@ class Keywords(TypedDict, total=False):
     within: tuple[complex, complex] | None
     tol: float | None
     guess: Start | Mapping[Any, Start] | None
+    method: Literal["auto", "collocation", "symbolic"] | None
     N: int | None
     nodes: ArrayLike | None
     period: float | None
@@ -64,6 +66,7 @@ class Options:
     index: int = 0
     within: tuple[complex, complex] | None = None  # its corners; those of a strip have infinite imaginary parts
     tol: float = DEFAULT_TOLERANCE
+    method: str = AUTO
     N: int | None = None
     nodes: tuple[float, ...] | None = None
     period: float | None = None
@@ -92,6 +95,8 @@ def checked_options(chosen: Mapping[str, object]) -> Options:
     for first, second in (("near", "which"), ("index", "near"), ("index", "which"), ("index", "within")):
         if values.get(first) is not None and values.get(second) is not None and values.get("index", 1):
             raise ProblemError(f"{first} and {second} each say where to start. Keep one of them.")
+    if values.get("method") == "symbolic" and values.get("substitution", AUTO) is None:
+        raise ProblemError("the symbolic method substitutes the conditions away. Leave substitution=None out.")
     return Options(**values)
 
 
@@ -163,9 +168,15 @@ def _near(value: Any) -> complex:
 
 def _which(value: Any) -> str:
     if not isinstance(value, str) or value.upper() not in (*DIRECTIONS, "SM"):
-        cure = " No eigenvalue has the largest modulus." * (value == "LM")
+        cure = " No eigenvalue has the largest modulus." if value == "LM" else ""
         raise ProblemError(f'which must be "LR", "SR", "LI", "SI" or "SM", not {_shown(value)}.{cure}')
     return value.upper()
+
+
+def _method(value: Any) -> str:
+    if not isinstance(value, str) or value.lower() not in METHODS:
+        raise ProblemError(f'method must be "auto", "collocation" or "symbolic", not {_shown(value)}.')
+    return value.lower()
 
 
 def _within(value: Any) -> tuple[complex, complex]:
@@ -192,6 +203,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "index": lambda value: _whole("index", value, 0, limits.INDEX),
     "within": _within,
     "tol": _tolerance,
+    "method": _method,
     "N": _node_count,
     "nodes": _nodes,
     "period": lambda value: _positive("period", value),

@@ -19,9 +19,10 @@ from trigops.claims.functions import Functions
 from trigops.common.hints import Array
 from trigops.interpolation.brackets import bisect
 from trigops.lowering import measures
+from trigops.lowering.assembly import System
 from trigops.lowering.factors import EPS, random_signs
 from trigops.lowering.function_space import FunctionSpace
-from trigops.lowering.linearisation import linearise_at
+from trigops.lowering.linearisation import factorised
 from trigops.meshing.cuts import enriched
 from trigops.solvers.nonlinear.arclength import ArclengthStep, Family, Point, along, corrected
 from trigops.solvers.nonlinear.corrector import Stalled
@@ -181,7 +182,7 @@ def _determinants(family: Family, points: list[Point]) -> Array:
     The many other eigenvalues of the matrix make its determinant grow by powers of ten along the stretch, which no
     polynomial through a few points follows. So the trend of log|det| - log|distance from the middle| is taken out.
     """
-    jacobians = (linearise_at(family.at(point.value, point.space.mesh), point.state[:-1]) for point in points)
+    jacobians = (factorised(System(family.at(point.value, point.space.mesh), point.state[:-1])) for point in points)
     logs = np.array([jacobian.factors.log_determinant() for jacobian in jacobians])
     trend = chebyshev.chebfit(_NODES, logs.real - np.log(np.abs(_NODES)), _TREND_DEGREE)
     return np.asarray(np.exp(logs - chebyshev.chebval(_NODES, trend)).real)

@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from trigops.display.derivation import DerivationStep, Part
 from trigops.display.notation import Formula, bracketed, formula, grouped, in_order, joined, listed, ordinary, summed
+from trigops.symbolic.expansion import expand
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.model import Model, Relation
 from trigops.symbolic.operator import Operator
@@ -68,7 +69,9 @@ def problem_step(
     sentence = f"{KINDS[formulation.kind]} of order {sum(formulation.orders)} for {names}"
     sentence += f", with the eigenvalue {model.eigenvalue}" if model.eigenvalue else ""
     constants = [constant.name for constant in model.declared_constants]
-    sentence += f", and the unknown number{'s' * (len(constants) > 1)} {', '.join(constants)}" if constants else ""
+    sentence += (
+        f", and the unknown {'numbers' if constants[1:] else 'number'} {', '.join(constants)}" if constants else ""
+    )
     parts: list[Part] = [f"{sentence}:", *statements(model)]
     if ends:
         opening, closing = "(" if ends[0].is_infinite else "[", ")" if ends[1].is_infinite else "]"
@@ -104,17 +107,10 @@ class Algebra:
             ]
             for j, offset in enumerate(substitution.offsets)
         ]
-        size = range(len(model.unknowns))
-        self.degree = max(term.power for form in formulation.equations for term in form.terms)
-        self.plain = {
-            (i, j, power): Operator([ordinary(a, model) for a in formulation.operator(i, j, power).coefficients], x)
-            for i in size
-            for j in size
-            for power in range(self.degree + 1)
-        }
+        self.expansion = expand(formulation, substitution, lambda expression: ordinary(expression, model))
+        self.degree = max(power for _, _, power in self.expansion.operators)
         self.operators = {
-            key: Operator(map(tidy, (operator * self.factors[key[1]]).coefficients), x)
-            for key, operator in self.plain.items()
+            key: Operator(map(tidy, operator.coefficients), x) for key, operator in self.expansion.operators.items()
         }
 
     def substitutions(self) -> list[Formula]:
@@ -128,22 +124,13 @@ class Algebra:
         return result
 
     def remainder(self, equation: int, power: int) -> list[Expr]:
-        """The terms without v: those of each cⱼ and unknown constant, and last the known one."""
-        model, form, size = self.model, self.formulation.equations[equation], range(len(self.news))
-        terms = [
-            sp.Add(*(self.plain[equation, j, power](self.rests[j][k]) for j in size))
-            for k in range(len(self.numbers) + 1)
-        ]
+        """Return the terms without v: those of each cⱼ and unknown constant, and last the known one."""
+        model, expansion, key = self.model, self.expansion, (equation, power)
+        terms = [tidy(number * factor) for number, factor in zip(self.numbers, expansion.by_free_numbers[key])]
         if self.nonlinear:  # the previous step already meets the data, so the correction has no g
-            terms[-1] = S.Zero
-        constants = [
-            ordinary(term.coefficient * model.constants[term.slot.number], model)
-            for term in form.terms
-            if term.slot.kind == "constant" and term.power == power and not self.nonlinear
-        ]
-        residual = self.formulation.relations[equation].residual if self.nonlinear else form.residual
-        known = terms[-1] + (0 if power else ordinary(residual, model))
-        return [*map(tidy, terms[:-1]), *constants, known if self.nonlinear else tidy(known)]
+            return [*terms, ordinary(self.formulation.relations[equation].residual, model)]
+        terms += [ordinary(c, model) * factor for c, factor in zip(model.constants, expansion.by_constants[key])]
+        return [*terms, tidy(expansion.known_terms[key])]
 
     def _sides(self, equation: int, acting: Acting, sampled: bool) -> Formula:
         """Terms without the eigenvalue on the left; on the right, the eigenvalue's or the source."""
@@ -176,7 +163,8 @@ class Algebra:
         for (i, j, power), operator in self.operators.items():
             if operator.order >= 0:
                 name = "AB"[power] if self.degree <= 1 else f"A_{power}"
-                name += f"{'_' * ('_' not in name)}{i + 1}{j + 1}" if len(self.news) > 1 else ""
+                if len(self.news) > 1:
+                    name += f"{i + 1}{j + 1}" if "_" in name else f"_{i + 1}{j + 1}"
                 signed = operator * (-1 if power and self.degree == 1 else 1)
                 polynomial = in_order(
                     [a * _SLOPE**k for k, a in enumerate(signed.coefficients)][::-1], self.model.variable
@@ -202,7 +190,7 @@ class Algebra:
             terms = [
                 a * sp.Function(f"{letter}_{name}")(x).diff(x, k)
                 for j, name in enumerate(model.unknowns)
-                for k, a in reversed([*enumerate(self.plain[i, j, 0].coefficients)])
+                for k, a in reversed([*enumerate(self.expansion.typed_operators[i, j, 0].coefficients)])
             ]
             terms += [
                 ordinary(term.coefficient, model)

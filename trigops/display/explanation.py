@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from trigops.claims.spectrum import by_symmetric_route
 from trigops.coefficients.compiled import Compiled
-from trigops.common.options import AUTO, Keywords
+from trigops.common.options import AUTO, Keywords, Options
 from trigops.display.algebra_steps import Algebra, problem_step
 from trigops.display.derivation import Derivation, DerivationStep, Part, stacked
 from trigops.display.end_steps import drift_step, end_steps, unknown_points_step
@@ -21,9 +21,9 @@ from trigops.display.substitution_steps import (
     Shown,
     Values,
     automatic_substitution,
-    no_substitution,
+    none_shown,
+    shown_as_typed,
     stand_in_place,
-    typed_substitution,
 )
 from trigops.errors import ConvergenceError, IllPosedError
 from trigops.lowering.discrete import DiscreteProblem, discretise
@@ -31,7 +31,7 @@ from trigops.pipeline import stages
 from trigops.pipeline.request import PosedProblem
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.answer import Eigenpairs
-from trigops.solvers.symmetric.route import sturm_values
+from trigops.solvers.symmetric.route import Sturm, sturm_values
 from trigops.symbolic.formulation import Formulation, check_condition_count, formulate
 from trigops.symbolic.model import Model
 from trigops.transformations.drift import ENDS, RESIDUES, DriftRemoval
@@ -45,6 +45,7 @@ class _Numerics(NamedTuple):
     discrete: DiscreteProblem | None
     before: list[DerivationStep]
     after: list[DerivationStep]
+    route: str
 
 
 def problem_latex(compiled: Compiled) -> str:
@@ -72,11 +73,11 @@ def explain(posed: PosedProblem, keywords: Keywords) -> Derivation:
     else:
         numerics = _with_numbers(posed, keywords, typed_ends)
     if choice is None:
-        shown = no_substitution(numerics.formulation, "Each condition is a row of the matrix.")
+        shown = none_shown(numerics.formulation, "Each condition is a row of the matrix.")
     elif choice == AUTO:
         shown = automatic_substitution(numerics.formulation, numerics.discrete, numerics.ends, values)
     else:
-        shown = typed_substitution(stages.typed_substitution(posed, str(choice)), model, not missing)
+        shown = shown_as_typed(stages.typed_substitution(posed, str(choice)), model, not missing)
     return _derivation(problem_step(compiled.formulation, typed_ends, defined), numerics, shown, values)
 
 
@@ -85,11 +86,14 @@ def _derivation(problem: DerivationStep, numerics: _Numerics, shown: Shown, valu
     substitutions, equations = algebra.substitutions(), algebra.equations()
     correction = "Each correction has this form too, without the data. From here on, v is the correction's:"
     steps = (
-        problem,
+        replace(problem, parts=(numerics.route, *problem.parts)),
         *numerics.before,
         *([algebra.linearisation()] if algebra.nonlinear else []),
         DerivationStep("The substitution", (*substitutions, *shown.reasons)),
-        DerivationStep(f"The equation for {', '.join(algebra.names)}", (*[correction] * algebra.nonlinear, *equations)),
+        DerivationStep(
+            f"The equation for {', '.join(algebra.names)}",
+            (correction, *equations) if algebra.nonlinear else tuple(equations),
+        ),
         DerivationStep(
             "The polynomial in <1, x, d/dx>".replace("x", algebra.model.variable.name), _polynomial_parts(algebra)
         ),
@@ -122,8 +126,10 @@ def _without_numbers(formulation: Formulation, ends: Ends | None, missing: list[
     if not formulation.model.regularity and not (ends and any(end.is_infinite for end in ends)):
         check_condition_count(formulation, 0)
     sentence = f"The period, the nodes and N are chosen once there are values for {', '.join(missing)}."
-    unchecked = " Your substitution is checked against the conditions then." * is_typed
-    return _Numerics(formulation, ends, None, [], [DerivationStep("The discretisation", (sentence + unchecked,))])
+    if is_typed:
+        sentence += " Your substitution is checked against the conditions then."
+    route = "Route: none yet, since nothing is solved until every name has a value."
+    return _Numerics(formulation, ends, None, [], [DerivationStep("The discretisation", (sentence,))], route)
 
 
 def _with_numbers(posed: PosedProblem, keywords: Keywords, ends: Ends | None) -> _Numerics:
@@ -136,14 +142,14 @@ def _with_numbers(posed: PosedProblem, keywords: Keywords, ends: Ends | None) ->
             )
         analysed = stages.analyse(configured)
         try:
-            answer = stages.collocate(analysed, as_solved=True)
+            answer = stages.solve_analysed(analysed, as_solved=True)
         except (IllPosedError, ConvergenceError) as error:
             failure = error.message
     with stages.working(configured):
         discrete = discretise(analysed.plan, answer.mesh if answer else analysed.first_mesh)
         eigenvalue = None
         if isinstance(answer, Eigenpairs) and len(answer.values):
-            eigenvalue = answer.values[0].item() * bool(abs(answer.values[0]) > answer.errors[0])
+            eigenvalue = answer.values[0].item() if abs(answer.values[0]) > answer.errors[0] else 0
         formulation, before = _changes_and_ends(analysed, eigenvalue, ends)
     if formulation.model.knots:
         ends = formulation.model.interval
@@ -153,7 +159,24 @@ def _with_numbers(posed: PosedProblem, keywords: Keywords, ends: Ends | None) ->
         by_symmetric_route(sturm.indices, sturm.first_high) if sturm else getattr(answer, "completeness", None)
     )
     after += [] if answer is None else [evidence_step(completeness, configured.options)]
-    return _Numerics(formulation, ends, discrete, before, after)
+    return _Numerics(formulation, ends, discrete, before, after, _route(configured.options, sturm))
+
+
+def _route(options: Options, sturm: Sturm | None) -> str:
+    """Say which matrices gave the numbers, and how they relate to the matrix equation that is shown."""
+    if options.method == "symbolic":
+        return "Route: symbolic. The numbers come from exactly the matrix equation that is shown below."
+    if sturm is None:
+        return (
+            "Route: collocation. The numbers come from an equivalent of the matrix equation that is shown below, in "
+            "which the product rule is carried out in numbers and the conditions stay rows."
+        )
+    sources = ["the weak form, by the method of Rayleigh and Ritz"] if sturm.nodes else []
+    sources += ["a phase function"] if sturm.prufer else []
+    return (
+        f"Route: symmetric. The eigenvalues come from {', and from '.join(sources)}. The matrix equation that is shown "
+        "below did not give them; it is what the other routes solve."
+    )
 
 
 def _changes_and_ends(
@@ -176,7 +199,7 @@ def _changes_and_ends(
 def _polynomial_parts(algebra: Algebra) -> tuple[Part, ...]:
     v, eigenvalue = "v" if len(algebra.names) > 1 else algebra.names[0], algebra.model.eigenvalue
     form = [f"A {v}", f"A {v} = {eigenvalue} B {v}", f"the sum of {eigenvalue}^p A_p {v}"][min(algebra.degree, 2)]
-    indices = " The two indices are the equation's and the unknown's." * (len(algebra.names) > 1)
+    indices = " The two indices are the equation's and the unknown's." if len(algebra.names) > 1 else ""
     sentence = f"The terms in {v} are {form}, with every derivative moved to the right by the product rule.{indices}"
     return sentence, *algebra.polynomials()
 

@@ -15,7 +15,13 @@ from trigops.lowering.discrete import DiscreteProblem
 from trigops.symbolic.factor import Factor, choose_factor
 from trigops.symbolic.formulation import Formulation
 from trigops.symbolic.model import Model
-from trigops.symbolic.substitution import Substitution, TypedSubstitution, derive_substitution
+from trigops.symbolic.substitution import (
+    Substitution,
+    TypedSubstitution,
+    derive_substitution,
+    envelopes_of,
+    no_substitution,
+)
 
 Ends = tuple[Expr, Expr]
 Values = Mapping[Symbol, Expr]
@@ -28,39 +34,31 @@ class Shown(NamedTuple):
     on_pieces: bool = False
 
 
-def typed_substitution(typed: TypedSubstitution, model: Model, is_checked: bool) -> Shown:
-    substitution = Substitution((typed.factor,), (), (typed.offset,), tuple(range(len(model.conditions))))
-    checked = " It meets every condition, whatever the new unknown is." * is_checked
-    return Shown(substitution, [f"This is your own substitution.{checked}"], typed.new.name)
+def shown_as_typed(typed: TypedSubstitution, model: Model, is_checked: bool) -> Shown:
+    checked = " It meets every condition, whatever the new unknown is." if is_checked else ""
+    return Shown(typed.as_substitution(model), [f"This is your own substitution.{checked}"], typed.new.name)
 
 
-def no_substitution(formulation: Formulation, reason: str) -> Shown:
-    size = len(formulation.orders)
-    return Shown(Substitution((S.One,) * size, (), (S.Zero,) * size, ()), [f"None is made. {reason}"])
+def none_shown(formulation: Formulation, reason: str) -> Shown:
+    return Shown(no_substitution(formulation), [f"None is made. {reason}"])
 
 
 def automatic_substitution(
     formulation: Formulation, discrete: DiscreteProblem | None, ends: Ends | None, values: Values
 ) -> Shown:
-    """Without a `discrete`, some name has no value yet."""
+    """Without a `discrete` problem, some name has no value yet."""
     model = formulation.model
     if discrete.mesh.is_periodic if discrete else model.periodic:
-        further = " The further conditions are rows of the matrix." * bool(model.conditions)
-        return no_substitution(
-            formulation, f"A trigonometric polynomial of this period is periodic by itself.{further}"
-        )
-    is_infinite = ends and any(end.is_infinite for end in ends)
-    if is_infinite or (discrete and (len(discrete.mesh.pieces) > 1 or discrete.space.wraps)):
+        further = " The further conditions are rows of the matrix." if model.conditions else ""
+        return none_shown(formulation, f"A trigonometric polynomial of this period is periodic by itself.{further}")
+    if any(end.is_infinite for end in ends or ()) or (discrete and discrete.space.joins):
         return _on_pieces(formulation)
     if discrete:
-        factors, imposed = discrete.plan.requirements.factors, discrete.plan.rows
-        limits = {index for end in discrete.plan.ends if end.operator for index in end.rows}
+        factors, imposed, absorbable = discrete.plan.requirements.factors, discrete.plan.rows, discrete.plan.plain_rows
     else:
-        factors, imposed, limits = _by_stand_ins(formulation, ends, values), (*range(len(model.conditions)),), set()
-    x, envelopes = model.variable, [S.One] * len(factors)
-    if ends:
-        envelopes = [(x - ends[0]) ** number(f.powers[0]) * (ends[1] - x) ** number(f.powers[1]) for f in factors]
-    absorbable = [index for index in imposed if index not in limits]
+        factors = _by_stand_ins(formulation, ends, values)
+        imposed = absorbable = tuple(range(len(model.conditions)))
+    envelopes = envelopes_of(factors, model.variable, ends, number) if ends else [S.One] * len(factors)
     substitution = derive_substitution(formulation, factors, envelopes, absorbable, values)
     return Shown(substitution, _reasons(model, substitution, factors, imposed))
 
@@ -90,7 +88,9 @@ def _on_pieces(formulation: Formulation) -> Shown:
     edge, weight = fresh_name(model, "a", "e"), fresh_name(model, "c", "b")
 
     def functions(letters: str) -> tuple[Expr, ...]:
-        return tuple(sp.Function(fresh_name(model, *letters) + f"_{name}" * (size > 1))(x) for name in model.unknowns)
+        return tuple(
+            sp.Function(fresh_name(model, *letters) + (f"_{name}" if size > 1 else ""))(x) for name in model.unknowns
+        )
 
     factors, polynomials, lines = functions("wW"), functions("hH"), list[Part]()
     for factor, polynomial, order in zip(factors, polynomials, formulation.orders):
@@ -107,16 +107,8 @@ def _on_pieces(formulation: Formulation) -> Shown:
 
 
 def _reasons(model: Model, substitution: Substitution, factors: Sequence[Factor], imposed: Sequence[int]) -> list[Part]:
-    sentences = []
-    for name, factor in zip(model.unknowns, factors):
-        if places := [formula(root.point).text + _with_derivatives(root.multiplicity - 1) for root in factor.roots]:
-            whose = f"For {name}, the" if len(factors) > 1 else "The"
-            sentences.append(f"{whose} factor of the new unknown vanishes at {' and at '.join(places)}.")
-    if substitution.free:
-        sentences.append("The terms with a free number are all the lower polynomials that zero data would allow.")
-    if any(offset != 0 for offset in substitution.offsets):
-        sentences.append("The last part carries the data.")
-    parts: list[Part] = []
+    """Say which conditions the substitution meets, and which are left as rows."""
+    sentences, parts = _on_its_parts(model, substitution, factors), list[Part]()
     if substitution.absorbed:
         parts.append(" ".join([*sentences, "So, whatever the new unknown is:"]))
         parts += in_lines([written(model.conditions[index], model) for index in substitution.absorbed])
@@ -127,6 +119,19 @@ def _reasons(model: Model, substitution: Substitution, factors: Sequence[Factor]
         parts.append(" ".join([*(() if parts else sentences), "What is left is imposed by rows of the matrix:"]))
         parts += in_lines([written(model.conditions[index], model) for index in others])
     return parts or ["No condition needs one."]
+
+
+def _on_its_parts(model: Model, substitution: Substitution, factors: Sequence[Factor]) -> list[str]:
+    sentences = []
+    for name, factor in zip(model.unknowns, factors):
+        if places := [formula(root.point).text + _with_derivatives(root.multiplicity - 1) for root in factor.roots]:
+            whose = f"For {name}, the" if len(factors) > 1 else "The"
+            sentences.append(f"{whose} factor of the new unknown vanishes at {' and at '.join(places)}.")
+    if substitution.free:
+        sentences.append("The terms with a free number are all the lower polynomials that zero data would allow.")
+    if any(offset != 0 for offset in substitution.offsets):
+        sentences.append("The last part carries the data.")
+    return sentences
 
 
 def _with_derivatives(count: int) -> str:

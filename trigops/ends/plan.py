@@ -87,6 +87,11 @@ class BoundaryPlan:
         return any(end.statements.is_outgoing for end in self.ends)
 
     @property
+    def plain_rows(self) -> tuple[int, ...]:
+        """Those of the `rows` that are no limits at a singular or infinite end."""
+        return tuple(index for index in self.rows if not any(index in end.rows for end in self.ends))
+
+    @property
     def singular_points(self) -> set[float]:
         return {end.chart.point for end in self.ends if end.is_singular and not end.chart.is_infinite}
 

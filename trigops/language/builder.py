@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy import Expr, S, Symbol
 
+from trigops.common.options import METHODS
 from trigops.errors import ParseError, ProblemError, Source, Span, nearest
 from trigops.language.bounds import Bounds
 from trigops.language.context import blame
@@ -21,7 +22,7 @@ from trigops.symbolic.atoms import Approach, Delta, Known
 from trigops.symbolic.calculus import check_size
 from trigops.symbolic.model import Model, Ordering, Range, Regularity, Relation
 
-OPTIONS = ("k", "near", "which", "index", "within", "tol", "N", "period", "substitution", "timeout", "memory")
+OPTIONS = ("k", "near", "which", "index", "within", "tol", "method", "N", "period", "substitution", "timeout", "memory")
 WHICH = ("LR", "SR", "LI", "SI", "SM")
 
 
@@ -254,6 +255,10 @@ def _option(reader: Reader, statement: Node) -> dict[str, Expr | None]:
         if value.text.upper() not in WHICH:
             raise ProblemError(f"which is one of {', '.join(WHICH)}.", value.span)
         return {name.text: Symbol(value.text.upper())}
+    if name.text == "method":
+        if value.text.lower() not in METHODS:
+            raise ProblemError(f"method is one of {', '.join(METHODS)}.", value.span)
+        return {name.text: Symbol(value.text.lower())}
     if name.text == "within":
         if value.kind != "group" or len(value.children) != 2:
             raise ProblemError("within is two numbers in brackets, as in within = (0, 100).", value.span)

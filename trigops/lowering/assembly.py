@@ -1,7 +1,8 @@
-"""The lowering pass: operator polynomials to matrices.
+"""Collocation: from operator polynomials and a mesh to matrices.
 
-aₖ(x) becomes aₖ(X), and ∂ᵏ·w becomes Σ C(k, i)·w⁽ᵏ⁻ⁱ⁾(X)·Dⁱ, which `table` holds. That is the expanded polynomial with
-its coefficients left factored. The unknowns are nodal values v, so D stands where the paper has D̂ = Ψ⁻¹DΨ and Ψ⁻¹v.
+Each equation is imposed at points of each piece. aₖ(x) becomes aₖ(X), and ∂ᵏ·w becomes Σ C(k, i)·w⁽ᵏ⁻ⁱ⁾(X)·Dⁱ, which
+`table` holds. That is the polynomial of `symbolic.expansion`, with the product rule carried out in numbers. The
+unknowns are nodal values v, so D stands where the paper has D̂ = Ψ⁻¹DΨ and Ψ⁻¹v. Joins and conditions are further rows.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.compiled import LoweredForm, State
+from trigops.coefficients.instance import Instance
 from trigops.common.hints import Array
-from trigops.errors import ProblemError
+from trigops.errors import ProblemError, Span
 from trigops.interpolation.basis import envelope_sizes, gauss_weights, table
 from trigops.interpolation.monomials import Monomials
 from trigops.interpolation.nodes import Points
@@ -34,6 +36,14 @@ Rows = int | slice | tuple[None, slice] | Array
 
 class NotFinite(ProblemError):
     """An expression has no finite value at a point where it is needed."""
+
+
+def not_finite(instance: Instance, point: float, span: Span) -> NotFinite:
+    return NotFinite(
+        f"this has no finite value at {instance.at(point)}. Look for a root or logarithm of a negative number, a "
+        "division by zero, an overflow, or a gap between the cases of a piecewise function.",
+        span,
+    )
 
 
 class SampledTerm(NamedTuple):
@@ -93,6 +103,13 @@ class System:
             load[rows] *= abs(leading)
         return load
 
+    def in_space(self, vectors: Array, data: Array | float = 0.0) -> Array:
+        """Turn columns of unknowns of these matrices into coefficients in the function space, which here they are.
+
+        `data` is 1 for a column that solves the problem with its sources, and 0 for any other.
+        """
+        return vectors
+
     def leading_coefficients(self) -> list[complex]:
         """For each equation, the largest coefficient of its highest derivative."""
         by_equation = [[np.ravel(part) for i, _, part in self._leading if i == j] for j in self.space.unknowns]
@@ -143,11 +160,7 @@ class System:
         total = sum(coefficients, residual)
         if not cmath.isfinite(np.add.reduce(total, None)) and not np.isfinite(total).all():
             point = x[np.broadcast_to(~np.isfinite(total), x.shape)][0]
-            raise NotFinite(
-                f"this has no finite value at {self._instance.at(point)}. Look for a root or logarithm of a negative "
-                "number, a division by zero, an overflow, or a gap between the cases of a piecewise function.",
-                form.span,
-            )
+            raise not_finite(self._instance, point, form.span)
         return residual, [SampledTerm(slot, power, value) for (slot, power), value in zip(form.terms, coefficients)]
 
     def _blended(

@@ -14,6 +14,7 @@ from trigops.ends.plan import BoundaryPlan
 from trigops.lowering.blocks import Block
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
+from trigops.lowering.substituted import SubstitutedProblem
 
 _MOST_SHARED_PIECES = 32  # a larger frame is cheap beside its solve, and would hold too much memory
 _BYTES_PER_ENTRY = 24  # a block, its sum and its place in a sparse matrix
@@ -41,6 +42,7 @@ class DiscreteProblem:
     plan: BoundaryPlan
     space: FunctionSpace
     blend: Blend | None = None
+    substituted: SubstitutedProblem | None = None  # on the symbolic route
 
     @property
     def instance(self) -> Instance:

@@ -181,23 +181,28 @@ class FunctionSpace:
         return EvaluationRow(int(self.columns[index, evaluation.unknown]), entries)
 
     def _load_shape(self) -> Array:
-        """On the equations' rows: a smooth function with no symmetry, sized for a response of about 1."""
+        """Return the generic load on the rows of the equations, but for those of tails and series."""
         load = np.zeros(self.shape[0])
-        start, end = self.mesh.core
-        length, first, last = np.float64(end - start), self.mesh.pieces[0], self.mesh.pieces[-1]
         for group in self.groups:
-            for equation, order in enumerate(self.orders) if not (group.tail or is_series(group)) else ():
-                position = (group.collocation[equation] - start) / length
-                # It fades out before a tail, where a step would make a layer that the solution itself does not have,
-                # and at a singular end as w does, or the basis could not hold the response.
-                left, right = (
-                    2 if piece.tail else max(0, shape.powers[equation])
-                    for piece, shape in zip((first, last), self.requirements.shapes)
-                )
-                fade = position**left * (1 - position) ** right
-                shape = generic(position, equation, self.requirements.periodic) * fade
-                load[group.all_rows[equation]] = shape / length**order
+            for equation in () if group.tail or is_series(group) else self.unknowns:
+                load[group.all_rows[equation]] = self.load_profile(group.collocation[equation], equation)
         return load
+
+    def load_profile(self, x: Array, equation: int) -> Array:
+        """Return a smooth function with no symmetry, sized for a response of about 1.
+
+        It fades out before a tail, where a step would make a layer that the solution itself does not have, and at a
+        singular end as w does, or the basis could not hold the response.
+        """
+        (start, end), outermost = self.mesh.core, (self.mesh.pieces[0], self.mesh.pieces[-1])
+        length = np.float64(end - start)
+        position = (x - start) / length
+        left, right = (
+            2 if piece.tail else max(0, shape.powers[equation])
+            for piece, shape in zip(outermost, self.requirements.shapes)
+        )
+        shape = generic(position, equation, self.requirements.periodic) * (position**left * (1 - position) ** right)
+        return np.asarray(shape / length ** self.orders[equation])
 
     def function(self, vector: Array, unknown: int) -> PiecewiseFunction:
         bases = tuple(group.bases[unknown] for group in self.group_of)

@@ -51,17 +51,12 @@ class Linearisation:
         return self.solve(-system.residual)
 
 
-def linearise_at(
-    discrete: DiscreteProblem,
-    state: Array | None = None,
-    expected_sizes: list[float] | None = None,
-    was_unstable: bool = False,
-) -> Linearisation:
-    """Assemble and factor J, with its rows scaled by what is known of the sizes of the unknowns.
+def factorised(system: System, expected_sizes: list[float] | None = None, was_unstable: bool = False) -> Linearisation:
+    """Factor J, with its rows scaled by what is known of the sizes of the unknowns.
 
-    A linear problem needs no state. `was_unstable` asks for the most careful scaling.
+    `was_unstable` asks for the most careful scaling.
     """
-    system, space = System(discrete, state), discrete.space
+    space, state = system.space, system.state
     matrix = system.matrices()[0]
     if was_unstable:
         sides = [system.load] if state is not None else [system.load, system.residual]

@@ -15,6 +15,7 @@ from trigops.interpolation.nodes import positions
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.function_space import FunctionSpace
+from trigops.lowering.polynomials import PolynomialSystem
 from trigops.storage.pickles import Stored
 
 _SMALLEST_PSI = 1e-250  # below this, Ψ⁻¹f would overflow, and ψ is scaled to 1 instead
@@ -63,6 +64,8 @@ def export(discrete: DiscreteProblem, state: Array | None) -> Matrices:
     space, is_eigenproblem = discrete.space, discrete.instance.compiled.kind == "eigen"
     if space.shape[1] > 2 * limits.DENSE_MATRIX_SIZE:
         raise ProblemError(f"these matrices have {space.shape[1]:,} columns, too many to write out. Give a smaller N.")
+    if discrete.substituted:
+        return _as_printed(PolynomialSystem(discrete, discrete.substituted))
     system = System(discrete, state)
     rows = square(space) if is_eigenproblem else np.arange(space.shape[0])
     pencil, rhs = np.array(system.matrices(sparse=False)), -system.residual
@@ -75,6 +78,13 @@ def export(discrete: DiscreteProblem, state: Array | None) -> Matrices:
         rows, pencil, rhs = _with_conditions_eliminated(space, rows, pencil, rhs)
     period = 2 * widest.scale / points.ratio
     return Matrices(tuple(pencil[:, rows]), None if is_eigenproblem else rhs[rows], nodes, period, psi)
+
+
+def _as_printed(system: PolynomialSystem) -> Matrices:
+    (piece,), points = system.space.mesh.pieces, system.space.groups[0].bases[0].nodes
+    rhs = None if system.discrete.instance.compiled.kind == "eigen" else -system.residual
+    nodes, period = piece.position(positions(points)), 2 * piece.scale / points.ratio
+    return Matrices(tuple(np.array(system.matrices())), rhs, nodes, period, system.psi)
 
 
 def _in_the_papers_scaling(space: FunctionSpace, pencil: Array, rhs: Array) -> tuple[Array, Array, Array]:

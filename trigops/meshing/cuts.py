@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from trigops.common.hints import Array
+from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.mesh import Mesh
 
@@ -16,6 +17,8 @@ TAIL_SLACK = 30  # the last terms of a series overstate the error of the next fi
 CUT_FROM = 33  # nodes: with fewer, roughness says little about the need for a cut
 MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
 GRADED_NODES = 25  # what a piece needs for about 13 digits, where its neighbours are _GRADING times as wide
+MOST_NODES_ON_ONE_PIECE = 800  # that may not be cut: a dense eigenproblem of this size takes a second or two
+_SHARE_OF_NODES = 0.25  # of those of a piece: enough to see its detail, which refinement then resolves
 _LARGEST_BLOCK = 200  # columns of one piece: the cost of its factors grows as their cube
 _GRADING = 8.0
 _HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
@@ -49,6 +52,18 @@ def enriched(mesh: Mesh) -> Mesh:
 
 def with_nodes(mesh: Mesh, least: int) -> Mesh:
     return mesh._replace(pieces=tuple(piece._replace(N=max(piece.N, least)) for piece in mesh.pieces))
+
+
+def as_one_piece(mesh: Mesh, is_periodic: bool) -> Mesh | None:
+    """Join the pieces of a finite interval into one, whose nodes sample each of them well; None if too few can."""
+    whole = Piece(*mesh.core, min(piece.N for piece in mesh.pieces))
+    edges, needed = [whole.start, *(piece.end for piece in mesh.pieces)], np.array([piece.N for piece in mesh.pieces])
+    while whole.N < MOST_NODES_ON_ONE_PIECE:
+        x = whole.position(positions(Points("arc", whole.N, 1.0 if is_periodic else arc_ratio(whole.N))))
+        if np.all(np.histogram(x, edges)[0] >= _SHARE_OF_NODES * needed):
+            return mesh._replace(pieces=(whole,), is_periodic=is_periodic)
+        whole = whole._replace(N=standard_node_count(1.2 * whole.N))
+    return None
 
 
 def halved(mesh: Mesh) -> Mesh:

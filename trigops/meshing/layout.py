@@ -12,7 +12,7 @@ import numpy as np
 
 from trigops.coefficients.callables import beside
 from trigops.coefficients.instance import Instance
-from trigops.coefficients.survey import Survey
+from trigops.coefficients.survey import Survey, has_periodic_coefficients
 from trigops.common import limits
 from trigops.common.hints import Array
 from trigops.ends.plan import BoundaryPlan
@@ -37,7 +37,6 @@ _CROWDED_NODES = 57  # up to here, arc nodes crowd at the ends nearly as Chebysh
 _SERIES_SHARES = (0, 1 / 32, 1 / 5)  # of a piece beside a singular end: the edges of the series and of its neighbour
 _HIDDEN_BY_SLOWNESS = 3.0  # an error that falls as N^(-2p) is about this over p times its change between two levels
 _SLOWEST_POWER = 0.01  # a logarithm counts as this
-_PERIODIC_MISMATCH = 1e-11  # of a coefficient's size: rounding in sin(n*x) a period further on
 
 
 class Layer(NamedTuple):
@@ -124,18 +123,6 @@ def _with_series_piece(pieces: list[Piece], end: float) -> list[Piece]:
     parts = [Piece(start, stop, GRADED_NODES) for start, stop in pairwise(edges)]
     inner = sorted((end + width * _SERIES_SHARES[-1], outermost.start if end == outermost.end else outermost.end))
     return sorted([*(piece for piece in pieces if piece != outermost), *parts, Piece(inner[0], inner[1], outermost.N)])
-
-
-def has_periodic_coefficients(instance: Instance, survey: Survey) -> bool:
-    if survey.breaks or survey.singularities or instance.functions or instance.compiled.interfaces:
-        return False
-    x = instance.start + instance.length * (np.array([[0], [1]]) + np.linspace(0.003, 0.981, 23))
-    for equation in range(len(instance.compiled.orders)):
-        source, coefficients = instance.coefficients(equation, x)
-        for values in (source, *coefficients):
-            if np.ndim(values) and not np.abs(values[0] - values[1]).max() <= _PERIODIC_MISMATCH * np.abs(values).max():
-                return False
-    return True
 
 
 def _layer_cuts(fixed: list[float], layers: list[Layer]) -> list[float]:

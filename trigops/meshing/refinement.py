@@ -14,7 +14,19 @@ from trigops.common import limits
 from trigops.common.budget import OverBudget, check_time
 from trigops.common.hints import Array
 from trigops.lowering.mesh import Mesh
-from trigops.meshing.cuts import CUT_FROM, MOST_NODES, TAIL_SLACK, closer, enriched, halved, node_count, refined
+from trigops.meshing.cuts import (
+    CUT_FROM,
+    MOST_NODES,
+    MOST_NODES_ON_ONE_PIECE,
+    TAIL_SLACK,
+    closer,
+    enriched,
+    halved,
+    node_count,
+    refined,
+    standard_node_count,
+    with_nodes,
+)
 
 _log = logging.getLogger("trigops")
 
@@ -87,6 +99,27 @@ def refine_until(
         return replace(loop.best, stopped=f"Refinement stopped: {error}")
     assert loop.best is not None, "the last round always compares"
     return loop.best
+
+
+def raise_node_count(
+    first: L, solve_on: Callable[[Mesh, L], L], compare: Callable[[L, L], TwoGridComparison[L]], tol: float
+) -> TwoGridComparison[L]:
+    """Refine one piece that may not be cut, until two levels agree to `tol` or rounding takes over."""
+    level, best, failures = first, None, 0
+    while best is None or (
+        best.error > tol and failures < PATIENCE and node_count(level.mesh) < MOST_NODES_ON_ONE_PIECE
+    ):
+        check_time()
+        count = node_count(level.mesh)
+        comparison = compare(
+            level, solve_on(with_nodes(level.mesh, standard_node_count(max(count + 6, 1.25 * count))), level)
+        )
+        level = comparison.fine
+        if best and comparison.error > best.error / 2 and level.trailing_size.max() < max(_NOISE, level.floor):
+            failures += 1
+        if best is None or comparison.error <= best.error or _disagree(best, comparison, comparison.rounding):
+            best = comparison
+    return best
 
 
 class _Refinement(Generic[L]):

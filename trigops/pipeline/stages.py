@@ -1,10 +1,15 @@
 """The stages of a solve, in order. A problem passes through each once.
 
-compile_problem   text ─parse→ syntax ─read→ model ─expand→ polynomials in <1, x, d/dx>     once for each text
-settle            a value for each name and option
-prepare           what the ends admit ─substitute→ the rule for w; where the coefficients change
-collocate         a mesh ─lower→ matrices ─solve, refine→ an answer with its error
-solve             the answer as a Solution or a Spectrum, with its reports
+1. `PosedProblem`: a text, and the values that are given for its names.
+2. `ConfiguredProblem`, from `configure`: the text is parsed, read as a model, and expanded into polynomials in
+   <1, x, d/dx>, once for each text; every name and option then gets its value.
+3. `AnalysedProblem`, from `analyse`: what the ends admit, the rule for w, and where the coefficients change.
+4. `DiscreteProblem`, many times within `solve_analysed`: the problem on a mesh, which is lowered to matrices, solved
+and
+   refined, until an answer with its error comes out and passes the checks of `claims`.
+
+`solve` runs them all and wraps the answer as a Solution or a Spectrum. A Sturm-Liouville problem may take the symmetric
+route after stage 2, which needs no analysis of its own.
 """
 
 from __future__ import annotations
@@ -39,6 +44,7 @@ from trigops.lowering.assembly import NotFinite
 from trigops.lowering.change import Change
 from trigops.lowering.junctions import check_jumps
 from trigops.lowering.matrices import Matrices
+from trigops.lowering.substituted import substituted
 from trigops.pipeline.reports import Origin, with_reports
 from trigops.pipeline.request import ConfiguredProblem, PosedProblem, given_guesses, given_starts, settled_options
 from trigops.pipeline.values import Shape, given_names
@@ -117,7 +123,7 @@ def analyse(configured: ConfiguredProblem) -> AnalysedProblem:
             instance = instance.with_values({compiled.eigenvalue_name: np.complex128(wanted.near)})
 
         plan, as_typed = plan_conditions(instance, wanted.near), None
-        if not options.fixes_discretisation and (drift := strong_drift(plan)):
+        if not (options.fixes_discretisation or options.method == "symbolic") and (drift := strong_drift(plan)):
             without_drift = drift.applied_to(instance)
             with suppress(IllPosedError):  # without the drift, an end may no longer single out a solution
                 plan, as_typed = plan_conditions(without_drift, wanted.near), plan
@@ -127,12 +133,16 @@ def analyse(configured: ConfiguredProblem) -> AnalysedProblem:
         pass_singular_points(plan.instance, survey)
         check_jumps(plan.instance, survey.breaks)
         text = options.typed_substitution
-        change = None if text is None else Change(instance, typed_substitution(configured.posed, text))
+        typed = None if text is None else typed_substitution(configured.posed, text)
+        change = Change(instance, typed) if typed else None
+        polynomials = substituted(plan, survey, typed) if options.method == "symbolic" else None
         guesses = given_guesses(instance, configured.guess)
-        return AnalysedProblem(plan, survey, options, wanted, guesses, change, as_typed, tuple(transformations))
+        return AnalysedProblem(
+            plan, survey, options, wanted, guesses, change, as_typed, tuple(transformations), polynomials
+        )
 
 
-def collocate(analysed: AnalysedProblem, as_solved: bool = False) -> Functions | Eigenpairs:
+def solve_analysed(analysed: AnalysedProblem, as_solved: bool = False) -> Functions | Eigenpairs:
     """`as_solved` leaves unknown points at the fixed ones that stand for them."""
     with _Timed("lower and solve"):
         answer = solve_fixed(analysed) if analysed.options.fixes_discretisation else solve_adaptively(analysed)
@@ -148,7 +158,7 @@ def solve(configured: ConfiguredProblem) -> Solution | Spectrum:
                 by_symmetric_route(sturm.indices, sturm.first_high),
             )
             return with_reports(Spectrum(sturm.values, sturm.errors, True, (), modes, names, completeness), configured)
-        answer = collocate(analyse(configured))
+        answer = solve_analysed(analyse(configured))
         if isinstance(answer, Functions):
             return with_reports(Solution(answer, names), configured)
         spectrum = Spectrum(
@@ -242,7 +252,7 @@ class DeferredEigenfunctions:
 
 
 def _collocated_modes(configured: ConfiguredProblem) -> Sequence[Functions]:
-    answer = collocate(analyse(configured))
+    answer = solve_analysed(analyse(configured))
     assert isinstance(answer, Eigenpairs)
     return answer.modes()
 

@@ -12,7 +12,7 @@ from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.eigen.solve import solve_eigen
 from trigops.solvers.eigen.windows import at_high_index
 from trigops.solvers.linear.illposed import outside_range
-from trigops.solvers.linear.solve import solve_linear
+from trigops.solvers.linear.solve import solve_linear, solve_linear_symbolically
 from trigops.solvers.nonlinear.solve import solve_nonlinear
 
 Answer = TypeVar("Answer", bound=Functions | Eigenpairs)
@@ -26,7 +26,10 @@ def solve_adaptively(analysed: AnalysedProblem) -> Functions | Eigenpairs:
     elif kind == "nonlinear":
         answer = solve_nonlinear(analysed)
     else:
-        answer = solve_linear(plan, analysed.first_mesh, analysed.options.tol)
+        if analysed.substituted:
+            answer = solve_linear_symbolically(analysed)
+        else:
+            answer = solve_linear(plan, analysed.first_mesh, analysed.options.tol)
         if span := outside_range(plan.instance, answer):
             message = (
                 "no solution: the problem has only one, and that is not in this range. Check the range, or remove it."

@@ -14,7 +14,10 @@ from trigops.common.options import Options
 from trigops.common.wanted import Wanted
 from trigops.ends.plan import BoundaryPlan, plan_conditions
 from trigops.lowering.change import Change
+from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.mesh import Mesh
+from trigops.lowering.substituted import SubstitutedProblem, not_covered
+from trigops.meshing.cuts import MOST_NODES_ON_ONE_PIECE, as_one_piece
 from trigops.meshing.layout import lay_out
 from trigops.meshing.resolution_estimate import estimate_resolution
 from trigops.meshing.spectrum_estimate import SpectrumEstimate, estimate_spectrum
@@ -36,6 +39,7 @@ class AnalysedProblem:
     change: Change | None = None  # the user's own substitution
     as_typed: BoundaryPlan | None = None  # the problem itself, where `plan` is that with its drift removed
     transformations: tuple[Transformation, ...] = ()  # by which `plan` was derived, in order
+    substituted: SubstitutedProblem | None = None  # on the symbolic route
 
     @property
     def instance(self) -> Instance:
@@ -59,6 +63,12 @@ class AnalysedProblem:
             else estimate_resolution(self.plan, self.survey)
         )
         mesh = lay_out(self.plan, self.survey, resolution)
+        if self.substituted:
+            if whole := as_one_piece(mesh, is_periodic=bool(self.instance.model.periodic)):
+                return whole
+            where = self.instance.at(float(f"{min(mesh.pieces, key=lambda piece: piece.scale / piece.N).origin:.3g}"))
+            need = f"one piece, and {MOST_NODES_ON_ONE_PIECE} nodes on it cannot follow the layer or waves near {where}"
+            raise not_covered(need, self.instance.model.equations[0].span)
         return mesh._replace(substitute=False) if self.options.substitution is None else mesh
 
     @property
@@ -66,6 +76,11 @@ class AnalysedProblem:
         """Those in the text, overridden by those of the call."""
         typed = {name: partial(self.instance.guess, name) for name in self.instance.model.guesses}
         return {**typed, **self.given_guesses}
+
+    def on(self, mesh: Mesh) -> DiscreteProblem:
+        """Put the problem on a mesh, for the route that was chosen."""
+        discrete = discretise(self.plan, mesh)
+        return replace(discrete, substituted=self.substituted) if self.substituted else discrete
 
     def transformed(self, transformation: Transformation) -> AnalysedProblem:
         """Analyse the problem that a transformation derives from this one."""

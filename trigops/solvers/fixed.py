@@ -21,11 +21,12 @@ from trigops.interpolation.basis import grid_of, table
 from trigops.interpolation.nodes import Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
 from trigops.lowering.assembly import System
-from trigops.lowering.discrete import DiscreteProblem, discretise
+from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import Factors
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.matrices import Matrices, export, square
 from trigops.lowering.mesh import Mesh
+from trigops.lowering.polynomials import lowered_system
 from trigops.meshing.cuts import standard_node_count
 from trigops.meshing.spectrum_estimate import SpectrumEstimate
 from trigops.solvers.adaptive import solve_adaptively
@@ -66,7 +67,7 @@ def solve_fixed(analysed: AnalysedProblem) -> Functions | Eigenpairs:
 def _reference(analysed: AnalysedProblem) -> Functions | Eigenpairs | None:
     options = replace(analysed.options, tol=min(analysed.options.tol / 10, _REFERENCE_TOLERANCE), substitution=AUTO)
     try:
-        return solve_adaptively(replace(analysed, options=options))
+        return solve_adaptively(replace(analysed, options=options, substituted=None))
     except ConvergenceError:
         return None
 
@@ -76,7 +77,7 @@ def matrices_of(analysed: AnalysedProblem) -> Matrices:
         discrete = fixed_discretisation(analysed, analysed.options.N)
     else:
         answer = solve_fixed(analysed) if analysed.options.fixes_discretisation else solve_adaptively(analysed)
-        discrete = discretise(analysed.plan, answer.mesh)
+        discrete = analysed.on(answer.mesh)
     return export(
         discrete, fixed_start(discrete, analysed.guesses) if analysed.instance.compiled.kind == "nonlinear" else None
     )
@@ -90,7 +91,7 @@ def fixed_discretisation(analysed: AnalysedProblem, count: int) -> DiscreteProbl
             "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."
         )
     mesh = fixed_mesh(instance, analysed.first_mesh._replace(change=analysed.change), analysed.options, count)
-    discrete = discretise(analysed.plan, mesh)
+    discrete = analysed.on(mesh)
     columns = discrete.space.shape[1]
     if columns > (limits.DENSE_MATRIX_SIZE if is_eigenproblem else limits.MATRIX_SIZE):
         raise ProblemError(f"with N = {count} the matrix would have {columns:,} columns, past the limit. Lower N.")
@@ -100,35 +101,39 @@ def fixed_discretisation(analysed: AnalysedProblem, count: int) -> DiscreteProbl
 
 
 def fixed_mesh(instance: Instance, automatic: Mesh, options: Options, count: int) -> Mesh:
-    """One piece of `count` nodes. With N alone, breakpoints and tails keep their own pieces, of N nodes each."""
-    whole = bool(options.nodes or options.period or automatic.change)
-    if instance.length == math.inf:
-        if whole:
-            raise ProblemError("nodes, period and a substitution of your own need a finite interval. Give N alone.")
-        edges = sorted({*automatic.core, *automatic.breaks})
-        pieces = [piece._replace(N=count) for piece in automatic.pieces if piece.tail]
-    else:
-        edges, pieces = sorted({instance.start, instance.end, *(() if whole else automatic.breaks)}), []
-    pieces = sorted([*pieces, *(Piece(start, end, count) for start, end in pairwise(edges))])
-    ratio = instance.length / options.period if options.period else None
-    if ratio and ratio > 1 + _ROUNDING:
-        raise ProblemError(f"the period must be at least the length of the interval, {instance.length:g}.")
-    if ratio and ratio < _SMALLEST_SHARE:
+    """Return one piece of `count` nodes. With N alone, breakpoints and tails keep their own pieces, of N nodes each."""
+    is_one_piece = bool(options.nodes or options.period or automatic.change)
+    if is_one_piece and instance.length == math.inf:
+        raise ProblemError("nodes, period and a substitution of your own need a finite interval. Give N alone.")
+    edges = sorted({*automatic.core, *(() if is_one_piece else automatic.breaks)})
+    tails = [piece._replace(N=count) for piece in automatic.pieces if piece.tail]
+    pieces = sorted([*tails, *(Piece(start, end, count) for start, end in pairwise(edges))])
+    ratio = _share_of_period(instance.length, options.period) if options.period else None
+    is_periodic = bool(instance.model.periodic) and (automatic.is_periodic if ratio is None else ratio == 1)
+    mesh = automatic._replace(pieces=tuple(pieces), is_periodic=is_periodic, ratio=ratio, series=frozenset())
+    return _with_given_nodes(mesh, options.nodes) if options.nodes else mesh
+
+
+def _share_of_period(length: float, period: float) -> float:
+    ratio = length / period
+    if ratio > 1 + _ROUNDING:
+        raise ProblemError(f"the period must be at least the length of the interval, {length:g}.")
+    if ratio < _SMALLEST_SHARE:
         raise ProblemError("the period is so much longer than the interval that the nodes coincide. Shorten it.")
-    ratio = 1.0 if ratio and ratio > 1 - _ROUNDING else ratio
-    is_periodic = bool(instance.model.periodic) and (ratio == 1 or (ratio is None and automatic.is_periodic))
-    nodes = (np.array(options.nodes or ()) - pieces[0].origin) / pieces[0].scale
-    if options.nodes:
-        if np.abs(nodes).max() > 1 + _ROUNDING:
-            raise ProblemError(f"the nodes must lie in the interval [{instance.start:g}, {instance.end:g}].")
-        nodes = np.where(np.abs(nodes) > 1 - _ROUNDING, np.sign(nodes), nodes)
-        try:
-            grid_of(Points("given", count, 1.0 if is_periodic else ratio or arc_ratio(count), tuple(nodes.tolist())))
-        except ValueError as error:
-            raise ProblemError(f"{error}.") from None
-    return automatic._replace(
-        pieces=tuple(pieces), is_periodic=is_periodic, ratio=ratio, nodes=tuple(nodes.tolist()), series=frozenset()
-    )
+    return 1.0 if ratio > 1 - _ROUNDING else ratio
+
+
+def _with_given_nodes(mesh: Mesh, given: tuple[float, ...]) -> Mesh:
+    (piece,) = mesh.pieces
+    t = (np.array(given) - piece.origin) / piece.scale
+    if np.abs(t).max() > 1 + _ROUNDING:
+        raise ProblemError(f"the nodes must lie in the interval [{piece.start:g}, {piece.end:g}].")
+    nodes = tuple(np.where(np.abs(t) > 1 - _ROUNDING, np.sign(t), t).tolist())
+    try:
+        grid_of(Points("given", piece.N, 1.0 if mesh.is_periodic else mesh.ratio or arc_ratio(piece.N), nodes))
+    except ValueError as error:
+        raise ProblemError(f"{error}.") from None
+    return mesh._replace(nodes=nodes)
 
 
 def fixed_functions(discrete: DiscreteProblem, reference: Functions | None, guesses: Guesses, tol: float) -> Functions:
@@ -137,12 +142,7 @@ def fixed_functions(discrete: DiscreteProblem, reference: Functions | None, gues
     if discrete.instance.compiled.kind == "nonlinear":
         vector = _nonlinear(discrete, {**guesses, **as_guesses(model, reference)} if reference else guesses, tol)
     else:
-        system = System(discrete)
-        matrix = system.matrices(sparse=False if discrete.space.shape[0] > discrete.space.shape[1] else None)[0]
-        if discrete.space.shape[0] > discrete.space.shape[1]:  # the conditions are appended to a row for every node
-            vector = linalg.lstsq(matrix, -system.residual)[0]
-        else:
-            vector = Factors(matrix).solve(-system.residual[:, None])[:, 0]
+        vector = _linear(lowered_system(discrete))
     if not np.isfinite(vector).all():
         raise ConvergenceError("the matrix of this discretisation is singular. Change N, the nodes or the period.")
     answer = Functions.of(discrete.space, vector, math.inf, False)
@@ -152,6 +152,13 @@ def fixed_functions(discrete: DiscreteProblem, reference: Functions | None, gues
     errors = np.append(errors, np.abs(np.subtract(answer.constants, reference.constants))) + reference.errors
     converged = bool(np.all(errors[: len(model.unknowns)] <= tol * np.where(sizes > 0, sizes, sizes.max())))
     return replace(answer, errors=tuple(errors.tolist()), converged=converged, coarse_functions=reference.functions)
+
+
+def _linear(system: System) -> Array:
+    side = -system.residual[:, None]
+    if len(side) > system.space.shape[1]:  # the conditions are appended to a row for every node
+        return np.asarray(linalg.lstsq(system.matrices(sparse=False)[0], side)[0][:, 0])
+    return system.in_space(Factors(system.matrices()[0]).solve(side), data=1.0)[:, 0]
 
 
 def _nonlinear(discrete: DiscreteProblem, guesses: Guesses, tol: float) -> Array:
@@ -191,7 +198,9 @@ def fixed_eigenpairs(
     """The matrices' own eigenvalues, unfiltered, each with its distance from the automatic `reference`."""
     wanted = estimate.wanted if estimate.request.is_sideways else estimate.request
     count = len(reference.values) if reference and wanted.takes_all else wanted.count
-    matrices = [matrix[square(discrete.space)] for matrix in System(discrete).matrices(sparse=False)]
+    system = lowered_system(discrete)
+    rows = slice(None) if discrete.substituted else square(discrete.space)
+    matrices = [matrix[rows] for matrix in system.matrices(sparse=False)]
     pencil = Pencil(
         matrices, estimate.centre - OFF_CENTRE * (estimate.radius / max(count, 1) or 1), count, prefer_dense=True
     )
@@ -214,7 +223,7 @@ def fixed_eigenpairs(
         values = values.real
     is_whole = reference is not None and reference.converged and len(values) == len(reference.values)
     converged = is_whole and bool(np.all(errors <= tol * scales_of(values, errors)))
-    modes = partial(_fixed_modes, discrete.space, values, vectors, reference, tol)
+    modes = partial(_fixed_modes, discrete.space, values, system.in_space(vectors), reference, tol)
     return Eigenpairs(values, errors, modes, converged, discrete.mesh, tuple(notes))
 
 

@@ -21,13 +21,13 @@ from trigops.claims.winding import winding_number
 from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.errors import ConvergenceError
-from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.blocks import Matrix
 from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import Factors
+from trigops.lowering.polynomials import lowered_system
 from trigops.meshing.spectrum_estimate import SpectrumEstimate
-from trigops.solvers.eigen.candidates import SPARE, MeshEigenpairs, level_of
+from trigops.solvers.eigen.candidates import SPARE, MeshEigenpairs, level_of, trailing_sizes
 from trigops.solvers.eigen.pencil import OFF_CENTRE, Pencil, Polished, inverse_iteration
 
 _DIFFERENCE = 1e-6  # of the scale: the step that gives T'. Its error slows Newton's method, and does not move a root
@@ -54,9 +54,13 @@ class _MatrixFunction:
     discrete: DiscreteProblem
     scale: float
 
+    def system(self, value: complex) -> System:
+        return lowered_system(
+            self.discrete.with_values({self.discrete.instance.compiled.eigenvalue_name: np.complex128(value)})
+        )
+
     def __call__(self, value: complex) -> Matrix:
-        name = self.discrete.instance.compiled.eigenvalue_name
-        return System(self.discrete.with_values({name: np.complex128(value)})).matrices()[0]
+        return self.system(value).matrices()[0]
 
     def pencil(self, value: complex) -> list[Matrix]:
         """The matrices of T(value) + (λ - value)·T'(value), as a polynomial in λ - value."""
@@ -135,7 +139,7 @@ def analytic_modes_on(
         functions = pencil.vectors(copies)
         polished = pencil.polished(copies, functions, 0)
         each = np.resize(np.arange(len(copies)), max(multiplicity, len(copies)))  # a defective root has fewer functions
-        vectors.append(functions[:, each])
+        vectors.append(function.system(root).in_space(functions[:, each]))
         values.append(root + polished.values[each])
         rounding.append((polished.rounding + np.abs(polished.values))[each] + 4 * discrete.instance.noise * abs(root))
     found = Polished(np.concatenate(values), np.concatenate(rounding))
@@ -257,9 +261,10 @@ def _guesses_by_contour(square: _Square, count: int) -> Iterator[tuple[complex, 
     t, weights = np.polynomial.legendre.leggauss(_SIDE_POINTS)
     starts, halves = square.corners[:-1, None], np.diff(square.corners)[:, None] / 2
     points, weights = (starts + halves * (1 + t)).ravel(), (halves * weights).ravel()
-    size = square.function.discrete.space.shape[1]
+    row_scales = Factors(square.function(points[0])).row_scales
+    size = len(row_scales)
     sketch = np.random.default_rng(0).standard_normal((size, min(size, count + _SPARE_ROOTS)))
-    loads, responses = sketch / Factors(square.function(points[0])).row_scales, []
+    loads, responses = sketch / row_scales, []
     for point in points:
         check_time()
         responses.append(sketch.T @ Factors(square.function(point)).solve(loads))
@@ -290,7 +295,7 @@ def _guesses(function: _MatrixFunction, start: complex, reach: float) -> Array:
     except (NotFinite, ConvergenceError):
         return np.zeros(0)
     near = np.flatnonzero(np.abs(pencil.values) < reach)
-    is_smooth = measures.trailing_size(function.discrete.space, pencil.vectors(near)).max(axis=0) < RESOLVED**0.3
+    is_smooth = trailing_sizes(function.system(start), pencil, near) < RESOLVED**0.3
     return np.asarray(start + pencil.values[near[is_smooth]])
 
 

@@ -21,6 +21,7 @@ from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import EPS
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
+from trigops.lowering.polynomials import lowered_system
 from trigops.meshing.spectrum_estimate import SpectrumEstimate
 from trigops.solvers.eigen.pencil import LOPSIDED, OFF_CENTRE, Pencil, Polished, pencil_of, real_if_it_is
 
@@ -66,12 +67,12 @@ class MeshEigenpairs:
 
 
 def modes_on(discrete: DiscreteProblem, estimate: SpectrumEstimate, previous: MeshEigenpairs | None) -> MeshEigenpairs:
-    system = System(discrete)
+    system = lowered_system(discrete)
     pencil, chosen = _well_shifted(system, estimate, previous)
     vectors = pencil.vectors(chosen)
     polished = pencil.polished(chosen, vectors, discrete.instance.noise)
     values, rounding, splits = _with_defective_merged(polished, pencil.values[chosen], pencil.shift)
-    level = level_of(discrete, estimate, Polished(values, rounding), vectors, splits)
+    level = level_of(discrete, estimate, Polished(values, rounding), system.in_space(vectors), splits)
     level.seen = pencil.values
     return level
 
@@ -104,7 +105,7 @@ def _well_shifted(system: System, estimate: SpectrumEstimate, previous: MeshEige
     discrete, wanted = system.discrete, estimate.wanted
     matrices, count = system.matrices(), _count_to_find(estimate, previous)
     load = system.load if discrete.space.is_uneven else None
-    if followed := _followed(discrete, matrices, load, estimate, previous):
+    if followed := _followed(system, matrices, load, estimate, previous):
         return followed
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
     has_outlier = _has_outlier(estimate, known)
@@ -112,7 +113,7 @@ def _well_shifted(system: System, estimate: SpectrumEstimate, previous: MeshEige
     is_dense = has_outlier or _needs_all_values(estimate, discrete.mesh, matrices)
     for attempt in range(1, _ATTEMPTS + 1):
         pencil = pencil_of(matrices, shift, count, prefer_dense=is_dense, load=load)
-        chosen = _choose(discrete, pencil, estimate, previous)
+        chosen = _choose(system, pencil, estimate, previous)
         distances = np.abs(pencil.values[chosen[: count + 1]] - shift)
         is_singular, is_partial = pencil.is_singular_at_shift(), not (pencil.is_whole or is_dense)
         too_near = LOPSIDED * distances.max(initial=0) / count ** sum(discrete.space.orders)
@@ -131,7 +132,7 @@ def _well_shifted(system: System, estimate: SpectrumEstimate, previous: MeshEige
 
 
 def _followed(
-    discrete: DiscreteProblem,
+    system: System,
     matrices: list[Matrix],
     load: Array | None,
     estimate: SpectrumEstimate,
@@ -142,13 +143,13 @@ def _followed(
     if not (is_large and previous and estimate.ascending and previous.count == estimate.wanted.count <= _FEW):
         return None
     known = previous.values[: previous.count]
-    if previous.trailing_size.max() > RESOLVED or not _needs_all_values(estimate, discrete.mesh, matrices):
+    if previous.trailing_size.max() > RESOLVED or not _needs_all_values(estimate, system.space.mesh, matrices):
         return None
     reach = np.abs(previous.values[: previous.count + 1] - known.mean()).max() or abs(known[0]) or 1.0
     shift = real_if_it_is(known.mean() - OFF_CENTRE * reach * estimate.wanted.direction).item()
     pencil = Pencil(matrices, shift, previous.count, load=load)
     moves = np.abs(known[:, None] - pencil.values).min(axis=1, initial=np.inf)
-    chosen = _choose(discrete, pencil, estimate, previous)
+    chosen = _choose(system, pencil, estimate, previous)
     return (pencil, chosen) if moves.max() < _PERSISTS * reach and len(chosen) >= previous.count else None
 
 
@@ -228,9 +229,7 @@ def _shift(estimate: SpectrumEstimate, known: Array, count: int) -> complex:
     return direction * (lowest - 10 * OFF_CENTRE * radius / math.sqrt(count))
 
 
-def _choose(
-    discrete: DiscreteProblem, pencil: Pencil, estimate: SpectrumEstimate, previous: MeshEigenpairs | None
-) -> Array:
+def _choose(system: System, pencil: Pencil, estimate: SpectrumEstimate, previous: MeshEigenpairs | None) -> Array:
     """The candidates, and some neighbours. The mesh is refined until their functions are resolved."""
     wanted, values = estimate.wanted, pencil.values
     keys, distances = wanted.keys(values), np.abs(values - (pencil.shift if estimate.ascending else estimate.centre))
@@ -240,11 +239,11 @@ def _choose(
     inside, outside = order[may_be_inside], order[~may_be_inside]
     if estimate.continuum.exists or (estimate.has_clusters and estimate.ascending):
         by_key = np.argsort((keys + _ON_CONTINUUM * np.abs(values))[inside])  # of those that tie, the smallest first
-        return _off_the_continuum(discrete, pencil, estimate, previous, inside[by_key])
+        return _off_the_continuum(system, pencil, estimate, previous, inside[by_key])
     reach = _PLAUSIBLE * (distances[inside[: wanted.count + 1]].max(initial=0) + estimate.spread + estimate.depth)
     if wanted.takes_all and math.isinf(wanted.high.imag):  # far up a strip lie the mesh's own values
         far = distances[inside] > _PLAUSIBLE * (wanted.radius + estimate.spread)
-        inside = np.append(inside[~far], _credible(discrete, pencil, previous, inside[far]))
+        inside = np.append(inside[~far], _credible(system, pencil, previous, inside[far]))
     if estimate.ascending and _is_scattered(estimate, pencil.matrices[0].dtype.kind == "c"):
         near = inside[distances[inside] <= reach]
         inside = np.append(near[np.argsort(keys[near], kind="stable")], inside[distances[inside] > reach])
@@ -253,7 +252,7 @@ def _choose(
     chosen, others = np.split(inside, [min(enough, _WITH_BORDER * (wanted.count + SPARE))])
     if estimate.ascending:  # a surface mode lies far from the shift, and before all the others
         earlier = others[keys[others] < keys[chosen].max(initial=-np.inf)]
-        chosen = np.append(chosen, _credible(discrete, pencil, previous, earlier))
+        chosen = np.append(chosen, _credible(system, pencil, previous, earlier))
     # The nearest outside the region, on each side, tell the check how much room its contour has.
     outside = outside[np.argsort(wanted.distances_outside(values[outside]))]
     is_left = values[outside].real < estimate.centre.real
@@ -261,7 +260,12 @@ def _choose(
     return np.append(chosen, np.setdiff1d(np.flatnonzero(np.isin(values, values[chosen])), chosen))  # with all copies
 
 
-def _credible(discrete: DiscreteProblem, pencil: Pencil, previous: MeshEigenpairs | None, indices: Array) -> Array:
+def trailing_sizes(system: System, pencil: Pencil, indices: Array) -> Array:
+    """Return for each of these eigenvalues the relative size of its function's trailing coefficients."""
+    return np.asarray(measures.trailing_size(system.space, system.in_space(pencil.vectors(indices))).max(axis=0))
+
+
+def _credible(system: System, pencil: Pencil, previous: MeshEigenpairs | None, indices: Array) -> Array:
     """Those with a smooth function. Of many, only the steadiest are tested, or at first the nearest."""
     values = pencil.values[indices]
     if previous is not None and len(indices) > _TESTED:
@@ -270,21 +274,21 @@ def _credible(discrete: DiscreteProblem, pencil: Pencil, previous: MeshEigenpair
         indices = indices[np.sort(steadiest[: max(_TESTED, int(np.sum(moves < _SMOOTH)))])]
     else:
         indices = indices[:_TESTED]
-    return np.asarray(indices[measures.trailing_size(discrete.space, pencil.vectors(indices)).max(axis=0) < RESOLVED])
+    return np.asarray(indices[trailing_sizes(system, pencil, indices) < RESOLVED])
 
 
 def _off_the_continuum(
-    discrete: DiscreteProblem, pencil: Pencil, estimate: SpectrumEstimate, previous: MeshEigenpairs | None, order: Array
+    system: System, pencil: Pencil, estimate: SpectrumEstimate, previous: MeshEigenpairs | None, order: Array
 ) -> Array:
     """The first in this order that are not of the cloud into which a mesh turns a continuum or a cluster.
 
     The functions of that cloud are rough, and its values move with the mesh.
     """
     continuum, values, enough = estimate.continuum, pencil.values[order], estimate.wanted.count + SPARE
-    clearance, distances = continuum.clearance(values, discrete.mesh.scaling_angle), np.abs(values - pencil.shift)
+    clearance, distances = continuum.clearance(values, system.space.mesh.scaling_angle), np.abs(values - pencil.shift)
     is_possible = clearance > _ON_CONTINUUM * distances
     is_sure, is_below = np.zeros((2, len(order)), bool)
-    if math.isfinite(continuum.edge) and not discrete.mesh.scaling_angle:
+    if math.isfinite(continuum.edge) and not system.space.mesh.scaling_angle:
         is_below = continuum.side * values.real < continuum.edge - LEAST_BINDING * estimate.depth
         binding = np.abs(values - continuum.side * continuum.edge)
         is_sure = is_below & (_ON_CONTINUUM * estimate.depth < binding) & (binding <= _PLAUSIBLE * estimate.depth)
@@ -310,7 +314,7 @@ def _off_the_continuum(
         batch = doubtful[first : first + enough]
         if np.sum(is_sure[: batch[0]]) >= enough:
             break
-        trailing = measures.trailing_size(discrete.space, pencil.vectors(order[batch])).max(axis=0)
+        trailing = trailing_sizes(system, pencil, order[batch])
         is_sure[batch] = trailing < (limits[first : first + enough] if continuum.is_known else RESOLVED**2)
     return np.asarray(order[is_sure][:enough])
 

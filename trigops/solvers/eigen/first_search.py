@@ -19,7 +19,7 @@ from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.analytic import analytic_modes_on
 from trigops.solvers.eigen.candidates import modes_on
 from trigops.solvers.eigen.found import FoundEigenpairs
-from trigops.solvers.eigen.search import search
+from trigops.solvers.eigen.search import search, search_on_one_piece
 
 _SIDEWAYS_COUNT = 16  # eigenvalues that are first ranked, where the spectrum runs neither to the wanted end nor from it
 OUTER_SHARE = 1 / 3  # of those ranked, or of their region: a leader so far out suggests better ones beyond
@@ -40,6 +40,8 @@ def first_search(analysed: AnalysedProblem) -> FoundEigenpairs:
 def search_from(analysed: AnalysedProblem, mesh: Mesh, estimate: SpectrumEstimate) -> FoundEigenpairs:
     solver = analytic_modes_on if analysed.instance.compiled.is_analytic else modes_on
     tol = analysed.options.tol
+    if analysed.substituted:
+        return FoundEigenpairs.of(search_on_one_piece(analysed, estimate, solver), analysed.plan, tol)
     return FoundEigenpairs.of(search(analysed.plan, mesh, estimate, tol, solver), analysed.typed_plan, tol)
 
 

@@ -18,7 +18,6 @@ from trigops.common.budget import OverBudget
 from trigops.common.hints import Array
 from trigops.common.wanted import Wanted
 from trigops.errors import ConvergenceError, ProblemError
-from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import discretise
 from trigops.lowering.mesh import Mesh
@@ -26,7 +25,7 @@ from trigops.meshing.cuts import with_nodes
 from trigops.meshing.layout import BASE_NODES
 from trigops.meshing.spectrum_estimate import reach_of_competitors
 from trigops.solvers.analysed import AnalysedProblem
-from trigops.solvers.eigen.candidates import SPARE
+from trigops.solvers.eigen.candidates import SPARE, trailing_sizes
 from trigops.solvers.eigen.first_search import OUTER_SHARE, on_axis_and_off, search_from
 from trigops.solvers.eigen.found import FoundEigenpairs
 from trigops.solvers.eigen.pencil import OFF_CENTRE, pencil_of
@@ -79,7 +78,7 @@ def _seeds(analysed: AnalysedProblem, found: FoundEigenpairs, contour: Contour, 
         places = places[np.argsort(request.keys(pencil.values[places]))][
             : 4 * (request.count + len(found.pairs) + SPARE)
         ]
-        trailing = measures.trailing_size(system.space, pencil.vectors(places)).max(axis=0)
+        trailing = trailing_sizes(system, pencil, places)
         seeds = np.append(seeds, pencil.values[places[trailing < UNRESOLVED]])
     for value in found.values.tolist():  # each accepted value accounts for one
         nearest = np.abs(seeds - value).argmin() if len(seeds) else None

@@ -20,8 +20,9 @@ from trigops.lowering.factors import EPS
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, node_count
 from trigops.meshing.layout import BASE_NODES
-from trigops.meshing.refinement import TwoGridComparison, refine_until, slowness
+from trigops.meshing.refinement import TwoGridComparison, raise_node_count, refine_until, slowness
 from trigops.meshing.spectrum_estimate import SpectrumEstimate
+from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.candidates import MeshEigenpairs, modes_on
 
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
@@ -78,6 +79,17 @@ def search(
             finer = mesh._replace(pieces=tuple(piece._replace(N=CUT_FROM) for piece in mesh.pieces))
             comparison = max(comparison, settle(solve_on(finer, None)), key=lambda candidate: candidate.fine.count)
     return comparison
+
+
+def search_on_one_piece(
+    analysed: AnalysedProblem, estimate: SpectrumEstimate, solver: Solver
+) -> TwoGridComparison[MeshEigenpairs]:
+    """Search on the symbolic route, where only N can grow."""
+
+    def solve_on(mesh: Mesh, previous: MeshEigenpairs | None) -> MeshEigenpairs:
+        return solver(analysed.on(mesh), estimate, previous)
+
+    return raise_node_count(solve_on(analysed.first_mesh, None), solve_on, _compare, analysed.options.tol)
 
 
 def _extended(mesh: Mesh) -> Mesh:

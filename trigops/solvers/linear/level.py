@@ -111,7 +111,9 @@ def examine(linearisation: Linearisation, vectors: Array, sides: Array, leftover
     columns = [vectors, factors.solve(disturbances * random_signs(*disturbances.shape))]
     if leftover is not None:
         columns.append(leftover)
-    measured, trailing_coefficients = measures.measure(space, np.concatenate(columns, axis=1))
+    stacked = np.concatenate(columns, axis=1)
+    coefficients = linearisation.system.in_space(stacked, data=np.arange(stacked.shape[1]) == 0)
+    measured, trailing_coefficients = measures.measure(space, coefficients)
     if not math.isfinite(measured.sum()):
         raise ConvergenceError("the solution overflows floating point. Rescale the problem, or shorten the interval.")
     trials = [_Trials.of(row) for row in measured.tolist()]
@@ -129,7 +131,9 @@ def examine(linearisation: Linearisation, vectors: Array, sides: Array, leftover
     trailing = trailing_coefficients[:, :, 0]
     visible = np.where(trailing > [2 * error for error in rounding[:count]], trailing, 0)
     trailing_size = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
-    level = MeshSolution(linearisation, vectors[:, 0], sizes, rounding, response, trailing_size, floor=8 * EPS)
+    level = MeshSolution(
+        linearisation, coefficients[:, 0].copy(), sizes, rounding, response, trailing_size, floor=8 * EPS
+    )
     level.is_stable = solution_is_stable and response_is_stable
     if factors.has_zero_pivot or response_disturbed > _SINGULAR * response.size:
         level.is_singular, level.trailing_size, level.floor = True, response.trailing_size, RESOLVED_NULL

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from trigops.common.hints import Array
 from trigops.ends.plan import BoundaryPlan
 from trigops.errors import ConvergenceError
 from trigops.lowering import measures
+from trigops.lowering.assembly import System
 from trigops.lowering.discrete import discretise
 from trigops.lowering.function_space import FunctionSpace
-from trigops.lowering.linearisation import linearise_at
+from trigops.lowering.linearisation import factorised
 from trigops.lowering.mesh import Mesh
+from trigops.lowering.polynomials import lowered_system
 from trigops.meshing.cuts import node_count
-from trigops.meshing.refinement import PATIENCE, TwoGridComparison, refine_until
+from trigops.meshing.refinement import PATIENCE, TwoGridComparison, raise_node_count, refine_until
+from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.linear.illposed import check_slack, diagnose
 from trigops.solvers.linear.level import MeshSolution, compare, examine, examine_briefly
 
@@ -31,20 +35,40 @@ def solve_linear(plan: BoundaryPlan, mesh: Mesh, tol: float) -> Functions:
 
     def solve_on(mesh: Mesh, previous: MeshSolution | None) -> MeshSolution:
         discrete = discretise(plan, mesh)
-        linearisation = linearise_at(discrete, expected_sizes=None if previous is None else previous.sizes)
+        linearisation = factorised(System(discrete), None if previous is None else previous.sizes)
         sides = np.array([-linearisation.system.residual, linearisation.system.load]).T
         if previous is None and (first := examine_briefly(linearisation, linearisation.factors.solve(sides), tol)):
             return first
         level = examine(linearisation, linearisation.factors.refined_solve(sides), sides)
         if level.is_stable:
             return level
-        linearisation = linearise_at(discrete, was_unstable=True)
+        linearisation = factorised(linearisation.system, was_unstable=True)
         return examine(linearisation, linearisation.factors.refined_solve(sides), sides)
 
     comparison = refine(solve_on(mesh, None), solve_on, tol, limits.MATRIX_SIZE)
     level = comparison.fine
     if level.is_singular and (level.linearisation.factors.has_zero_pivot or not plan.instance.is_initial_value_problem):
         raise diagnose(level.linearisation)
+    return conclude(comparison, tol)
+
+
+def solve_linear_symbolically(analysed: AnalysedProblem) -> Functions:
+    """Solve the matrix equation that `explain()` prints, on one piece with ever more nodes."""
+
+    def solve_on(mesh: Mesh, _: MeshSolution | None = None) -> MeshSolution:
+        linearisation = factorised(lowered_system(analysed.on(mesh)))
+        sides = np.array([-linearisation.system.residual, linearisation.system.load]).T
+        return examine(linearisation, linearisation.factors.refined_solve(sides), sides)
+
+    tol = analysed.options.tol
+    comparison = raise_node_count(solve_on(analysed.first_mesh), solve_on, compare, tol)
+    if not comparison.error < USELESS:
+        # Collocation raises if the problem itself is at fault.
+        solve_linear(analysed.plan, replace(analysed, substituted=None).first_mesh, tol)
+        raise ConvergenceError(
+            "no usable answer: one piece cannot resolve this solution, or loses it to rounding. Leave method out, so "
+            "that the interval can be cut."
+        )
     return conclude(comparison, tol)
 
 

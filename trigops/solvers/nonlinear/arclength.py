@@ -35,7 +35,7 @@ from trigops.solvers.nonlinear.newton import STEPS, newton
 _log = logging.getLogger("trigops")
 
 _DIFFERENCE = 1e-7  # of the parameter's scale: the step that gives F's derivative by it
-_CORRECTIONS = 10  # a step that needs more was too long
+_CORRECTIONS = 9  # a step that needs more was too long
 _CONTRACTION = 0.6  # and so was one whose corrections shrink more slowly
 _ROUNDING_STEP = 1e-8  # below which they may stop shrinking
 _QUADRATIC = 1e-3  # of the step along the curve: a correction this short converges quadratically

@@ -44,16 +44,14 @@ class Corrector(ABC, Generic[AnyStep]):
     contraction = math.inf
 
     def solve(self, state: Array, most_steps: int) -> AnyStep:
-        """Return the step that converges. Raises `Stalled`."""
+        """Take up to so many steps from a state, and return the one that converges. Raises `Stalled`."""
         step, previous_size = self.step_at(state), math.inf
-        for steps_left in reversed(range(most_steps)):
+        while not self.has_converged(step, previous_size):
             check_time()
-            if self.has_converged(step, previous_size):
-                return step
-            if not (steps_left and step.size < self.contraction * previous_size):
-                break
-            previous_size, step = step.size, self.next_step(step)
-        raise Stalled
+            if not (most_steps and step.size < self.contraction * previous_size):
+                raise Stalled
+            step, previous_size, most_steps = self.next_step(step), step.size, most_steps - 1
+        return step
 
     @abstractmethod
     def step_at(self, state: Array) -> AnyStep:

@@ -18,9 +18,10 @@ from trigops.claims.functions import Functions
 from trigops.common.hints import Array
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError
 from trigops.lowering import measures
+from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.inner_products import InnerProduct
-from trigops.lowering.linearisation import linearise_at
+from trigops.lowering.linearisation import factorised
 from trigops.meshing.cuts import enriched
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.linear.illposed import outside_range
@@ -99,7 +100,7 @@ class _DeflatedNewton(Corrector[NewtonStep]):
     def step_at(self, state: Array) -> NewtonStep:
         if any(self.product.norm(state - root) ** 2 < _ARRIVED for root in self.roots):
             raise Stalled
-        vector = linearise_at(self.discrete, state).newton_step()
+        vector = factorised(System(self.discrete, state)).newton_step()
         return NewtonStep(state, vector, self.product.norm(vector) / max(1.0, self.product.norm(state)))
 
     def has_converged(self, step: NewtonStep, previous_size: float) -> bool:

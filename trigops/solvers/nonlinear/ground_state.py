@@ -16,9 +16,9 @@ import numpy as np
 from trigops.common.budget import check_time
 from trigops.common.hints import Array
 from trigops.interpolation.brackets import bisect
-from trigops.lowering.assembly import NotFinite
+from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.linearisation import linearise_at
+from trigops.lowering.linearisation import factorised
 from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.starts import other_starts
 
@@ -30,7 +30,7 @@ _BISECTIONS = 10
 
 def ground_state(discrete: DiscreteProblem) -> Array:
     """Return a start. Raises `Stalled` unless the problem has the zero solution, and the iteration finds another."""
-    space, at_zero = discrete.space, linearise_at(discrete, np.zeros(discrete.space.shape[1]))
+    space, at_zero = discrete.space, factorised(System(discrete, np.zeros(discrete.space.shape[1])))
     if at_zero.system.residual.any() or space.requirements.constants:
         raise Stalled
 

@@ -29,7 +29,7 @@ from trigops.symbolic.forms import Slot
 
 _NODES = Points("arc", 25, arc_ratio(25))
 _PLAIN = Basis(_NODES)
-_STEPS = 9  # of Newton's method: a piece that needs more is too long
+_STEPS = 8  # of Newton's method: a piece that needs more is too long
 _SMOOTHEST = 1e-13  # the roughness asked of a piece is kept above its rounding
 _GROWTH_POWER = 1 / 18  # roughness grows about as this root of the width
 _CAUTION = 0.85  # of the width at which a piece would just be smooth enough

@@ -10,11 +10,11 @@ import numpy as np
 
 from trigops.common.hints import Array
 from trigops.lowering import measures
-from trigops.lowering.assembly import NotFinite
+from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.factors import EPS, random_signs
 from trigops.lowering.inner_products import InnerProduct
-from trigops.lowering.linearisation import Linearisation, linearise_at
+from trigops.lowering.linearisation import Linearisation, factorised
 from trigops.solvers.linear.level import MeshSolution, examine, examine_briefly
 from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
 
@@ -85,7 +85,10 @@ class DampedNewton(Corrector[_DampedStep]):
 
     def step_at(self, state: Array) -> _DampedStep:
         """Each unknown is measured against the larger of its sizes before and after the step."""
-        space, linearisation = self.discrete.space, linearise_at(self.discrete, state, self._sizes, self.was_unstable)
+        space, linearisation = (
+            self.discrete.space,
+            factorised(System(self.discrete, state), self._sizes, self.was_unstable),
+        )
         vector = linearisation.newton_step()
         step_sizes, before, after = measures.sizes(space, np.array([vector, state, state + vector]).T).T.tolist()
         self._sizes = sizes = [*map(max, before, after)]

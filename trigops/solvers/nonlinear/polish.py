@@ -12,7 +12,7 @@ from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem, discretise
-from trigops.lowering.linearisation import linearise_at
+from trigops.lowering.linearisation import factorised
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.transfer import carried_over
 from trigops.meshing.cuts import with_nodes
@@ -47,7 +47,7 @@ def polished(analysed: AnalysedProblem, level: MeshSolution) -> Functions:
         discrete = discretise(plan, mesh)
         state = carried_over(previous.space, previous.vector, discrete.space)
         if discrete.space.is_uneven:  # rounding on a sliver makes a huge residual, which no damped step seems to mend
-            state = state + linearise_at(discrete, state).newton_step()
+            state = state + factorised(System(discrete, state)).newton_step()
         return newton(discrete, state, tol)
 
     comparison = refine(level, solve_on, tol, _MOST_COLUMNS)

@@ -17,8 +17,9 @@ from trigops.coefficients.parameters import inside
 from trigops.common.hints import Array
 from trigops.ends.nonlinear import typed_limits
 from trigops.lowering import measures
+from trigops.lowering.assembly import System
 from trigops.lowering.discrete import Blend, DiscreteProblem
-from trigops.lowering.linearisation import linearise_at
+from trigops.lowering.linearisation import factorised
 from trigops.lowering.transfer import on_any_array, with_function
 from trigops.solvers.analysed import Guesses
 from trigops.symbolic.model import Model
@@ -65,14 +66,14 @@ def starting_state(discrete: DiscreteProblem, guesses: Guesses) -> Array:
 def _simplest(discrete: DiscreteProblem) -> Array:
     """Solve (highest derivative) = 0 under the linear conditions. Of many solutions, return the smallest."""
     space, zero = discrete.space, np.zeros(discrete.space.shape[1])
-    simplified = replace(discrete, blend=Blend(0, [1.0] * len(space.unknowns)))
-    linearisation = linearise_at(simplified, zero)
-    factors, residual = linearisation.factors, linearisation.system.residual
-    if not residual.any():
+    system = System(replace(discrete, blend=Blend(0, [1.0] * len(space.unknowns))), zero)
+    if not system.residual.any():
         return zero
+    linearisation = factorised(system)
+    factors = linearisation.factors
     if not (factors.has_zero_pivot or discrete.mesh.is_periodic or discrete.plan.slack):
         return linearisation.newton_step()
-    side = -residual[:, None] * factors.row_scales
+    side = -system.residual[:, None] * factors.row_scales
     state = linalg.lstsq(factors.scaled_dense(), side, cond=_RANK, lapack_driver="gelsy")[0][:, 0]
     state[np.abs(state) < _RANK * np.abs(side).max()] = 0  # or rounding would pass for the size of an unknown
     state[space.first_slack : space.first_release] = 0

@@ -12,7 +12,7 @@ from trigops.claims.functions import Functions
 from trigops.coefficients.compiled import Compiled, Value
 from trigops.common import limits
 from trigops.common.hints import Array
-from trigops.common.options import Options
+from trigops.common.options import AUTO, Options
 from trigops.errors import ProblemError
 from trigops.lowering.weak import weak_form
 from trigops.meshing import weyl
@@ -55,7 +55,9 @@ class Sturm(NamedTuple):
 
 
 def _batch(compiled: Compiled, known: Sequence[Value], options: Options, size: int) -> Batch | None:
-    if compiled.kind != "eigen" or options.fixes_discretisation or not options.substitution or options.tol < _TIGHTEST:
+    if compiled.kind != "eigen" or options.method != AUTO or options.fixes_discretisation:
+        return None
+    if not options.substitution or options.tol < _TIGHTEST:
         return None
     if options.which not in (None, "SR") or compiled.model.ranges or not (form := weak_form(compiled)):
         return None
