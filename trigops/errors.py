@@ -62,10 +62,12 @@ class TrigopsError(Stored, Exception):
 
     @property
     def line(self) -> int | None:
+        """The line of the text that is to blame, counted from 1; None if no one place is."""
         return self.span.position()[0] if self.span else None
 
     @property
     def column(self) -> int | None:
+        """The column of that place, counted from 1."""
         return self.span.position()[1] if self.span else None
 
     def __str__(self) -> str:
@@ -114,10 +116,8 @@ def nearest(name: str, known: Iterable[str], products: bool = False) -> str:
     """A sentence that suggests the known name, or product of two, that `name` was meant to be; else nothing."""
     names = [other for other in known if other != name]
     close = [other for other in names if other.lower() == name.lower()]
-    close += [
-        f"{name[:cut]}*{name[cut:]}"
-        for cut in range(1, len(name) * products)
-        if name[:cut] in names and name[cut:] in names
-    ]
+    if products:
+        pairs = ((name[:cut], name[cut:]) for cut in range(1, len(name)))
+        close += [f"{first}*{second}" for first, second in pairs if first in names and second in names]
     close += difflib.get_close_matches(name, names, n=1)
     return f" Did you mean {close[0]}?" if close else ""

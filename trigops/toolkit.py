@@ -52,10 +52,28 @@ _SYMPY_FLOATS = Arithmetic(
 def lower(
     operator: Operator, grid: Grid, params: Mapping[str | Symbol, complex | Expr] | None = None, *, hat: bool = True
 ) -> Array:
-    """The matrix Σ aₖ(X) D̂ᵏ of the operator Σ aₖ(x) ∂ᵏ, which acts on Ψ⁻¹ times the nodal values.
+    """Return the matrix Σ aₖ(X)·D̂ᵏ of the operator Σ aₖ(x)·∂ᵏ.
 
-    With `hat=False` it is Σ aₖ(X) Dᵏ, which acts on the nodal values themselves. `params` gives values to the other
-    symbols in the coefficients, by name or by symbol.
+    Parameters
+    ----------
+    operator : Operator
+        The polynomial in <1, x, d/dx>.
+    grid : Grid
+        The nodes and the period.
+    params : dict, optional
+        Values for the other symbols in the coefficients, by name or by symbol.
+    hat : bool, optional
+        With False, D takes the place of D̂.
+
+    Returns
+    -------
+    ndarray
+        It acts on Ψ⁻¹ times the nodal values; with hat=False, on the nodal values themselves.
+
+    Raises
+    ------
+    ValueError
+        A symbol has no value, or a coefficient is not finite at a node.
     """
     if not (isinstance(operator, Operator) and isinstance(grid, Grid)):
         raise TypeError(f"lower takes an Operator and a Grid, not {type(operator).__name__} and {type(grid).__name__}")

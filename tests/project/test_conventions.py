@@ -2,9 +2,11 @@
 
 import doctest
 import inspect
+import re
 import subprocess
 import sys
 import typing
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -55,3 +57,33 @@ def test_the_readme_passes_a_type_checker(tmp_path):
     command = [sys.executable, "-m", "mypy", "--config-file=", "--follow-imports=silent", "--cache-dir", tmp_path]
     run = subprocess.run([*command, tmp_path / "script.py"], cwd=README.parent, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
+
+
+def public_members():
+    for thing in PUBLIC:
+        yield thing.__name__, thing
+        for name, member in vars(thing).items() if inspect.isclass(thing) else ():
+            is_own = isinstance(member, property | classmethod | cached_property) or inspect.isfunction(member)
+            if is_own and not name.startswith("_"):
+                yield f"{thing.__name__}.{name}", getattr(thing, name)
+
+
+def test_every_public_member_has_a_docstring_with_numpys_sections():
+    for name, member in public_members():
+        assert member.__doc__, name
+        if inspect.isroutine(member) and not isinstance(member, cached_property):
+            text, function = inspect.getdoc(member), getattr(member, "__func__", member)
+            described = re.findall(r"\w+", " ".join(re.findall(r"^(\S.*?)(?: : .*)?\n    ", text, re.MULTILINE)))
+            code = function.__code__
+            parameters = {*code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]} - {"self", "cls"}
+            assert parameters <= {*described} and "Returns\n-------" in text, name
+
+
+def test_the_examples_in_the_docstrings_run():
+    runner, attempted = doctest.DocTestRunner(), 0
+    for name, member in public_members():
+        example = doctest.DocTestParser().get_doctest(member.__doc__, {**vars(trigops.toolkit)}, name, None, 0)
+        results = runner.run(example)
+        assert not results.failed, name
+        attempted += bool(results.attempted)
+    assert attempted >= 15

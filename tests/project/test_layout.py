@@ -1,6 +1,7 @@
 """Text never reaches an evaluator, and the rooms keep to their libraries. `make lint` holds the layers."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -22,3 +23,11 @@ def test_module(path):
     assert FORBIDDEN.get(room, set()).isdisjoint(name.split(".")[0] for name in imported)
     called = {ast.unparse(node.func).removeprefix("sp.") for node in ast.walk(tree) if isinstance(node, ast.Call)}
     assert called.isdisjoint({"eval", "exec", "compile", "parse_expr", "lambdify"})
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in FILES]
+    names = Counter(
+        node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -33,16 +33,36 @@ def solve_many(
     executor: Executor | None = None,
     **options: Unpack[Keywords],
 ) -> list[Result | TrigopsError]:
-    """Solve each problem: a `str` is its text, and a `Path` is its file.
+    """Solve many problems, perhaps in parallel.
 
-    The results are in input order. Where a problem fails, its `TrigopsError` stands in its place and is not raised.
     Ctrl-C keeps the results so far, with an error in the place of each other one.
 
-    params, options: as for `solve`. Each problem takes the params that it uses, and the choice of eigenvalues
-        if it has any.
-    jobs: the number of processes, each with one BLAS thread.
-    executor: any `concurrent.futures.Executor`, or a Dask `Client`, to use instead. Its workers read no files.
-    timeout: seconds for each problem, in place of the default 10. A worker process that passes it is killed.
+    Parameters
+    ----------
+    problems : iterable
+        Each is a text, a list of SymPy objects, a `Problem`, or the `Path` of a file.
+    params : dict, optional
+        Values for names. Each problem takes those that it uses.
+    jobs : int, optional
+        The number of worker processes, each with one BLAS thread.
+    executor : concurrent.futures.Executor or Dask Client, optional
+        Runs the work in the place of those processes.
+    **options
+        The keywords of `trigops.solve`. `timeout` is for each problem, and a worker process that passes it is
+        killed.
+
+    Returns
+    -------
+    list
+        The results in input order. Where a problem fails, its `TrigopsError` stands in its place and is not
+        raised.
+
+    Examples
+    --------
+    >>> import trigops
+    >>> growth, bad = trigops.solve_many(["y' = y; y(0) = 1; x in [0, 1]", "y'' = 1; y(0) = 0; x in [0, 1]"])
+    >>> round(growth(1), 9), bad.reason
+    (2.718281828, 'too-few-conditions')
     """
     if isinstance(problems, str | bytes | os.PathLike) or not isinstance(problems, Iterable):
         raise ProblemError("solve_many takes a list of problems. For a folder, pass sorted(folder.glob('*.ode')).")

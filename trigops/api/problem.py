@@ -34,10 +34,27 @@ from trigops.storage.pickles import Stored
 
 
 class Problem(Stored):
-    """A parsed problem: immutable and picklable. Its symbolic work is done once, with parameters left as symbols."""
+    """A parsed problem. It is immutable, and can be pickled.
+
+    Its symbolic work is done once, with the parameters left as symbols, so solving it again for new numbers is
+    fast.
+
+    Parameters
+    ----------
+    source : str, or a list of texts and SymPy objects
+        The equations and their conditions.
+    params : dict, optional
+        Values for names, as for `trigops.solve`.
+
+    Examples
+    --------
+    >>> import trigops
+    >>> string = trigops.Problem("-y'' = lam*y; y(0) = y(L) = 0")
+    >>> string.kind, string.parameters
+    ('eigen', ('L',))
+    """
 
     def __init__(self, source: Statements | Source, params: Params | None = None) -> None:
-        """`Problem(text, params)` is `parse(text, params)`."""
         values = checked_values(params)
         self._posed = PosedProblem(source if isinstance(source, Source) else source_of(source, values), values)
         stages.compile_problem(self._posed)
@@ -53,15 +70,17 @@ class Problem(Stored):
 
     @property
     def kind(self) -> str:
-        """ "bvp", "eigen" or "nonlinear"."""
+        """The kind of problem: "bvp" if it is linear, "eigen" or "nonlinear"."""
         return self._compiled.kind
 
     @property
     def variable(self) -> str:
+        """The name of the independent variable."""
         return self._compiled.spelt_names[0]
 
     @property
     def unknowns(self) -> tuple[str, ...]:
+        """The names of the unknown functions."""
         return self._compiled.spelt_names[1]
 
     @property
@@ -71,13 +90,38 @@ class Problem(Stored):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The constants that `params` can set."""
+        """The names of the constants that `params` can set."""
         compiled = self._compiled
         return tuple(compiled.spelt(name) for name in compiled.definitions if name != str(compiled.model.eigenvalue))
 
     @spelt_out
     def solve(self, params: Params | None = None, **options: Unpack[Keywords]) -> Result:
-        """A `Spectrum` for an eigenproblem, and a `Solution` for any other. `trigops.solve` explains the options."""
+        """Solve the problem.
+
+        Parameters
+        ----------
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+        **options
+            The other keywords of `trigops.solve`.
+
+        Returns
+        -------
+        Spectrum or Solution
+            A `Spectrum` for an eigenproblem, and a `Solution` for any other.
+
+        Raises
+        ------
+        TrigopsError
+            As for `trigops.solve`.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> beam = trigops.parse("w'''' = q; w(0) = w'(0) = w''(1) = w'''(1) = 0")
+        >>> round(beam.solve({"q": 8})(1), 10)
+        1.0
+        """
         return _warned(*_solved(self, params, options))
 
     @spelt_out
@@ -91,10 +135,36 @@ class Problem(Stored):
         progress: bool | None = None,
         **options: Unpack[Keywords],
     ) -> Sweep:
-        """Solve for each value of a parameter; with several parameters, for each combination, the last varying fastest.
+        """Solve for each value of a parameter, or for each combination of several.
 
-        A point that fails is marked and the rest are kept, also after Ctrl-C. `jobs` or an `executor` shares the points
-        out.
+        A point that fails is marked, and the rest are kept, also after Ctrl-C.
+
+        Parameters
+        ----------
+        values : dict
+            For each parameter, its values. The last parameter varies fastest.
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+        jobs : int, optional
+            The number of worker processes, each with one BLAS thread.
+        executor : concurrent.futures.Executor or Dask Client, optional
+            Runs the work in the place of those processes.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal or in a notebook.
+        **options
+            The other keywords of `trigops.solve`.
+
+        Returns
+        -------
+        Sweep
+            The results, by point.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> string = trigops.parse("-y'' = lam*y; y(0) = y(pi/n) = 0")
+        >>> string.sweep({"n": [1, 2, 3]}, k=1).eigenvalues.round(9).ravel()
+        array([1., 4., 9.])
         """
         from trigops.batch.sweeps import sweep
 
@@ -111,10 +181,40 @@ class Problem(Stored):
         memory: float | None = None,
         progress: bool | None = None,
     ) -> Branch:
-        """Follow the solution at the first value of a range, such as {"a": (0, 4)}, round its folds.
+        """Follow a branch of solutions through a range of one parameter, round its folds.
 
-        The branch ends where it leaves the range, closes or runs away; its `notes` say which. `timeout` and `memory`
-        are for each point. An interrupt keeps the points found so far.
+        The branch ends where it leaves the range, closes or runs away, and its `notes` say which. Ctrl-C keeps the
+        points that have been found.
+
+        Parameters
+        ----------
+        span : dict
+            One parameter with the two ends of its range. The branch starts from the solution at the first.
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+        guess, tol : optional
+            As for `trigops.solve`.
+        timeout, memory : float, optional
+            The seconds and gigabytes that each point may take.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal or in a notebook.
+
+        Returns
+        -------
+        Branch
+            The solutions along the branch, with its folds and branch points.
+
+        Raises
+        ------
+        ConvergenceError
+            No solution is found at the first value.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> bratu = trigops.parse("u'' + a*exp(u) = 0; u(0) = u(1) = 0")
+        >>> round(bratu.follow({"a": (0, 4)}).folds[0].value, 9)
+        3.513830719
         """
         from trigops.continuation.following import follow
 
@@ -131,14 +231,61 @@ class Problem(Stored):
         timeout: float | None = None,
         memory: float | None = None,
     ) -> list[Solution]:
-        """The distinct solutions that a search finds, smallest first; there may be others. It ends at `most`."""
+        """Search for several solutions of a nonlinear problem, by deflation.
+
+        The search is not exhaustive: there may be others.
+
+        Parameters
+        ----------
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+        most : int, optional
+            Stop at this number of solutions.
+        guess, tol : optional
+            As for `trigops.solve`.
+        timeout, memory : float, optional
+            The seconds and gigabytes that the whole search may take.
+
+        Returns
+        -------
+        list of Solution
+            The distinct solutions that were found, smallest first.
+
+        Raises
+        ------
+        ConvergenceError
+            None was found.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> bratu = trigops.parse("u'' + a*exp(u) = 0; u(0) = u(1) = 0")
+        >>> [round(u(0.5), 6) for u in bratu.solutions({"a": 1}, most=2)]
+        [0.140539, 4.091467]
+        """
         from trigops.batch.several import solutions
 
         keywords = Keywords(guess=guess, tol=tol, timeout=timeout, memory=memory)
         return solutions(stages.configure(self._posed.with_values(params), keywords), most)
 
     def check(self, params: Params | None = None) -> tuple[float, float]:
-        """Raise what `solve` would raise before it builds a matrix; otherwise return the interval."""
+        """Raise whatever `solve` would raise before it builds a matrix.
+
+        Parameters
+        ----------
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+
+        Returns
+        -------
+        tuple of float
+            The two ends of the interval.
+
+        Raises
+        ------
+        ProblemError, IllPosedError
+            A name has no value, or the conditions do not fit the equation.
+        """
         configured = stages.configure(self._posed.with_values(params), {})
         with stages.working(configured):
             instance = stages.analyse(configured).instance
@@ -147,20 +294,80 @@ class Problem(Stored):
 
     @spelt_out
     def explain(self, params: Params | None = None, **options: Unpack[Keywords]) -> Derivation:
-        """The derivation, from the problem as it was understood to the matrix equation. Names need no values."""
+        """Solve the problem, and show how: from the text as it was understood to the matrix equation.
+
+        If a name has no value, the symbolic steps are shown alone.
+
+        Parameters
+        ----------
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+        **options
+            The other keywords of `trigops.solve`.
+
+        Returns
+        -------
+        Derivation
+            The steps. The first says which route gave the numbers.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> trigops.parse("-y'' = lam*y; y(0) = y(pi) = 0").explain().substitution
+        Eq(y(x), x*(x - pi)*v(x))
+        """
         from trigops.display.explanation import explain
 
         return explain(self._posed.with_values(params), options)
 
     @spelt_out
     def lower(self, params: Params | None = None, **options: Unpack[Keywords]) -> Matrices:
-        """The matrices for the given N, nodes or period; without them, those of the automatic answer."""
+        """Return the matrices of a discretisation.
+
+        They are those for the given `N`, `nodes` or `period`, and without these, for the automatic answer. With
+        method="symbolic" they are exactly the matrix equation that `explain` prints.
+
+        Parameters
+        ----------
+        params : dict, optional
+            Values for names, as for `trigops.solve`.
+        **options
+            The other keywords of `trigops.solve`.
+
+        Returns
+        -------
+        Matrices
+            The matrices, with their nodes and period.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> trigops.parse("-y'' = lam*y; y(0) = y(pi) = 0").lower(N=21, method="symbolic").A.shape
+        (21, 21)
+        """
         return stages.lower(stages.configure(self._posed.with_values(params), options))
 
     def plot_convergence(
         self, N: Sequence[int] = range(5, 62, 4), ax: Axes | None = None, label: str | None = None, **options: Any
     ) -> Axes:
-        """Draw the error against N, and return the axes. It takes what `solve` does; `nodes` may be a function of N."""
+        """Draw the error against the number of nodes.
+
+        Parameters
+        ----------
+        N : sequence of int, optional
+            The odd numbers of nodes to solve with.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        label : str, optional
+            The entry in the legend.
+        **options
+            The keywords of `trigops.solve`, and `params`. Here `nodes` is a function of N.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn in.
+        """
         from trigops.results.plots import plot_convergence
 
         nodes_for, posed = options.pop("nodes", None), self._posed.with_values(options.pop("params", None))
@@ -190,12 +397,54 @@ class Problem(Stored):
 
 
 def parse(text: Statements, params: Params | None = None) -> Problem:
-    """Read text, or a list of texts and SymPy objects. `params` become its values, which a later call can override."""
+    """Read a problem, without solving it.
+
+    Parameters
+    ----------
+    text : str, or a list of texts and SymPy objects
+        The equations and their conditions, as plain text or LaTeX.
+    params : dict, optional
+        Values for names, which a later call can override.
+
+    Returns
+    -------
+    Problem
+        The problem, ready to be solved, swept, followed or explained.
+
+    Raises
+    ------
+    ParseError, ProblemError
+        The text cannot be read, or means nothing.
+
+    Examples
+    --------
+    >>> import trigops
+    >>> print(trigops.parse("-d^2y/dx^2 = lam y, y(0) = y(1) = 0").orders)
+    (2,)
+    """
     return Problem(text, params)
 
 
 def load(path: str | os.PathLike[str], params: Params | None = None) -> Problem:
-    """Read a problem from a file."""
+    """Read a problem from a file.
+
+    Parameters
+    ----------
+    path : path-like
+        A file that holds one problem, usually with the ending .ode.
+    params : dict, optional
+        Values for names, which a later call can override.
+
+    Returns
+    -------
+    Problem
+        As from `parse`. Its errors name the file.
+
+    Raises
+    ------
+    ParseError, ProblemError
+        The text cannot be read, or means nothing.
+    """
     return Problem(read_source(path), params)
 
 
@@ -223,6 +472,9 @@ def solve(text: Statements | Problem, params: Params | None = None, **options: U
         The relative error to reach, against max|u| for each unknown or |λ| for each eigenvalue; by default 1e-10.
     guess : Solution, callable, number, or a dict of them by name, optional
         Where Newton's method starts.
+    method : {"auto", "collocation", "symbolic"}, optional
+        The route to the matrices. "collocation" never takes the faster route for Sturm-Liouville problems, and
+        "symbolic" solves exactly the matrix equation that `Problem.explain` prints.
     N, nodes, period : optional
         Fix the discretisation. Nothing is then refined or filtered; the error is still estimated.
     substitution : "auto", None or str, optional
@@ -244,6 +496,15 @@ def solve(text: Statements | Problem, params: Params | None = None, **options: U
         There is no solution, or there are many.
     ConvergenceError
         No usable answer was found.
+
+    Examples
+    --------
+    >>> import trigops
+    >>> trigops.solve("-y'' + x^2*y = lam*y; y(-inf) = y(inf) = 0", k=3).eigenvalues.round(9)
+    array([1., 3., 5.])
+    >>> u = trigops.solve("u'' = a; u(0) = u(1) = 0", {"a": 8})
+    >>> round(u(0.5), 10), u.converged
+    (-1.0, True)
     """
     return _warned(*_solved(text, params, options))
 

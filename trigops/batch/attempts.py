@@ -47,7 +47,7 @@ class Inbox:
         self._held[index].extend(parts)
 
     def pass_on(self) -> None:
-        """Those whose turn has come."""
+        """Hand on the parts whose turn has come."""
         while parts := self._held[self.current]:
             index, part = self.current, parts.popleft()
             if part is END:

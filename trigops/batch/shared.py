@@ -11,7 +11,7 @@ from trigops.language.parser import parse_statements
 
 
 def used_values(source: Source, values: Params) -> dict[str, object]:
-    """Those that the text names, or that the text of another used value names."""
+    """Return the values that the text names, or that the text of another used value names."""
     used: dict[str, object] = {}
     names = _names(source, values) if values else set()
     while fresh := {name: values[name] for name in values if name not in used and canonical_name(name) in names}:
@@ -41,6 +41,9 @@ def check_all_used(sources: Iterable[Source], values: Params) -> None:
 
 
 def _names(source: Source, values: Params) -> set[str]:
-    """As the text reads with these values: in LaTeX, a run of letters is one name if it has a value."""
+    """Return the names, as the text reads with these values.
+
+    In LaTeX, a run of letters is one name if it has a value.
+    """
     statements = parse_statements(source, {*map(canonical_name, values)})
     return {name.text for statement in statements for name in statement.names()}

@@ -82,12 +82,12 @@ class SweepRun:
         size = self._shape[-1] if self._job.compiled.kind == "nonlinear" else _share_size(count, jobs, executor)
         starts = range(0, count, size)
         shares = ([*enumerate(self.points[start : start + size], start)] for start in starts)
-        held = _DelayedWhileAlike(take)
+        delayed = _DelayedWhileAlike(take)
 
         def record(finished: Finished) -> None:
             for place, outcome in finished:
                 self.outcomes[place] = outcome
-            held.add(finished)
+            delayed.add(finished)
 
         def receive(share: int, part: Finished | TrigopsError | None) -> None:
             if isinstance(part, TrigopsError):  # the rest of the share was lost with its worker
@@ -102,8 +102,8 @@ class SweepRun:
                 family.solve_share(share, record)
         else:
             share_out(family.solve_share, shares, receive, jobs=jobs, executor=executor)
-        if held.points:
-            raise cast(ProblemError, held.points[0][1])
+        if delayed.points:
+            raise cast(ProblemError, delayed.points[0][1])
 
     def result(self) -> Sweep:
         options, not_reached = self._job.options, interrupted()
@@ -140,7 +140,7 @@ def sweep(
 
 
 def _grid(values: Mapping[Any, Iterable[complex]]) -> tuple[tuple[int, ...], dict[str, Array]]:
-    """Its shape, and each parameter's value at every point."""
+    """Return the sweep's shape, and each parameter's value at every point."""
     if not isinstance(values, Mapping) or not values:
         raise ProblemError('sweep takes a dictionary of values, such as {"a": [0, 0.5, 1]}.')
     axes = [*by_canonical_name({name: _axis(name, numbers) for name, numbers in values.items()}).values()]

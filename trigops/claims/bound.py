@@ -86,7 +86,10 @@ def _rays(instance: Instance, region: Rectangle, centre: complex, scale: float, 
 
 
 def _directions(region: Rectangle, gap: Gap) -> Array:
-    """Those in which the region is unbounded, 45° apart. One along the continuum is taken on both sides of it."""
+    """List the directions in which the region is unbounded, 45° apart.
+
+    One along the continuum is taken on both sides of it.
+    """
     directions = []
     for real, imaginary in ((-1, 1), (1, 1), (-1, -1), (1, -1), (0, 1), (0, -1), (-1, 0), (1, 0)):
         if region.is_unbounded(real, imaginary):

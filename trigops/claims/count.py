@@ -142,16 +142,17 @@ def resolved_on(
         if trailing.max() <= _RESOLVED:
             return discretisation
         cap = cap_for(unknowns) or max(MOST_NODES, *(piece.N for piece in mesh.pieces))
-        mesh = refined(mesh, trailing * (trailing > _RESOLVED), _RESOLVED, cap, span)
+        mesh = refined(mesh, np.where(trailing > _RESOLVED, trailing, 0), _RESOLVED, cap, span)
     raise NoEvidence("no mesh of affordable size resolves the problem all round the region")
 
 
 def zeros_inside(
     discretisation: Discretisation, contour: Contour, focus: complex, scale: float, known: Array, is_needed: bool
 ) -> int:
-    """Of det T. The `known` ones lie within about `scale` of the `focus`, which says how best to count.
+    """Count the zeros of det T inside the contour.
 
-    A count that `is_needed`, for the answer to converge at all, may take longer.
+    The `known` ones lie within about `scale` of the `focus`, which says how best to count. A count that `is_needed`,
+    for the answer to converge at all, may take longer.
     """
     is_polynomial = not (discretisation.discrete.instance.compiled.is_analytic or discretisation.truncation.cuts)
     order = len(discretisation.load) * (len(discretisation.matrices) - 1)
@@ -189,7 +190,7 @@ def _dense_operations(discretisation: Discretisation) -> float:
 
 
 def _all_eigenvalues(discretisation: Discretisation, shift: complex) -> Array:
-    """From the companion matrix of μᵈ·T(shift + 1/μ)."""
+    """Compute every eigenvalue, from the companion matrix of μᵈ·T(shift + 1/μ)."""
     matrices, shift = discretisation.matrices, shift if shift.imag else shift.real
     size, degree = matrices[0].shape[0], len(matrices) - 1
     afford(operations=_dense_operations(discretisation), memory=48 * (size * degree) ** 2)
@@ -218,7 +219,7 @@ def _check_analytic_inside(plan: BoundaryPlan, contour: Contour, cuts: Cuts) -> 
 
 
 def meets_continuum(plan: BoundaryPlan, contour: Contour, scaling_angle: float) -> bool:
-    """Whether a contour holds or crosses it. Tails that are turned for outgoing waves take it along with them."""
+    """Whether a contour holds or crosses it. Tails that are scaled for outgoing waves take it along with them."""
     continuum = plan.continuum
     if not continuum.exists:
         return False

@@ -24,7 +24,7 @@ _VECTOR_ROUNDING = 1e-11  # an eigenvector is not polished as its eigenvalue is
 
 
 class Proposed(NamedTuple):
-    """Eigenpairs of the matrices on one frame."""
+    """Eigenpairs of the matrices on one mesh."""
 
     space: FunctionSpace
     values: Array
@@ -52,7 +52,7 @@ def are_of_typed_problem(typed: BoundaryPlan, solved: BoundaryPlan, values: Arra
 
 
 def ends_that_wait(typed: BoundaryPlan, solved: BoundaryPlan) -> list[End]:
-    """Those with a condition that has no row, and that the kept solutions may meet at some λ and not at others."""
+    """List the ends with a condition that has no row, and that the kept solutions meet only at some λ."""
     conditions = typed.instance.compiled.conditions
     return [
         end

@@ -135,6 +135,9 @@ def check_conditions_without_rows(plan: BoundaryPlan, functions: tuple[Piecewise
 
 
 def _typical_size(function: PiecewiseFunction, order: int) -> float:
-    """Of a derivative; of one that is 0 throughout, a small share of what the function's size and length suggest."""
+    """Return the size of a derivative.
+
+    For one that is 0 throughout, a small share of what the function's size and length suggest.
+    """
     natural = np.abs(function.sample()[1]).max() / sum(piece.scale for piece in function.pieces) ** order
     return float(max(np.abs(function.sample(order=order)[1]).max(), _UNMET * natural))

@@ -33,14 +33,14 @@ def scales_of(values: Array, errors: Array) -> Array:
 def in_order(values: Array, errors: Array, wanted: Wanted, keep_ties: bool = False) -> Array:
     """Indices by the wanted key; then, unless ties are to `keep` their order, by real and by imaginary part."""
     slack = 4 * errors + _TIE * np.abs(values)
-    keys = [values.real, values.imag * (np.abs(values.imag) > slack), _ranks(values.real, slack)]
+    keys = [values.real, np.where(np.abs(values.imag) > slack, values.imag, 0), _ranks(values.real, slack)]
     if wanted.near is not None:
         distances = wanted.keys(values)
         is_other = (
             np.abs(values[:, None] - values) > 2 * slack
         )  # only a tie between different eigenvalues needs breaking
         is_tied = ((np.abs(distances[:, None] - distances) <= slack) & is_other).any(axis=1)
-        keys.append(_ranks(distances, slack * is_tied))
+        keys.append(_ranks(distances, np.where(is_tied, slack, 0)))
     elif wanted.direction != 1 or keep_ties:
         keys.append(_ranks(wanted.keys(values), slack))
     return np.lexsort(keys[-1:] if keep_ties else keys)

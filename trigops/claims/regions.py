@@ -25,7 +25,7 @@ class Gap(NamedTuple):
 
     @classmethod
     def of(cls, continuum: Continuum, point: float) -> Gap:
-        """That of a real continuum; if it has two halves, the one about this point."""
+        """Return the gap of a real continuum; if it has two halves, the one about this point."""
         if math.isfinite(continuum.edge):
             return cls(high=continuum.edge) if continuum.side > 0 else cls(low=-continuum.edge)
         is_real = continuum.waves and continuum.is_real and not (continuum.is_outgoing or len(continuum.critical))
@@ -74,7 +74,7 @@ class Rectangle(NamedTuple):
         return np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag)])
 
     def is_unbounded(self, real: int, imaginary: int) -> bool:
-        """In the direction that has these signs."""
+        """Whether it is unbounded in the direction that has these signs."""
         sides = [(self.low.real, 0, self.high.real)[real + 1], (self.low.imag, 0, self.high.imag)[imaginary + 1]]
         return all(math.isinf(side) for side, sign in zip(sides, (real, imaginary)) if sign)
 
@@ -86,7 +86,7 @@ class Rectangle(NamedTuple):
         return Rectangle(self.low - complex(margin, margin), self.high + complex(margin, margin))
 
     def nearest(self, points: Array) -> Array:
-        """Its nearest point to each."""
+        """Return its nearest point to each of these."""
         real, imaginary = (
             points.real.clip(self.low.real, self.high.real),
             points.imag.clip(self.low.imag, self.high.imag),
@@ -125,7 +125,7 @@ class Contour(NamedTuple):
 
     @property
     def radius(self) -> float:
-        """Of a circle about the mean of its vertices that holds it."""
+        """The radius of a circle about the mean of its vertices that holds it."""
         return float(np.abs(self.vertices - self.vertices.mean()).max())
 
     @property
@@ -140,7 +140,7 @@ class Contour(NamedTuple):
         return np.concatenate([upper[:1].real, upper, upper[-1:].real]) if np.all(upper.imag > 0) else None
 
     def slit(self, gap: Gap, scale: float) -> Contour:
-        """With a narrow slit round each half line of continuum that it would cross."""
+        """Cut a narrow slit round each half line of continuum that it would cross."""
         contour = self
         for side, edge in ((-1, gap.low), (1, gap.high)):
             starts = side * contour.vertices  # turned so that the half line runs to the right
@@ -169,7 +169,7 @@ class Contour(NamedTuple):
         return np.asarray(np.abs(offsets - (offsets / steps).real.clip(0, 1) * steps).min(axis=1))
 
     def sample(self, count: int) -> Array:
-        """So many points at equal distances along it."""
+        """Return so many points at equal distances along it."""
         closed = np.append(self.vertices, self.vertices[0])
         lengths = np.append(0, np.cumsum(np.abs(np.diff(closed))))
         return np.asarray(np.interp(np.linspace(0, lengths[-1], count, endpoint=False), lengths, closed))

@@ -64,7 +64,7 @@ def excess_residual(instance: Instance, trial: Trial, skipped_ends: Sequence[flo
     if len(trial.mesh.pieces) > 1 or (instance.model.periodic and not trial.mesh.is_periodic):
         residuals += _at_joins(instance, trial, jets)
     ratios = np.concatenate([abs(value) / error for value, error in residuals], axis=None).reshape(-1, count)
-    # NaN stands where a coefficient overflows or a piece is turned, and says nothing.
+    # NaN stands where a coefficient overflows or a piece is complex-scaled, and says nothing.
     return np.asarray(np.fmax.reduce(ratios, initial=0))
 
 
@@ -129,7 +129,7 @@ def _test_tables(basis: AnyBasis, points: Points, order: int) -> tuple[Array, Ar
 
 
 class _Geometry(NamedTuple):
-    """Of one unknown on a mesh. NaN stands on the pieces that complex scaling has turned."""
+    """Of one unknown on a mesh. NaN stands on the pieces that leave the real axis."""
 
     tables: list[Array]  # by piece: [derivative and test point, function], by ξ
     by_x: Array  # [piece, derivative, 1, 1]: turns derivatives by ξ into those by x

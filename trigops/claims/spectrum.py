@@ -63,7 +63,7 @@ class Accepted(NamedTuple):
 
 
 class Count(NamedTuple):
-    """A census, whose indices are those of `asked_for`, and what it says to the search."""
+    """The completeness, whose indices are those of `asked_for`, and what it says to the search."""
 
     completeness: Completeness
     is_refuted: bool = False  # some are known to be missing

@@ -21,7 +21,7 @@ from trigops.ends.plan import BoundaryPlan
 from trigops.ends.record import End, with_local_solutions
 from trigops.ends.series import NoSeries
 from trigops.interpolation.piecewise import PiecewiseFunction
-from trigops.interpolation.roots import polynomial_roots
+from trigops.interpolation.roots import clear_signs, polynomial_roots
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import evaluated
@@ -47,15 +47,14 @@ _MOST_UNCERTAIN = 1e-2  # in the power of that solution, for it to pass as a res
 
 def has_simple_eigenvalues(plan: BoundaryPlan) -> bool:
     """One equation of second order with one condition at each end has one eigenfunction for each eigenvalue."""
-    model = plan.instance.model
-    if plan.instance.compiled.orders != (2,) or model.periodic or model.integrals or model.constants or plan.released:
+    if not plan.instance.compiled.formulation.is_local_second_order or plan.instance.model.periodic or plan.released:
         return False
     counts = [sum(s.natural) + len({*end.statements.alone} & {*plan.rows}) for end, s in zip(plan.ends, plan.shapes)]
     return counts == [1, 1]
 
 
 def is_sturm_liouville(plan: BoundaryPlan, survey: Survey) -> bool:
-    """That, and real throughout, with λ only in a weight of one sign."""
+    """Whether the problem has simple eigenvalues and is real throughout, with λ only in a weight of one sign."""
     instance, compiled = plan.instance, plan.instance.compiled
     if compiled.degree != 1 or not has_simple_eigenvalues(plan) or plan.radiates:
         return False
@@ -82,7 +81,7 @@ def zeros_of(
     """The sign changes of an eigenfunction whose error is this share of its size; None if some could be hidden."""
     x, samples = function.sample(_SAMPLES_PER_NODE)
     samples = (samples / samples[np.abs(samples).argmax()]).real
-    return _sign_changes(plan, survey, x, np.sign(samples) * (np.abs(samples) > max(_VISIBLE, noise)), eigenvalue)
+    return _sign_changes(plan, survey, x, clear_signs(samples, max(_VISIBLE, noise)), eigenvalue)
 
 
 def _sign_changes(plan: BoundaryPlan, survey: Survey, x: Array, signs: Array, eigenvalue: float) -> int | None:
@@ -146,7 +145,7 @@ def bound_states(plan: BoundaryPlan, survey: Survey, mesh: Mesh) -> float | None
         if coarse.trailing.max() < _RESOLVED:
             break
         span = sum(piece.scale for piece in mesh.pieces)
-        mesh = refined(mesh, coarse.trailing * (coarse.trailing >= _RESOLVED), _RESOLVED, 2 * MOST_NODES, span)
+        mesh = refined(mesh, np.where(coarse.trailing < _RESOLVED, 0, coarse.trailing), _RESOLVED, 2 * MOST_NODES, span)
     fine = _solution_at_edge(plan, enriched(mesh), cuts, edge)
     uncertainty = (
         10 * abs(fine.extra_power - coarse.extra_power) + sum(cut.uncertainty for cut in cuts.values()) + _SETTLED_POWER
@@ -154,7 +153,7 @@ def bound_states(plan: BoundaryPlan, survey: Survey, mesh: Mesh) -> float | None
     x, samples = fine.function.sample(_SAMPLES_PER_NODE)
     # The solution may grow a millionfold on its way out, so each value is judged by the errors around it.
     errors = maximum_filter1d(np.abs(samples - coarse.function(x)), _SAMPLES_PER_NODE * GRADED_NODES)
-    zeros = _sign_changes(plan, survey, x, np.sign(samples) * (np.abs(samples) > _CLEAR * errors), edge)
+    zeros = _sign_changes(plan, survey, x, clear_signs(samples, _CLEAR * errors), edge)
     if zeros is None or not uncertainty < max(abs(fine.extra_power), _MOST_UNCERTAIN):
         return None
     return zeros + (fine.extra_power < -uncertainty)

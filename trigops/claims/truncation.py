@@ -76,7 +76,10 @@ def _has_settled(instance: Instance, x: Array, eigenvalue: complex) -> Array:
 
 
 def ending_at(mesh: Mesh, cuts: Cuts) -> Mesh:
-    """With finite pieces out to each cut. A token tail remains beyond it, whose rows and columns are then dropped."""
+    """Give the mesh finite pieces out to each cut.
+
+    A token tail remains beyond it, whose rows and columns are then dropped.
+    """
     low, high = cuts.get(0, -math.inf), cuts.get(1, math.inf)
     pieces = [p._replace(start=max(p.start, low), end=min(p.end, high)) for p in mesh.pieces if not p.tail]
     pieces = [piece for piece in pieces if piece.start < piece.end]
@@ -117,7 +120,7 @@ class Truncation:
         return np.asarray(matrix.border[self._joins[side]][:, self._columns] * (-1 if side else 1))
 
     def padded(self, vectors: Array) -> Array:
-        """As coefficients on the whole frame, with zeros beyond the cuts."""
+        """As coefficients on the whole mesh, with zeros beyond the cuts."""
         whole = np.zeros((self.space.shape[1], vectors.shape[1]), vectors.dtype)
         whole[self._columns] = vectors
         return whole

@@ -32,7 +32,7 @@ def winding_number_by_symmetry(logarithm: Logarithm, upper_half: Array, most_poi
 
 
 def _change_of_phase(logarithm: Logarithm, vertices: list[complex], most_points: int) -> float | None:
-    """Along straight lines through these points.
+    """Follow the phase along straight lines through these points.
 
     A whole turn between two points would go unseen. So each value is predicted from the last three, and a step counts
     only if the value comes out close to that. The phase may then turn many times in one step.

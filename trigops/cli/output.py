@@ -11,7 +11,7 @@ from trigops.cli.console import Console
 from trigops.cli.folder import ResultFolder
 from trigops.cli.formats import json_lines
 from trigops.cli.inputs import Input
-from trigops.cli.reports import Ending, FoundEigenpairs, Part, Picture, Request
+from trigops.cli.reports import Ending, FoundSolution, Part, Picture, Request
 from trigops.cli.tables import RunningTable, failure_text, result_text
 from trigops.errors import TrigopsError, counted
 from trigops.results.records import Record, record_of
@@ -75,7 +75,7 @@ class _InputOutput:
         self._output, self._given, self._lead = output, given, lead
         self._format = output.request.format
         self._held: list[Record] = []
-        self._found: list[FoundEigenpairs] = []
+        self._found: list[FoundSolution] = []
         self._table: RunningTable | None = None
         self._saved: list[str] = []  # for its file
         self._diagnostics: list[str] = []
@@ -84,7 +84,7 @@ class _InputOutput:
 
     def add(self, part: Part | TrigopsError) -> None:
         match part:
-            case FoundEigenpairs():
+            case FoundSolution():
                 self._found.append(part)
             case Ending(notes):
                 self._release(notes)

@@ -55,7 +55,7 @@ class Request:
         return Sheet(["source", *places], [*self.axes], ["index", "x"])
 
 
-class FoundEigenpairs(NamedTuple):
+class FoundSolution(NamedTuple):
     """One of several solutions, which are shown by `size` once the search has ended."""
 
     size: tuple[float, float]
@@ -75,7 +75,7 @@ class Picture(NamedTuple):
     failure: str = ""
 
 
-Part = list[Record] | FoundEigenpairs | Ending | Picture | str  # what the work emits; a string is output as it stands
+Part = list[Record] | FoundSolution | Ending | Picture | str  # what the work emits; a string is output as it stands
 
 
 class Sharing(NamedTuple):
@@ -113,7 +113,7 @@ def _search(request: Request, source: str, posed: PosedProblem, options: Keyword
 
     def take(solution: Solution) -> None:
         found.append(solution)
-        emit(FoundEigenpairs(size_of(solution), record_of(source, solution, request.where, solution=None)))
+        emit(FoundSolution(size_of(solution), record_of(source, solution, request.where, solution=None)))
 
     emit(Ending(search(stages.configure(posed, options), None, take)))
     return sorted(found, key=size_of)

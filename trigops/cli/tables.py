@@ -88,7 +88,7 @@ def _width(name: str, first_cell: str) -> int:
 
 
 def _rows(record: Record) -> Iterator[dict[str, str]]:
-    """One for a point of an eigenproblem's sweep, and one for each x at a point of any other, or of a branch."""
+    """Yield one row for a point of an eigenproblem's sweep, and one for each x at any other point."""
     point = {name: f"{value:.10g}".replace("j", "i") for name, value in record["params"].items()}
     if "eigenvalues" in record:
         point |= by_mode(record["name"], record["eigenvalues"], record["errors"])

@@ -91,7 +91,7 @@ class EarlierSolution(Approximation):
         return values
 
     def asymptote(self, side: int) -> Asymptote | None:
-        """Towards ±∞; None at a finite end, or where no derivative has a limit."""
+        """Describe the function towards ±∞; None at a finite end, or where no derivative has a limit."""
         return self._asymptotes[side > 0]
 
     def derivative(self) -> EarlierSolution:
@@ -108,7 +108,7 @@ class EarlierSolution(Approximation):
 
     @cached_property
     def nodes(self) -> Array:
-        """About those that it was solved on."""
+        """Points about as dense as the nodes that it was solved on."""
         return self.solution._nodes
 
     @cached_property

@@ -59,7 +59,7 @@ class KnownFunction:
         return values.reshape(np.shape(argument))[()]
 
     def asymptote(self, order: int, side: int) -> Asymptote | None:
-        """That of a derivative towards ±∞, if the function is an earlier solution."""
+        """Return the asymptote of a derivative towards ±∞, if the function is an earlier solution."""
         function = self._own_derivative(order)
         return function.asymptote(side) if isinstance(function, EarlierSolution) else None
 
@@ -97,7 +97,7 @@ class KnownFunction:
             last = point
 
     def detail(self, low: float, high: float) -> tuple[Array, Array]:
-        """Between two arguments: where the function is not smooth, and where else it needs a new piece."""
+        """Find, between two arguments, where the function is not smooth, and where else it needs a new piece."""
         self.check_covers(low, high)
         if (knots := self._knots_between(low, high)) is not None:
             return knots, np.zeros(0)
@@ -126,7 +126,7 @@ class KnownFunction:
         return knots
 
     def _own_derivative(self, order: int) -> Callable[..., Any] | None:
-        """By the function's `derivative` method; None where that does not go so far."""
+        """Differentiate by the function's `derivative` method; None where that does not go so far."""
         while len(self._derivatives) <= order and hasattr(self._derivatives[-1], "derivative"):
             try:
                 self._derivatives.append(self._derivatives[-1].derivative())

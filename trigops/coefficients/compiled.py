@@ -127,7 +127,7 @@ class Compiled:
 
     @cached_property
     def spelt_names(self) -> tuple[str, tuple[str, ...], tuple[str, ...], str]:
-        """Of the variable, the unknown functions, the unknown constants and the eigenvalue."""
+        """The user's spellings of the variable, the unknown functions, the unknown constants and the eigenvalue."""
         model, spelt = self.model, self.spelt
         constants = tuple(spelt(constant.name) for constant in model.declared_constants)
         return spelt(model.variable.name), tuple(map(spelt, model.unknowns)), constants, spelt(self.eigenvalue_name)
@@ -154,7 +154,7 @@ class Compiled:
 
     @cached_property
     def knots(self) -> Program:
-        """Of (*known, *constants): each fixed knot, then each moving one."""
+        """A program of (*known, *constants) that gives each fixed knot, then each moving one."""
         parts = [*(knot.fixed for knot in self.model.knots), *(knot.moving for knot in self.model.knots)]
         return Program([*self.known, *self.model.constants], parts, FLOATS)
 
@@ -164,7 +164,7 @@ class Compiled:
 
     @cached_property
     def implicit_slopes(self) -> list[Expr]:
-        """Of each equation by its own highest derivative, where that enters nonlinearly and may have several values."""
+        """The derivative of each equation by its own highest derivative, where that enters nonlinearly."""
         return [
             term.coefficient
             for form, leading in zip(self.formulation.equations, self.leading_slots)
@@ -178,17 +178,17 @@ class Compiled:
 
     @cached_property
     def continued_equations(self) -> list[LoweredForm]:
-        """For complex x."""
+        """The equations, continued to complex x."""
         return [LoweredForm(form, self.inputs, CONTINUED) for form in self.formulation.equations]
 
     @cached_property
     def poles(self) -> Program:
-        """Of the eigenvalue and then *known: the denominators that were cleared."""
+        """A program of (λ, *known) that gives the denominators that were cleared."""
         return self._of_eigenvalue(self.formulation.poles)
 
     @cached_property
     def singular_arguments(self) -> Program:
-        """Of the eigenvalue and then (x, *known)."""
+        """A program of (λ, x, *known) for the expressions whose zeros and cuts are singular in λ."""
         parts = [term.coefficient for form in self.formulation.forms for term in form.terms]
         return self._of_eigenvalue(singular_arguments(parts, self.model.eigenvalue), self.model.variable)
 

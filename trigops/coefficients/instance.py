@@ -116,7 +116,7 @@ class Instance:
         return [np.broadcast_to(values, x.shape) for values in program(x, *self.known, *jets, *np.asarray(constants))]
 
     def spread(self, shares: Array) -> Array:
-        """Ascending points, from shares of the interval between 0 and 1; on an infinite one, over many decades."""
+        """Return ascending points, at shares of the interval between 0 and 1; on an infinite one, over many decades."""
         if self.length < math.inf:
             return self.start + self.length * shares
         exponents = _E_FOLDINGS * (2 * shares - 1)
@@ -190,15 +190,17 @@ class Instance:
         return any(not np.all(np.abs(np.diff(np.angle(argument), axis=0)) < math.pi / 2) for argument in arguments)
 
     def has_infinite_coefficient(self, condition: int) -> bool:
-        linear = self.compiled.conditions[condition].holds_limit and self.linear_conditions[condition]
-        return bool(linear) and not cmath.isfinite(sum(linear[1]))  # type: ignore[index]
+        if not self.compiled.conditions[condition].holds_limit or not (linear := self.linear_conditions[condition]):
+            return False
+        return not cmath.isfinite(sum(linear[1]))
 
     def residuals_at_rest(self, x: float, values: Sequence[complex]) -> list[complex]:
-        """Of each equation, for constant unknown functions, and then the unknown constants, of these values."""
+        """Evaluate each equation at x, with the unknown functions and then the constants fixed at these values."""
 
         def state(slot: Slot) -> Array:
-            place = slot.number + len(self.model.unknowns) * (slot.kind == "constant")
-            return np.array([values[place] * (slot.order == 0)])
+            if slot.kind == "constant":
+                return np.array([values[len(self.model.unknowns) + slot.number]])
+            return np.array([0 * values[slot.number] if slot.order else values[slot.number]])
 
         return [np.ravel(form([np.array([x]), *self.known], state)[0])[0] for form in self.compiled.equations]
 

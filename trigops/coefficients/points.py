@@ -32,7 +32,7 @@ def growth_towards(instance: Instance, equation: int, point: float, direction: i
     distances = _NEAR * max(size, 16 * beside(point, 0) / _NEAR[-1])
     source, coefficients = instance.coefficients(equation, point + direction * distances)
     sizes = np.empty((1 + len(coefficients), 2))  # [source or term, distance]
-    for row, values in enumerate([source * form.is_linear, *coefficients]):
+    for row, values in enumerate([source if form.is_linear else np.zeros(()), *coefficients]):
         sizes[row] = abs(values)
     leading = [row for row, (slot, _) in enumerate(form.terms, 1) if slot == ("jet", equation, order)]
     far, near = (sizes / sizes[leading].sum(axis=0)).T  # over the powers of an eigenvalue that is nothing special

@@ -112,7 +112,7 @@ def survey_coefficients(instance: Instance, singular: set[float]) -> Survey:
 
 
 def _overflow_cutoffs(instance: Instance, x: Array) -> tuple[float, float]:
-    """Far out, exp(x)/(1 + exp(x)) overflows. Coefficients are held at the last points where they did not."""
+    """Far out, exp(x)/(1 + exp(x)) overflows. Coefficients are frozen at the last points where they did not."""
     good = np.ones(len(x), bool)
     for equation in range(len(instance.compiled.orders)):
         source, coefficients = instance.coefficients(equation, x)
@@ -224,12 +224,10 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
     """Enter what one feature shows: waves, jumps, singular points, narrow detail, and on the line its extent."""
     x = survey.x
     widths = x[1:] - x[:-1]
+    is_wide = widths > _APART * _resolution(instance, x[1:])
     if kind == "phase" or (kind == "argument" and np.iscomplexobj(values)):
-        phase = values if kind == "phase" else values.imag
-        waves = np.abs(phase[1:] - phase[:-1]) / widths
-        survey.waves = np.fmax(
-            survey.waves, np.where((waves < np.inf) & (widths > _APART * _resolution(instance, x[1:])), waves, 0)
-        )
+        waves = np.abs(np.diff(values if kind == "phase" else values.imag)) / widths
+        survey.waves = np.fmax(survey.waves, np.where((waves < np.inf) & is_wide, waves, 0))
     if steps is None or kind == "base":
         return
     stuck = steps > LARGEST_STEP
@@ -246,17 +244,20 @@ def _record(instance: Instance, survey: Survey, kind: str, values: Array, steps:
         if ends or (points and sizes[np.searchsorted(x, points)].min() < _SAME_POLE * sizes[sizes < np.inf].max()):
             return  # its detail is the singularity itself, which refinement approaches as far as it must
         active = sizes < math.exp(_FLAT) * np.nanmin(sizes)
-    sharpness = np.where(
-        (active[1:] | active[:-1]) & ~stuck & (widths > _APART * _resolution(instance, x[1:])), steps / widths, 0
-    )
+    sharpness = np.where((active[1:] | active[:-1]) & ~stuck & is_wide, steps / widths, 0)
     survey.sharpness = np.maximum(survey.sharpness, sharpness)
     if instance.length == math.inf:
-        telling = (
-            np.abs(values.real) < _FLAT / 4 if kind == "argument" else np.abs(values) < 100 * np.nanmin(np.abs(values))
-        )
-        telling = telling[1:] & (sharpness * np.abs(x[1:] - instance.anchor) > 0.5)
-        if telling.any() and not (telling[0] and instance.start < x[0]) and not (telling[-1] and instance.end > x[-1]):
-            survey.landmarks += x[1:][telling][[0, -1]].tolist()
+        survey.landmarks += _extent(instance, x, kind, values, sharpness)
+
+
+def _extent(instance: Instance, x: Array, kind: str, values: Array, sharpness: Array) -> list[float]:
+    """Return the first and the last point at which a feature has detail, unless that goes on to infinity."""
+    matters = (
+        np.abs(values.real) < _FLAT / 4 if kind == "argument" else np.abs(values) < 100 * np.nanmin(np.abs(values))
+    )
+    has_detail = matters[1:] & (sharpness * np.abs(x[1:] - instance.anchor) > 0.5)
+    is_endless = (has_detail[0] and instance.start < x[0]) or (has_detail[-1] and instance.end > x[-1])
+    return x[1:][has_detail][[0, -1]].tolist() if has_detail.any() and not is_endless else []
 
 
 def _zeros(instance: Instance, x: Array, values: Array, stuck: Array, kind: str) -> list[float]:

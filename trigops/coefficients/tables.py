@@ -57,7 +57,10 @@ class Table(Approximation):
 
 
 def columns_of(name: str, value: Any) -> tuple[ArrayLike, ArrayLike] | None:
-    """Of a pair of columns, of rows with two entries each, or of a DataFrame or a Series; None for anything else."""
+    """Return the two columns of a pair of columns, of rows with two entries each, or of a DataFrame or a Series.
+
+    None for anything else.
+    """
     if hasattr(value, "to_numpy") and np.size(value.to_numpy()) > 1:  # by its methods, since pandas is optional
         return _columns_of_frame(name, value)
     if not isinstance(value, tuple | list) and not (isinstance(value, np.ndarray) and value.ndim == 2):
@@ -88,7 +91,7 @@ def _columns_of_frame(name: str, frame: Any) -> tuple[ArrayLike, ArrayLike]:
 
 
 def table_of(name: str, xs: ArrayLike, ys: ArrayLike, place: Callable[[int], str] = "index {}".format) -> Table:
-    """From a copy of two columns. Messages start with `name`, and call a row by its `place`."""
+    """Make a table from a copy of two columns. Messages start with `name`, and call a row by its `place`."""
     from scipy.interpolate import CubicSpline  # here, to keep start-up short
 
     x, y = _column(name, xs, place), _column(name, ys, place)
@@ -151,7 +154,7 @@ def _thinned(full: PPoly) -> Table:
     kept = np.linspace(0, len(x) - 1, _FIRST_KNOTS).astype(int)
     while True:
         spline = CubicSpline(x[kept], y[kept])
-        misfits = np.maximum.reduceat(np.abs(spline(x) - y), kept[:-1]) * (np.diff(kept) > 1)
+        misfits = np.where(np.diff(kept) > 1, np.maximum.reduceat(np.abs(spline(x) - y), kept[:-1]), 0)
         worst = np.argsort(-misfits)[: (limits.TABLE_KNOTS - len(kept) + 1) // 2]
         worst = worst[misfits[worst] > _CLOSE_ENOUGH * np.abs(y).mean()]
         if not len(worst):

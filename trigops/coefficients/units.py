@@ -118,7 +118,7 @@ def _first_rise(excess: Array) -> Iterator[float]:
 
 
 def _largest_product(sizes: Array) -> Array:
-    """Of one entry from each row and column of [row, column, point], all in logarithms."""
+    """Return the largest product of one entry from each row and column of [row, column, point], all in logarithms."""
     if len(sizes) == 1:
         return np.asarray(sizes[0, 0])
     from scipy.optimize import linear_sum_assignment

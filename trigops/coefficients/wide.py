@@ -42,7 +42,7 @@ def narrowed(value: Array | Wide) -> Array:
 
 
 def _scaled(mantissa: Array, exponent: Array | float) -> Wide:
-    """With the mantissa brought near 1. Past the limit on logarithms a number is 0 or infinite, as floats are."""
+    """Bring the mantissa near 1. Past the limit on logarithms a number is 0 or infinite, as floats are."""
     level = _UNIT * np.rint(np.log(np.abs(mantissa)) / _UNIT)
     shift = _within(level, 2 * _UNIT)
     mantissa = mantissa * np.exp(-shift)

@@ -40,7 +40,7 @@ class Wanted:
 
     @property
     def radius(self) -> float:
-        """Of the region about `near`, as far as it is bounded."""
+        """The radius of the region about `near`, as far as it is bounded."""
         half = (self.high - self.low) if math.isfinite(self.high.imag) else self.high.real - self.low.real
         return abs(half) / 2
 
@@ -81,7 +81,7 @@ def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
 
 
 def check_count(wanted: Wanted) -> None:
-    """For a search with matrices."""
+    """Refuse a request that is too large for a search with matrices."""
     if wanted.count > limits.MATRIX_EIGENVALUES:
         raise ProblemError(
             f"this needs the first {wanted.count:,} eigenvalues, past the limit of {limits.MATRIX_EIGENVALUES:,}. More "

@@ -110,7 +110,10 @@ class Segment(NamedTuple):
 
 
 def segments(family: Family, axis: Axis, start: Point, tol: float, is_branch_point: bool) -> Iterator[Segment]:
-    """They end where the branch leaves the range, with a point at exactly 0 or 1. Raises `Stalled`."""
+    """Yield the segments of a branch.
+
+    They end where the branch leaves the range, with a point at exactly 0 or 1. Raises `Stalled`.
+    """
     steps: Iterator[ArclengthStep] = iter(())
     if is_branch_point:
         steps = iter([first := _step_off(family, start)])

@@ -107,7 +107,7 @@ def _warned(branch: Branch) -> Branch:
 
 @dataclass(frozen=True)
 class BranchData:
-    """What a `Branch` needs to solve again. Arc i leads from station i to the next; branch points have a footing."""
+    """What a `Branch` needs to solve again. Arc i leads from station i to the next; branch points are stored."""
 
     posed: PosedProblem
     keywords: Keywords
@@ -159,7 +159,7 @@ class BranchData:
             )
 
     def switch(self, index: int, station: Station, progress: bool | None) -> Branch:
-        """Both ways from the branch point, unless the first comes back to it."""
+        """Follow the crossing branch both ways from the branch point, unless the first comes back to it."""
         stored_point = self.stored_points[index]
         assert stored_point
         with self.working("cannot be switched"):

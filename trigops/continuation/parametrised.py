@@ -59,7 +59,7 @@ class ParametrisedProblem:
         return stages.configure(self._posed.with_values({self._name: value}), self._keywords)
 
     def start(self, solution: Solution) -> Point:
-        """From the solution at the first value. Raises `Stalled`."""
+        """Make the first point of a branch from the solution at the first value. Raises `Stalled`."""
         answer, base = solution._answer, self.family.base
         discrete = discretise(
             self.first.plan, answer.mesh._replace(breaks=base.breaks)
@@ -131,7 +131,7 @@ class ParametrisedProblem:
             breaks=frozenset(map(move, mesh.breaks)),
             singularities=frozenset(map(move, mesh.singularities)),
             series=frozenset(map(move, mesh.series)),
-            overflow_cutoffs=mesh.overflow_cutoffs and (move(mesh.overflow_cutoffs[0]), move(mesh.overflow_cutoffs[1])),
+            overflow_cutoffs=(move(cutoffs[0]), move(cutoffs[1])) if (cutoffs := mesh.overflow_cutoffs) else None,
             focus=(move(mesh.focus[0]), move(mesh.focus[1])),
         )
 
@@ -141,7 +141,7 @@ def as_solution(configured: ConfiguredProblem, analysed: AnalysedProblem, answer
 
 
 def anchored(keywords: Keywords, solution: Solution) -> Keywords:
-    """For a course that starts from this solution."""
+    """Return the keywords for a family that starts from this solution."""
     return {**keywords, "guess": solution.constants}
 
 

@@ -81,7 +81,7 @@ def crossings(before: Point, after: Point) -> int:
 
 
 def detections(family: Family, step: ArclengthStep) -> list[Detection]:
-    """Those of one step, in order."""
+    """List the folds and branch points that one step has passed, in order."""
     turn, branching = (_sign_change(family, step, test) for test in (_advances, _is_positive))
     if turn is not None and branching is not None and abs(turn - branching) < _NARROW * step.length:
         return [Detection(turn, turns=True, branches=True)]
@@ -177,7 +177,7 @@ def _series(values: Array) -> Array:
 
 
 def _determinants(family: Family, points: list[Point]) -> Array:
-    """Up to a smooth positive factor.
+    """Return the Jacobian's determinant at each point, up to a smooth positive factor.
 
     The many other eigenvalues of the matrix make its determinant grow by powers of ten along the stretch, which no
     polynomial through a few points follows. So the trend of log|det| - log|distance from the middle| is taken out.

@@ -1,4 +1,7 @@
-"""A recipe on an interval: its values, error, integrals and extremes. Callers hold floating-point warnings off."""
+"""An expression graph on an interval: its values, error, integrals and extremes.
+
+Callers hold floating-point warnings off.
+"""
 
 from __future__ import annotations
 
@@ -151,7 +154,7 @@ class Curve:
         for end, value in zip(self.interval, values):
             if value == sign * math.inf:
                 return end, Estimate(value)
-        # What is lost in its error on the way to the other infinity is no rival.
+        # What is lost in its error on the way to the other infinity does not compete.
         for direction, shells, found in zip((-1, 1), self._resolution.shells, self._limits):
             if found.value == -sign * math.inf:
                 is_lost = (direction * x > direction * shells[0]) & ~(np.abs(values) > _LOST * errors)

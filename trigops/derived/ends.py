@@ -45,9 +45,10 @@ class _EndPanels(NamedTuple):
 
 
 def limit(resolution: Resolution, side: int) -> Limit:
-    """At the start (side 0) or the end (1). It is the value at the shell where the function has best settled.
+    """Find the limit at the start (side 0) or the end (1).
 
-    With no limit, the value is ±inf where the function grows steadily, and otherwise NaN.
+    It is the value at the shell where the function has best settled. With no limit, the value is ±inf where the
+    function grows steadily, and otherwise NaN.
     """
     approach, end = _EndPanels.of(resolution, side), (2 * side - 1) * math.inf
     x, values, errors = (field.ravel() for field in approach.panels[2:])
@@ -92,7 +93,10 @@ def extrapolated(resolution: Resolution, side: int) -> Estimate | None:
 
 
 def end_integral(resolution: Resolution, side: int, is_infinite: bool) -> tuple[Estimate, float | None]:
-    """Over the shells on one side, and the point beyond which it counts nothing, if any. Divergence gives NaN."""
+    """Return the integral over the shells on one side, and the point beyond which it counts nothing, if any.
+
+    Divergence gives NaN.
+    """
     panels, shell = _EndPanels.of(resolution, side)
     if not len(shell):
         return Estimate(0.0), None

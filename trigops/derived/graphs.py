@@ -46,7 +46,7 @@ class Leaf(NamedTuple):
     def of(
         cls, function: PiecewiseFunction, coarse_function: PiecewiseFunction, solved_error: float, order: int
     ) -> Leaf:
-        """A derivative's error is its distance from the rival's, plus the function's relative error."""
+        """A derivative's error is its distance from the coarse function's, plus the function's relative error."""
         start, end = function.window()
         x, values = function.sample(2, order)
         at_ends, sizes = function(np.array([start, end]), order), np.abs(values)
@@ -85,7 +85,7 @@ class Leaf(NamedTuple):
 
 
 def _by_piece(function: PiecewiseFunction, x: Array, values: Array, distances: Array, at_ends: Array) -> Array:
-    """The largest distance from the rival. A sliver at a singular end keeps its own, which may be far larger.
+    """The largest distance from the coarse function. A sliver at a singular end keeps its own, which may be far larger.
 
     The derivative may go there as a low power, which no resolution follows: all its change on the sliver is in doubt.
     """
@@ -165,7 +165,7 @@ class ExpressionGraph:
                 yield apply("sin", number(math.pi) * self.part(step.operands[0]))
 
     def at(self, x: Array) -> Estimate:
-        """At a flat array of points. Callers hold NumPy's floating-point warnings off."""
+        """Evaluate at a flat array of points. Callers hold NumPy's floating-point warnings off."""
         operations = {key: step for key, step in self.steps.items() if isinstance(step, Operation)}
         last_use = {operand: key for key, step in operations.items() for operand in step.operands}
         found: dict[str, Estimate] = {}
@@ -181,7 +181,7 @@ class ExpressionGraph:
         return Estimate(np.full(x.shape, value), np.full(x.shape, error), doubtful)
 
     def derivative(self) -> ExpressionGraph:
-        """By the chain rule."""
+        """Differentiate by the chain rule."""
         slopes: dict[str, ExpressionGraph] = {}
         for key, step in self.steps.items():
             if isinstance(step, Leaf):
@@ -198,7 +198,7 @@ class ExpressionGraph:
     def with_steps(
         self, replacements: Mapping[str, ExpressionGraph], settle: Callable[[ExpressionGraph], ExpressionGraph]
     ) -> ExpressionGraph:
-        """With other recipes in the place of some steps. Each step that is rebuilt passes through `settle`."""
+        """Put other graphs in the place of some steps. Each step that is rebuilt passes through `settle`."""
         rebuilt: dict[str, ExpressionGraph] = {}
         for key, step in self.steps.items():
             if key in replacements:
@@ -211,7 +211,7 @@ class ExpressionGraph:
         return rebuilt[self.key]
 
     def part(self, result: str) -> ExpressionGraph:
-        """With only the steps that lead to this result."""
+        """Keep only the steps that lead to this result."""
         needed = {result}
         for key, step in reversed(self.steps.items()):
             if key in needed and isinstance(step, Operation):
@@ -267,7 +267,7 @@ def _carried_out(step: Operation, operands: list[Estimate], x: Array) -> Estimat
     evaluate = partial(FLOATS.functions["Known"], function, step.order)
     (argument,) = operands
     value = evaluate(argument.value)
-    if function.interval[0] < function.interval[1]:  # a step outside, to probe the error, might leave its domain
+    if function.interval[0] < function.interval[1]:  # a step outside, to estimate the error, might leave its domain
         is_at_end = np.abs(np.subtract.outer(argument.value, function.interval)).min(axis=-1) <= argument.error
         argument = argument._replace(error=np.where(is_at_end, 0, argument.error))
     error = perturbed(evaluate, [argument]).error
@@ -320,7 +320,7 @@ def _known(function: KnownFunction, order: ExpressionGraph, argument: Expression
 
 _ZERO, _ONE = number(0.0), number(1.0)
 VARIABLE = apply("variable")
-# With this, a Program that is run on recipes gives the recipe of its expression.
+# With this, a Program that is run on graphs gives the graph of its expression.
 GRAPHS = Arithmetic(
     lambda node: number(FLOATS.constant(node)),
     {**{name: partial(apply, name) for name in FLOATS.functions}, "Known": _known},

@@ -18,7 +18,7 @@ _LINEAR = ("add", "re", "im", "conj")
 
 
 def delta_integral(graph: ExpressionGraph, points: Array, width: float) -> Estimate:
-    """The sum of the weights of the recipe's deltas at these points, in an interval of this width."""
+    """The sum of the weights of the graph's deltas at these points, in an interval of this width."""
     weights: dict[str, Estimate] = {}  # by point, for each step that holds a delta
     for key, step in graph.steps.items() if len(points) else ():
         if isinstance(step, Leaf) and step.order:
@@ -38,7 +38,10 @@ def delta_integral(graph: ExpressionGraph, points: Array, width: float) -> Estim
 
 
 def _weight_in_leaf(leaf: Leaf, points: Array, width: float) -> Estimate:
-    """It is the jump of the derivative below. The pieces of a solved function meet at exact points."""
+    """Return the weight of a delta, which is the jump of the derivative below.
+
+    The pieces of a solved function meet at exact points.
+    """
     step = beside(points, width)
     for order in range(leaf.order):
         lower = Leaf.of(leaf.function, leaf.coarse_function, leaf.solved_error, order)

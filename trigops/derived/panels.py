@@ -1,4 +1,4 @@
-"""A recipe resolved anew: panels on each of which Chebyshev points show all that it does.
+"""An expression graph resolved anew: panels on each of which Chebyshev points show all that it does.
 
 Towards each end lie shells, each half as far from a finite end, or twice as far out, as the one before. A power of the
 distance then gives a geometric sequence, which `ends` extrapolates.
@@ -69,7 +69,7 @@ class Panels(NamedTuple):
         return self.errors > _STANDS_OUT * self.noise()[:, None]
 
     def integrals(self) -> tuple[Array, Array]:
-        """Over each panel, and their errors."""
+        """Return the integral over each panel, and its errors."""
         errors = self.errors @ _WEIGHTS + _TAIL_TERMS * self.misfits() + self.blur()
         return self.widths * (self.values @ _WEIGHTS), self.widths * np.where(np.isnan(errors), np.inf, errors)
 

@@ -1,4 +1,4 @@
-"""NumPy's and SciPy's functions as recipes, by their names."""
+"""NumPy's and SciPy's functions as expression graphs, by their names."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _OPERATIONS = {
 
 
 def _truncated(order: ExpressionGraph) -> ExpressionGraph:
-    """As SciPy's functions of a whole order take any other."""
+    """Cut an order to a whole number, as SciPy's functions of a whole order do."""
     return number(math.trunc(order.constant.value.real)) if order.constant else apply("Floor", order)
 
 

@@ -42,16 +42,26 @@ class DerivationStep:
 
     @property
     def formulas(self) -> tuple[Any, ...]:
-        """As SymPy objects."""
+        """The formulas of the step, as SymPy objects."""
         return tuple(part.value for part in self.parts if isinstance(part, Formula))
 
 
 @dataclass(frozen=True, repr=False)
 class Derivation(Stored):
-    """What was done to a problem, step by step. For a system, `substitution` and `equation` are tuples.
+    """What was done to a problem, step by step, from `Problem.explain`.
 
-    `operators[equation, unknown, power]` acts on v and is multiplied by that power of the eigenvalue. Parameters stay
-    symbols; `parameters` holds their values, ready for `subs`.
+    It prints as text, and is typeset in a notebook. An index or a slice shows those steps alone.
+
+    Attributes
+    ----------
+    steps : tuple
+        Each has a `title`, and `formulas` as SymPy objects.
+    substitution, equation : sympy.Eq
+        y in terms of v, and the equation for v. For a system they are tuples.
+    operators : mapping
+        `operators[equation, unknown, power]` acts on v, and is multiplied by that power of the eigenvalue.
+    parameters : mapping
+        The values of the parameters, which stay symbols in the rest, ready for `subs`.
     """
 
     steps: tuple[DerivationStep, ...]
@@ -86,7 +96,18 @@ class Derivation(Stored):
     __repr__ = __str__
 
     def latex(self, document: bool = False) -> str:
-        """The steps for a document that loads amsmath and amssymb; with `document`, a whole one."""
+        """Write the steps as LaTeX, for a document that loads amsmath and amssymb.
+
+        Parameters
+        ----------
+        document : bool, optional
+            Whether to wrap them in a whole document.
+
+        Returns
+        -------
+        str
+            The LaTeX source.
+        """
         lines = []
         for number, step in enumerate(self.steps, 1):
             lines.append(f"\\subsection*{{{number}. {_latex_text(step.title)}}}")

@@ -28,7 +28,10 @@ _DIGITS = 6
 
 
 def end_steps(plan: BoundaryPlan, eigenvalue: complex | None, shows_factor: bool = True) -> list[DerivationStep]:
-    """One for each singular or infinite end. The local solutions are those at `eigenvalue`, where they depend on it."""
+    """Make a step for each singular or infinite end.
+
+    The local solutions are those at `eigenvalue`, where they depend on it.
+    """
     steps = []
     for end, shape in zip(plan.ends, plan.shapes):
         if not end.is_singular:
@@ -42,7 +45,9 @@ def end_steps(plan: BoundaryPlan, eigenvalue: complex | None, shows_factor: bool
 def _unanalysed(instance: Instance, end: End) -> str:
     if instance.compiled.kind == "nonlinear":
         checked = " The answer's own linearisation there is analysed afterwards, to see that they single it out."
-        return "The equation is nonlinear, so each condition counts as typed." + checked * end.chart.is_infinite
+        return "The equation is nonlinear, so each condition counts as typed." + (
+            checked if end.chart.is_infinite else ""
+        )
     return "The coefficients have no series here, so the local solutions are not known. Each condition counts as typed."
 
 
@@ -64,7 +69,10 @@ def _local_parts(instance: Instance, end: End, eigenvalue: complex | None) -> li
     parts: list[Part] = [*_indicial_parts(model, shown), f"{when.strip()} local solutions go as"]
     for place, solution in enumerate(solutions):
         verdict = f"ruled out: {shown.reasons[place]}" if place in shown.reasons else "kept"
-        parts += [_local_solution(model, end.chart, solution), f"which is {verdict}{';.'[place == len(solutions) - 1]}"]
+        parts += [
+            _local_solution(model, end.chart, solution),
+            f"which is {verdict}{'.' if place == len(solutions) - 1 else ';'}",
+        ]
     if end.touched:
         parts.append("The conditions here measure the weights of those that are kept, and are rows of the matrix.")
     return parts
@@ -143,7 +151,7 @@ def _factor_parts(model: Model, end: End, shape: Shape) -> list[Part]:
         parts.append(f"Powers of {model.variable} join the basis on the tail, since {', '.join(grows)} may grow.")
     if natural := sum(shape.natural):
         points = "one more point" if natural == 1 else f"{natural} more points"
-        parts.append(f"What is ruled out is not in the basis, so it needs no row: the equation is held at {points}.")
+        parts.append(f"What is ruled out is not in the basis, so it needs no row: the equation is imposed at {points}.")
     return parts
 
 

@@ -27,6 +27,7 @@ from trigops.display.notation import (
 )
 from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.discrete import DiscreteProblem
+from trigops.lowering.mesh import Mesh
 from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.symmetric.route import Sturm
 
@@ -56,35 +57,35 @@ def tail_step(discrete: DiscreteProblem) -> list[DerivationStep]:
 
 
 def pieces_step(discrete: DiscreteProblem) -> list[DerivationStep]:
-    mesh, formulation, x = discrete.mesh, discrete.instance.compiled.formulation, discrete.instance.model.variable
-    if len(mesh.pieces) == 1 and not discrete.space.wraps:
+    """Say where the interval is cut, and what holds across the cuts. One piece with no join needs no step."""
+    mesh, formulation, wraps = discrete.mesh, discrete.instance.compiled.formulation, discrete.space.wraps
+    if not discrete.space.joins:
         return []
-    parts: list[Part] = []
-    if len(mesh.pieces) > 1:
-        breaks = sorted(mesh.breaks)
-        jumps = f"The coefficients jump or kink at {x} = {_some(breaks)}. " if breaks else ""
-        others = f" {'The other cuts' if breaks else 'The cuts'} follow layers, features and waves." * (
-            len(mesh.pieces) > len(breaks) + 1
-        )
-        edges = [piece.start for piece in mesh.pieces] + [mesh.pieces[-1].end]
-        parts.append(
-            f"{jumps}The interval is cut into {len(mesh.pieces)} pieces, with the edges {_some(edges)}.{others}"
-        )
-    if discrete.space.wraps:
+    parts: list[Part] = [_where_cut(mesh, formulation.model.variable)] if len(mesh.pieces) > 1 else []
+    if wraps:
         parts.append(
             "The coefficients do not join smoothly over the period, or need pieces, so the end is joined to the start."
         )
-    highest = ", ".join(
-        ", ".join(name + "'" * k for k in range(order))
-        for name, order in zip(formulation.model.unknowns, formulation.orders)
-        if order
-    )
-    if formulation.jumps and (mesh.breaks or discrete.space.wraps):
+    if formulation.jumps and (mesh.breaks or wraps):
         parts.append("At a breakpoint the equation, as typed, gives these conditions; square brackets are the jump:")
         parts += in_lines([_jump(discrete, index) for index in range(len(formulation.jumps))])
-    if highest and (not formulation.jumps or len(mesh.pieces) > len(mesh.breaks) + 1):
-        parts.append(f"Across {'every other' if formulation.jumps else 'every'} join, these are continuous: {highest}.")
+    pairs = zip(formulation.model.unknowns, formulation.orders)
+    continuous = ", ".join(name + "'" * k for name, order in pairs for k in range(order))
+    if continuous and not formulation.jumps:
+        parts.append(f"Across every join, these are continuous: {continuous}.")
+    elif continuous and len(mesh.pieces) > len(mesh.breaks) + 1:
+        parts.append(f"Across every other join, these are continuous: {continuous}.")
     return [DerivationStep("The pieces", tuple(parts))]
+
+
+def _where_cut(mesh: Mesh, x: Symbol) -> str:
+    edges = [*(piece.start for piece in mesh.pieces), mesh.pieces[-1].end]
+    sentences = [f"The interval is cut into {len(mesh.pieces)} pieces, with the edges {_some(edges)}."]
+    if mesh.breaks:
+        sentences.insert(0, f"The coefficients jump or kink at {x} = {_some(sorted(mesh.breaks))}.")
+    if len(mesh.pieces) > len(mesh.breaks) + 1:
+        sentences.append(f"{'The other cuts' if mesh.breaks else 'The cuts'} follow layers, features and waves.")
+    return " ".join(sentences)
 
 
 def _some(points: list[float]) -> str:
@@ -184,7 +185,7 @@ def symmetric_steps(sturm: Sturm | None) -> list[DerivationStep]:
         return []
     steps, model = [], sturm.batch.form.compiled.model
     if sturm.nodes:
-        walls = " The interval is cut where these states have died away." * bool(np.isinf(sturm.batch.edges).any())
+        walls = " The interval is cut where these states have died away." if not sturm.batch.is_finite else ""
         sentence = (
             "The problem is self-adjoint, so its eigenvalues take the faster symmetric route: the same operator is "
             f"lowered in weak form to a symmetric matrix with N = {sturm.nodes}, judged against a smaller N.{walls}"

@@ -135,9 +135,8 @@ def bracketed(inner: Formula) -> Formula:
 def number(value: complex, digits: int = 10) -> Expr:
     """A simple fraction where the value is one, else a short decimal."""
     if abs(value.imag) > _ROUNDING * abs(value):
-        return number(value.real * (abs(value.real) > _ROUNDING * abs(value)), digits) + sp.I * number(
-            value.imag, digits
-        )
+        real = value.real if abs(value.real) > _ROUNDING * abs(value) else 0.0
+        return number(real, digits) + sp.I * number(value.imag, digits)
     if math.isinf(value.real):
         return S.Infinity if value.real > 0 else -S.Infinity
     fraction = sp.Rational(value.real).limit_denominator(_SIMPLE_DENOMINATOR)
@@ -230,7 +229,8 @@ def latex_name(name: str) -> str:
     if name in _OWN:
         return _OWN[name][1]
     if name.startswith("^"):
-        return rf"\hat{{\mathbf{{{name[1]}}}}}" + latex_name(name[1:]).removeprefix(name[1]) * (name[2:3] == "_")
+        subscript = latex_name(name[1:]).removeprefix(name[1]) if name[2:3] == "_" else ""
+        return rf"\hat{{\mathbf{{{name[1]}}}}}{subscript}"
     base, _, lower = name.partition("_")
     if not lower and (digits := re.fullmatch(r"(\D+)(\d+)", name)):
         base, lower = digits.groups()
@@ -282,9 +282,9 @@ class _AsOnPaper:
 
     def _as_ordered_terms(self, node: Expr, order: Any = None) -> list[Expr]:
         def rank(term: Expr) -> tuple[int, bool]:
-            orders = [atom.derivative_count for atom in term.atoms(sp.Derivative)] + [0] * bool(
-                term.atoms(AppliedUndef)
-            )
+            orders = [atom.derivative_count for atom in term.atoms(sp.Derivative)]
+            if term.atoms(AppliedUndef):
+                orders.append(0)
             return -max(orders, default=-1), not term.free_symbols & {self._variable, Symbol("~X")}
 
         terms = sorted(node.as_ordered_terms(), key=rank)

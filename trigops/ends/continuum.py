@@ -18,12 +18,14 @@ from trigops.ends.record import End
 from trigops.ends.solutions import NEUTRAL, newton_polygon, trend_of
 from trigops.interpolation.roots import polynomial_roots
 
-GRAZING = 0.05  # radians: an outgoing wave that decays at a smaller angle along a turned tail is taken for continuum
+GRAZING = (
+    0.05  # radians: an outgoing wave that decays at a smaller angle along a complex-scaled tail is taken for continuum
+)
 _WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-4, 4, 801))  # times the end's own; 2% apart
 _FLAT = 1e-12  # relative: a smaller change along a branch is rounding
 _MOST_TURNS, _NARROWINGS = 8, 5  # of branches, each placed to 1e-8 of its wavenumber, and so to rounding in λ
 _REAL = 1e-7  # an imaginary part below this share is the rounding of a double root
-_NEARLY_AS_CLEAR = 0.7  # below 1, so that a value which both turns serve alike is lost to neither
+_NEARLY_AS_CLEAR = 0.7  # below 1, so that a value which both angles serve alike is lost to neither
 _CRITICAL_POINTS = np.linspace(0, 1, 2049)[1:-1]
 _VARIES = 1e-3  # of their size: multiple roots move less than this by rounding alone
 
@@ -49,9 +51,11 @@ class Waves(NamedTuple):
         roots, speeds = self.roots(eigenvalues)
         scaled = (roots * np.exp(1j * self.steepness * scaling_angle)).real
         holds = np.sum(scaled < 0, axis=1) == self.growing
-        if self.is_outgoing and scaling_angle:  # a mesh's points of the turned continuum lie beside it, and hold still
+        if (
+            self.is_outgoing and scaling_angle
+        ):  # a mesh's points of the rotated continuum lie beside it, and hardly move
             holds &= np.all(np.abs(scaled) > math.sin(GRAZING) * np.abs(roots), axis=1)
-        if not self.is_outgoing:  # what the turn alone makes decay is a resonance
+        if not self.is_outgoing:  # what the scaling alone makes decay is a resonance
             holds &= np.all((scaled < 0) == (roots.real < 0), axis=1)
         elif self._is_wave_equation():  # k = i·c must go with λ, or -λ would be returned too
             holds &= np.all((scaled < 0) | ((1j * speeds).real > 0), axis=1)
@@ -70,7 +74,7 @@ class Waves(NamedTuple):
         points = self._eigenvalues(wavenumbers)
         # A real continuum ends where a branch turns back, which may be between two of the samples.
         reals = np.sort(points.real, axis=0)
-        slopes = np.diff(reals, axis=1) * (np.abs(np.diff(reals, axis=1)) > _FLAT * np.abs(reals[:, 1:]))
+        slopes = np.where(np.abs(np.diff(reals, axis=1)) > _FLAT * np.abs(reals[:, 1:]), np.diff(reals, axis=1), 0)
         for branch, place in np.argwhere(slopes[:, :-1] * slopes[:, 1:] < 0)[:_MOST_TURNS]:
             trials = wavenumbers[place : place + 3]
             for _ in range(_NARROWINGS if trials[1] else 0):
@@ -108,24 +112,30 @@ class Continuum:
         return any(waves.is_outgoing for waves in self.waves)
 
     def inside(self, wanted: Wanted) -> Array:
-        """Its points in the region, and not just on the border. Outgoing waves take theirs away from the real axis."""
+        """Return its points in the region, and not just on the border.
+
+        Outgoing waves take theirs away from the real axis.
+        """
         points = self.points[wanted.holds(self.points, -_REAL * min(wanted.radius, 1.0) if wanted.has_region else 0)]
         return points[:0] if self.is_outgoing and wanted.takes_all else points
 
     def clearance(self, eigenvalues: Array, scaling_angle: float = 0.0) -> Array:
-        """About how far each lies from the continuum, on the real axis and on tails that are turned by this angle.
+        """Estimate how far each lies from the continuum, on the real axis and on tails that are scaled by this angle.
 
-        It is 0 where the local solutions are not those that the record keeps, or where the opposite turn serves better.
+        It is 0 where the local solutions are not those that the record keeps, or where the opposite angle serves
+        better.
         """
         result = np.full(len(eigenvalues), np.inf)
         for waves in self.waves:
-            result = np.minimum(result, waves.clearance(eigenvalues.astype(complex), scaling_angle * waves.is_outgoing))
+            result = np.minimum(
+                result, waves.clearance(eigenvalues.astype(complex), scaling_angle if waves.is_outgoing else 0.0)
+            )
         if scaling_angle and (bound := [waves for waves in self.waves if not waves.is_outgoing]):
             this_way, other_way = (
                 np.min([waves.clearance(eigenvalues.astype(complex), angle) for waves in bound], axis=0)
                 for angle in (scaling_angle, -scaling_angle)
             )
-            result = np.minimum(result, this_way) * (this_way >= _NEARLY_AS_CLEAR * other_way)
+            result = np.where(this_way >= _NEARLY_AS_CLEAR * other_way, np.minimum(result, this_way), 0)
         if len(self.critical) > 1:
             result = np.minimum(result, _distance_from_path(eigenvalues, self.critical))
         return result

@@ -44,36 +44,18 @@ class Frobenius:
 
     @classmethod
     def of(cls, operator: LocalOperator, solutions: list[LocalSolution], dropped: list[LocalSolution]) -> Frobenius:
-        """The `operator` must be known to about `MOST_POWERS` terms."""
+        """List the terms tᵖ·logʲ t of the series. The `operator` must be known to about `MOST_POWERS` terms."""
         if operator.eigenvalue_leads or any(s.is_exponential or s.oscillates for s in solutions):
             raise NoSeries
-        fixed, (shifts, levels) = solutions[0].operator, solutions[0].operator.balance
-        steps, known = set(), math.inf
-        for row, level in zip(operator.rows, levels):
-            for unknown, entry in row.items():
-                for series in entry.terms.values():
-                    if series.exponent or any(term.logs for term in series.terms):
-                        raise NoSeries
-                    steps |= {exact_power(term.power + shifts[unknown] - level) for term in series.terms}
-                    known = min(known, series.known + shifts[unknown] - level)
+        fixed = solutions[0].operator
+        steps, known = _steps_of(operator, fixed)
         roots = [exact_power(s.power.real) for s in solutions if s.power is not None]
-        driven: list[tuple[float, int]] = []
-        reach = min(roots) + known
-        for source, load, level in zip(operator.sources, operator.loads, levels):
-            for series in (source, *load.values()):
-                if series.exponent or any(term.logs < 0 or term.logs % 1 for term in series.terms):
-                    raise NoSeries
-                driven += [(exact_power(term.power - level), int(term.logs)) for term in series.terms]
-                reach = min(reach, series.known - level, series.lowest_power - level + known)
-        powers = _lattice([*roots, *(power for power, _ in driven)], steps - {0}, reach)
+        driven, reach = _driven_terms(operator, fixed, known)
+        powers = _lattice([*roots, *(power for power, _ in driven)], steps - {0}, min(reach, min(roots) + known))
         fewest = sum(power <= max(roots) for power in powers) + _SPARE_POWERS
         if fewest + _SPARE_POWERS > len(powers) and steps - {0}:
             raise NoSeries
-        terms = []
-        for power in powers:
-            logs = max([0, *(count + 1 for start, count in driven if start <= power)])
-            logs = max(1, logs + sum(root <= power and _is_reachable(power - root, steps) for root in roots))
-            terms += [(power, degree) for degree in range(logs)]
+        terms = [(power, logs) for power in powers for logs in range(_logarithms(power, roots, driven, steps))]
         return cls(operator, fixed, tuple(solutions), tuple(dropped), tuple(terms), fewest)
 
     def terms_for(self, nodes: int) -> tuple[tuple[float, int], ...]:
@@ -83,7 +65,10 @@ class Frobenius:
         return tuple(term for term in self.terms if term[0] <= highest)
 
     def recurrence(self, nodes: int, width: float, degree: int, constants: int) -> Recurrence:
-        """For the functions (t/width)^power·logˡ t. The last rows give each dropped solution the weight 0."""
+        """Build the recurrence for the functions (t/width)^power·logˡ t.
+
+        The last rows give each dropped solution the weight 0.
+        """
         terms = self.terms_for(nodes)
         (shifts, levels), size, count = self.fixed.balance, len(self.fixed.rows), len(terms)
         place = {term: index for index, term in enumerate(terms)}
@@ -156,6 +141,37 @@ def _real_span(columns: Array) -> Array:
     """Real columns with the same span, if there are such, so that a real problem keeps real matrices."""
     real = linalg.orth(np.hstack([columns.real, columns.imag]), rcond=NEUTRAL)
     return real if real.shape == columns.shape else columns
+
+
+def _steps_of(operator: LocalOperator, fixed: LocalOperator) -> tuple[set[float], float]:
+    """Return the steps by which the coefficients raise a power, and the step up to which they are known."""
+    (shifts, levels), steps, known = fixed.balance, set(), math.inf
+    for row, level in zip(operator.rows, levels):
+        for unknown, entry in row.items():
+            for series in entry.terms.values():
+                if series.exponent or any(term.logs for term in series.terms):
+                    raise NoSeries
+                steps |= {exact_power(term.power + shifts[unknown] - level) for term in series.terms}
+                known = min(known, series.known + shifts[unknown] - level)
+    return steps, known
+
+
+def _driven_terms(operator: LocalOperator, fixed: LocalOperator, known: float) -> tuple[list[tuple[float, int]], float]:
+    """Return the powers and logarithms that the sources drive, and the power up to which they are known."""
+    driven, reach = list[tuple[float, int]](), math.inf
+    for source, load, level in zip(operator.sources, operator.loads, fixed.balance.levels):
+        for series in (source, *load.values()):
+            if series.exponent or any(term.logs < 0 or term.logs % 1 for term in series.terms):
+                raise NoSeries
+            driven += [(exact_power(term.power - level), int(term.logs)) for term in series.terms]
+            reach = min(reach, series.known - level, series.lowest_power - level + known)
+    return driven, reach
+
+
+def _logarithms(power: float, roots: list[float], driven: list[tuple[float, int]], steps: set[float]) -> int:
+    """Count the powers of log t beside tᵖ: each root that leads up to it may add one to those of the sources."""
+    of_sources = max([0, *(count + 1 for start, count in driven if start <= power)])
+    return max(1, of_sources + sum(root <= power and _is_reachable(power - root, steps) for root in roots))
 
 
 def _lattice(starts: list[float], steps: set[float], reach: float) -> list[float]:

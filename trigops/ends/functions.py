@@ -60,7 +60,7 @@ def _magnitude(series: Series) -> Series:
 
 
 def _cyclic(value: complex, slope: complex, sign: int, point: complex, small: Series) -> Series:
-    """The Taylor series of a function with f'' = bend·f. A value that is only the rounding of the point is 0."""
+    """The Taylor series of a function with f'' = sign·f. A value that is only the rounding of the point is 0."""
     noise = _ROUNDED_POINT * abs(point)
     pair = value if abs(value) > noise * abs(slope) else 0j, slope if abs(slope) > noise * abs(value) else 0j
     return taylor([pair[k % 2] * sign ** (k // 2) / math.factorial(k) for k in range(term_limit.get() + 2)], small)
@@ -125,7 +125,7 @@ def _asin(series: Series) -> Series:
 
 
 def _bessel(name: str, order: Series, series: Series) -> Series:
-    """Only its size where it is singular, or far out."""
+    """Expand a Bessel function. Only its size is known where it is singular, or far out."""
     large, point, small = split(series)
     degree = _number(order).real
     if not large.is_zero and name in "jy":
@@ -143,7 +143,10 @@ def _bessel(name: str, order: Series, series: Series) -> Series:
 
 
 def _known(function: KnownFunction, order: Series, series: Series) -> Series:
-    """Of a plain callable, only the leading term can be had: from its value, or far out from its steady power."""
+    """Expand a callable.
+
+    Of a plain callable, only the leading term can be had: from its value, or far out from its steady power.
+    """
     derivative = int(_number(order).real)
     large, point, small = split(series)
     if large.is_zero:
@@ -160,7 +163,9 @@ def _known(function: KnownFunction, order: Series, series: Series) -> Series:
     values = function.evaluate(derivative, _sign(large) * far_out)
     if abs(values[-1]) > _OVERFLOWED:  # how fast it grows no longer matters
         return exp(series * _sign(large)) * (values[-1] / abs(values[-1]) + Series.unknown(0.0) * series**-1)
-    values = np.where(np.abs(values) < 1 / _OVERFLOWED, 0, values)  # what is left of a decay where the callable is held
+    values = np.where(
+        np.abs(values) < 1 / _OVERFLOWED, 0, values
+    )  # what is left of a decay where the callable is frozen
     if np.abs(values - values[-1])[1:].max() <= _SETTLED * abs(values[-1]):
         return values[-1] + Series.unknown(0.0) * series**-1
     return _power_law(far_out[1:], values[1:], series * _sign(large))

@@ -41,7 +41,7 @@ def limit_on_particular(row: Row, operator: LocalOperator) -> complex:
 
 
 def _limit_of(series: Series, power: complex) -> complex:
-    """Of t^power·series."""
+    """Return the limit of t^power·series."""
     if series.exponent:
         return INFINITE if series.exponential_trend > 0 and series.leading else 0j
     if series.lowest_power + power.real > NEUTRAL:
@@ -49,7 +49,9 @@ def _limit_of(series: Series, power: complex) -> complex:
     term, value = series.leading
     if term.power + power.real < -NEUTRAL or term.logs > 0:
         return INFINITE
-    return UNSETTLED if abs(power.imag) > NEUTRAL else value * (term.logs == 0)
+    if abs(power.imag) > NEUTRAL:
+        return UNSETTLED
+    return 0j if term.logs else value
 
 
 def _on_exponential(entry: Polynomial, solution: LocalSolution) -> complex:

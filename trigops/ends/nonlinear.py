@@ -84,7 +84,7 @@ def check_singled_out(
 
 
 def _far_series(end: End, function: PiecewiseFunction) -> Series:
-    """Its limit, or its highest power of x."""
+    """Return a function's limit, or its highest power of x."""
     size, far = np.abs(function.sample()[1]).max() or 1.0, np.array([end.chart.point])
     for order in range(function.bases[-end.side].growth + 1):
         limit = function(far, order)[0]

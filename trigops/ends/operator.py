@@ -138,7 +138,7 @@ class LocalOperator:
 
     @property
     def is_homogeneous(self) -> bool:
-        """To every power of t."""
+        """Whether the sources vanish, to every power of t."""
         driving = (*self.sources, *(series for load in self.loads for series in load.values()))
         return all(series.is_zero or series.exponential_trend < 0 for series in driving)
 
@@ -159,7 +159,7 @@ class LocalOperator:
         least = _balanced(terms, size)
         if any(term.power and term.leads(least) for term in terms) and size > 1:
             for margin in _MARGINS:
-                other = _balanced([t._replace(order=t.order - margin * bool(t.power)) for t in terms], size)
+                other = _balanced([t._replace(order=t.order - margin) if t.power else t for t in terms], size)
                 if sum(other.levels) - sum(other.shifts) > sum(least.levels) - sum(least.shifts) - SAME_ORDER:
                     return other
         return least

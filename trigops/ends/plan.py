@@ -14,9 +14,10 @@ from sympy import Expr
 from trigops.coefficients.compiled import Compiled, Value
 from trigops.coefficients.instance import Instance
 from trigops.ends.continuum import Continuum, continuum_of
+from trigops.ends.conventions import by_convention
 from trigops.ends.limits import limit_on_particular
 from trigops.ends.nonlinear import idle_limits, implied_conditions
-from trigops.ends.record import End, bare_end, by_convention, is_surely_regular, span_at, with_local_solutions
+from trigops.ends.record import End, bare_end, is_surely_regular, span_at, with_local_solutions
 from trigops.ends.refusals import endless_oscillation, oscillates, too_few, too_many, unmet
 from trigops.ends.releases import Release, released_joins
 from trigops.ends.series import NoSeries
@@ -39,7 +40,7 @@ class Imposed(NamedTuple):
 class PlacedEvaluation(NamedTuple):
     """A derivative of one unknown at a point, or just to one side of it, that a row of the matrix uses."""
 
-    number: int  # of the probe
+    number: int  # of the point evaluation
     unknown: int
     order: int
     place: float
@@ -265,7 +266,7 @@ def _given(instance: Instance, sides: list[Imposed]) -> int:
 
 
 def _unverified(instance: Instance, side: Imposed) -> list[int]:
-    """Of the conditions without a row, those for which the series do not show that the driven solution meets them."""
+    """List the conditions without a row for which the series do not show that the driven solution meets them."""
     end, unverified = side.end, []
     for index in side.met:
         form, linear = instance.compiled.conditions[index], instance.linear_conditions[index]
@@ -319,7 +320,7 @@ def _refuse_unasked_infinities(instance: Instance, ends: tuple[End, End]) -> Non
 
 
 def at_eigenvalue(plan: BoundaryPlan, eigenvalue: complex) -> BoundaryPlan:
-    """For one eigenfunction: what lasts on a tail, a wave or a growing power, is divided out there."""
+    """Adapt the plan to one eigenfunction: what lasts on a tail, a wave or a growing power, is divided out there."""
     shapes = []
     for end, shape in zip(plan.ends, plan.shapes):
         if end.operator and end.chart.is_infinite:

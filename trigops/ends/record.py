@@ -24,8 +24,8 @@ _SINGULAR_GROWTH = 0.02  # a ratio of coefficients that grows faster than this i
 class Statements:
     """What the text says of one end."""
 
-    conditions: tuple[int, ...]  # those that look at this end, by number
-    alone: tuple[int, ...]  # of these, the linear ones that look at nothing else
+    conditions: tuple[int, ...]  # those that involve this end, by number
+    alone: tuple[int, ...]  # of these, the linear ones that involve nothing else
     rules: tuple[Regularity, ...]
 
     @property
@@ -67,7 +67,7 @@ class End:
 
     @property
     def conditions_taken(self) -> int:
-        """How many conditions the statements that look at this end alone amount to."""
+        """How many conditions the statements that involve this end alone amount to."""
         return len(self.reasons) + len(self.statements.alone) - len(self.met)
 
     def without(self, places: list[int], reason: str, note: str = "") -> End:
@@ -76,7 +76,7 @@ class End:
         return replace(self, reasons={**self.reasons, **fresh}, notes=notes) if fresh else self
 
     def places(self) -> list[int]:
-        """Those of the kept solutions, the one that outgrows the others first."""
+        """Return the places of the kept solutions, the one that outgrows the others first."""
         kept = [place for place in range(len(self.solutions)) if place not in self.reasons]
         by_growth = cmp_to_key(outgrows)
         return sorted(kept, key=lambda place: by_growth(self.solutions[place]), reverse=True)
@@ -96,8 +96,10 @@ def bare_end(instance: Instance, side: int) -> End:
     conditions, alone = [], []
     for index, form in enumerate(compiled.conditions):
         here = [slot.kind == "evaluation" and instance.places[slot.number] == point for slot in form.slots]
-        conditions += [index] * any(here)
-        alone += [index] * (all(here) and form.is_linear)
+        if any(here):
+            conditions.append(index)
+        if all(here) and form.is_linear:
+            alone.append(index)
     rule_places = instance.places[len(compiled.evaluations) :]
     rules = tuple(rule for rule, place in zip(instance.model.regularity, rule_places) if place == point)
     chart, statements = Chart(point, 1 - 2 * side), Statements(tuple(conditions), tuple(alone), rules)
@@ -121,7 +123,9 @@ def _is_singular(instance: Instance, chart: Chart, statements: Statements) -> bo
         return False
     is_linear = compiled.kind == "bvp" and bool(statements.conditions) and not statements.rules
     growths = (growth_towards(instance, i, chart.point, chart.inward) for i in range(len(compiled.orders)))
-    return any(max(growth.of_coefficients, growth.of_source * is_linear) > _SINGULAR_GROWTH for growth in growths)
+    return any(
+        max(growth.of_coefficients, growth.of_source if is_linear else 0) > _SINGULAR_GROWTH for growth in growths
+    )
 
 
 def with_local_solutions(instance: Instance, end: End, eigenvalue: complex) -> End:
@@ -153,7 +157,7 @@ def with_local_solutions(instance: Instance, end: End, eigenvalue: complex) -> E
         and not (end.statements.conditions or end.statements.rules)
     ):
         end = end.without(
-            _unasked_and_unbounded(end)[: max(0, len(solutions) // 2 - len(end.reasons))], "it is unbounded"
+            unasked_and_unbounded(end)[: max(0, len(solutions) // 2 - len(end.reasons))], "it is unbounded"
         )
     return end
 
@@ -240,7 +244,8 @@ def _with_limits(instance: Instance, end: End, is_eigenproblem: bool) -> End:
         if index in end.statements.alone and _rules_out_the_largest(instance, end, index, seen):
             end, seen = end.without(seen, f"{instance.compiled.conditions[index].span.text} asks for its weight 0"), []
         touched.update(seen)
-        met += [index] * (not seen and index in end.statements.alone)
+        if not seen and index in end.statements.alone:
+            met.append(index)
     return replace(end, met=tuple(met), touched=frozenset(touched))
 
 
@@ -250,7 +255,7 @@ def _waits_for_eigenvalue(solution: LocalSolution, is_eigenproblem: bool) -> boo
 
 
 def _rules_out_the_largest(instance: Instance, end: End, index: int, seen: list[int]) -> bool:
-    """Then a factor can do the condition's work."""
+    """Whether the condition only sets the largest solution's weight to 0. Then a factor can do the condition's work."""
     assert end.operator
     places = end.places()
     linear = instance.linear_conditions[index]
@@ -261,46 +266,9 @@ def _rules_out_the_largest(instance: Instance, end: End, index: int, seen: list[
     return not holds_eigenvalue and (second.is_exponential or second.lowest_power > largest.lowest_power + NEUTRAL)
 
 
-def _unasked_and_unbounded(end: End) -> list[int]:
+def unasked_and_unbounded(end: End) -> list[int]:
     places = [place for place in end.places() if place not in end.touched]
     return [place for place in places if not end.solutions[place].moves and end.solutions[place].trend > 0]
-
-
-def by_convention(instance: Instance, end: End) -> End:
-    """Where the statements single out too few: the record with one more convention applied, or the same."""
-    statements, half = end.statements, len(end.solutions) // 2
-    has_bounded = any(rule.kind == "bounded" for rule in statements.rules)
-    wanted = max(statements.count, half if has_bounded or len(instance.compiled.orders) > 1 else 0)
-    if not end.operator or not statements.count or end.conditions_taken >= wanted:
-        return end
-    where = instance.at(end.chart.point)
-    free = [place for place in end.places() if place not in end.touched]
-    if len(instance.compiled.orders) > 1 and (unbounded := _unasked_and_unbounded(end)):
-        return end.without(unbounded[:1], "it is unbounded")
-    not_smooth = [place for place in free if not end.solutions[place].is_smooth]
-    if has_bounded and not_smooth and len(not_smooth) < len(end.kept) and not end.chart.is_infinite:
-        note = f"Every solution is bounded at {where}; the one that is smooth there is taken."
-        return end.without(not_smooth[:1], "it is not smooth", note * (len(end.solutions) == 2))
-    if instance.compiled.kind == "eigen" and len(free) > 1 and len(end.reasons) < math.ceil(len(end.solutions) / 2):
-        slowest, second = (end.solutions[place] for place in free[:2])
-        if slowest.trend < 0 and outgrows(slowest, second):
-            note = (
-                f"Several solutions vanish at {where}; the one that does so fastest is taken (Friedrichs' condition)."
-            )
-            return end.without(free[:1], "it vanishes more slowly", note)
-    if instance.model.integrals and end.chart.is_infinite and len(free) > 1:
-        slowest, second = (end.solutions[place] for place in free[:2])
-        if not _is_integrable(slowest) and _is_integrable(second):
-            note = f"Several solutions vanish at {where}; the one that has an integral is taken."
-            return end.without(free[:1], "its integral diverges", note)
-    return end
-
-
-def _is_integrable(solution: LocalSolution) -> bool:
-    """Towards an infinite end."""
-    if rate := trend_of(solution.rate):
-        return rate < 0
-    return solution.lowest_power > 1 + NEUTRAL
 
 
 def meets_conditions(instance: Instance, end: End, eigenvalue: complex, error: float) -> bool:

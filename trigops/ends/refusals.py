@@ -10,7 +10,7 @@ from trigops.symbolic.formulation import check_condition_count
 
 
 def unmet(instance: Instance, end: End, span: Span) -> ProblemError | IllPosedError:
-    """For a condition at a singular or infinite end that no solution meets."""
+    """Return the error for a condition at a singular or infinite end that no solution meets."""
     if end.chart.is_infinite and instance.compiled.kind != "eigen":
         return IllPosedError(
             "no solution: too few solutions of the equation have such a limit at infinity for the other conditions to "

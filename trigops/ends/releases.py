@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from trigops.coefficients.compiled import LoweredForm
 from trigops.coefficients.instance import Instance
 from trigops.errors import ProblemError
 
@@ -17,31 +18,34 @@ class Release(NamedTuple):
 
 
 def released_joins(instance: Instance) -> tuple[Release, ...]:
-    """A condition replaces the continuity of the highest derivative that it holds on both sides.
+    """A condition replaces the continuity of the highest derivative that it holds on both sides of a point.
 
     Where a point has as many one-sided conditions as the order, and one of them spans it, they replace all.
     """
-    compiled, releases = instance.compiled, list[Release]()
-    joined = [(unknown, k) for unknown, order in enumerate(compiled.orders) for k in range(order)]
-    for place in sorted(instance.one_sided_places):
-        spanning, count = [], 0
-        for form in compiled.conditions:
-            numbers = [slot.number for slot in form.slots if slot.kind == "evaluation"]
-            here = [compiled.evaluations[number] for number in numbers if instance.places[number] == place]
-            left, right = ({(p.unknown, p.order) for p in here if p.side == side} for side in (-1, 1))
-            count += bool(left or right)
-            if left and right:
-                spanning.append((sorted(left & right & {*joined}, key=lambda pair: -pair[1]), form.span))
-        if count >= len(joined) and (spanning or len(compiled.conditions) > len(joined)):
-            releases += [Release(place, *pair) for pair in joined]
-            continue
-        for candidates, span in spanning:
-            fresh = [Release(place, *pair) for pair in candidates if Release(place, *pair) not in releases]
-            if not fresh:
-                raise ProblemError(
-                    "this holds no derivative on both sides, so it is not clear what may jump. Give all "
-                    f"{len(joined)} conditions of this point.",
-                    span,
-                )
-            releases.append(fresh[0])
-    return tuple(releases)
+    return tuple(release for place in sorted(instance.one_sided_places) for release in _released_at(instance, place))
+
+
+def _released_at(instance: Instance, place: float) -> list[Release]:
+    compiled = instance.compiled
+    joined = [Release(place, unknown, k) for unknown, order in enumerate(compiled.orders) for k in range(order)]
+    sides = {form: _one_sided_values(instance, form, place) for form in compiled.conditions}
+    spanning = {form: left & right for form, (left, right) in sides.items() if left and right}
+    if sum(map(any, sides.values())) >= len(joined) and (spanning or len(compiled.conditions) > len(joined)):
+        return joined
+    releases: list[Release] = []
+    for form, on_both_sides in spanning.items():
+        if not (fresh := [release for release in joined if release in on_both_sides - {*releases}]):
+            raise ProblemError(
+                "this holds no derivative on both sides, so it is not clear what may jump. Give all "
+                f"{len(joined)} conditions of this point.",
+                form.span,
+            )
+        releases.append(max(fresh, key=lambda release: release.order))
+    return releases
+
+
+def _one_sided_values(instance: Instance, form: LoweredForm, place: float) -> list[set[Release]]:
+    """Return the derivatives that a condition uses just left of a place, and those just right of it."""
+    numbers = [slot.number for slot in form.slots if slot.kind == "evaluation"]
+    here = [instance.compiled.evaluations[number] for number in numbers if instance.places[number] == place]
+    return [{Release(place, value.unknown, value.order) for value in here if value.side == side} for side in (-1, 1)]

@@ -43,35 +43,35 @@ class Shape(NamedTuple):
 
 
 def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
-    """Without the analysis: each statement counts once. Also the conditions that a smooth basis meets by itself."""
-    compiled, statements = instance.compiled, end.statements
-    count = len(compiled.orders)
-    natural, growth, met = [0] * count, [0] * count, []
-    if statements.is_outgoing:
+    """Without the analysis, each statement counts once. Also return the conditions that a smooth basis meets itself."""
+    compiled, count = instance.compiled, len(instance.compiled.orders)
+    if end.statements.is_outgoing:
         raise _not_analysed(instance, end, "outgoing")
-    for rule in statements.rules:
+    natural, met = [0] * count, []
+    for rule in end.statements.rules:
         natural[rule.unknown] += 1
-    if end.chart.is_infinite:
-        growth = [_typed_growth(instance, end, unknown) for unknown in range(count)]
-    for index in statements.conditions if end.is_singular else ():
-        form, linear = compiled.conditions[index], instance.linear_conditions[index]
-        evaluations = [compiled.evaluations[slot.number] for slot in form.slots if slot.kind == "evaluation"]
-        is_beyond_growth = end.chart.is_infinite and all(
-            evaluation.order > growth[evaluation.unknown] for evaluation in evaluations
-        )
-        vanishing = [abs(value) < _ZERO_COEFFICIENT for value in linear[1]] if linear and form.holds_limit else [False]
-        is_idle = index in statements.alone and (is_beyond_growth or all(vanishing))
-        if instance.has_infinite_coefficient(index) or (any(vanishing) and not (is_idle and linear and not linear[0])):
-            raise _not_analysed(instance, end, "a limit of the form 0·∞")
-        if is_idle and linear and linear[0]:
-            message = (
-                "this derivative cannot tend to a value other than 0 while a lower one settles. Check the conditions."
-            )
-            raise ProblemError(message, form.span)
-        if is_idle:
-            natural[evaluations[-1].unknown] += 1
+    growth = [_typed_growth(instance, end, unknown) if end.chart.is_infinite else 0 for unknown in range(count)]
+    for index in end.statements.conditions if end.is_singular else ():
+        if _is_met_by_the_basis(instance, end, index, growth):
+            natural[compiled.evaluations[compiled.conditions[index].slots[-1].number].unknown] += 1
             met.append(index)
     return Shape(tuple(natural), (0.0,) * count, tuple(growth)), tuple(met)
+
+
+def _is_met_by_the_basis(instance: Instance, end: End, index: int, growth: list[int]) -> bool:
+    """Whether the left side of a condition is 0 for every function of the basis. Refuses what needs the analysis."""
+    form, linear = instance.compiled.conditions[index], instance.linear_conditions[index]
+    values = [instance.compiled.evaluations[slot.number] for slot in form.slots if slot.kind == "evaluation"]
+    is_beyond_growth = end.chart.is_infinite and all(value.order > growth[value.unknown] for value in values)
+    vanishing = [abs(factor) < _ZERO_COEFFICIENT for factor in linear[1]] if linear and form.holds_limit else [False]
+    is_idle = index in end.statements.alone and (is_beyond_growth or all(vanishing))
+    is_homogeneous = linear is not None and linear[0] == 0
+    if instance.has_infinite_coefficient(index) or (any(vanishing) and not (is_idle and is_homogeneous)):
+        raise _not_analysed(instance, end, "a limit of the form 0·∞")
+    if is_idle and not is_homogeneous:
+        message = "this derivative cannot tend to a value other than 0 while a lower one settles."
+        raise ProblemError(f"{message} Check the conditions.", form.span)
+    return is_idle
 
 
 def _not_analysed(instance: Instance, end: End, what: str) -> ProblemError:
@@ -117,7 +117,10 @@ def shape_of(instance: Instance, end: End) -> Shape:
 
 
 def _natural_points(end: End, orders_of_unknowns: tuple[int, ...]) -> tuple[int, ...]:
-    """One for each solution that is ruled out, in the equation of the unknown that it belongs to."""
+    """Count the further collocation points.
+
+    One for each solution that is ruled out, in the equation of the unknown that it belongs to.
+    """
     shares = sum((solution.shares for solution in end.dropped), np.zeros(len(orders_of_unknowns)))
     natural = np.zeros(len(shares), int)
     for _ in end.dropped:
@@ -192,14 +195,14 @@ def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Sha
     if lowest == math.inf:
         return Shape(natural, (float(end.operator.is_homogeneous),) * len(natural), none)
     powers = _lowest_powers(end, lowest)
-    can_be_held = any(_is_held(solution, powers) for solution in end.dropped)
-    if slowest < math.inf or can_be_held:
+    admits_a_dropped_one = any(_is_representable(solution, powers) for solution in end.dropped)
+    if slowest < math.inf or admits_a_dropped_one:
         try:
             return Shape(natural, none, none, series=_frobenius(instance, end))
         except NoSeries:
-            if can_be_held or slowest <= max(NEUTRAL, _deepest_limit(end) - lowest):
+            if admits_a_dropped_one or slowest <= max(NEUTRAL, _deepest_limit(end) - lowest):
                 raise
-    while min(powers) >= _LARGEST_POWER and not any(_is_held(s, [p - 1 for p in powers]) for s in end.dropped):
+    while min(powers) >= _LARGEST_POWER and not any(_is_representable(s, [p - 1 for p in powers]) for s in end.dropped):
         powers = [power - 1 for power in powers]
     return Shape(natural, tuple(exact_power(power) for power in powers), none, slowest=slowest)
 
@@ -221,7 +224,7 @@ def _moving_shape(end: End, natural: tuple[int, ...]) -> Shape:
 
 
 def _lowest_powers(end: End, lowest: float) -> list[float]:
-    """For each unknown. In a system, one may start a step or two later than its shift says."""
+    """Return the leading power of each unknown. In a system, one may start a step or two later than its shift says."""
     assert end.operator
     shifts = end.operator.balance.shifts
     kept = [solution for solution in end.kept if not solution.is_exponential]
@@ -234,7 +237,7 @@ def _lowest_powers(end: End, lowest: float) -> list[float]:
     return [lowest + shift + step for shift, step in zip(shifts, steps.tolist())]
 
 
-def _is_held(solution: LocalSolution, powers: list[float]) -> bool:
+def _is_representable(solution: LocalSolution, powers: list[float]) -> bool:
     """Whether a basis with these factors can hold it, by its leading terms."""
     if solution.is_exponential or solution.moves or solution.logs or solution.oscillates:
         return False
@@ -257,7 +260,7 @@ def _frobenius(instance: Instance, end: End) -> Frobenius:
 
 
 def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
-    """On the tail: a power of 1/x, columns for the powers of x that grow, or an envelope that is divided out."""
+    """Choose for the tail a power of 1/x, columns for the powers of x that grow, or an envelope that is divided out."""
     assert end.operator
     unknowns, shifts = range(len(natural)), end.operator.balance.shifts
     none = (0,) * len(natural)
@@ -267,8 +270,10 @@ def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> S
     if any(solution.moves and not solution.is_exponential for solution in end.kept):
         return _moving_shape(end, natural)
     if lowest == math.inf:  # any power suits the kept solutions, so it is the least that shuts out the dropped ones
-        held = (p for p in range(1, _LARGEST_POWER) if any(_is_held(s, [p] * len(natural)) for s in end.dropped))
-        return Shape(natural, (1.0 + max(held, default=0),) * len(natural), none)
+        admitted = (
+            p for p in range(1, _LARGEST_POWER) if any(_is_representable(s, [p] * len(natural)) for s in end.dropped)
+        )
+        return Shape(natural, (1.0 + max(admitted, default=0),) * len(natural), none)
     grows_unevenly = lowest < 0 and _is_fraction(lowest)
     if (0 if grows_unevenly else slowest) <= _deepest_limit(end) - lowest + NEUTRAL < math.inf:
         raise NoSeries  # a row would measure a logarithm, or a power that the tail does not hold

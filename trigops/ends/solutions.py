@@ -64,7 +64,7 @@ class LocalSolution:
 
     @cached_property
     def lowest_power(self) -> float:
-        """Of its largest unknown."""
+        """The leading power of its largest unknown."""
         return (self.power or 0).real + min((series.lowest_power for series in self.start if series.terms), default=0)
 
     @property
@@ -89,11 +89,14 @@ class LocalSolution:
 
     @property
     def is_smooth(self) -> bool:
-        """By its leading term."""
+        """Whether it is smooth at the end, judged by its leading term."""
         return not (self.is_exponential or self.oscillates or self.logs or self.lowest_power % 1) and self.trend <= 0
 
     def series(self, depth: float) -> tuple[Series, ...]:
-        """Of a power: each unknown over t^power, with the terms up to `depth` powers past the first."""
+        """Expand a solution that goes as a power.
+
+        Each unknown over t^power, with the terms up to `depth` powers past the first.
+        """
         assert self.power is not None and not self.is_exponential
         return continued(self.operator, self.power, self.start, [ZERO] * len(self.start), depth)
 
@@ -161,7 +164,7 @@ def roots_with_multiplicity(coefficients: Array) -> list[tuple[complex, int]]:
     while len(roots):
         distances = np.abs(roots - roots[0])
         sizes = range(len(roots), 0, -1)
-        count = next(m for m in sizes if np.sort(distances)[m - 1] <= 4 * _MULTIPLE_ROOT ** (1 / m) * scale * (m > 1))
+        count = next(m for m in sizes if m == 1 or np.sort(distances)[m - 1] <= 4 * _MULTIPLE_ROOT ** (1 / m) * scale)
         nearest = np.argsort(distances)[:count]
         root = roots[nearest].mean()
         parts = [part if abs(part) > CANCELLED * scale else 0.0 for part in (root.real, root.imag)]
@@ -176,7 +179,7 @@ def local_solutions(operator: LocalOperator, eigenvalue: complex = 0, in_full: b
     for edge in newton_polygon(operator.characteristic):
         for root, count in roots_with_multiplicity(edge.polynomial(eigenvalue)):
             by_power = edge.coefficients[1:] @ root ** np.arange(edge.coefficients.shape[1])
-            moves = np.abs(by_power).sum() > CANCELLED * np.abs(edge.coefficients[1:]).sum() * (root != 0)
+            moves = np.abs(by_power).sum() > (CANCELLED * np.abs(edge.coefficients[1:]).sum() if root else 0)
             found = _exponentials(fixed, edge, root, count, in_full) if edge.steepness else _powers(fixed, root, count)
             solutions += [replace(solution, moves=bool(moves)) for solution in found]
     return solutions

@@ -20,7 +20,7 @@ from trigops.interpolation.interpolant import Grid
 from trigops.interpolation.monomials import NEAREST_GAP, Monomials
 from trigops.interpolation.nodes import Points, positions, quadrature
 
-_TAIL_MODES = 4  # two of each parity, so that a symmetric function cannot hide its roughness
+_TAIL_MODES = 4  # two of each parity, so that a symmetric function cannot hide its error
 _GAUSS_POINTS_PER_NODE = 1.6  # π/2 of them integrate the product of two interpolants
 _SPARE_GAUSS_POINTS = 16  # takes the rule from resolving a wave to integrating it to rounding
 _CROWDING = 2.5  # (π/2)²: how far the "crowded" rule thins out its middle
@@ -107,7 +107,7 @@ class Basis(NamedTuple):
         return min(self.powers) >= 0
 
     def trailing_coefficients(self) -> Array:
-        """Takes coefficients to the last terms of the function's series, which show how far it is from resolved."""
+        """Return the matrix that gives the trailing coefficients of a function's series, which estimate its error."""
         size = self.size - self.growth
         if self.is_periodic:
             angles = np.pi * np.outer(size // 2 - np.arange(min(_TAIL_MODES, size // 4 + 1)), positions(self.nodes))

@@ -18,9 +18,21 @@ _SPARE_GAUSS_POINTS = 24  # beyond two a wave, so that the rule is exact to roun
 
 
 class Grid(Stored):
-    """N = 2n + 1 nodes, on which the trigonometric polynomials of degree n and the given period are interpolated.
+    """N = 2n + 1 nodes, on which the trigonometric polynomials of degree n and a given period are interpolated.
 
-    With ψⱼ = Π sin(π(xⱼ − xₖ)/L) over k ≠ j, `D` differentiates nodal values, `D_hat` is Ψ⁻¹DΨ and `X` multiplies by x.
+    Parameters
+    ----------
+    nodes : array_like
+        An odd number of points, no two of which lie a whole period apart.
+    period : float
+        The period L.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> grid = Grid([0.0, 1.0, 2.5], period=2 * np.pi)
+    >>> np.allclose(grid.D @ np.sin(grid.nodes), np.cos(grid.nodes))
+    True
     """
 
     def __init__(self, nodes: ArrayLike, period: float) -> None:
@@ -39,7 +51,22 @@ class Grid(Stored):
 
     @classmethod
     def arc(cls, start: float, end: float, N: int, period: float | None = None) -> Grid:
-        """Nodes that are stable on [start, end] as an arc of a longer period, by default the shortest safe one."""
+        """Make a grid whose nodes are stable on an interval that is an arc of a longer period.
+
+        Parameters
+        ----------
+        start, end : float
+            The ends of the interval.
+        N : int
+            The odd number of nodes.
+        period : float, optional
+            By default, the shortest that still gives 14 digits.
+
+        Returns
+        -------
+        Grid
+            With the nodes of Bos and Vianello.
+        """
         ratio = arc_ratio(N) if period is None else (end - start) / period
         if not (start < end and 0 < ratio <= 1):
             raise ValueError("the interval must have a positive length, no longer than the period")
@@ -57,10 +84,12 @@ class Grid(Stored):
 
     @property
     def nbytes(self) -> int:
+        """About the memory that the grid and its matrix D take."""
         return self.nodes.nbytes * (len(self.nodes) + 4)
 
     @property
     def psi(self) -> Array:
+        """ψⱼ = Π sin(π(xⱼ − xₖ)/L) over k ≠ j, which is the diagonal of Ψ."""
         return np.asarray(self._signs * np.exp(self._logs))
 
     @property
@@ -70,10 +99,12 @@ class Grid(Stored):
 
     @property
     def X(self) -> Array:
+        """The matrix that multiplies by x."""
         return np.diag(self.nodes)
 
     @cached_property
     def D(self) -> Array:
+        """The matrix that differentiates nodal values."""
         plain = np.pi / self.period / self._sines()
         np.fill_diagonal(plain, 0)
         matrix: Array = plain * (self._barycentric / self._barycentric[:, None])
@@ -85,6 +116,7 @@ class Grid(Stored):
 
     @property
     def D_hat(self) -> Array:
+        """The matrix D̂ = Ψ⁻¹DΨ, which differentiates nodal values divided by ψ."""
         angles = np.pi / self.period * (self.nodes[:, None] - self.nodes)
         np.fill_diagonal(angles, np.pi / 2)
         matrix = 1 / np.sin(angles)
@@ -92,7 +124,18 @@ class Grid(Stored):
         return np.asarray(np.pi / self.period * matrix)
 
     def cardinals(self, x: ArrayLike) -> Array:
-        """The matrix that takes nodal values to values at the points `x`."""
+        """Evaluate the cardinal functions.
+
+        Parameters
+        ----------
+        x : array_like
+            The points.
+
+        Returns
+        -------
+        ndarray
+            The matrix [point, node] that takes nodal values to values at those points.
+        """
         sines = np.sin(np.pi / self.period * (np.ravel(x)[:, None] - self.nodes))
         on_node = np.abs(sines) < np.finfo(float).tiny ** 0.5
         terms = self._barycentric / np.where(on_node, 1, sines)
@@ -101,11 +144,35 @@ class Grid(Stored):
         return np.asarray(terms / terms.sum(axis=1, keepdims=True))
 
     def interpolate(self, values: ArrayLike, x: ArrayLike) -> Array | float | complex:
-        """The interpolant of nodal `values`, at a point or an array of points."""
+        """Evaluate the interpolant of nodal values.
+
+        Parameters
+        ----------
+        values : array_like
+            One for each node.
+        x : float or array_like
+            The points.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values, in the shape of `x`.
+        """
         return (self.cardinals(x) @ np.asarray(values)).reshape(np.shape(x))[()]
 
     def weights(self, start: float, end: float) -> Array:
-        """Quadrature: `weights @ values` is the integral of the interpolant from `start` to `end`."""
+        """Return the weights of quadrature on the nodes.
+
+        Parameters
+        ----------
+        start, end : float
+            The bounds of the integral.
+
+        Returns
+        -------
+        ndarray
+            `weights @ values` is the integral of the interpolant.
+        """
         waves = len(self.nodes) * abs(end - start) / self.period / 2
         t, weights = quadrature(Points("gauss", math.ceil(2 * waves) + _SPARE_GAUSS_POINTS))
         return np.asarray((end - start) / 2 * weights @ self.cardinals((start + end) / 2 + (end - start) / 2 * t))

@@ -66,7 +66,7 @@ class Monomials(NamedTuple):
         return result
 
     def trailing_coefficients(self) -> Array:
-        """Takes coefficients to the sizes of the last terms at the inner edge."""
+        """Takes coefficients to the sizes of the trailing coefficients at the inner edge."""
         last = sorted({power for power, _ in self.terms})[-_LAST_POWERS:]
         if len({power for power, _ in self.terms}) < 2 * _LAST_POWERS:
             return np.zeros((1, self.size))  # the series breaks off, and is exact
@@ -74,7 +74,7 @@ class Monomials(NamedTuple):
         return np.asarray(sizes[[power in last for power, _ in self.terms]])
 
     def integrals(self) -> Array:
-        """Of each function over t; infinite where the power is -1 or less."""
+        """Integrate each function over t; infinite where the power is -1 or less."""
         logarithm = math.log(self.width)
         return np.array([2 * _integral(power, logs, logarithm) for power, logs in self.terms])
 

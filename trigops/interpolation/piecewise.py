@@ -126,10 +126,10 @@ class PiecewiseFunction:
             finite = [piece for piece in self.pieces if not piece.tail]
             return finite[0].start, finite[-1].end
         x, slopes = self.sample(2, order=1)
-        bends = np.abs(np.diff(slopes))  # a straight asymptote is no change, as in Blasius's problem
+        slope_changes = np.abs(np.diff(slopes))  # a straight asymptote is no change, as in Blasius's problem
         values = np.abs(np.diff(self(x)))
         change = np.cumsum(
-            bends
+            slope_changes
             if any(basis.growth and weights[-1] for basis, weights in zip(self.bases, self.coefficients))
             else values
         )
@@ -152,7 +152,7 @@ class PiecewiseFunction:
         return True
 
     def integral(self, order: int = 0) -> np.number:
-        """Of a derivative, over the interval. The deltas that it has where a lower one jumps are counted."""
+        """Integrate a derivative over the interval. The deltas that it has where a lower one jumps are counted."""
         if order:
             first, last = (self.on_piece(index, np.array([t]), order - 1)[0] for index, t in ((0, -1.0), (-1, 1.0)))
             parts = [last, -first]
@@ -187,7 +187,7 @@ class DeferredFunction(PiecewiseFunction):
 
 
 def _integral(basis: AnyBasis, coefficients: Array) -> np.number:
-    """Over ξ."""
+    """Integrate the function of one piece over ξ."""
     if isinstance(basis, Monomials):
         used = coefficients != 0
         return basis.integrals()[used] @ coefficients[used]
@@ -197,7 +197,7 @@ def _integral(basis: AnyBasis, coefficients: Array) -> np.number:
 
 
 def _integral_of_power(basis: Basis, coefficients: Array) -> np.number:
-    """On a tail that falls as a power. Gauss-Jacobi quadrature takes that power as its weight."""
+    """Integrate over a tail that falls as a power. Gauss-Jacobi quadrature takes that power as its weight."""
     from scipy.special import roots_jacobi
 
     exponent = basis.powers[basis.tail > 0] - 2

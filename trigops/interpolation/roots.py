@@ -64,7 +64,7 @@ def roots_of(function: Differentiable, order: int, errors_at: Callable[[Array], 
 
 
 def _turning_points(function: Differentiable, order: int, x: Array) -> Array:
-    """Of a complex function, those of |f|², which has its minima at the zeros."""
+    """Find the extremes; of a complex function, those of |f|², which has its minima at the zeros."""
     is_complex = np.iscomplexobj(function(x[:1], order))
 
     def slope(points: Array) -> Array:
@@ -83,6 +83,11 @@ def _through_zero(function: Callable[[Array], Array], lows: Array, highs: Array,
     sides = (below, np.maximum(below - step, lows)), (above, np.minimum(above + step, highs))
     falls = [np.abs(function(here)) <= noise + _FALLEN * np.abs(function(aside)) for here, aside in sides]
     return np.asarray(((below + above) / 2)[falls[0] & falls[1]])
+
+
+def clear_signs(values: Array, noise: Array | float) -> Array:
+    """Return the sign of each value, or 0 where it is within its noise of 0."""
+    return np.where(np.abs(values) > noise, np.sign(values), 0)
 
 
 def crossings(function: Callable[[Array], Array], x: Array, values: Array) -> Array:

@@ -56,6 +56,12 @@ def read_application(reader: Context, node: Node, scope: Scope) -> list[Expr]:
     if group.children[0].kind == "sided":
         return _one_sided(reader, node, scope)
 
+    return _after_primes(reader, node, scope)
+
+
+def _after_primes(reader: Context, node: Node, scope: Scope) -> list[Expr]:
+    """Read head(group), where the head may carry primes, as a call, a value at a point, or a product."""
+    head, group = node.children
     core, order = head, 0
     while core.kind in ("primes", "leibniz") and core.children:
         core, order = core.children[0], order + core.order

@@ -26,7 +26,10 @@ def is_bounding(statement: Node) -> bool:
 
 
 def bounds_of(statement: Node, valued: Collection[str]) -> Bounds:
-    """Of two names, as in a < x, the first is the one that is bounded, unless it is among the `valued`."""
+    """Read an inequality or an interval.
+
+    Of two names, as in a < x, the first is the one that is bounded, unless it is among the `valued`.
+    """
     parts: list[Node | None] = [*statement.children]
     if statement.kind == "interval":
         *named, start, end = statement.children

@@ -35,16 +35,12 @@ class _Reading:
 
 
 def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, Given]) -> Model:
+    """Read the statements as SymPy expressions, and sort them into equations, conditions and the rest."""
     if not statements:
         raise ParseError(
             "there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0.", Span(source, 0, 0)
         )
-    reader, readings = _read_relations(assign_roles(statements, given))
-    ranged = _unknown_taken_for_variable(reader, readings)
-    if ranged:
-        reader, readings = _read_relations(assign_roles(statements, given, ranged))
-    if algebraic := _algebraic_unknowns(reader, readings):
-        reader, readings = _read_relations(assign_roles(statements, given, [*ranged, *algebraic]))
+    reader, readings = _read_with_all_unknowns(statements, given)
     roles = reader.roles
     if not roles.unknowns:
         raise ProblemError("no function carries a derivative. Write an equation, such as y'' = -y.", statements[0].span)
@@ -72,8 +68,7 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
     stand_ins: dict[Symbol, Symbol] = {}
     equations = [_localise(reader, equation, stand_ins, conditions) for equation in equations]
     used = set().union(*(relation.residual.free_symbols for relation in conditions))
-    texts = [*statements, *(value.expression for value in given.values() if value.expression)]
-    mentions = {name.text: name.span for node in reversed(texts) for name in reversed(node.names())}
+    mentions = _first_mentions(statements, given)
     return Model(
         variable=reader.variable,
         interval=interval,
@@ -93,13 +88,31 @@ def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, 
         options=options,
         structural=frozenset(reader.structural),
         mentions=mentions,
-        spellings={
-            name: span.text for name, span in mentions.items() if span.text.isidentifier() and "_" not in span.text
-        },
+        spellings=_spellings(mentions),
         ranges=ranges,
         orderings=orderings,
         reports={name: formula.span for name, formula in roles.reports.items()},
     )
+
+
+def _read_with_all_unknowns(statements: Sequence[Node], given: Mapping[str, Given]) -> tuple[Reader, list[_Reading]]:
+    """Read the relations, and again whenever that reading shows a further unknown without a derivative."""
+    reader, readings = _read_relations(assign_roles(statements, given))
+    ranged = _unknown_taken_for_variable(reader, readings)
+    if ranged:
+        reader, readings = _read_relations(assign_roles(statements, given, ranged))
+    if algebraic := _algebraic_unknowns(reader, readings):
+        reader, readings = _read_relations(assign_roles(statements, given, [*ranged, *algebraic]))
+    return reader, readings
+
+
+def _first_mentions(statements: Sequence[Node], given: Mapping[str, Given]) -> dict[str, Span]:
+    texts = [*statements, *(value.expression for value in given.values() if value.expression)]
+    return {name.text: name.span for node in reversed(texts) for name in reversed(node.names())}
+
+
+def _spellings(mentions: Mapping[str, Span]) -> dict[str, str]:
+    return {name: span.text for name, span in mentions.items() if span.text.isidentifier() and "_" not in span.text}
 
 
 def read_substitution(statements: Sequence[Node], given: Mapping[str, Given], typed: Node) -> tuple[str, Symbol, Expr]:
@@ -309,7 +322,7 @@ def _orderings(roles: Roles) -> tuple[tuple[Ordering, ...], list[Bounds]]:
 
 
 def _ranges(reader: Reader, bounded: list[Bounds]) -> tuple[Range, ...]:
-    """One for each name: a > 0 and a < 1 are put together."""
+    """Read one range for each name: a > 0 and a < 1 are put together."""
     roles = reader.roles
     ranges: dict[str, Range] = {}
     for bounds in bounded:

@@ -116,7 +116,7 @@ class Context(ABC):
         return name not in (None, "gamma", "delta", "floor", "ceil", "mod") and not applied  # often constants
 
     def arguments_of(self, names: Sequence[str]) -> set[str]:
-        """As they are spelt in the statements and the definitions."""
+        """Return the arguments of these functions, as they are spelt in the statements and the definitions."""
         if tuple(names) not in self._arguments:
             texts = [*self.roles.statements, *(definition.body for definition in self.roles.definitions.values())]
             self._arguments[tuple(names)] = {spell(call.children[1].children[0]) for call in applications(texts, names)}

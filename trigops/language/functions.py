@@ -33,7 +33,10 @@ def _with_order(function: type, order: Expr, argument: Expr) -> Expr:
 
 
 def _extreme(largest: bool, *values: Expr) -> Expr:
-    """By halves: a branch holds each side twice, so that one value after another would double the size with each."""
+    """Write a maximum or a minimum by halves.
+
+    A branch holds each side twice, so that one value after another would double the size with each.
+    """
     if len(values) == 1:
         return values[0]
     a, b = _extreme(largest, *values[::2]), _extreme(largest, *values[1::2])

@@ -33,7 +33,7 @@ def canonical_name(name: Hashable) -> str:
 
 
 def spelling_of(name: Hashable) -> str:
-    """As it was given: a string itself, or the name of a SymPy symbol or function."""
+    """Return a name as it was given: a string itself, or the name of a SymPy symbol or function."""
     return str(getattr(name, "name", name))
 
 
@@ -95,7 +95,7 @@ def with_increments(tokens: Sequence[Token], given: Collection[str]) -> Iterator
 
 
 def _defined_names(tokens: Sequence[Token], names: Sequence[str]) -> Iterator[str]:
-    """Of the statements that start `Δ =` or `Δx =` and hold no derivative."""
+    """Yield the names of the statements that start `Δ =` or `Δx =` and hold no derivative."""
     ends = [index for index, token in enumerate(tokens) if token.type in {*SEPARATORS, "_JOIN"}]
     for before, end in zip([-1, *ends], [*ends, len(tokens)]):
         statement, words = tokens[before + 1 : end], names[before + 1 : end]

@@ -34,7 +34,7 @@ def read_quotient(reader: Context, node: Node, scope: Scope) -> Expr:
 
 
 def _doubtful_divisor(reader: Context, node: Node, index: int, scope: Scope) -> ParseError:
-    """For 1/2x."""
+    """Return the error for a form such as 1/2x."""
     divisor = node.children[index]
     above = spell(replace(node, children=node.children[:index], operators=node.operators[: index - 1]))
     first, rest = first_factor_and_rest(reader, divisor, scope)
@@ -43,7 +43,7 @@ def _doubtful_divisor(reader: Context, node: Node, index: int, scope: Scope) -> 
 
 
 def _doubtful_dividend(dividend: Node, divisor: Node) -> ParseError:
-    """For sin x/2."""
+    """Return the error for a form such as sin x/2."""
     *_, function, argument = (dividend.children[0] if dividend.kind == "negation" else dividend).children
     name, above, below = map(spell, (function, argument, divisor))
     return two_readings(function.span.to(divisor.span), f"{name}({above})/{below}", f"{name}({above}/{below})")

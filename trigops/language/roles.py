@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from trigops.common import limits
 from trigops.errors import ParseError, ProblemError, Span
@@ -89,49 +90,75 @@ def _bounds(bounding: Sequence[Node], statements: Sequence[Node], given: Collect
 def _roles(
     statements: Sequence[Node], interval: Bounds | None, given: Mapping[str, Given], algebraic: Sequence[str]
 ) -> Roles:
+    """Find the variable, then the definitions, the unknown functions, the unknown constants and the eigenvalue."""
     declared = interval.name if interval else ""
     variables = [declared] if declared else USUAL_VARIABLES
     statements = subscripts_to_leibniz(statements, {*_not_derivatives(statements, variables), *given}, variables)
     differentiated = [name for name in differentiated_names(statements) if name not in given]
-    valued = {left.text for left in map(left_side, statements) if left and left.kind == "name"} - {*differentiated}
-    not_variable = {*valued, *given, *differentiated, *declared_names(statements), *algebraic}
+    valued = {*given, *_names_with_values(statements) - {*differentiated}}
+    variable = _variable(statements, declared, {*valued, *differentiated, *algebraic}, given)
+
+    marked = [*differentiated, *conditioned_names(statements, variable, valued)]
+    definitions, rest = _definitions(statements, variable, marked, valued)
+    definitions |= _given_definitions(given, definitions)
+    taken = {*definitions, *given, variable}
+    unknowns = _unknowns(rest, marked, taken, [name for name in algebraic if name != variable])
+    for statement in statements:
+        _check_declaration(statement, variable, unknowns, definitions)
+
+    constants = [name for name in declared_names(rest, "unknown") if name not in {*given, *unknowns}]
+    eigenvalue = _eigenvalue(statements, given, {*taken, *unknowns, *constants})
+    conditions = sum(statement.kind in CONDITION_KINDS for statement in rest) - len(unknowns)
+    rest = bracketed_orders_to_primes(rest, unknowns, conditions - len(constants))
+    return Roles(variable, interval, tuple(unknowns), tuple(constants), eigenvalue, definitions, given, tuple(rest))
+
+
+def _names_with_values(statements: Sequence[Node]) -> set[str]:
+    return {left.text for left in map(left_side, statements) if left and left.kind == "name"}
+
+
+def _variable(statements: Sequence[Node], declared: str, taken: set[str], given: Mapping[str, Given]) -> str:
     texts = [value.expression for value in given.values() if value.expression]
-    variable = find_variable(statements, declared, not_variable, texts)
+    variable = find_variable(statements, declared, {*taken, *declared_names(statements)}, texts)
     refuse_other_variables([*statements, *texts], variable)
     if variable in given:
         raise ProblemError(f"'{variable}' is the variable and cannot be given a value.")
+    return variable
 
-    marked = [*differentiated, *conditioned_names(statements, variable, {*valued, *given})]
-    definitions, rest = _definitions(statements, variable, marked, {*valued, *given})
+
+def _given_definitions(given: Mapping[str, Given], typed: Mapping[str, Definition]) -> dict[str, Definition]:
+    """A value that the call gives as text replaces a definition, and takes over its arguments."""
+    definitions = {}
     for name, value in given.items():
         if value.expression:
-            arguments = value.arguments or (definitions[name].arguments if name in definitions else ())
+            arguments = value.arguments or (typed[name].arguments if name in typed else ())
             definitions[name] = Definition(arguments, value.expression, value.expression.span)
-    constants = declared_names(rest, "unknown")
-    eigenvalues = declared_names(rest, "eigenvalue")
-    taken = {*definitions, *given, variable}
+    return definitions
+
+
+def _unknowns(statements: Sequence[Node], marked: list[str], taken: set[str], algebraic: list[str]) -> list[str]:
     unknowns = [name for name in dict.fromkeys(marked) if name not in taken]
-    unknowns = unknowns or _inside_derivatives(rest, {*taken, *constants, *eigenvalues, *USUAL_EIGENVALUES})
-    unknowns += [name for name in algebraic if name not in {*unknowns, variable}]
+    if not unknowns:
+        declared = [*declared_names(statements, "unknown"), *declared_names(statements, "eigenvalue")]
+        unknowns = _inside_derivatives(statements, {*taken, *declared, *USUAL_EIGENVALUES})
+    unknowns += [name for name in algebraic if name not in unknowns]
     if len(unknowns) > limits.UNKNOWNS:
-        raise ProblemError(f"more unknown functions than the limit of {limits.UNKNOWNS}.", rest[0].span)
-    for statement in statements:
-        _check_declaration(statement, variable, unknowns, definitions)
-    constants = [name for name in constants if name not in given and name not in unknowns]
-    used = {name.text for statement in statements for name in statement.names()}
-    eigenvalues = (
-        [name for name in eigenvalues if name not in given]
-        if eigenvalues
-        else [name for name in USUAL_EIGENVALUES if name in used and name not in {*taken, *unknowns, *constants}]
-    )
-    if len(eigenvalues) > 1:
+        raise ProblemError(f"more unknown functions than the limit of {limits.UNKNOWNS}.", statements[0].span)
+    return unknowns
+
+
+def _eigenvalue(statements: Sequence[Node], given: Mapping[str, Given], taken: set[str]) -> str | None:
+    """Return the declared name, or else a usual one that has no other role."""
+    if declared := declared_names(statements, "eigenvalue"):
+        names = [name for name in declared if name not in given]
+    else:
+        free = {name.text for statement in statements for name in statement.names()} - taken
+        names = [name for name in USUAL_EIGENVALUES if name in free]
+    if len(names) > 1:
         raise ProblemError(
-            f"'{eigenvalues[0]}' and '{eigenvalues[1]}' both name the eigenvalue. Use one, or give the other a value."
+            f"'{names[0]}' and '{names[1]}' both name the eigenvalue. Use one, or give the other a value."
         )
-    conditions = sum(statement.kind in CONDITION_KINDS for statement in rest) - len(unknowns)
-    rest = bracketed_orders_to_primes(rest, unknowns, conditions - len(constants))
-    eigenvalue = eigenvalues[0] if eigenvalues else None
-    return Roles(variable, interval, tuple(unknowns), tuple(constants), eigenvalue, definitions, given, tuple(rest))
+    return names[0] if names else None
 
 
 def _pairs(statement: Node) -> Iterator[Node]:
@@ -190,56 +217,75 @@ def _inside_derivatives(statements: Sequence[Node], taken: set[str]) -> list[str
     return [name for name in dict.fromkeys(names) if name not in taken | {*CONSTANTS} and not function_name(name)]
 
 
+class _Candidate(NamedTuple):
+    """A statement that has the shape of a definition, with the names that its body `uses`."""
+
+    name: str
+    arguments: tuple[str, ...]
+    uses: set[str]
+
+
 def _definitions(
     statements: Sequence[Node], variable: str, marked: list[str], valued: set[str]
 ) -> tuple[dict[str, Definition], list[Node]]:
-    constants = declared_names(statements, "unknown")
-    differentiated = set(differentiated_names(statements))
-    mentioning: defaultdict[str, list[Node]] = defaultdict(list)
-    for statement in statements:
-        for name in {used.text for used in statement.names()}:
-            mentioning[name].append(statement)
-    candidates: dict[int, tuple[str, tuple[str, ...], set[str]]] = {}
-    for index, statement in enumerate(statements):
-        if not (shape := signature(statement)) or shape[0] in constants:
-            continue
-        name, arguments = shape
-        if name in differentiated and _defines_by_argument(statement, mentioning, differentiated):
-            candidates[index] = name, arguments, set()
-            continue
-        if arguments and {*arguments} <= {*constants} and name in differentiated:  # y(T) = T at a free end
-            continue
-        body = {used.text for used in statement.children[1].names()}
-        uses = body - {*arguments}
-        free = all(a == variable or a not in {*valued, *CONSTANTS} for a in arguments)
-        dummy = all(a == variable or a in USUAL_VARIABLES for a in arguments)
-        at_point = arguments != (variable,) and name in marked and not body & {*arguments}
-        if not arguments or (free and not at_point and (dummy or name not in differentiated)):
-            candidates[index] = name, arguments, uses
-
+    """Return the definitions, and the other statements. The `marked` names carry a derivative or a condition."""
+    candidates = _candidates(statements, variable, marked, valued)
     # A name with a derivative is still a known function if it is defined without the unknowns.
     unknown = set(marked)
     while known := {name for name, _, uses in candidates.values() if name in unknown and not uses & unknown}:
         unknown -= known
+
     definitions: dict[str, Definition] = {}
     rest = []
     for index, statement in enumerate(statements):
-        if index not in candidates or candidates[index][0] in unknown:
+        candidate = candidates.get(index)
+        # With the variable on its left, as in x = y'', a statement may be an equation too.
+        if not candidate or candidate.name in unknown or (candidate.name == variable and candidate.uses & unknown):
             rest.append(statement)
-            continue
-        name, arguments, uses = candidates[index]
-        if name == variable and uses & unknown:  # x = y'' is an equation
-            rest.append(statement)
-            continue
-        if name in definitions:
-            cure = f"Keep one definition; for a condition, write its point, as in {name}(0) = 1."
-            raise ProblemError(f"'{name}' is defined twice. {cure}", statement.span)
-        if name == variable:
-            raise ProblemError(f"'{name}' is the variable and cannot be given a value.", statement.span)
-        if len(set(arguments)) < len(arguments):
-            raise ProblemError("an argument is named twice. Give each its own name.", statement.span)
-        definitions[name] = Definition(arguments, statement.children[1], statement.span)
+        else:
+            _check_definition(candidate, statement, variable, definitions)
+            definitions[candidate.name] = Definition(candidate.arguments, statement.children[1], statement.span)
     return definitions, rest
+
+
+def _candidates(
+    statements: Sequence[Node], variable: str, marked: list[str], valued: set[str]
+) -> dict[int, _Candidate]:
+    """Return, by their places, the statements name = ... and name(arguments) = ... that are no conditions."""
+    constants, differentiated = set(declared_names(statements, "unknown")), set(differentiated_names(statements))
+    mentioning: defaultdict[str, list[Node]] = defaultdict(list)
+    for statement in statements:
+        for name in {used.text for used in statement.names()}:
+            mentioning[name].append(statement)
+
+    def is_condition(name: str, arguments: tuple[str, ...], body: set[str]) -> bool:
+        others = {*arguments} - {variable}
+        if name in differentiated and ({*arguments} <= constants or not others <= {*USUAL_VARIABLES}):
+            return True  # as y(T) = T at a free end, or y(L) = 1
+        is_at_a_point = arguments != (variable,) and name in marked and body.isdisjoint(arguments)
+        return is_at_a_point or not others.isdisjoint({*valued, *CONSTANTS})
+
+    candidates = {}
+    for index, statement in enumerate(statements):
+        if not (shape := signature(statement)) or shape[0] in constants:
+            continue
+        (name, arguments), body = shape, {used.text for used in statement.children[1].names()}
+        if name in differentiated and _defines_by_argument(statement, mentioning, differentiated):
+            candidates[index] = _Candidate(name, arguments, set())
+        elif not (arguments and is_condition(name, arguments, body)):
+            candidates[index] = _Candidate(name, arguments, body - {*arguments})
+    return candidates
+
+
+def _check_definition(candidate: _Candidate, statement: Node, variable: str, earlier: Mapping[str, Definition]) -> None:
+    name, arguments, _ = candidate
+    if name in earlier:
+        cure = f"Keep one definition; for a condition, write its point, as in {name}(0) = 1."
+        raise ProblemError(f"'{name}' is defined twice. {cure}", statement.span)
+    if name == variable:
+        raise ProblemError(f"'{name}' is the variable and cannot be given a value.", statement.span)
+    if len(set(arguments)) < len(arguments):
+        raise ProblemError("an argument is named twice. Give each its own name.", statement.span)
 
 
 def _defines_by_argument(statement: Node, mentioning: Mapping[str, list[Node]], differentiated: set[str]) -> bool:

@@ -26,24 +26,25 @@ from trigops.language.syntax import Node, spell
 
 
 def find_interval(bounds: Sequence[Bounds], statements: Sequence[Node], algebraic: Sequence[str]) -> Bounds | None:
-    """The bounds of the variable. All others are ranges."""
+    """Return the bounds of the variable. All others are ranges."""
     if not bounds:
         return None
     sought = {*declared_names(statements), *algebraic, *_surely_functions(statements)}
     found = [bound for bound in bounds if bound.name not in sought]
     if len(found) > 1 or _can_be_eigenproblem(statements):
         found = [bound for bound in found if bound.name not in USUAL_EIGENVALUES]
-    if len(found) > 1:
-        usual = [bound for bound in found if bound.name in ("", *USUAL_VARIABLES)]
-        closed = [bound for bound in found if bound.low and bound.high]
-        found = usual or closed or found
-    if len(found) > 1 and not any(bound.name in USUAL_VARIABLES or (bound.low and bound.high) for bound in found):
-        return None  # as for u > 0; v > 0
-    if len(found) > 1:
-        is_integral = any(bounds.is_of_integral for bounds in found)
-        cure = "An integral runs over all of it." if is_integral else "Keep one, such as 0 < x < 1."
-        raise ProblemError(f"the interval is given twice. {cure}", found[1].span)
-    return found[0] if found else None
+    return _likeliest_interval(found) if len(found) > 1 else next(iter(found), None)
+
+
+def _likeliest_interval(bounds: list[Bounds]) -> Bounds | None:
+    """Prefer the bounds of a usual variable, and then those on both sides."""
+    found = [bound for bound in bounds if bound.name in ("", *USUAL_VARIABLES)]
+    found = found or [bound for bound in bounds if bound.low and bound.high]
+    if len(found) <= 1:
+        return next(iter(found), None)  # none, as for u > 0; v > 0
+    is_integral = any(bound.is_of_integral for bound in found)
+    cure = "An integral runs over all of it." if is_integral else "Keep one, such as 0 < x < 1."
+    raise ProblemError(f"the interval is given twice. {cure}", found[1].span)
 
 
 def _surely_functions(statements: Sequence[Node]) -> set[str]:
@@ -65,23 +66,23 @@ def _is_differential_equation(statement: Node) -> bool:
 def _can_be_eigenproblem(statements: Sequence[Node]) -> bool:
     """False if lam is written as the variable, or a term holds no unknown: then 0 < lam < 1 is the interval."""
     functions = set(differentiated_names(statements))
-    for statement in statements:
-        for node in statement.walk():
-            argument = (
-                node.children[1].sole_item() if node.kind == "application" and head_name(node) in functions else None
-            )
-            if (node.kind == "leibniz" and node.text in USUAL_EIGENVALUES) or (
-                argument and argument.text in USUAL_EIGENVALUES
-            ):
-                return False
+    if any(_varies_with_eigenvalue(node, functions) for statement in statements for node in statement.walk()):
+        return False
     defined = {shape[0] for shape in map(signature, statements) if shape} - functions
-    for statement in statements:
-        if statement.kind == "relation" and head_name(statement.children[0]) not in defined:
-            terms = [term for side in statement.children for term in (side.children if side.kind == "sum" else [side])]
-            for term in terms:
-                if term.text != "0" and not {name.text for name in term.names()} & (functions | defined):
-                    return False
-    return True
+    relations = [node for node in statements if node.kind == "relation" and head_name(node.children[0]) not in defined]
+    return not any(_has_source(side, functions | defined) for relation in relations for side in relation.children)
+
+
+def _varies_with_eigenvalue(node: Node, functions: set[str]) -> bool:
+    """Whether this is d/dlam or y(lam)."""
+    if node.kind == "application" and head_name(node) in functions and (argument := node.children[1].sole_item()):
+        return argument.text in USUAL_EIGENVALUES
+    return node.kind == "leibniz" and node.text in USUAL_EIGENVALUES
+
+
+def _has_source(side: Node, functions: set[str]) -> bool:
+    terms = side.children if side.kind == "sum" else [side]
+    return any(term.text != "0" and functions.isdisjoint(name.text for name in term.names()) for term in terms)
 
 
 def _differentiated_by(trees: Sequence[Node]) -> list[tuple[str, Span]]:
@@ -109,33 +110,43 @@ def refuse_other_variables(trees: Sequence[Node], variable: str) -> None:
 
 
 def find_variable(statements: Sequence[Node], declared: str, taken: set[str], texts: Sequence[Node]) -> str:
-    """`texts` are the expressions that the call gives as values."""
-    variable = declared or next((name for name, _ in _differentiated_by(statements)), "")
-    if variable:
+    """Return the name of the variable. `texts` are the expressions that the call gives as values."""
+    if variable := declared or next((name for name, _ in _differentiated_by(statements)), ""):
         return variable
 
     # An equation names the variable more surely than a definition, whose argument may have any name.
-    equations = [statement for statement in statements if statement.kind == "relation" and not signature(statement)]
-    equations += [s for s in statements if (shape := signature(s)) and not shape[1]]
-    unknowns = set(differentiated_names(statements))
-    applied = [
-        item.text
-        for statement in equations
-        for node in statement.walk()
-        if node.kind == "application" and node is not left_side(statement) and head_name(node) in unknowns
-        if (item := node.children[1].sole_item()) and item.kind == "name" and item.text not in {*taken, *CONSTANTS}
-    ]
+    equations, unknowns = _possible_equations(statements), set(differentiated_names(statements))
+    arguments = _arguments_of_unknowns(equations, unknowns) - {*taken, *CONSTANTS}
     guesses = [statement for statement in statements if statement.kind == "guess"]
     for group in (equations, texts, guesses):
-        free = {name.text for node in group for name in node.names()} - taken
-        usual = [name for name in USUAL_VARIABLES if name in free]
-        if usual:
-            return next((name for name in usual if name in applied), usual[0])
-        if applied and (name := _always_applied_to(equations, unknowns)) in applied:
+        if usual := _usual_variables(group, taken):
+            return min(usual, key=lambda name: name not in arguments)
+        if arguments and (name := _always_applied_to(equations, unknowns)) in arguments:
             return name
-    return _argument_in_equation(equations, unknowns, taken) or next(
-        (name for name in USUAL_VARIABLES if name not in taken), "xi"
-    )
+    unused = (name for name in USUAL_VARIABLES if name not in taken)
+    return _argument_in_equation(equations, unknowns, taken) or next(unused, "xi")
+
+
+def _possible_equations(statements: Sequence[Node]) -> list[Node]:
+    """Return the relations that define no function; those of the shape name = ... come last."""
+    equations = [statement for statement in statements if statement.kind == "relation" and not signature(statement)]
+    return equations + [statement for statement in statements if (shape := signature(statement)) and not shape[1]]
+
+
+def _arguments_of_unknowns(equations: Sequence[Node], unknowns: set[str]) -> set[str]:
+    """Return the names q in y(q), except where that is a whole left side, which may be a condition."""
+    names = set()
+    for statement in equations:
+        for node in statement.walk():
+            is_call = node.kind == "application" and node is not left_side(statement) and head_name(node) in unknowns
+            if is_call and (item := node.children[1].sole_item()) and item.kind == "name":
+                names.add(item.text)
+    return names
+
+
+def _usual_variables(nodes: Sequence[Node], taken: set[str]) -> list[str]:
+    free = {name.text for node in nodes for name in node.names()} - taken
+    return [name for name in USUAL_VARIABLES if name in free]
 
 
 def _argument_in_equation(equations: Sequence[Node], unknowns: set[str], taken: set[str]) -> str:

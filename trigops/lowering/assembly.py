@@ -121,7 +121,7 @@ class System:
         return (sparse_matrices if sparse else dense_matrices)(self._blocks, self._compiled.degree, self.space.shape)
 
     def _equation(self, group: Group, equation: int) -> None:
-        """Its rows on a group's pieces: Σ aₖ(X)·∂ᵏ at the points of collocation."""
+        """Add an equation's rows on a group's pieces: Σ aₖ(X)·∂ᵏ at the points of collocation."""
         form, points, x = self._compiled.equations[equation], group.points[equation], group.collocation[equation]
         state, top = self._state_on(form, group, points), self._compiled.leading_slots[equation]
         # In a system, a linear equation is easy as it stands, and ties its unknowns together.
@@ -169,8 +169,9 @@ class System:
         x, top = group.collocation[equation], self._compiled.leading_slots[equation]
         residual, terms = np.zeros(()), list[SampledTerm]()
         if blend.weight:
-            residual, terms = self._evaluated(form, group, x, lambda slot: state(slot) * blend.gain ** (slot == top))
-            terms = [term._replace(coefficient=term.coefficient * blend.gain ** (term.slot == top)) for term in terms]
+            gains = {top: blend.gain}
+            residual, terms = self._evaluated(form, group, x, lambda slot: state(slot) * gains.get(slot, 1.0))
+            terms = [term._replace(coefficient=term.coefficient * gains.get(term.slot, 1.0)) for term in terms]
         added = [SampledTerm(top, 0, np.asarray(blend.stiffness[equation]))]
         if self._instance.length == math.inf and top.order and (group.tail or not blend.weight):
             added.append(
@@ -186,7 +187,7 @@ class System:
         return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
 
     def _spare_source(self, x: Array, seed: int) -> Array:
-        """It gives a surplus condition room, and dies away before it can change what happens at infinity."""
+        """Evaluate a source that gives a surplus condition room. It dies away towards infinity."""
         low, high = self.discrete.mesh.focus
         position = (x - low) / (high - low)
         if self._instance.model.periodic:
@@ -280,7 +281,7 @@ class System:
         self._residuals.append((row, value))
 
     def _condition_at_state(self, index: int, measured: dict[Slot, Measured]) -> tuple[complex, list[complex]]:
-        """Its value and its slopes; of a linear one, its constant term and its coefficients."""
+        """Return a condition's value and its slopes; of a linear one, its constant term and its coefficients."""
         if linear := self._instance.linear_conditions[index]:
             return linear
         # On arrays, so that a negative value has a NaN root, which damping steps back from.

@@ -93,7 +93,7 @@ class Condensed:
         self._reduced = Factors(reduced) if reduced.size else None
 
     def log_determinant(self) -> complex:
-        """Up to a constant that depends on the shapes alone, and to multiples of 2πi."""
+        """Return log det, up to a constant that depends on the shapes alone, and to multiples of 2πi."""
         return complex(self._logarithm + (self._reduced.log_determinant() if self._reduced else 0))
 
     def solve(self, sides: Array) -> Array:

@@ -16,7 +16,7 @@ from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.substituted import SubstitutedProblem
 
-_MOST_SHARED_PIECES = 32  # a larger frame is cheap beside its solve, and would hold too much memory
+_MOST_SHARED_PIECES = 32  # a larger space is cheap beside its solve, and would hold too much memory
 _BYTES_PER_ENTRY = 24  # a block, its sum and its place in a sparse matrix
 _FEW_NODES = 200  # on a piece: up to here no block is worth pricing
 
@@ -61,7 +61,7 @@ class DiscreteProblem:
         return replace(self, plan=self.plan.with_values(changes))
 
     def fixed_row(self, row: int, condition: int) -> FixedRow | None:
-        """Of a condition that is linear in values at points: it is the same at every state."""
+        """Return the row of a condition that is linear in point values, which is the same at every state."""
         if row not in self._fixed_rows:
             self._fixed_rows[row] = self._lowered_once(row, condition)
         return self._fixed_rows[row]

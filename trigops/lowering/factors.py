@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from typing import Any, cast
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,12 +31,12 @@ class Factors:
         sizes = self.magnitudes.dot(_ones(matrix.shape[1]) if weights is None else weights)
         if not math.isfinite(sizes.dot(_ones(len(sizes)))):  # LAPACK would print its complaints, or never return
             raise ConvergenceError("the matrices overflow floating point. Rescale the problem.")
-        self.row_scales = (1 / (sizes + (sizes < SMALLEST_ROW)))[:, None]
+        self.row_scales: Array = 1 / np.where(sizes < SMALLEST_ROW, 1.0, sizes)[:, None]
         self.has_zero_pivot = False
         if self.is_dense:
             self._factor_dense(matrix * self.row_scales)
         else:
-            self._factor_sparse((matrix * self.row_scales).tocsc())
+            self._factor_sparse(cast(Any, matrix * self.row_scales).tocsc())
 
     @classmethod
     def scaled_by_response(cls, matrix: Matrix, sides: Array, rounds: int, state: Array | None = None) -> Factors:
@@ -52,7 +54,7 @@ class Factors:
 
     @property
     def nbytes(self) -> int:
-        """Of dense factors, for the store."""
+        """The memory of dense factors, for the store."""
         return int(3 * self._lu.nbytes)
 
     def scaled_dense(self) -> Array:
@@ -77,15 +79,15 @@ class Factors:
 
         afford(operations=4 * scaled.size**2 / scaled.shape[0], memory=_SPARSE_FILL * scaled.size)
         # SuperLU stops at a zero pivot, and prints complaints where no order of the rows fills the diagonal.
-        is_full = can_fill_diagonal(scaled)
-        for is_nudged in (False, True)[not is_full :]:
-            nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
-            try:
-                self._lu, self.has_zero_pivot = splu((scaled + nudge).tocsc() if is_nudged else scaled), is_nudged
+        if can_fill_diagonal(scaled):
+            with suppress(RuntimeError):
+                self._lu = splu(scaled)
                 return
-            except RuntimeError:
-                continue
-        raise ConvergenceError("solutions grow past the range of floating point. Shorten the interval.")
+        nudge = diags_array(16 * EPS * (2 + random_signs(scaled.shape[0], 1)[:, 0]))
+        try:
+            self._lu, self.has_zero_pivot = splu((scaled + nudge).tocsc()), True
+        except RuntimeError:
+            raise ConvergenceError("solutions grow past the range of floating point. Shorten the interval.") from None
 
     def solve(self, columns: Array, transposed: bool = False) -> Array:
         if columns.dtype.kind == "c" and not self._is_complex:
@@ -105,7 +107,7 @@ class Factors:
         return np.asarray(result + self.solve(columns - self.matrix @ result))
 
     def log_determinant(self) -> complex:
-        """Of the matrix. Its imaginary part, the phase, is right up to 2π."""
+        """Return log det of the matrix. Its imaginary part, the phase, is right up to 2π."""
         if self.is_dense:
             pivots, swaps = self._lu.diagonal(), int(np.sum(self._pivots != np.arange(len(self._pivots))))
         else:

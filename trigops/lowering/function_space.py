@@ -1,6 +1,6 @@
 """The geometry of a discretisation: pieces, a basis for each unknown on each, and the numbering of rows and columns.
 
-A frame holds no coefficient of any equation, so one serves every solve on the same mesh.
+A function space holds no coefficient of any equation, so one serves every solve on the same mesh.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ class Group:
         self.by_x = (self.scales * self.direction) ** -np.arange(order + 1.0)[:, None, None]
 
     def x(self, points: Points) -> Array:
-        """[piece, point], before any turn."""
+        """[piece, point], before any complex scaling."""
         t = positions(points)
         if self.tail:
             return self.pieces[0].position(t)[None]
@@ -143,21 +143,25 @@ class FunctionSpace:
             )
         far = right if piece.tail > 0 else left
         envelope = far.envelope.on_tail(piece.origin, piece.tail, piece.scale) if piece.tail and far.envelope else None
+        own_ends = [shape for shape, is_own in ((left, is_first), (right, is_last)) if is_own]
         bases: list[AnyBasis] = []
         points = []
         for unknown, factor in enumerate(self.requirements.factors):
             roots = factor.on_piece(is_first, is_last, self.wraps) if mesh.substitute else ()
-            powers = factor.powers[0] * is_first, factor.powers[1] * is_last
+            powers = factor.powers[0] if is_first else 0.0, factor.powers[1] if is_last else 0.0
             basis = Basis(nodes, roots, powers, piece.tail, far.growth[unknown] if piece.tail else 0, envelope=envelope)
-            count = basis.size - factor.order + left.natural[unknown] * is_first + right.natural[unknown] * is_last
+            count = basis.size - factor.order + sum(shape.natural[unknown] for shape in own_ends)
             bases.append(basis)
             points.append(_with_nodes(nodes, count) if mesh.nodes else basis.points(max(count, 0)))
         return Group(bases, points, mesh.onset_before(piece))
 
     def _series_group(self, piece: Piece, is_last: bool) -> Group | None:
-        """Its rows are recurrences, not points, and all of them are counted with the first equation."""
-        shape = self.requirements.shapes[is_last]
-        if not shape.series or piece[is_last] not in self.mesh.series:
+        """Make the group of a series, if this piece is one.
+
+        Its rows are recurrences, not points, and all of them are counted with the first equation.
+        """
+        shape = self.requirements.shapes[1 if is_last else 0]
+        if not shape.series or (piece.end if is_last else piece.start) not in self.mesh.series:
             return None
         terms, nodes = shape.series.terms_for(piece.N), Points("arc", piece.N, arc_ratio(piece.N))
         bases: list[AnyBasis] = [
@@ -167,7 +171,7 @@ class FunctionSpace:
             for shift in shape.series.fixed.balance.shifts
         ]
         count = len(terms) * len(bases) - sum(self.orders) + sum(shape.natural)
-        return Group(bases, [bases[0].points(count * (unknown == 0)) for unknown in self.unknowns], None)
+        return Group(bases, [bases[0].points(0 if unknown else count) for unknown in self.unknowns], None)
 
     def _evaluation_row(self, evaluation: PlacedEvaluation) -> EvaluationRow:
         search = bisect_right if evaluation.side > 0 else bisect_left

@@ -23,9 +23,23 @@ _SMALLEST_PSI = 1e-250  # below this, Ψ⁻¹f would overflow, and ψ is scaled 
 
 @dataclass(frozen=True, repr=False)
 class Matrices(Stored):
-    """A·c = rhs, or A·c = λ·B·c. The first entries of c are Ψ⁻¹v, with v the nodal values and Ψ = diag(psi).
+    """The matrix equation A·c = rhs, or A·c = λ·B·c, from `Problem.lower`.
 
-    For a polynomial in λ, Σ λᵖ·pencil[p]·c = 0. For a nonlinear problem, c is Newton's correction to the start.
+    The first entries of c are Ψ⁻¹v, with v the nodal values. For a nonlinear problem, c is Newton's correction to
+    the start.
+
+    Attributes
+    ----------
+    pencil : tuple of ndarray
+        The matrix for each power of the eigenvalue, so that Σ λᵖ·pencil[p]·c = 0.
+    rhs : ndarray or None
+        The right side; None for an eigenproblem.
+    nodes : ndarray
+        The nodes of interpolation.
+    period : float
+        The period of the trigonometric interpolants.
+    psi : ndarray
+        The diagonal of Ψ.
     """
 
     pencil: tuple[Array, ...]
@@ -36,10 +50,12 @@ class Matrices(Stored):
 
     @property
     def A(self) -> Array:
+        """The matrix of the terms without the eigenvalue."""
         return self.pencil[0]
 
     @property
     def B(self) -> Array | None:
+        """The matrix that the eigenvalue multiplies; None if there is no eigenvalue."""
         return -self.pencil[1] if len(self.pencil) > 1 else None
 
     def __repr__(self) -> str:

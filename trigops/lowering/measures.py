@@ -1,4 +1,4 @@
-"""Sizes, differences and roughness of coefficient vectors, measured as functions."""
+"""Sizes, differences and trailing coefficients of coefficient vectors, measured as functions."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ largest = np.maximum.reduce  # the method `max` costs twice as much on arrays th
 
 class Measures(NamedTuple):
     sizes: Array  # [unknown function or constant, vector]: the largest absolute value
-    trailing_coefficients: Array  # [piece, unknown, vector]: the largest of the last terms of its series
+    trailing_coefficients: Array  # [piece, unknown, vector]: the largest of the trailing coefficients of its series
 
 
 def sampled(space: FunctionSpace, vectors: Array, unknown: int, like: FunctionSpace | None = None) -> Array:
@@ -58,7 +58,7 @@ def measure(space: FunctionSpace, vectors: Array) -> Measures:
 
 
 def sizes(space: FunctionSpace, vectors: Array) -> Array:
-    """Those of `measure` alone, and sooner for one unknown on one piece."""
+    """Return the sizes of `measure` alone, which is faster for one unknown on one piece."""
     if space.shape[1] > space.groups[0].sizes[0]:
         return measure(space, vectors).sizes
     matrix, parts = gauge(space.groups[0].bases[0])
@@ -66,7 +66,7 @@ def sizes(space: FunctionSpace, vectors: Array) -> Array:
 
 
 def trailing_size(space: FunctionSpace, vectors: Array) -> Array:
-    """[piece, vector]: the last terms, against the size of the largest unknown."""
+    """[piece, vector]: the trailing coefficients, against the size of the largest unknown."""
     if not vectors.shape[1]:
         return np.zeros((len(space.group_of), 0))
     measured = measure(space, vectors)
@@ -83,7 +83,7 @@ def swing(space: FunctionSpace, vectors: Array, place: int) -> Array:
 
 
 def differences(coarse: FunctionSpace, coarse_vector: Array, fine: FunctionSpace, fine_vector: Array) -> list[float]:
-    """For each unknown function and constant, the largest difference between two frames with the same pieces."""
+    """For each unknown function and constant, the largest difference between two spaces with the same pieces."""
     result = []
     for unknown in fine.unknowns:
         change = sampled(fine, fine_vector[:, None], unknown) - sampled(coarse, coarse_vector[:, None], unknown, fine)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from trigops.common.hints import Array
 from trigops.interpolation.piecewise import Piece
 
-LEAST_SLOWNESS = 4.0  # how far the difference of two answers can fall short of their error, at a rough point
+LEAST_SLOWNESS = 4.0  # how far the difference of two answers can fall short of their error, at a singular point
 
 
 class Mesh(NamedTuple):
@@ -26,9 +26,9 @@ class Mesh(NamedTuple):
     change: Callable[[Array, int], tuple[Array, Array]] | None = None  # the user's substitution
     series: frozenset[float] = frozenset()  # the ends whose piece is a series
     focus: tuple[float, float] = (0.0, 1.0)  # the core of the first mesh, which refinement does not move
-    scaling_angle: float = 0.0  # beyond the bends, x leaves the real axis at this angle
+    scaling_angle: float = 0.0  # complex scaling: beyond its onsets, x leaves the real axis at this angle
     slowness: float = LEAST_SLOWNESS
-    scaled_sides: tuple[int, ...] = (0, 1)  # the sides that a turn applies to: 0 is the left
+    scaled_sides: tuple[int, ...] = (0, 1)  # the sides that are scaled: 0 is the left
 
     @property
     def core(self) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from trigops.lowering.function_space import FunctionSpace
 
 
 def carried_over(old: FunctionSpace, vector: Array, new: FunctionSpace) -> Array:
-    """The coefficients, in a new frame, of the functions that `vector` stands for in an old one."""
+    """The coefficients, in a new space, of the functions that `vector` stands for in an old one."""
     result = np.zeros(new.shape[1], vector.dtype)
     result[new.first_constant :] = vector[old.first_constant :]
     places = {piece._replace(N=0): index for index, piece in enumerate(old.mesh.pieces)}

@@ -1,8 +1,8 @@
 """-(p·y')' + q·y = λ·w·y, lowered in weak form: K = ∫ p·φ'φ' + q·φφ and M = ∫ w·φφ are symmetric matrices.
 
-The functions φ are those of collocation, (a factor that vanishes at held ends)·(trigonometric interpolants), combined
-once per N so that they are orthonormal and their slopes orthogonal. Pieces are tied together by one hat function at
-each join. Parameters may be columns of values, and the matrices are then stacked.
+The functions φ are those of collocation, (a factor that vanishes at Dirichlet ends)·(trigonometric interpolants),
+combined once per N so that they are orthonormal and their slopes orthogonal. Pieces are tied together by one hat
+function at each join. Parameters may be columns of values, and the matrices are then stacked.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ def piece_basis(count: int, is_dirichlet: tuple[bool, bool], accuracy: float) ->
 
 @stored
 def ritz_basis(counts: tuple[int, ...], essential: EssentialConditions, accuracy: float) -> RitzBasis:
-    """With these numbers of nodes on the pieces."""
+    """Build the basis with these numbers of nodes on the pieces."""
     if len(counts) > 1 or essential.periodicity:
         return _joined(
             [ritz_basis((count,), EssentialConditions((True, True)), accuracy) for count in counts], essential

@@ -1,4 +1,4 @@
-"""Tails that leave the real axis: x = bend + e^(iθ)·(s - bend), known as exterior complex scaling.
+"""Tails that leave the real axis: x = onset + e^(iθ)·(s - onset), known as exterior complex scaling.
 
 A wave that leaves, or that dies away slowly, decays fast along such a ray. The continuum turns with the ray, and the
 eigenvalues stay where they are, provided that the coefficients are analytic between the ray and the axis.
@@ -31,12 +31,12 @@ _ONSET_SHARES = (
     1 / 4,
     1 / 2,
     1,
-)  # of the way to the tail; an outgoing wave grows up to the bend, so sooner is better
-_TAIL_NODES = 65  # a turned tail holds all that is left of the well
+)  # of the way to the tail; an outgoing wave grows up to the onset, so sooner is better
+_TAIL_NODES = 65  # a complex-scaled tail holds all that is left of the well
 _TAIL_RADIANS = 8.0  # of a wave, across the scale of a tail with that many nodes
 _RADIANS_TO_ONSET = 1.5  # a damped mode grows about as many e-foldings up to there, and its sensitivity twice as many
 _DISTANCES = np.geomspace(1e-3, 1e4, 170)  # along a ray, in lengths of the core
-_ANGLES = np.linspace(0, 1, 13)  # shares of the turn
+_ANGLES = np.linspace(0, 1, 13)  # shares of the angle
 _LARGEST_RISE = 30.0  # of a coefficient off the axis, against its size on the axis so far
 _NEGLIGIBLE = 1e-9  # of that size
 _PEAK = 1.2  # an analytic function is largest on the border of a region; a pole shows as a peak inside
@@ -87,13 +87,19 @@ def complex_scaled(
 
 
 def _is_wall(end: End) -> bool:
-    """Its solutions die as exp(-eˣ). Along any ray they would grow again, so its tail stays on the axis."""
+    """Whether an end's solutions die as exp(-eˣ).
+
+    Along any ray they would grow again, so its tail stays on the axis.
+    """
     is_steep = all(solution.rate.exponential_trend > 0 for solution in end.kept)
     return bool(end.kept) and is_steep and not end.statements.is_outgoing
 
 
 def _wavenumber(instance: Instance, outside: list[float], estimate: SpectrumEstimate, width: float) -> float:
-    """Outside the scatterer. Modes are about π/width apart, so several of them cannot all have long waves."""
+    """Estimate the wavenumber outside the scatterer.
+
+    Modes are about π/width apart, so several of them cannot all have long waves.
+    """
     at_centre = float(np.abs(exponents_of(symbols(instance, np.array(outside)), estimate.centre)).max())
     if estimate.wanted.takes_all or not width:
         return at_centre
@@ -101,7 +107,7 @@ def _wavenumber(instance: Instance, outside: list[float], estimate: SpectrumEsti
 
 
 def _steepness(plan: BoundaryPlan) -> float:
-    """The largest s of a kept wave exp(c·xˢ), whose phase a turn changes s-fold. A decay allows half the turn."""
+    """The largest s of a kept wave exp(c·xˢ), whose phase the scaling changes s-fold. A decay allows half the angle."""
     steepest = 1.0
     for end in (end for end in plan.ends if end.chart.is_infinite):
         for solution in (solution for solution in end.kept if solution.is_exponential):
@@ -117,7 +123,7 @@ def _steepest_points(instance: Instance, x: Array) -> list[float]:
     for equation in range(len(instance.compiled.orders)):
         for values in (part for part in instance.coefficients(equation, x)[1] if np.ndim(part)):
             changes = np.nan_to_num(np.abs(np.diff(values)), posinf=0)
-            slopes = changes / np.diff(x) * (changes > _NEGLIGIBLE * np.abs(values[1:]))
+            slopes = np.where(changes > _NEGLIGIBLE * np.abs(values[1:]), changes / np.diff(x), 0)
             is_peak = (slopes[1:-1] > (1 + _NEGLIGIBLE**0.5) * np.maximum(slopes[:-2], slopes[2:])) & (
                 slopes[:-2] * slopes[2:] > 0
             )
@@ -128,7 +134,7 @@ def _steepest_points(instance: Instance, x: Array) -> list[float]:
 def _analytic_up_to(
     instance: Instance, mesh: Mesh, scaling_onsets: tuple[float, float], angle: float
 ) -> tuple[float, float] | None:
-    """The horizon, beyond which the coefficients overflow on the rays; None if they are not analytic that far."""
+    """Return the points beyond which the coefficients overflow on the rays; None unless they are analytic so far."""
     length, overflow_cutoffs = mesh.focus[1] - mesh.focus[0], [*(mesh.overflow_cutoffs or (-math.inf, math.inf))]
     for side, end in enumerate((instance.start, instance.end)):
         if math.isinf(scaling_onsets[side]):

@@ -13,16 +13,16 @@ from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.mesh import Mesh
 
-TAIL_SLACK = 30  # the last terms of a series overstate the error of the next finer solve by at least this
-CUT_FROM = 33  # nodes: with fewer, roughness says little about the need for a cut
+TAIL_SLACK = 30  # the trailing coefficients of a series overstate the error of the next finer solve by at least this
+CUT_FROM = 33  # nodes: with fewer, trailing size says little about the need for a cut
 MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
 GRADED_NODES = 25  # what a piece needs for about 13 digits, where its neighbours are _GRADING times as wide
 MOST_NODES_ON_ONE_PIECE = 800  # that may not be cut: a dense eigenproblem of this size takes a second or two
 _SHARE_OF_NODES = 0.25  # of those of a piece: enough to see its detail, which refinement then resolves
 _LARGEST_BLOCK = 200  # columns of one piece: the cost of its factors grows as their cube
 _GRADING = 8.0
-_HOPELESS = 1e-3  # roughness at which more nodes are less use than a cut
-_MOST_PERIODIC_NODES = 1025  # a ring is one dense block; past this, pieces are cheaper
+_HOPELESS = 1e-3  # trailing size at which more nodes are less use than a cut
+_MOST_PERIODIC_NODES = 1025  # a periodic domain is one dense block; past this, pieces are cheaper
 _NARROWEST = 2e3 * np.finfo(float).eps  # of its distance from 0: the nodes nearest an end must still be distinct floats
 _SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their powers must stay in range
 
@@ -75,7 +75,7 @@ def halved(mesh: Mesh) -> Mesh:
 
 
 def closer(mesh: Mesh, span: float) -> Mesh:
-    """Graded further towards every point that may be singular."""
+    """Grade the mesh further towards every point that may be singular."""
     parts = [
         _graded(piece, towards, span) if (towards := _singular_ends(mesh, piece)) else [piece] for piece in mesh.pieces
     ]
@@ -83,7 +83,7 @@ def closer(mesh: Mesh, span: float) -> Mesh:
 
 
 def narrowest_pieces(mesh: Mesh) -> list[int]:
-    """Those at a singular point that floating point lets no cut approach further."""
+    """List the pieces at a singular point that floating point lets no cut approach further."""
     return [
         place
         for place, piece in enumerate(mesh.pieces)
@@ -93,7 +93,7 @@ def narrowest_pieces(mesh: Mesh) -> list[int]:
 
 
 def cut_at(mesh: Mesh, points: Iterable[float]) -> Mesh:
-    """With an edge at each of these points of its finite pieces."""
+    """Give the mesh an edge at each of these points of its finite pieces."""
     pieces, points = [], [*points]
     for piece in mesh.pieces:
         inside = [point for point in points if piece.start < point < piece.end and not piece.tail]
@@ -133,7 +133,7 @@ def _singular_ends(mesh: Mesh, piece: Piece) -> list[float]:
 
 
 def _with_more_nodes(piece: Piece, trailing_size: float, target: float) -> Piece:
-    """As many as a series that falls geometrically needs."""
+    """Give a piece as many nodes as a series that falls geometrically needs."""
     gain = math.log(min(target / TAIL_SLACK, _HOPELESS)) / math.log(min(trailing_size, _HOPELESS))
     # Many nodes mean many waves, whose series falls off a cliff once they are resolved.
     most = 1.5 if trailing_size > _HOPELESS else min(2, 1 + MOST_NODES / piece.N)
@@ -145,7 +145,7 @@ def _between(points: Iterable[float], count: int) -> list[Piece]:
 
 
 def _cut(piece: Piece, count: int) -> list[Piece]:
-    """In the middle. A tail gives up its start, and its scale grows fourfold."""
+    """Cut a piece in the middle. A tail gives up its start, and its scale grows fourfold."""
     if piece.tail:
         point = piece.origin + 3 * piece.tail * piece.scale
         start, end = sorted((point, piece.tail * math.inf))

@@ -94,7 +94,7 @@ def _from_a_bound(wanted: Wanted) -> Wanted:
 
 
 def _far_bound(wanted: Wanted) -> float:
-    """Of the region, at the end that `which` asks for."""
+    """Return the bound of the region, at the end that `which` asks for."""
     return {1: wanted.low.real, -1: wanted.high.real}.get(wanted.direction, math.inf)  # type: ignore[call-overload]
 
 

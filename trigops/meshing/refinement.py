@@ -33,12 +33,12 @@ _log = logging.getLogger("trigops")
 PATIENCE = 3  # comparisons in a row that fail to halve the error
 _ROUNDS = 70  # enough to bisect down to rounding, with some to spare
 _SURPRISE = 100  # estimates of one error differ by less than this
-_POLLUTION = 1e-3  # a piece this much smoother than the roughest may only be echoing it
-_FRUITLESS = 5  # rounds without gain, after which the roughest piece is taken to be the echo instead
-_ENDLESS = 10  # and after which a rough tail, now a million times as long, is taken to have no limit
-_NOISE = 1e-6  # roughness below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
+_POLLUTION = 1e-3  # a piece this much smoother than the worst may only show its pollution
+_FRUITLESS = 5  # rounds without gain, after which the worst piece is taken to be the polluted one
+_ENDLESS = 10  # and after which an unresolved tail, now a million times as long, is taken to have no limit
+_NOISE = 1e-6  # trailing size below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
 _NOISE_GROWTH = 6  # enough to halve the error even of a kink
-_UNRESOLVED = 1e-2  # the roughness of a piece with too few nodes for its waves
+_UNRESOLVED = 1e-2  # the trailing size of a piece with too few nodes for its waves
 _NO_DIGIT = 0.5  # no mesh mends a rounding error this large
 _EPS = float(np.finfo(float).eps)
 
@@ -69,7 +69,7 @@ class TwoGridComparison(Generic[L]):
 
 
 class _Gain(NamedTuple):
-    """The last time that the roughness halved."""
+    """The last time that the trailing size halved."""
 
     trailing_size: float
     nodes: int
@@ -85,9 +85,9 @@ def refine_until(
     patience: int = PATIENCE,
     cap: int | None = None,
 ) -> TwoGridComparison[L]:
-    """The best verdict, once it meets `tol`, stops improving, would pass `most_nodes`, or runs out of budget.
+    """The best comparison, once it meets `tol`, stops improving, would pass `most_nodes`, or runs out of budget.
 
-    A rough piece with `cap` nodes is cut, and gets no more.
+    An unresolved piece with `cap` nodes is cut, and gets no more.
     """
     loop = _Refinement(first, solve_on, compare, tol, most_nodes)
     loop.cap = cap or loop.cap
@@ -133,18 +133,18 @@ class _Refinement(Generic[L]):
     ) -> None:
         self.level, self.solve_on, self.compare, self.tol, self.most_nodes = first, solve_on, compare, tol, most
         self.best: TwoGridComparison[L] | None = None
-        self.target = TAIL_SLACK * tol  # the roughness at which two levels are compared
+        self.target = TAIL_SLACK * tol  # the trailing size at which two levels are compared
         self.cap = max(MOST_NODES, 2 * max(piece.N for piece in first.mesh.pieces) - CUT_FROM)
         self.span = sum(piece.scale for piece in first.mesh.pieces)
         self.gain = _Gain(math.inf, 0, 0)
 
     def run(self, patience: int) -> None:
-        """Refine the rough pieces until none is left, then compare with a finer level; again, while that gains."""
-        failures, rounding = 0, 0.0  # the largest since the best verdict: its estimate is erratic where it is large
+        """Refine the unresolved pieces until none is left, then compare with a finer level; again, while that gains."""
+        failures, rounding = 0, 0.0  # the largest since the best comparison: its estimate is erratic where it is large
         for round_number in range(_ROUNDS):
             check_time()
             level, worst, nodes = self.level, float(self.level.trailing_size.max()), node_count(self.level.mesh)
-            _log.debug("%d pieces, %d nodes: roughness %.1e", len(level.mesh.pieces), nodes, worst)
+            _log.debug("%d pieces, %d nodes: trailing size %.1e", len(level.mesh.pieces), nodes, worst)
             if worst < self.gain.trailing_size / 2:
                 self.gain = _Gain(worst, nodes, round_number)
             if self._is_chasing_waves(worst, nodes):
@@ -184,16 +184,16 @@ class _Refinement(Generic[L]):
         return round_number == _ROUNDS - 1
 
     def _smoother(self, fruitless_rounds: int) -> Mesh:
-        """The mesh with its rough pieces refined."""
+        """The mesh with its unresolved pieces refined."""
         level, goal = self.level, self.target
         pollution = _POLLUTION * level.trailing_size.max() if fruitless_rounds < _FRUITLESS else 0
         if fruitless_rounds and level.mesh.pieces[level.trailing_size.argmax()].tail:
             goal, pollution = goal * _POLLUTION, 0  # a tail magnifies the error of the slopes that it is handed
         marked = level.trailing_size > max(goal, level.floor, pollution)
-        return refined(level.mesh, level.trailing_size * marked, goal, self.cap, self.span)
+        return refined(level.mesh, np.where(marked, level.trailing_size, 0), goal, self.cap, self.span)
 
     def _go_on(self, comparison: TwoGridComparison[L]) -> bool:
-        """Move to the level that may mend what the verdict shows, if one fits."""
+        """Move to the level that may mend what the comparison shows, if one fits."""
         worst, mesh = self.level.trailing_size.max(), comparison.fine.mesh
         if comparison.rounding > comparison.error / 4:
             mesh = halved(self.level.mesh)
@@ -202,7 +202,7 @@ class _Refinement(Generic[L]):
                 mesh.singularities and worst < comparison.error / TAIL_SLACK
             ):  # a singular slope does harm that values do not show
                 graded = closer(closer(self.level.mesh, self.span), self.span)
-                mesh = mesh if graded == self.level.mesh else graded  # a rough tail has no point to grade towards
+                mesh = mesh if graded == self.level.mesh else graded  # an unresolved tail has no point to grade towards
             self.target = max(_EPS, min(self.target, max(worst, comparison.fine.trailing_size.max()) / TAIL_SLACK))
         if not self._fits(mesh):
             return False

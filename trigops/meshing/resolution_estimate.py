@@ -26,15 +26,17 @@ _SECTIONS, _NARROWINGS = 64, 3  # place a turning point to 4e-6 of the gap betwe
 _DECADE = 11  # points of the sample on an infinite interval that span a factor of ten
 _STEADY = 0.01  # a rate that changes less than this over the last decade is that of an exponential, not of a power
 _FAR_SLOWER = 1e6  # refinement moves a tail out to any nearer scale by itself
-_RING_DOWN = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves
-_MOST_RINGS = 2e4  # radians
+_DIED_AWAY = 30  # e-foldings after which a decaying wave can be left to a tail, which cannot follow waves
+_MOST_RADIANS = 2e4  # radians
 
 
 def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float]:
-    """On an infinite interval: how far each way solutions have changed by a few e-foldings, or rung down."""
+    """Find how far out, each way, solutions have changed by a few e-foldings, and their waves have died away."""
     points, distance = [], x - instance.anchor
-    rings = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
-    rates = np.array([(np.abs(part) * rings).max(axis=0) for part in (exponents.real, exponents.imag)])
+    oscillates = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
+    rates = np.array(
+        [np.abs(part).max(axis=0, initial=0, where=oscillates) for part in (exponents.real, exponents.imag)]
+    )
     for direction in (-1, 1):
         is_ahead = (direction * distance > 0) & (np.abs(distance) < FARTHEST_SCALE * instance.unit)
         ahead = np.flatnonzero(is_ahead)[::direction]
@@ -45,8 +47,8 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
         beyond_calmest = places[places > reach.argmin()]  # none where solutions change less and less all the way out
         points.append(float(x[ahead[beyond_calmest[0] if len(beyond_calmest) else places[-1]]]))
         decay, phase = np.cumsum(rates[:, ahead] * np.abs(np.gradient(x[ahead])), axis=1)
-        last = np.argmax(decay > _RING_DOWN)
-        if instance.compiled.kind == "bvp" and decay[last] > _RING_DOWN and phase[last] < _MOST_RINGS:
+        last = np.argmax(decay > _DIED_AWAY)
+        if instance.compiled.kind == "bvp" and decay[last] > _DIED_AWAY and phase[last] < _MOST_RADIANS:
             points.append(float(x[ahead[last]]))
     return points
 

@@ -73,7 +73,7 @@ class SpectrumEstimate:
     radius: float = 0.0  # how far they lie from the centre; 0 if unknown
     spread: float = 0.0  # how far the frozen equations' λ reach from it across the spectrum, at the longest waves
     depth: float = 0.0  # from the lowest that an eigenvalue can be to the continuum
-    may_have_surface_mode: bool = False  # a state may cling to an end or a delta, far below the others
+    may_have_surface_mode: bool = False  # at an end or a delta, far below the others
     states: float = 0.0  # how many eigenvalues Weyl's law expects, up to about the number wanted
 
     @property
@@ -82,7 +82,7 @@ class SpectrumEstimate:
 
     @property
     def edge(self) -> float:
-        """That of the continuum, where it bounds the wanted end: it is `side`·λ/direction ≥ edge."""
+        """The edge of the continuum, where it bounds the wanted end: it is `side`·λ/direction ≥ edge."""
         return self.continuum.edge if self.wanted.direction.imag == 0 or not self.continuum.exists else math.nan
 
     @property
@@ -206,7 +206,7 @@ def _radii_holding(count: int, states: Callable[[Array], Array]) -> tuple[float,
 
 
 def _bottom(instance: Instance, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]) -> float:
-    """About the lowest that an eigenvalue can be: the potential, and the cost of staying near an end."""
+    """Estimate the lowest that an eigenvalue can be: the potential, and the cost of staying near an end."""
     room, bottom = np.minimum(x - instance.start, instance.end - x), math.inf
     for squeeze in _SQUEEZES:
         levels = [relation.potential + squeeze * relation.stiffness / room**relation.power for relation in relations]
@@ -227,10 +227,10 @@ def _by_exponents(instance: Instance, survey: Survey, estimate: SpectrumEstimate
 
     def waves(eigenvalue: complex) -> Array:
         exponents = exponents_of(all_symbols, eigenvalue)
-        numbers = (np.abs(exponents.imag) * (np.abs(exponents.imag) > np.abs(exponents.real))).max(axis=0)
+        numbers = np.abs(exponents.imag).max(axis=0, initial=0, where=np.abs(exponents.imag) > np.abs(exponents.real))
         numbers = np.sqrt(np.maximum(numbers**2 - langer, 0))
         is_endless = any(math.isinf(end) and numbers[side] for side, end in ((0, instance.start), (-1, instance.end)))
-        return np.asarray(numbers * inside if is_endless or radiates else numbers)
+        return np.where(inside, numbers, 0) if is_endless or radiates else numbers
 
     def around(radius: float) -> Array:
         return np.array([waves(centre + step * radius) for step in (-1, 0, 1)])
@@ -317,7 +317,7 @@ def _add_surface_modes(
     estimate.may_have_surface_mode = bool(thin)
     if instance.length == math.inf:
         resolution.landmarks += [layer.point + layer.width for layer in trapped]
-    if estimate.ascending:  # a state that clings to such a point lies below the potential
+    if estimate.ascending:  # a surface mode at such a point lies below the potential
         for layer, relation in ((layer, relation) for layer in trapped for relation in relations):
             drop = np.interp(layer.point, x, relation.stiffness) * (4 / abs(layer.width)) ** relation.power
             estimate.depth = max(estimate.depth, float(np.nan_to_num(drop, posinf=0)))

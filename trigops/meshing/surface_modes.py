@@ -21,7 +21,7 @@ from trigops.meshing.layout import Layer
 THIN = 40  # a condition that makes a layer this many times thinner than the interval needs graded pieces
 _THINNEST = 1e4  # steps `beside` a point: a thinner layer holds too few floats for its nodes
 _WALL_DEPTH = 8  # e-foldings across the first piece
-_TRAP_DEPTH = 4  # the same, of a state that clings
+_TRAP_DEPTH = 4  # the same, of a surface mode
 
 
 class _PointTerm(NamedTuple):
@@ -65,7 +65,7 @@ def trapping_layers(instance: Instance, survey: Survey, x: Array, relations: lis
                 _THINNEST * beside(point, instance.length if instance.length < math.inf else 0),
             )
             layers += [
-                Layer(point, sign * width) for sign in (-1, 1) if point != (instance.start, instance.end)[sign > 0]
+                Layer(point, sign * width) for sign, end in ((-1, instance.start), (1, instance.end)) if point != end
             ]
     for end, side in ((instance.start, 1), (instance.end, -1)):
         if end in survey.singularities and math.isfinite(end):
@@ -86,7 +86,7 @@ def _rows_at_points(instance: Instance, survey: Survey) -> Iterator[tuple[float,
                     _PointTerm(power, evaluation.order, abs(coefficient))
                 )
         yield from ((point, row) for (point, _), row in terms.items())
-    points = sorted(survey.breaks) + [instance.start] * bool(instance.model.periodic)
+    points = [*sorted(survey.breaks), instance.start] if instance.model.periodic else sorted(survey.breaks)
     if compiled.formulation.strengths and points:
         sizes = np.abs(jump_factors(instance, points)).max(axis=3).transpose(1, 2, 3, 0, 4)
         for join, row, unknown in np.ndindex(sizes.shape[:3]):

@@ -39,7 +39,7 @@ _MAGNIFIED = 1e4  # times that error
 
 
 def with_reports(result: Result, configured: ConfiguredProblem) -> Result:
-    """Give the job's result its `reported` numbers, and all that `evaluate` needs. Callers are `working` on the job.
+    """Give a result its `reported` numbers, and all that `evaluate` needs. Callers are `working` on the problem.
 
     A report that fails is NaN, with a note, and costs nothing else.
     """
@@ -109,7 +109,7 @@ class Origin:
         return cls(posed.source, posed.shape(model.structural), posed.numbers_and_callables, model.unknowns)
 
     def at(self, values: Mapping[str, Value]) -> Origin:
-        """With other numbers for some of its parameters."""
+        """Return a copy with other numbers for some of its parameters."""
         return Origin(self.source, self.shape, {**self.values, **values}, self.unknowns)
 
     @property
@@ -264,7 +264,9 @@ class _Evaluator:
             return curve.extreme(1 if measurement.kind == "max" else -1)[1]
         if measurement.kind == "value":
             point = solution._inside(places[0].value, places[0].error).item() if body.leaves else places[0].value
-            side = measurement.side or may_jump(measurement.body) * (-1 if point == curve.interval[1] else 1)
+            side = measurement.side
+            if not side and may_jump(measurement.body):
+                side = -1 if point == curve.interval[1] else 1
             return _value(curve, Estimate(point, places[0].error), side)
         bounds = [solution._inside(place.value, place.error).item() for place in places]
         value, error, doubtful = curve.integral(*(bounds or curve.interval))
@@ -275,7 +277,7 @@ class _Evaluator:
 
 
 def _value(curve: Curve, point: Estimate, side: int) -> Estimate:
-    """On one `side` of a jump. A point that was itself computed passes its error on."""
+    """Evaluate a curve at a point, on one `side` of a jump. A point that was itself computed passes its error on."""
     x = point.value + (side * max(_BESIDE * abs(point.value), _BESIDE_ZERO) if abs(point.value) < math.inf else 0)
     shifts = [0, -point.error, point.error] if point.error > _BESIDE * abs(x) and not side else [0]
     points = x + np.array(shifts, float)

@@ -93,7 +93,7 @@ def _longer_timeout(statements: Sequence[Node]) -> float | None:
 
 
 def compile_in_time(posed: PosedProblem, keywords: Keywords) -> Compiled:
-    """Within the time limit of the call that has these keywords."""
+    """Compile within the time limit of the call that has these keywords."""
     with allowance(checked_timeout(keywords)):
         return compile_problem(posed)
 
@@ -168,7 +168,7 @@ def solve(configured: ConfiguredProblem) -> Solution | Spectrum:
 
 
 def solve_stacked(configured: ConfiguredProblem, points: Sequence[Mapping[str, complex]]) -> list[Spectrum | None]:
-    """The symmetric route at many values of the job's parameters at once. None where a point needs `solve`."""
+    """The symmetric route at many values of the problem's parameters at once. None where a point needs `solve`."""
     compiled, options, ritz = configured.compiled, configured.options, None
     options_vary = any(value.free_symbols for value in compiled.model.options.values() if value)
     if compiled.kind == "eigen" and not (compiled.model.structural or compiled.model.reports or options_vary):
@@ -223,10 +223,11 @@ class DeferredEigenfunctions:
     @classmethod
     def of(cls, configured: ConfiguredProblem, sturm: Sturm | None = None) -> DeferredEigenfunctions:
         options, corners = configured.options, configured.options.within
-        within = corners and (corners if math.isfinite(corners[0].imag) else (corners[0].real, corners[1].real))
+        is_strip = corners is not None and math.isinf(corners[0].imag)
+        within = (corners[0].real, corners[1].real) if corners and is_strip else corners
         chosen = Keywords(k=options.k, index=options.index, near=options.near, within=within)
         keywords = Keywords(**chosen, tol=options.tol, timeout=options.timeout, memory=options.memory)
-        return cls(configured.posed, keywords, sturm and (configured, sturm))
+        return cls(configured.posed, keywords, (configured, sturm) if sturm else None)
 
     def storable(self) -> DeferredEigenfunctions:
         return DeferredEigenfunctions(self.posed, self.keywords)
@@ -259,7 +260,7 @@ def _collocated_modes(configured: ConfiguredProblem) -> Sequence[Functions]:
 
 @contextmanager
 def working(configured: ConfiguredProblem) -> Iterator[None]:
-    """The numerical stages run in here: on the job's budget, and with their signals turned into public errors."""
+    """The numerical stages run in here: on the problem's budget, and with their signals turned into public errors."""
     try:
         with allowance(configured.options.timeout, configured.options.memory), np.errstate(all="ignore"):
             yield

@@ -57,7 +57,7 @@ def _checked_value(name: Any, value: Any) -> Value | str:
 
 
 def _as_function_of(call: AppliedUndef, value: Any) -> Any:
-    """In {V(t): t**2}, the key says what the argument is."""
+    """Make a function of an expression. In {V(t): t**2}, the key says what the argument is."""
     if not all(argument.is_Symbol for argument in call.args):
         raise ProblemError(f"params gives values to names, and {call} is none. Put a condition in the problem's list.")
     return sp.Lambda(call.args, value) if isinstance(value, sp.Expr) and value.has(*call.args) else value

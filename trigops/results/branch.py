@@ -14,6 +14,7 @@ import numpy as np
 
 from trigops.common.hints import Array, Axes
 from trigops.errors import ProblemError, counted
+from trigops.interpolation.roots import clear_signs
 from trigops.language.names import ByName
 from trigops.results.digits import supported
 from trigops.results.records import DEFAULT_POINTS, Record, Where, record_of, status_of
@@ -28,7 +29,19 @@ FOLD, BRANCH_POINT = "fold", "branch point"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Station(Stored):
-    """A point of a branch. At a fold or a branch point, `kind` says which, and `error` is that of the `value`."""
+    """A point of a branch.
+
+    Attributes
+    ----------
+    value : float
+        The value of the parameter.
+    solution : Solution
+        The solution there.
+    kind : str or None
+        "fold" or "branch point", and None at an ordinary point.
+    error : float
+        The estimated absolute error of `value`, which is 0 at an ordinary point.
+    """
 
     value: float
     solution: Solution
@@ -52,7 +65,19 @@ class BranchSource(Protocol):
 
 
 class Branch(Stored):
-    """`branch[i]` is the solution at `values[i]`. Folds and branch points are among them; `notes` says why it ends."""
+    """A curve of solutions, from `Problem.follow`.
+
+    `branch[i]` is the solution at `values[i]`. Folds and branch points are among them.
+
+    Attributes
+    ----------
+    parameter : str
+        The name of the parameter that varies.
+    notes : tuple of str
+        Why the branch ends, and anything that it passed without locating it.
+    interrupted : bool
+        Whether Ctrl-C ended it.
+    """
 
     def __init__(
         self,
@@ -83,21 +108,22 @@ class Branch(Stored):
 
     @property
     def folds(self) -> list[Station]:
-        """Where the parameter turns back. Each has a `value`, its `error` and a `solution`."""
+        """The stations at which the parameter turns back."""
         return [station for station in self._stations if station.kind == FOLD]
 
     @property
     def branch_points(self) -> list[Station]:
-        """Where another branch crosses. Each has a `value`, its `error` and a `solution`."""
+        """The stations at which another branch crosses."""
         return [station for station in dict.fromkeys(self._stations) if station.kind == BRANCH_POINT]
 
     @property
     def converged(self) -> Array:
-        """For each point."""
+        """For each point, whether its solution met the tolerance."""
         return np.array([solution.converged for solution in self])
 
     @property
     def errors(self) -> Array:
+        """The estimated absolute error of the solution at each point."""
         return np.array([solution.error for solution in self])
 
     @property
@@ -112,14 +138,38 @@ class Branch(Stored):
 
     @property
     def reported_errors(self) -> dict[str, Array]:
+        """The estimated absolute errors of the `reported` numbers."""
         return self._by_point(lambda solution: solution.reported_errors)
 
     def at(self, value: float) -> list[Solution]:
-        """Every solution of the branch at this value of the parameter, in the branch's order."""
+        """Solve at one value of the parameter, wherever the branch passes it.
+
+        Parameters
+        ----------
+        value : float
+            The value of the parameter.
+
+        Returns
+        -------
+        list of Solution
+            Every solution of the branch at this value, in the branch's order.
+
+        Raises
+        ------
+        ConvergenceError
+            The value lies too near to a fold or a branch point.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> bratu = trigops.parse("u'' + a*exp(u) = 0; u(0) = u(1) = 0")
+        >>> [round(u(0.5), 6) for u in bratu.follow({"a": (0.5, 4)}).at(1)]
+        [0.140539, 4.091467]
+        """
         if not (isinstance(value, numbers.Real) and math.isfinite(value)):
             raise ProblemError(f"at takes one real value of {self.parameter}.")
         stations, found = self._stations, []
-        sides = [np.sign(value - station.value) * (abs(value - station.value) > station.error) for station in stations]
+        sides = [clear_signs(np.array(value - station.value), station.error) for station in stations]
         for index, station in enumerate(stations):
             if not sides[index] and not (index and station is stations[0]):  # a closed branch ends as it starts
                 found.append(station.solution)
@@ -128,13 +178,39 @@ class Branch(Stored):
         return found
 
     def switch(self, point: Station, *, progress: bool | None = None) -> Branch:
-        """The branch that crosses at one of the `branch_points`, followed both ways within the same range."""
+        """Follow the branch that crosses this one, both ways and within the same range.
+
+        Parameters
+        ----------
+        point : Station
+            One of the `branch_points`.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal or in a notebook.
+
+        Returns
+        -------
+        Branch
+            The crossing branch.
+        """
         if point not in self.branch_points:
             raise ProblemError("switch takes one of this branch's branch_points, as in b.switch(b.branch_points[0]).")
         return self._source.switch(self._stations.index(point), point, progress)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None, points: int = DEFAULT_POINTS) -> str:
-        """At each point, a row for each of `points` values of each unknown. Written to `path` if given."""
+        """Write the branch as CSV, with a row for each value of each unknown at each point.
+
+        Parameters
+        ----------
+        path : path-like, optional
+            A file to write the text to.
+        points : int, optional
+            The number of equally spaced points at which each function is given.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         self[0].sample(points)  # so that a bad number of points is an error, and not a row
         sheet = Sheet(["point", "special"], [self.parameter], ["x"])
         text = sheet.header() + sheet.lines(self._records(points))
@@ -143,9 +219,22 @@ class Branch(Stored):
         return text
 
     def plot(self, measure: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw a number, such as "u(1/2)", against the parameter, and return the matplotlib axes.
+        """Draw the bifurcation diagram: a number against the parameter, with the special points marked.
 
-        By default it is the first report, or else the largest absolute value of the first unknown.
+        Parameters
+        ----------
+        measure : str, optional
+            An expression such as "u(1/2)". By default it is the first report, or else the largest absolute value of
+            the first unknown.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **style
+            Passed on to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn in.
         """
         from trigops.results.plots import plot_branch
 
@@ -185,7 +274,8 @@ class Branch(Stored):
         rows = [[self.parameter, *cells_of(self[0]), "status", ""]]
         for previous, index in zip([-1, *shown], shown):
             station = self._stations[index]
-            rows += [["...", *[""] * (len(rows[0]) - 1)]] * (index > previous + 1)
+            if index > previous + 1:
+                rows.append(["...", *[""] * (len(rows[0]) - 1)])
             value = supported(station.value, station.error) if station.kind else f"{station.value:.6g}"
             rows.append([value, *cells_of(station.solution).values(), status_of(station.solution), station.kind or ""])
         counts = f"{counted(len(self.folds), FOLD)} and {counted(len(self.branch_points), BRANCH_POINT)}"

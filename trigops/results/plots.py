@@ -93,7 +93,10 @@ def plot_eigenfunctions(
 
 
 def plot_eigenvalues(name: str, values: Array, noise: Array | float, ax: Axes | None, style: Style) -> Axes:
-    """In the complex plane. A part within the noise is zero, as the axes would magnify it to fill the picture."""
+    """Draw eigenvalues in the complex plane.
+
+    A part within the noise is zero, as the axes would magnify it to fill the picture.
+    """
     ax = _axes(ax)
     real, imaginary = (np.where(np.abs(part) <= noise, 0, part) for part in (values.real, values.imag))
     _line(ax, real, imaginary, style, linestyle="none", marker="o", markersize=4)
@@ -152,7 +155,10 @@ def plot_convergence(Ns: Sequence[int], errors: Sequence[float], name: str, ax: 
 def _draw_family(
     ax: Axes, solutions: Sequence[Plottable], looks: Sequence[Style], style: Style, rows: bool = False
 ) -> None:
-    """Their looks, or their rows, tell the solutions apart; dashes tell their unknowns and imaginary parts."""
+    """Draw several solutions.
+
+    Their styles, or their rows, tell them apart; dashes tell their unknowns and imaginary parts.
+    """
     points, unknowns = [solution.sample() for solution in solutions], solutions[0].unknowns
     # On an infinite interval each has a window of its own; all are drawn across the widest that they are defined on.
     across = np.linspace(min(x[0] for x in points), max(x[-1] for x in points), 201)

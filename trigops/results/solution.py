@@ -28,7 +28,7 @@ from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import roots_of
 from trigops.language.names import canonical_name, spelling_of
 from trigops.results.digits import by_name, supported
-from trigops.results.text import TextTable, verdict
+from trigops.results.text import TextTable, converged_or_not
 from trigops.storage.pickles import Stored
 
 _SHOWN_POINTS = 6  # fifths of the interval are seldom all zeros, as quarters are
@@ -57,10 +57,17 @@ def _operators(name: str) -> tuple[Callable[[Solution, Solution | complex], Solu
 
 
 class Solution(Stored):
-    """A function, or those of a system, to evaluate anywhere in the interval.
+    """A function, or the functions of a system, to evaluate anywhere in the interval.
 
-    `error` is the estimated largest absolute error, and `converged` says whether it met the tolerance. Arithmetic and
-    NumPy's functions give new Solutions, each with its error.
+    Arithmetic and NumPy's functions give new solutions, each with its own `error`. `u[name]` picks one unknown of
+    a system.
+
+    Examples
+    --------
+    >>> import trigops
+    >>> u = trigops.solve("u'' = -2; u(0) = u(1) = 0")
+    >>> round(u(0.5), 10), round((u**2).integral() * 30, 10), u.error < 1e-10
+    (0.25, 1.0, True)
     """
 
     _graph: ExpressionGraph | None = None  # of one that was computed from others; `_answer` is then that of the first
@@ -75,14 +82,17 @@ class Solution(Stored):
 
     @property
     def variable(self) -> str:
+        """The name of the independent variable."""
         return self._names.variable
 
     @property
     def unknowns(self) -> tuple[str, ...]:
+        """The names of the functions that it holds."""
         return tuple(name + "'" * self._order for name in self._names.unknowns)
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The two ends of the interval, which may be infinite."""
         return self._answer.functions[0].interval
 
     @property
@@ -107,6 +117,7 @@ class Solution(Stored):
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Remarks on what the numbers do not show, as sentences."""
         return self._answer.notes
 
     @property
@@ -116,6 +127,7 @@ class Solution(Stored):
 
     @property
     def constant_errors(self) -> dict[str, float]:
+        """The estimated absolute errors of the `constants`."""
         return dict(zip(self._names.constants, self._answer.errors[len(self._answer.functions) :]))
 
     @property
@@ -125,11 +137,12 @@ class Solution(Stored):
 
     @property
     def reported_errors(self) -> dict[str, float]:
+        """The estimated absolute errors of the `reported` numbers."""
         return {name: float(estimate.error) for name, estimate in self._reported.items()}
 
     @property
     def error(self) -> float:
-        """For a system, the largest over its unknowns; `solution["u"].error` is that of one."""
+        """The estimated largest absolute error. For a system it is the largest over the unknowns."""
         count = len(self._answer.functions)
         if not (self._order or self._graph):
             return max(self._answer.errors[:count])
@@ -164,7 +177,23 @@ class Solution(Stored):
     @overload
     def __call__(self, x: ArrayLike) -> Any: ...
     def __call__(self, x: ArrayLike) -> Any:
-        """The value at a number, or at every entry of an array."""
+        """Evaluate the function. At a jump, the value is that from the right.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Points of the interval.
+
+        Returns
+        -------
+        float, complex or ndarray
+            The values, in the shape of `x`.
+
+        Raises
+        ------
+        ProblemError
+            A point lies outside the interval, or this is a system.
+        """
         function, points = self._only(), self._inside(x)
         self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
@@ -174,13 +203,54 @@ class Solution(Stored):
         return values.item() if values.ndim == 0 else values
 
     def diff(self, order: int = 1) -> Solution:
-        """A derivative, as a Solution with an error of its own."""
+        """Differentiate the function, between its breakpoints.
+
+        Parameters
+        ----------
+        order : int, optional
+            The order of the derivative; by default 1.
+
+        Returns
+        -------
+        Solution
+            The derivative, with an error of its own.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> u = trigops.solve("u'' = -2; u(0) = u(1) = 0")
+        >>> round(u.diff()(0), 10)
+        1.0
+        """
         if not isinstance(order, numbers.Integral) or not 0 <= order <= DERIVATIVE_ORDER - self._order:
             raise ProblemError(f"the order of a derivative must be a whole number from 0 to {DERIVATIVE_ORDER}.")
         return self._differentiated(self._order + int(order))
 
     def integral(self, a: float | None = None, b: float | None = None) -> Number:
-        """From a to b, which by default are the ends. Warns where it is much less accurate than the solution."""
+        """Integrate the function. It warns where the integral is much less accurate than the solution.
+
+        Parameters
+        ----------
+        a, b : float, optional
+            The bounds; by default the ends of the interval.
+
+        Returns
+        -------
+        float or complex
+            The integral, with any deltas that jumps give a derivative.
+
+        Raises
+        ------
+        ProblemError
+            The integral diverges.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> u = trigops.solve("u'' = -2; u(0) = u(1) = 0")
+        >>> round(12 * u.integral(0, 0.5), 10)
+        1.0
+        """
         function = self._only()
         self._warn_if_inaccurate()
         if isinstance(function, Curve) or a is not None or b is not None:
@@ -206,7 +276,13 @@ class Solution(Stored):
         return value
 
     def norm(self) -> float:
-        """The L2 norm; for a system, of all its unknowns together."""
+        """Return the L2 norm.
+
+        Returns
+        -------
+        float
+            For a system, the norm of all its unknowns together.
+        """
         self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             parts = [self[name]._curve.graph for name in self._names.unknowns]
@@ -215,34 +291,99 @@ class Solution(Stored):
         return math.sqrt(max(0, _trusted(integral, "the square of the norm").real))
 
     def max(self, axis: None = None, out: None = None) -> float:
-        """The largest value, with the limits at the ends and on both sides of each jump.
+        """Return the largest value of a real function.
 
-        `axis` and `out`, here and below, are what `np.max(solution)` passes.
+        Parameters
+        ----------
+        axis, out : None
+            Not used. NumPy passes them, in np.max(solution).
+
+        Returns
+        -------
+        float
+            The limits at the ends and on both sides of each jump count too, so it may be infinite.
         """
         return _trusted(self._extreme(1)[1], "the largest value").real
 
     def min(self, axis: None = None, out: None = None) -> float:
+        """Return the least value of a real function.
+
+        Parameters
+        ----------
+        axis, out : None
+            Not used. NumPy passes them, in np.min(solution).
+
+        Returns
+        -------
+        float
+            The limits at the ends and on both sides of each jump count too, so it may be infinite.
+        """
         return _trusted(self._extreme(-1)[1], "the least value").real
 
     def argmax(self, axis: None = None, out: None = None) -> float:
-        """Where the largest value is. Of places that are equal within the error, an end or else the first."""
+        """Return the point at which a real function has its largest value.
+
+        Parameters
+        ----------
+        axis, out : None
+            Not used. NumPy passes them, in np.argmax(solution).
+
+        Returns
+        -------
+        float
+            Of points that are equal within the error, an end, or else the first.
+        """
         return self._extreme(1)[0]
 
     def argmin(self, axis: None = None, out: None = None) -> float:
+        """Return the point at which a real function has its least value.
+
+        Parameters
+        ----------
+        axis, out : None
+            Not used. NumPy passes them, in np.argmin(solution).
+
+        Returns
+        -------
+        float
+            Of points that are equal within the error, an end, or else the first.
+        """
         return self._extreme(-1)[0]
 
     @property
     def real(self) -> Solution:
+        """The real part, as a `Solution`."""
         return self._derived(apply("re", self._curve.graph))
 
     @property
     def imag(self) -> Solution:
+        """The imaginary part, as a `Solution`."""
         return self._derived(apply("im", self._curve.graph))
 
     def evaluate(self, text: str) -> Any:
-        """An expression in the problem's language and names, such as "integral(x*u'^2)" or "u(0) + max(u)".
+        """Evaluate an expression in the problem's own language and names.
 
-        It gives a number, or a Solution if it depends on the variable.
+        Parameters
+        ----------
+        text : str
+            The expression. It may use `integral`, `max`, `min`, and values at points.
+
+        Returns
+        -------
+        float, complex or Solution
+            A number, or a `Solution` if the expression depends on the variable.
+
+        Raises
+        ------
+        ParseError, ProblemError
+            The text cannot be read, or has no value for this solution.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> u = trigops.solve("u'' = -2; u(0) = u(1) = 0")
+        >>> round(u.evaluate("3*integral(u'^2) + max(u)"), 10)
+        1.25
         """
         if not isinstance(text, str):
             raise ProblemError(f"evaluate takes text, not a {type(text).__name__}. For values, call the solution.")
@@ -280,15 +421,36 @@ class Solution(Stored):
         return array_function(function, arguments, keywords)
 
     def roots(self) -> Array:
-        """The zeros in the interval, ascending. Where the function stays within its error of zero, none are sought."""
+        """Find the zeros of the function. None are sought where it stays within its error of zero.
+
+        Returns
+        -------
+        ndarray
+            The zeros in the interval, ascending. Poles and jumps are not among them.
+
+        Examples
+        --------
+        >>> import trigops
+        >>> u = trigops.solve("u'' = -2; u(0) = u(1) = 0")
+        >>> u.diff().roots().round(10)
+        array([0.5])
+        """
         self._warn_if_inaccurate()
         with np.errstate(all="ignore"):
             return roots_of(self._only(), self._order, lambda x: self._curve.at(x).error)
 
     def sample(self, points: int | None = None) -> Array:
-        """Points that show the solution: equally spaced ones, or by default ones that follow its detail.
+        """Return points at which to draw or tabulate the solution.
 
-        On an infinite interval they cover the part where it still changes.
+        Parameters
+        ----------
+        points : int, optional
+            The number of equally spaced points. By default there are enough to follow its detail.
+
+        Returns
+        -------
+        ndarray
+            Ascending points. On an infinite interval they cover the part where the solution still changes.
         """
         with np.errstate(all="ignore"):
             functions = [self._only()] if self._graph else self._answer.functions
@@ -302,7 +464,20 @@ class Solution(Stored):
         return x[(start.min() <= x) & (x <= end.max())]
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw every unknown, and return the matplotlib axes."""
+        """Draw every unknown.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **style
+            Passed on to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn in.
+        """
         from trigops.results.plots import plot_solution
 
         return plot_solution(self, ax, **style)
@@ -321,7 +496,7 @@ class Solution(Stored):
         names = ", ".join(f"{name}({self.variable})" for name in self.unknowns)
         title = f"Solution {names} on [{start:.6g}, {end:.6g}], error {self.error:.1e}"
         if not (self._order and self.converged):  # a derivative was not held to the tolerance
-            title += f", {verdict(self.converged)}"
+            title += f", {converged_or_not(self.converged)}"
         x = self.sample(_SHOWN_POINTS)
         columns = [[f"{point:.6g}" for point in x]]
         for part in map(self._quietly().__getitem__, self.unknowns):

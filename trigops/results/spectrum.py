@@ -18,18 +18,33 @@ from trigops.language.names import ByName
 from trigops.results.copies import Copied
 from trigops.results.digits import supported
 from trigops.results.solution import Names, Solution, SupportsEvaluation
-from trigops.results.text import TextTable, shortened, verdict
+from trigops.results.text import TextTable, converged_or_not, shortened
 from trigops.storage.pickles import Stored
 
 Deferred = partial  # its name in pickles of format 1
 
 
 class Spectrum(Stored):
-    """`eigenvalues` in order, with their absolute `errors`.
+    """The eigenvalues that were asked for, with their eigenfunctions.
 
-    `converged` says that all met the tolerance and that none is known to be missing. A spectrum with fewer eigenvalues
-    than were asked for is converged only if it is `complete`. `notes` holds what the numbers do not show, such as a
-    changed order or why there are so few.
+    Attributes
+    ----------
+    eigenvalues : ndarray
+        In the order that was asked for, and repeated by multiplicity. It is real if they all are.
+    errors : ndarray
+        Their estimated absolute errors.
+    converged : bool
+        Whether all met the tolerance, and none is known to be missing. A spectrum with fewer eigenvalues than were
+        asked for is converged only if it is `complete`.
+    notes : tuple of str
+        What the numbers do not show, such as a changed order or why there are so few.
+
+    Examples
+    --------
+    >>> import trigops
+    >>> s = trigops.parse("-y'' = lam*y; y(0) = y(pi) = 0").solve(k=3)
+    >>> s.eigenvalues.round(9), s.complete, len(s.eigenfunctions)
+    (array([1., 4., 9.]), True, 3)
     """
 
     eigenvalues = Copied[Array]()
@@ -75,7 +90,10 @@ class Spectrum(Stored):
 
     @property
     def eigenfunctions(self) -> tuple[Solution, ...]:
-        """Each of unit L2 norm, and positive in its first lobe. Using one that missed its tolerance warns."""
+        """The eigenfunctions, each of unit L2 norm and positive in its first lobe.
+
+        They are computed when first used. Using one that missed its tolerance warns.
+        """
         modes = self._modes
         if callable(modes):
             with np.errstate(all="ignore"):
@@ -90,6 +108,7 @@ class Spectrum(Stored):
 
     @property
     def reported_errors(self) -> dict[str, Array]:
+        """The estimated absolute errors of the `reported` numbers."""
         return ByName({name: np.array([mode.error for mode in modes], float) for name, modes in self._reported.items()})
 
     def _report(self, reported: Mapping[str, Sequence[Estimate]]) -> None:
@@ -111,13 +130,39 @@ class Spectrum(Stored):
         return {**vars(self), "_modes": self._modes if hasattr(self._modes, "storable") else self.eigenfunctions}
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the eigenfunctions, and return the matplotlib axes."""
+        """Draw the eigenfunctions.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **style
+            Passed on to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn in.
+        """
         from trigops.results.plots import plot_eigenfunctions
 
         return plot_eigenfunctions(self.name, self.eigenvalues, self.errors, self.eigenfunctions, ax, style)
 
     def plot_eigenvalues(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the eigenvalues in the complex plane, and return the matplotlib axes."""
+        """Draw the eigenvalues in the complex plane.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **style
+            Passed on to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn in.
+        """
         from trigops.results.plots import plot_eigenvalues
 
         return plot_eigenvalues(self.name, self.eigenvalues, self.errors if self.converged else 0, ax, style)
@@ -138,5 +183,5 @@ class Spectrum(Stored):
                 continue
             reported = [supported(modes[i].value.item(), modes[i].error) for modes in self._reported.values()]
             rows.append([str(places[i]), supported(values[i], errors[i]), f"{errors[i]:.0e}", *reported])
-        title = f"Spectrum of {counted(len(values), 'eigenvalue')}, {verdict(self.converged)}"
+        title = f"Spectrum of {counted(len(values), 'eigenvalue')}, {converged_or_not(self.converged)}"
         return TextTable(f"{title}, {'complete' if self.complete else 'not known to be complete'}", rows, self.notes)

@@ -28,11 +28,19 @@ _SHOWN_EIGENVALUES = 5
 
 
 class Sweep(Stored):
-    """`sweep[i]` is the result at point i, where each parameter has the value `values[name][i]`.
+    """The results of one problem at many values of its parameters, from `Problem.sweep`.
 
-    With several parameters the points are all their combinations, the last varying fastest; reshape an array to `shape`
-    to get the grid. A point that failed holds NaN in the arrays, and its error is in `failures`. So do the points
-    that were not reached, if the sweep was `interrupted`.
+    `sweep[i]` is the result at point i. A point that failed holds NaN in the arrays, and its error is in
+    `failures`.
+
+    Attributes
+    ----------
+    values : dict of ndarray
+        The value of each parameter at each point. The last parameter varies fastest.
+    shape : tuple of int
+        The shape of the grid of values, to which an array by point can be reshaped.
+    interrupted : bool
+        Whether Ctrl-C ended the sweep. The points that were not reached count as failures.
     """
 
     values = Copied[dict[str, Array]]()
@@ -64,28 +72,29 @@ class Sweep(Stored):
 
     @property
     def kind(self) -> str:
-        """ "eigen" or "bvp"."""
+        """The kind of result: "eigen" for spectra, and "bvp" for solutions."""
         return "eigen" if self._k else "bvp"
 
     @Copied
     def failures(self) -> dict[int, TrigopsError]:
+        """The error of each point that failed, by its number."""
         return {index: outcome for index, outcome in enumerate(self._outcomes) if isinstance(outcome, TrigopsError)}
 
     @Copied
     def converged(self) -> Array:
-        """For each point."""
+        """For each point, whether its result met the tolerance."""
         return np.array([result is not None and result.converged for result in self], bool)
 
     @Copied
     def eigenvalues(self) -> Array:
-        """[point, index]; NaN where a point has fewer than k, or than the point with the most `within` a region."""
+        """The eigenvalues as [point, index]. NaN fills the row of a point that has fewer than the others."""
         if not self._k:
             raise ProblemError("this is not an eigenproblem. For the solutions' values, call the sweep: sweep(x).")
         return self._padded([spectrum and spectrum.eigenvalues for spectrum in self._each(Spectrum)])
 
     @Copied
     def errors(self) -> Array:
-        """[point, index] for eigenvalues, and [point] for solutions."""
+        """The estimated absolute errors: [point, index] for eigenvalues, and [point] for solutions."""
         if self._k:
             return self._padded([spectrum and spectrum.errors for spectrum in self._each(Spectrum)])
         return np.array([solution.error if solution else np.nan for solution in self._each(Solution)])
@@ -102,10 +111,24 @@ class Sweep(Stored):
 
     @Copied
     def reported_errors(self) -> dict[str, Array]:
+        """The estimated absolute errors of the `reported` numbers."""
         return self._by_point(lambda result: result.reported_errors)
 
     def __call__(self, x: ArrayLike, unknown: str | None = None) -> Array:
-        """[point, *x.shape]: each solution's values."""
+        """Evaluate every solution.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Points of the interval.
+        unknown : str, optional
+            Which function of a system to evaluate.
+
+        Returns
+        -------
+        ndarray
+            The values, as [point of the sweep, *x.shape].
+        """
         if self._k:
             raise ProblemError("this is an eigenproblem. For an eigenfunction, use sweep[i].eigenfunctions[j](x).")
         solutions = self._each(Solution)
@@ -114,7 +137,20 @@ class Sweep(Stored):
         return np.array([solution(x) if solution else np.full(np.shape(x), np.nan) for solution in solutions])
 
     def to_csv(self, path: str | os.PathLike[str] | None = None, points: int = DEFAULT_POINTS) -> str:
-        """A row for each eigenvalue, or for each of `points` values of each unknown. Written to `path` if given."""
+        """Write the sweep as CSV, with a row for each eigenvalue or each value of a function.
+
+        Parameters
+        ----------
+        path : path-like, optional
+            A file to write the text to.
+        points : int, optional
+            The number of equally spaced points at which each function is given.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         if isinstance(first := self._first(), Solution):
             first.sample(points)  # so that a bad number of points is an error, and not a row
         sheet = Sheet([], [*self.values], ["index" if self._k else "x"])
@@ -124,7 +160,20 @@ class Sweep(Stored):
         return text
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the eigenvalues against the parameter, or the family of solutions, and return the matplotlib axes."""
+        """Draw the eigenvalues against the parameter, or the family of solutions.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **style
+            Passed on to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn in.
+        """
         from trigops.results.plots import SweepPoints, plot_bands, plot_family
 
         points, first = SweepPoints(self.values, self.shape, self.converged, [*self.failures]), self._first()

@@ -32,7 +32,7 @@ def _row(cells: Sequence[str], tag: str) -> str:
     return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
 
 
-def verdict(converged: bool) -> str:
+def converged_or_not(converged: bool) -> str:
     return "converged" if converged else "NOT converged"
 
 

@@ -73,7 +73,7 @@ class AnalysedProblem:
 
     @property
     def guesses(self) -> Guesses:
-        """Those in the text, overridden by those of the call."""
+        """The guesses in the text, overridden by those of the call."""
         typed = {name: partial(self.instance.guess, name) for name in self.instance.model.guesses}
         return {**typed, **self.given_guesses}
 

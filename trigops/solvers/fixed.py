@@ -47,7 +47,7 @@ _UNCHECKED = "The automatic discretisation gave no answer to compare with, so th
 
 
 def solve_fixed(analysed: AnalysedProblem) -> Functions | Eigenpairs:
-    """With the user's N; with a period or a substitution alone, with the first N that meets the tolerance."""
+    """Solve with the user's N; with a period or a substitution alone, with the first N that meets the tolerance."""
     options, reference = analysed.options, _reference(analysed)
     answers: list[Functions | Eigenpairs] = []
     count = options.N or analysed.first_mesh.pieces[0].N
@@ -173,7 +173,10 @@ def _nonlinear(discrete: DiscreteProblem, guesses: Guesses, tol: float) -> Array
 
 
 def fixed_start(discrete: DiscreteProblem, guesses: Guesses) -> Array:
-    """Like `starting_state`. In the user's own substitution g is no unknown, and may be 0, so only v is fitted."""
+    """Return a start, as does `starting_state`.
+
+    In the user's own substitution g is no unknown, and may be 0, so only v is fitted.
+    """
     if not discrete.mesh.change or not guesses:
         return starting_state(discrete, guesses)
     (group,), (guess,) = discrete.space.groups, guesses.values()
@@ -230,7 +233,7 @@ def fixed_eigenpairs(
 def _fixed_modes(
     space: FunctionSpace, values: Array, vectors: Array, reference: Eigenpairs | None, tol: float
 ) -> list[Functions]:
-    """Each with its distance from the automatic one as its error."""
+    """Return the eigenfunctions, each with its distance from the automatic one as its error."""
     if not len(values):
         return []
     modes = [Functions.of(space, vector, math.inf, False) for vector in normalised(space, values, vectors, [], 0.0).T]

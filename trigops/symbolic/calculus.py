@@ -67,6 +67,11 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         base, exponent = parts
         by_base = exponent * base ** (exponent - 1) * slopes[0] if slopes[0] is not S.Zero else S.Zero
         return by_base if slopes[1] is S.Zero else by_base + node * sp.log(base) * slopes[1]
+    return _chain_rule_of_function(node, slopes)
+
+
+def _chain_rule_of_function(node: Expr, slopes: list[Expr]) -> Expr:
+    parts = node.args
     if isinstance(node, Conditional):
         return Conditional(parts[0], slopes[1], slopes[2])
     if isinstance(node, Step | Sign | Delta | Stair | Defined):
@@ -83,7 +88,7 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         return gegenbauer(parts[0] - 1, S(3) / 2, parts[1]) * slopes[1]
     if isinstance(node, sp.gegenbauer):
         return 2 * parts[1] * gegenbauer(parts[0] - 1, parts[1] + 1, parts[2]) * slopes[2]
-    return sp.Add(*(node.fdiff(index + 1) * slope for index, slope in moving))
+    return sp.Add(*(node.fdiff(index) * slope for index, slope in enumerate(slopes, 1) if slope is not S.Zero))
 
 
 def partial(expression: Expr, symbol: Symbol) -> Expr:
@@ -132,7 +137,7 @@ class StepBudget:
 
 
 def substitute(expression: Expr, replacements: Mapping[Expr, Expr], budget: StepBudget | None = None) -> Expr:
-    """Like `xreplace`, but the numbers that arise are held to the limits."""
+    """Replace as `xreplace` does, but keep the numbers that arise within the limits."""
     done = dict(replacements)
 
     def visit(node: Expr) -> Expr:

@@ -10,6 +10,16 @@ from sympy import Expr, S, Symbol
 from trigops.symbolic.atoms import Conditional, Delta, Prime, may_jump
 from trigops.symbolic.model import Model, Relation
 
+_DENOMINATORS = {
+    sp.tan: sp.cos,
+    sp.sec: sp.cos,
+    sp.cot: sp.sin,
+    sp.csc: sp.sin,
+    sp.tanh: sp.cosh,
+    sp.sech: sp.cosh,
+    sp.coth: sp.sinh,
+    sp.csch: sp.sinh,
+}
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.airyai, sp.airybi, Conditional)
 
 
@@ -72,18 +82,17 @@ def singular_arguments(expressions: list[Expr], eigenvalue: Symbol) -> list[Expr
     nodes = {node for part in expressions for node in part.atoms(sp.Pow, sp.Function) if node.has(eigenvalue)}
     powers = [node for node in nodes if node.is_Pow and not (node.exp.is_Integer and node.exp > 0)]
     arguments = [node.base for node in powers if not all(_is_even_in_root(part, node) for part in expressions)]
-    for node in nodes:
-        if isinstance(node, sp.tan | sp.sec | sp.tanh | sp.sech):
-            arguments.append((sp.cos if isinstance(node, sp.tan | sp.sec) else sp.cosh)(node.args[0]))
-        elif isinstance(node, sp.cot | sp.csc | sp.coth | sp.csch):
-            arguments.append((sp.sin if isinstance(node, sp.cot | sp.csc) else sp.sinh)(node.args[0]))
-        elif isinstance(node, sp.asin | sp.acos | sp.atanh | sp.acosh):
-            arguments.append(1 - node.args[0] ** 2)
-        elif isinstance(node, sp.atan | sp.asinh):
-            arguments.append(1 + node.args[0] ** 2)
-        elif node.is_Function and not isinstance(node, _ENTIRE):
-            arguments.append(node.args[-1])
+    arguments += [_singular_argument(node) for node in nodes if node.is_Function and not isinstance(node, _ENTIRE)]
     return sorted((argument for argument in arguments if argument.has(eigenvalue)), key=str)
+
+
+def _singular_argument(call: Expr) -> Expr:
+    argument = call.args[-1]
+    if denominator := _DENOMINATORS.get(type(call)):
+        return denominator(argument)
+    if isinstance(call, sp.asin | sp.acos | sp.atanh | sp.acosh):
+        return 1 - argument**2
+    return 1 + argument**2 if isinstance(call, sp.atan | sp.asinh) else argument
 
 
 def _is_even_in_root(expression: Expr, power: Expr) -> bool:

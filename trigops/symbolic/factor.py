@@ -1,6 +1,6 @@
 """The rule for w. The solver and the derivation both take y = w·v + h from here.
 
-w vanishes at each point where a condition or a join looks, to one more than the highest derivative that it looks at.
+w vanishes at each point of a condition or a join, to one more than the highest derivative that it uses there.
 h is any polynomial of lower degree than w, so the conditions and the joins speak of h alone. At a singular or
 infinite end, both are multiplied by the power of the distance that the record of that end gives.
 """
@@ -25,7 +25,7 @@ class Root(NamedTuple):
 
 
 class Factor(NamedTuple):
-    """w for one unknown of this `order`. An inner condition that gets no root looks at v too."""
+    """w for one unknown of this `order`. An inner condition that gets no root involves v too."""
 
     order: int
     ends: tuple[float, float]

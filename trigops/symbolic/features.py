@@ -68,6 +68,10 @@ def _features_of(node: Expr, variable: Symbol) -> list[Feature]:
         return [Feature("callable", Known(node.args[0], 0, inner))]
     if isinstance(node, _POLYNOMIALS):
         return [Feature("phase", node.args[0] * inner)]
+    return _features_of_smooth_function(node, inner)
+
+
+def _features_of_smooth_function(node: Expr, inner: Expr) -> list[Feature]:
     if isinstance(node, _SINGULAR_AT_ONE):
         return [Feature("pole", 1 - inner), Feature("pole", 1 + inner)]
     features = [] if isinstance(node, sp.log) else [Feature("phase" if isinstance(node, _WAVES) else "argument", inner)]

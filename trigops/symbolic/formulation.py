@@ -47,8 +47,13 @@ class Formulation:
         return "bvp" if all(form.is_linear for form in self.forms) and not has_free_points(self.model) else "nonlinear"
 
     @property
+    def is_local_second_order(self) -> bool:
+        """Whether it is one equation of second order, with no unknown constant or integral, as Sturm's theory needs."""
+        return self.orders == (2,) and not (self.model.constants or self.model.integrals)
+
+    @property
     def degree(self) -> int:
-        """In the eigenvalue."""
+        """The highest power of the eigenvalue."""
         return max(term.power for form in self.forms for term in form.terms)
 
     def operator(self, equation: int = 0, unknown: int = 0, power: int = 0) -> Operator:
@@ -136,7 +141,7 @@ def _is_analytic(model: Model) -> bool:
 def _features(
     model: Model, typed: list[Expr], equations: tuple[Form, ...], orders: tuple[int, ...]
 ) -> tuple[Feature, ...]:
-    """Those of the expressions, and each coefficient of a highest derivative, whose zeros are singular points."""
+    """Find the features of the expressions, and the leading coefficients, whose zeros are singular points."""
     known = [*(model.parameters.keys() - {model.eigenvalue}), *model.callables, INWARD]
     features = find_features([*typed, *model.integrals.values(), *model.guesses.values()], model.variable, known)
     for index, form in enumerate(equations):

@@ -25,7 +25,7 @@ def switch_points(model: Model) -> dict[Expr, Expr]:
 
 
 def points_of(model: Model) -> list[Expr]:
-    """Those that the conditions and the interval name."""
+    """List the points that the conditions and the interval name."""
     named = [
         *(evaluation.point for evaluation in model.evaluations.values()),
         *(rule.point for rule in model.regularity),

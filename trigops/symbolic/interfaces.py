@@ -29,7 +29,10 @@ class JumpCondition:
     equation: Relation
 
     def residual(self, model: Model, strengths: dict[Expr, Symbol], from_right: bool = False) -> Expr:
-        """In the symbols of both sides. c and d may jump too; they are taken from the left, or `from_right`."""
+        """Write the condition in the symbols of both sides. c and d may jump too.
+
+        They are taken from the left, or `from_right`.
+        """
 
         def right(expression: Expr) -> Expr:
             moved = [s for s in expression.free_symbols if s == model.variable or split_jet(s)[0] in model.unknowns]
@@ -58,26 +61,27 @@ def jump_conditions(
     is_differentiated = any(part.has(Delta) or any(map(may_jump, part.atoms(Prime))) for part in typed)
     if not (is_differentiated or (is_implicit and (model.periodic or any(map(may_jump, typed))))):
         return []
+    return [condition for pair in zip(equations, orders) for condition in _conditions_of(model, *pair)]
+
+
+def _conditions_of(model: Model, equation: Relation, order: int) -> list[JumpCondition]:
+    """Take one equation apart, a derivative at a time. The conditions run from the value up to the flux."""
     conditions: list[JumpCondition] = []
-    for equation, expression, order in zip(equations, typed, orders):
-        level = [(S.One, expression)]
-        for depth in range(order + 1):
-            parts = [
-                (factor * inner, atom) for factor, flux in level for inner, atom in _take_apart(model, flux, equation)
-            ]
-            loads = tuple(part for part in parts if isinstance(part[1], Delta))
-            level = [(factor, atom.args[0]) for factor, atom in parts if isinstance(atom, Prime)]
-            if loads and (depth == order or (depth and _has_varying_factor(model, conditions[-depth:]))):
-                raise ProblemError(
-                    "this delta is too strong for the equation: the solution would not be a function, or a varying "
-                    "coefficient would multiply a delta's derivative. Write it as a system.",
-                    equation.span,
-                )
-            if depth < order:
-                jumps = tuple((factor, regular_part(flux, model.variable, model.unknowns)) for factor, flux in level)
-                conditions.append(JumpCondition(jumps, loads, equation))
-        conditions[len(conditions) - order :] = conditions[len(conditions) - order :][::-1]  # from the value upward
-    return conditions
+    level = [(S.One, equation.left - equation.right)]
+    for depth in range(order + 1):
+        parts = [(factor * inner, atom) for factor, flux in level for inner, atom in _take_apart(model, flux, equation)]
+        loads = tuple(part for part in parts if isinstance(part[1], Delta))
+        level = [(factor, atom.args[0]) for factor, atom in parts if isinstance(atom, Prime)]
+        if loads and (depth == order or _has_varying_factor(model, conditions)):
+            raise ProblemError(
+                "this delta is too strong for the equation: the solution would not be a function, or a varying "
+                "coefficient would multiply a delta's derivative. Write it as a system.",
+                equation.span,
+            )
+        if depth < order:
+            jumps = tuple((factor, regular_part(flux, model.variable, model.unknowns)) for factor, flux in level)
+            conditions.append(JumpCondition(jumps, loads, equation))
+    return conditions[::-1]
 
 
 def _has_varying_factor(model: Model, conditions: Collection[JumpCondition]) -> bool:

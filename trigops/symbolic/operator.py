@@ -24,10 +24,23 @@ _BEYOND_QUICK_RULES = (
 
 @dataclass(frozen=True, init=False)
 class Operator(Stored):
-    """The operator Σ aₖ(x) ∂ᵏ, kept in this normal order; `coefficients[k]` is aₖ.
+    """The operator Σ aₖ(x)·∂ᵏ, kept in this normal order.
 
-    Sums, products and whole powers are operators again. Numbers and SymPy expressions act by multiplication,
-    and a product follows the rule ∂·a = a·∂ + a′. Calling an operator applies it to an expression.
+    Sums, products and whole powers are operators again. Numbers and SymPy expressions act by multiplication, and a
+    product follows the rule ∂·a = a·∂ + a′. Calling an operator applies it to an expression.
+
+    Parameters
+    ----------
+    coefficients : iterable
+        a₀, a₁, ..., as numbers or SymPy expressions.
+    variable : Symbol or str, optional
+        By default x.
+
+    Examples
+    --------
+    >>> one, x, d = Operator.generators()
+    >>> d * x - x * d == one
+    True
     """
 
     coefficients: tuple[Expr, ...]
@@ -44,7 +57,18 @@ class Operator(Stored):
 
     @classmethod
     def generators(cls, variable: Symbol | str = "x") -> tuple[Operator, Operator, Operator]:
-        """The operators 1, x and d/dx."""
+        """Return the operators from which all others are built.
+
+        Parameters
+        ----------
+        variable : Symbol or str, optional
+            By default x.
+
+        Returns
+        -------
+        tuple of Operator
+            1, x and d/dx.
+        """
         one = cls([1], variable)
         return one, cls([one.variable], variable), cls([0, 1], variable)
 
@@ -116,11 +140,23 @@ class Operator(Stored):
         return expression.xreplace({self.variable: real}).diff(real).xreplace({real: self.variable})
 
     def expand(self) -> Operator:
-        """With each coefficient multiplied out. `==` compares coefficients as they are written, so expand first."""
+        """Multiply each coefficient out. `==` compares coefficients as they are written, so expand first.
+
+        Returns
+        -------
+        Operator
+            The same operator.
+        """
         return Operator(map(sp.expand, self.coefficients), self.variable)
 
     def as_expr(self) -> Expr:
-        """The polynomial as a SymPy expression in the non-commuting symbol ∂."""
+        """Write the operator as a SymPy expression.
+
+        Returns
+        -------
+        sympy.Expr
+            A polynomial in the non-commuting symbol ∂.
+        """
         slope = Symbol("∂", commutative=False)
         return sp.Add(*(a * slope**k for k, a in enumerate(self.coefficients)))
 

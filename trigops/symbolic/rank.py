@@ -15,13 +15,30 @@ _ROUNDING = 1e-12  # of the size of its terms: a larger sum is not zero, whateve
 
 
 def rank(operator: Operator, N: int, period: Any) -> int:
-    """The rank of P(D) and of P(D̂) on any N = 2n + 1 distinct nodes, where P(d/dx) has constant coefficients.
+    """Return the rank of P(D) and of P(D̂) on any N distinct nodes, without building the matrix.
 
-    The waves exp(2πikx/L), k = −n … n, are the eigenvectors of D, so the rank is N less the number of k with
-    P(2πik/L) = 0. For real coefficients that is 2n + |sign α₀| − 2m, where m counts those k from 1 to n.
+    With N = 2n + 1, the waves exp(2πikx/L), k = −n … n, are the eigenvectors of D, so the rank is N less the
+    number of k with P(2πik/L) = 0. For real coefficients that is 2n + |sign α₀| − 2m, where m counts those k from
+    1 to n.
 
-    Each zero is decided exactly. A float stands for the decimal that it prints as; where the answer hangs on its last
-    digits, as with `2*math.pi` for `2*sympy.pi`, a ValueError asks for the exact number.
+    Parameters
+    ----------
+    operator : Operator
+        P(d/dx), with constant coefficients.
+    N : int
+        The odd number of nodes.
+    period : number or SymPy expression
+        The period L. A float stands for the decimal that it prints as.
+
+    Returns
+    -------
+    int
+        The rank. Each zero of P is decided exactly.
+
+    Raises
+    ------
+    ValueError
+        The answer hangs on the last digits of a float, as with `2*math.pi` for `2*sympy.pi`.
     """
     if not isinstance(N, Integral) or N < 1 or N % 2 == 0:
         raise ValueError(f"N must be an odd number of nodes, not {N!r}")

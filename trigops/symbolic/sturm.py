@@ -22,21 +22,26 @@ class SturmLiouville(NamedTuple):
 
 
 def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
-    """None unless the equation is -(p·y')' + q·y = λ·w·y, with p·y' continuous at its breaks."""
+    """Return p, q and w if the equation is -(p·y')' + q·y = λ·w·y, with p·y' continuous at its breaks."""
     model = formulation.model
-    if formulation.kind != "eigen" or formulation.orders != (2,) or formulation.degree != 1 or formulation.is_analytic:
-        return None
-    if model.constants or model.integrals or model.callables or formulation.strengths or len(formulation.poles):
+    if not _is_plain_pencil(formulation):
         return None
     (zeroth, first, second), weight = formulation.operator().coefficients, formulation.operator(power=1)
-    slope = regular_part(partial(second, model.variable), model.variable, model.unknowns)
-    if weight.order != 0 or formulation.equations[0].residual != 0 or not (slope - first == 0 or first == 0):
+    is_in_divergence_form = regular_part(partial(second, model.variable), model.variable, model.unknowns) - first == 0
+    if weight.order != 0 or not (is_in_divergence_form or first == 0):
         return None
     breaks = _breaks(formulation)
     if breaks is None or (breaks and not _keeps_flux(formulation, second)):
         return None
-    divisor = S.One if slope - first == 0 else second  # a(x)·y'' is of this form once it is divided by a
+    divisor = S.One if is_in_divergence_form else second  # a(x)·y'' is of this form once it is divided by a
     return SturmLiouville(-second / divisor, zeroth / divisor, -weight.coefficients[0] / divisor, breaks)
+
+
+def _is_plain_pencil(formulation: Formulation) -> bool:
+    """Whether it is A·y = λ·B·y, of second order, and the text alone gives its coefficients as functions."""
+    if formulation.degree != 1 or formulation.is_analytic or formulation.poles or not formulation.is_local_second_order:
+        return False
+    return formulation.equations[0].residual == 0 and not (formulation.model.callables or formulation.strengths)
 
 
 def _breaks(formulation: Formulation) -> tuple[Expr, ...] | None:

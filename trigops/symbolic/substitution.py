@@ -63,7 +63,7 @@ def derive_substitution(
     conditions: Iterable[int],
     values: Mapping[Symbol, Expr],
 ) -> Substitution:
-    """Absorb as many of these conditions as look at h alone, by solving them for its coefficients.
+    """Absorb as many of these conditions as involve h alone, by solving them for its coefficients.
 
     `factors` give each w its roots; an envelope is the power that multiplies a whole unknown. The `values` of the
     parameters show which pivots vanish.

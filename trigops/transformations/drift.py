@@ -127,9 +127,9 @@ def _growth(instance: Instance, residues: list[complex]) -> float:
 
 @lru_cache(maxsize=64)
 def _drift_rate(formulation: Formulation) -> Expr | None:
-    """-a₁/2a₂, or None unless this is one equation whose conditions each look at one point."""
+    """-a₁/2a₂, or None unless this is one equation whose conditions each involve one point."""
     model = formulation.model
-    if formulation.orders != (2,) or formulation.jumps or model.constants or model.integrals or model.periodic:
+    if not formulation.is_local_second_order or formulation.jumps or model.periodic:
         return None
     if any(term.power and term.slot.order for term in formulation.equations[0].terms) or formulation.is_analytic:
         return None

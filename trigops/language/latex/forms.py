@@ -56,7 +56,7 @@ def derivative(above: Differential, below: Differential, place: Token, source: S
 
 
 def with_inline_derivatives(tokens: Sequence[Token], source: Source) -> list[Token]:
-    """Those that are written with a slash."""
+    """Rewrite the derivatives that are written with a slash."""
     result: list[Token] = []
     index = 0
     while index < len(tokens):
@@ -91,7 +91,7 @@ def as_piecewise(tokens: Sequence[Token], place: Token, source: Source) -> list[
 
 
 def _split(tokens: Sequence[Token], is_end: Callable[[Token], bool]) -> list[list[Token]]:
-    """At the ends that stand outside all brackets."""
+    """Split at the ends that stand outside all brackets."""
     parts: list[list[Token]] = [[]]
     depth = 0
     for token in tokens:

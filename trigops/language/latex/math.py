@@ -38,6 +38,18 @@ def read_fraction(cursor: Cursor, command: Token) -> None:
         return
     if above and shown(denominator)[0] == "d" and "d" not in cursor.names.users:
         raise ParseError("write a derivative by one variable as \\frac{d^2y}{dx^2}.", cursor.span(place))
+    _check_one_reading(cursor, numerator, denominator, place)
+    quotient = cursor.plain(place, _bracketed(cursor, numerator, place), "/", _bracketed(cursor, denominator, place))
+    starts_term = any(token.type in ("SIGN", "RELATION", "LPAR", "LSQB", "_COMMA") for token in cursor.out[-1:])
+    in_exponent = any(token.type in ("_POWER", "TIMES") for token in cursor.out[-2:])
+    if starts_term and not in_exponent and cursor.next_is("+", "-", "=", "<", ")", "]", ",", r"\right"):
+        cursor.out += quotient
+    else:
+        cursor.emit(place, [place.update("IMPLIED")], "(", quotient, ")")
+
+
+def _check_one_reading(cursor: Cursor, numerator: list[Token], denominator: list[Token], place: Token) -> None:
+    """Refuse a mixed number, and a fraction of which a function may take only a part."""
     digits = [*cursor.out[-1:], *shown(numerator), *shown(denominator)]
     is_exponent = any(token.type == "_POWER" for token in cursor.out[-2:])
     if len(digits) == 3 and all(token.isdigit() for token in digits) and cursor.out and not is_exponent:
@@ -47,16 +59,9 @@ def read_fraction(cursor: Cursor, command: Token) -> None:
     if cursor.after_function() and cursor.next_is_factor():
         message = "it is not clear how far this function reaches. Put its argument in brackets."
         raise ParseError(message, cursor.span(place))
-    quotient = cursor.plain(place, _held(cursor, numerator, place), "/", _held(cursor, denominator, place))
-    starts_term = any(token.type in ("SIGN", "RELATION", "LPAR", "LSQB", "_COMMA") for token in cursor.out[-1:])
-    in_exponent = any(token.type in ("_POWER", "TIMES") for token in cursor.out[-2:])
-    if starts_term and not in_exponent and cursor.next_is("+", "-", "=", "<", ")", "]", ",", r"\right"):
-        cursor.out += quotient
-    else:
-        cursor.emit(place, [place.update("IMPLIED")], "(", quotient, ")")
 
 
-def _held(cursor: Cursor, tokens: list[Token], place: Token) -> list[Token]:
+def _bracketed(cursor: Cursor, tokens: list[Token], place: Token) -> list[Token]:
     return tokens if len(tokens) == 1 else cursor.plain(place, "(", tokens, ")")
 
 
@@ -99,7 +104,7 @@ def read_limit(cursor: Cursor, command: Token) -> None:
 
 
 def read_integral(cursor: Cursor, command: Token) -> None:
-    """It runs over the whole interval, so its limits state the interval."""
+    """Read an integral. It runs over the whole interval, so its limits state the interval."""
     low = cursor.script_or_nothing("_")
     high = cursor.script_or_nothing("^")
     low = low or cursor.script_or_nothing("_")

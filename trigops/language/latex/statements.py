@@ -41,7 +41,7 @@ def shown(tokens: Sequence[Token]) -> list[Token]:
 
 
 def outermost(tokens: Sequence[Token]) -> list[Token]:
-    """Of each bracket, only the token that closes it."""
+    """Keep, of each bracket, only the token that closes it."""
     depths = accumulate(map(depth_change, tokens))
     return [token for token, depth in zip(tokens, depths) if depth <= 0]
 
@@ -50,8 +50,8 @@ def has_verb(tokens: Sequence[Token]) -> bool:
     return any(token.type in _VERBS for token in outermost(tokens))
 
 
-def _without_gaps(tokens: Sequence[Token], names: LatexNames) -> list[Token]:
-    """Each gap becomes a separator or nothing."""
+def _split_at_gaps(tokens: Sequence[Token]) -> tuple[list[list[Token]], list[Token]]:
+    """Split outside brackets. Of several gaps in a row, the one that parts most strongly is kept."""
     pieces: list[list[Token]] = [[]]
     gaps: list[Token] = []  # the gap or separator before each piece but the first
     depth = 0
@@ -66,6 +66,12 @@ def _without_gaps(tokens: Sequence[Token], names: LatexNames) -> list[Token]:
             pieces.append([])
         elif gaps[-1].type == "NARROW" or (gaps[-1].type == "WIDE" and token.type in SEPARATORS):
             gaps[-1] = token
+    return pieces, gaps
+
+
+def _without_gaps(tokens: Sequence[Token], names: LatexNames) -> list[Token]:
+    """Each gap becomes a separator or nothing."""
+    pieces, gaps = _split_at_gaps(tokens)
     result = pieces[0]
     is_complete = has_verb(result)
     for index, (gap, piece) in enumerate(zip(gaps, pieces[1:]), 1):
@@ -106,6 +112,18 @@ def _clauses(tokens: Sequence[Token], names: LatexNames) -> Iterator[list[Token]
     yield clause
 
 
+def _close_argument(result: list[Token], argument: int, token: Token, source: Source) -> None:
+    """Put brackets round result[argument:] if it ends with its one variable, and this next token ends it."""
+    variables = [name for name in result[argument:] if name in USUAL_VARIABLES]
+    is_closed = token.type not in _BINDS_TIGHTER and token != "/"
+    if len(variables) == 1 and result[-1] is variables[0] and is_closed:
+        opening, closing = result[argument].update("LPAR", "("), result[-1].update("RPAR", ")")
+        result[argument:] = [opening, *result[argument:], closing]
+    elif token.type == "IMPLIED":
+        place = span_of(result[argument - 1], source).to(span_of(token, source))
+        raise ParseError("it is not clear how far this function reaches. Put its argument in brackets.", place)
+
+
 def _with_arguments(clause: Sequence[Token], names: LatexNames, source: Source) -> list[Token]:
     r"""Brackets round the argument in \cos 2x, and a * before each hidden bracket that follows a factor."""
     result: list[Token] = []
@@ -118,14 +136,7 @@ def _with_arguments(clause: Sequence[Token], names: LatexNames, source: Source) 
             argument = len(result)
             continue
         if argument is not None and (is_function or token.type not in ("NAME", "NUMBER")):
-            variables = [name for name in result[argument:] if name in USUAL_VARIABLES]
-            is_closed = token.type not in _BINDS_TIGHTER and token != "/"
-            if len(variables) == 1 and result[-1] is variables[0] and is_closed:
-                opening, closing = result[argument].update("LPAR", "("), result[-1].update("RPAR", ")")
-                result[argument:] = [opening, *result[argument:], closing]
-            elif token.type == "IMPLIED":
-                place = span_of(result[argument - 1], source).to(span_of(token, source))
-                raise ParseError("it is not clear how far this function reaches. Put its argument in brackets.", place)
+            _close_argument(result, argument, token, source)
             argument = None
         if token.type == "IMPLIED" and result and result[-1].type in OPERAND_ENDS and result[-1] != "|":
             result.append(token.update("TIMES", "*"))

@@ -145,7 +145,7 @@ def _expression(value: object) -> Expr:
 
 
 def _check_size(item: Basic) -> None:
-    """Before SymPy walks through it: shared parts can make a small object a huge expression."""
+    """Refuse a huge object before SymPy walks through it: shared parts can make a small object a huge expression."""
     try:
         check_size(item)
     except RecursionError:
@@ -173,7 +173,7 @@ def _refuse_look_alikes(objects: Sequence[Basic], valued: Collection[str]) -> No
 
 
 def _variable(objects: Sequence[Basic], valued: Collection[str]) -> str:
-    """That of the highest derivative, since SymPy also writes y'(L) as a derivative by L."""
+    """Return the variable of the highest derivative, since SymPy also writes y'(L) as a derivative by L."""
     orders: Counter[str] = Counter()
     uses: Counter[str] = Counter()
     for item in objects:

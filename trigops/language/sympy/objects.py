@@ -70,6 +70,10 @@ class TreeWriter:
             return self._product(sp.Mul.make_args(value))
         if value.is_Pow:
             return self._power(value.base, value.exp)
+        return self._operation(value)
+
+    def _operation(self, value: Basic) -> Node:
+        """Write a function, or an operation of calculus, with its arguments."""
         if isinstance(value, sp.re | sp.im) and str(value.args[0]) == self._variable:  # SymPy's x may be complex
             return self.tree(value.args[0] if isinstance(value, sp.re) else S.Zero)
         if isinstance(value, AppliedUndef):
@@ -121,8 +125,8 @@ class TreeWriter:
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
                 below.append(self.tree(factor.base) if factor.exp == -1 else self._power(factor.base, -factor.exp))
             elif factor.is_Rational:
-                above += [self._number(S(factor.p))] * (factor.p != 1)
-                below += [self._number(S(factor.q))] * (factor.q != 1)
+                above += [self._number(S(factor.p))] if factor.p != 1 else []
+                below += [self._number(S(factor.q))] if factor.q != 1 else []
             else:
                 above.append(self.tree(factor))
         above = [_bracketed(part, "sum", "product", "negation") for part in above or [self._number(S.One)]]
@@ -259,7 +263,7 @@ class TreeWriter:
 
 
 def _functions_first(terms: Sequence[Expr]) -> list[Expr]:
-    """As on paper: the highest derivative leads."""
+    """Order the terms as on paper: the highest derivative leads."""
 
     def rank(factor: Expr) -> int:
         if isinstance(factor, sp.Derivative):

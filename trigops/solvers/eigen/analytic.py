@@ -69,7 +69,10 @@ class _MatrixFunction:
         return [matrix, (self(value + step) - matrix) / step]
 
     def root_from(self, value: complex, reach: float) -> complex | None:
-        """By Newton's method with the two-sided Rayleigh quotient; None if it strays further than `reach`."""
+        """Find a root by Newton's method with the two-sided Rayleigh quotient.
+
+        None if it strays further than `reach`.
+        """
         start, last, slow_steps = value, math.inf, 0
         for _ in range(_NEWTON_STEPS):
             matrix, slope = self.pencil(value)
@@ -91,7 +94,7 @@ class _Square(NamedTuple):
 
     @property
     def corners(self) -> Array:
-        """Once around."""
+        """The corners in order, with the first again at the end."""
         low, high = self.low, self.high
         return np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
 
@@ -102,7 +105,7 @@ class _Square(NamedTuple):
         return self.low.real < value.real < self.high.real and self.low.imag < value.imag < self.high.imag
 
     def halves(self) -> tuple[_Square, _Square]:
-        """Across its longer side, and off the middle, where roots like to lie."""
+        """Cut it across its longer side, and off the middle, where roots like to lie."""
         diagonal, share = self.high - self.low, 0.5 + OFF_CENTRE
         side = diagonal.real if diagonal.real > diagonal.imag else 1j * diagonal.imag
         return self._replace(high=self.high - (1 - share) * side), self._replace(low=self.low + share * side)
@@ -186,7 +189,10 @@ def _roots(
 
 
 def _first_half(discrete: DiscreteProblem, estimate: SpectrumEstimate, roots: list[complex]) -> float:
-    """Of the side of the first square: as far as the roots of the level before, or of the pencil at the centre."""
+    """Choose half the side of the first square.
+
+    As far as the roots of the level before, or of the pencil at the centre.
+    """
     scale = abs(estimate.centre) or 1.0
     try:
         values = Pencil(
@@ -200,7 +206,7 @@ def _first_half(discrete: DiscreteProblem, estimate: SpectrumEstimate, roots: li
 
 
 def _square(discrete: DiscreteProblem, estimate: SpectrumEstimate, half: float) -> _Square:
-    """About the centre and cut to the region; then a little larger, and off round numbers."""
+    """Return a square about the centre and cut to the region; then a little larger, and off round numbers."""
     wanted, centre = estimate.wanted, estimate.centre
     low = complex(max(centre.real - half, wanted.low.real), max(centre.imag - half, wanted.low.imag))
     high = complex(min(centre.real + half, wanted.high.real), min(centre.imag + half, wanted.high.imag))
@@ -256,7 +262,10 @@ def _with_copies(square: _Square, roots: list[complex]) -> list[complex]:
 
 
 def _guesses_by_contour(square: _Square, count: int) -> Iterator[tuple[complex, float]]:
-    """Each with its doubt. The roots are the eigenvalues of the Hankel pencil of Aₚ = ∮ zᵖ·Uᵀ·T⁻¹·V dz."""
+    """Yield approximate roots, each with its uncertainty.
+
+    The roots are the eigenvalues of the Hankel pencil of Aₚ = ∮ zᵖ·Uᵀ·T⁻¹·V dz.
+    """
     centre, radius = (square.low + square.high) / 2, abs(square.high - square.low) / 2
     t, weights = np.polynomial.legendre.leggauss(_SIDE_POINTS)
     starts, halves = square.corners[:-1, None], np.diff(square.corners)[:, None] / 2

@@ -29,7 +29,7 @@ SPARE = 3  # eigenvalues kept beyond those wanted, for their spacing and for tie
 _SURELY = 100  # roundings: a value this far from the continuum is not part of it
 _PERSISTS = 0.02  # of its distance from the continuum, whose points on a mesh move by all of theirs under refinement
 _COARSE_LAYERS = 50  # a mode that leads a cluster may move this much more, while its critical layer is unresolved
-_SMOOTH = 1e-5  # the roughness of a function that is surely not of the continuum
+_SMOOTH = 1e-5  # the trailing size of a function that is surely not of the continuum
 _COPIES = 4  # of an eigenvalue, at most; so the distance to the next is that of the fourth, over this
 _WITH_BORDER = 5  # times as many: if w⁴ is the eigenvalue, each w > 0 has two roots on the border, and 0 up to eight
 _TESTED = 20  # values of a first level, beyond twice those wanted, whose functions are looked at
@@ -162,7 +162,7 @@ def _count_to_find(estimate: SpectrumEstimate, previous: MeshEigenpairs | None) 
 
 
 def _has_outlier(estimate: SpectrumEstimate, known: Array) -> bool:
-    """A shift below a far outlier, such as a mode that clings to an end, would cost the others their digits."""
+    """A shift below a far outlier, such as a surface mode, would cost the others their digits."""
     if not estimate.ascending or estimate.continuum.exists or len(known) <= 2:
         return False
     return bool(abs(known[0]) * LOPSIDED > np.abs(known[1:]).max())
@@ -266,7 +266,7 @@ def trailing_sizes(system: System, pencil: Pencil, indices: Array) -> Array:
 
 
 def _credible(system: System, pencil: Pencil, previous: MeshEigenpairs | None, indices: Array) -> Array:
-    """Those with a smooth function. Of many, only the steadiest are tested, or at first the nearest."""
+    """Keep the eigenvalues with a smooth function. Of many, only the steadiest are tested, or at first the nearest."""
     values = pencil.values[indices]
     if previous is not None and len(indices) > _TESTED:
         moves = np.abs(values[:, None] - previous.seen).min(axis=1, initial=np.inf) / np.abs(values - pencil.shift)
@@ -282,7 +282,7 @@ def _off_the_continuum(
 ) -> Array:
     """The first in this order that are not of the cloud into which a mesh turns a continuum or a cluster.
 
-    The functions of that cloud are rough, and its values move with the mesh.
+    The functions of that cloud are unresolved, and its values move with the mesh.
     """
     continuum, values, enough = estimate.continuum, pencil.values[order], estimate.wanted.count + SPARE
     clearance, distances = continuum.clearance(values, system.space.mesh.scaling_angle), np.abs(values - pencil.shift)
@@ -324,7 +324,7 @@ def _with_defective_merged(polished: Polished, raw: Array, shift: complex) -> tu
     values, rounding, splits = polished.values.copy(), polished.rounding.copy(), np.zeros(len(raw))
     reach = np.abs(raw - shift)
     is_sensitive = rounding > _DEFECTIVE * reach
-    for members in clusters(raw, _SURELY / 10 * rounding * is_sensitive) if is_sensitive.sum() > 1 else ():
+    for members in clusters(raw, np.where(is_sensitive, _SURELY / 10 * rounding, 0)) if is_sensitive.sum() > 1 else ():
         mean = raw[members].mean()
         width, gap = (
             np.abs(raw[members] - mean).max(),

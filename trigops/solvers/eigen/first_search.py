@@ -46,7 +46,7 @@ def search_from(analysed: AnalysedProblem, mesh: Mesh, estimate: SpectrumEstimat
 
 
 def on_axis_and_off(analysed: AnalysedProblem) -> FoundEigenpairs:
-    """Outgoing waves need turned tails. So do modes beside the continuum of a problem that is not self-adjoint."""
+    """Search, with complex scaling for outgoing waves and for modes beside the continuum of a complex problem."""
     plan, mesh, estimate, instance = analysed.plan, analysed.first_mesh, analysed.estimate, analysed.instance
     if plan.radiates:
         return _resonances(analysed)
@@ -57,7 +57,7 @@ def on_axis_and_off(analysed: AnalysedProblem) -> FoundEigenpairs:
             for sign in (1, -1)
         ]
     meshes = [scaled for scaled in scaled_meshes if scaled and all(scaled_meshes)]
-    if meshes and sum(instance.compiled.orders) == 2:  # one of the two turns helps every mode
+    if meshes and sum(instance.compiled.orders) == 2:  # one of the two angles helps every mode
         mesh = meshes.pop()
     found = search_from(analysed, mesh, estimate)
     if meshes and _reaches_continuum(found, estimate):
@@ -86,7 +86,7 @@ def _reaches_continuum(found: FoundEigenpairs, estimate: SpectrumEstimate) -> bo
 
 
 def _nearest_to_rank(analysed: AnalysedProblem) -> FoundEigenpairs:
-    """Ever more of the eigenvalues nearest to 0. If the later ones keep taking the lead, there is no such end."""
+    """Rank ever more of the eigenvalues nearest to 0. If the later ones keep taking the lead, there is no such end."""
     request = analysed.estimate.request
     count = max(_SIDEWAYS_COUNT, 3 * request.count)
     for size in (count, 3 * count):

@@ -127,7 +127,10 @@ class FoundEigenpairs:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def merged(self, other: FoundEigenpairs) -> FoundEigenpairs:
-        """Of an eigenvalue that both have, the more accurate is kept. Copies of a multiple one are matched in turn."""
+        """Join the finds of two searches.
+
+        Of an eigenvalue that both have, the more accurate is kept. Copies of a multiple one are matched in turn.
+        """
         pairs, unmatched = [*self.pairs], [*range(len(self.pairs))]
         for pair in other.pairs:
             twins = [place for place in unmatched if _are_one(pairs[place], pair)]

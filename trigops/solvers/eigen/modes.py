@@ -66,7 +66,9 @@ def eigenfunctions(comparison: TwoGridComparison[MeshEigenpairs], count: int, to
         mode = Functions.of(
             space, vectors[:, index], float(error), bool(error <= FUNCTION_SLACK * tol * height), coarse_functions
         )
-        notes = [_MIXED if is_simple else _SPACE] * has_twin + [NO_NORM] * (not has_norm(space))
+        notes = [_MIXED if is_simple else _SPACE] if has_twin else []
+        if not has_norm(space):
+            notes.append(NO_NORM)
         result.append(replace(mode, notes=tuple(notes)))
     return result
 

@@ -18,31 +18,36 @@ _SENSITIVE = "Double precision cannot settle some of these further: their errors
 
 def on_the_list(analysed: AnalysedProblem, chosen: FoundEigenpairs, count: Count) -> list[str]:
     """Why the order is not the usual one, why there are fewer than asked for, and why some may be missing."""
-    request, tol, completeness = analysed.estimate.request, analysed.options.tol, count.completeness
-    remarks = []
+    request, remarks = analysed.estimate.request, []
     if analysed.wanted.near is None and request.near == 0 and not math.isfinite(request.low.real):
         remarks.append(NO_LOWEST_END)
     remarks += chosen.notes
-    if any(pair.error > tol * pair.scale for pair in chosen.pairs) or not (completeness.complete or chosen.is_settled):
-        remarks += chosen.stopped
-    if any(tol * pair.scale < pair.error < SAME * pair.rounding for pair in chosen.pairs):
+    remarks += _on_accuracy(chosen, analysed.options.tol, count.completeness.complete)
+    return remarks + _on_number(analysed, chosen, count)
+
+
+def _on_accuracy(chosen: FoundEigenpairs, tol: float, is_complete: bool) -> list[str]:
+    inaccurate = [pair for pair in chosen.pairs if pair.error > tol * pair.scale]
+    remarks = [*chosen.stopped] if inaccurate or not (is_complete or chosen.is_settled) else []
+    if any(pair.error < SAME * pair.rounding for pair in inaccurate):
         remarks.append(_SENSITIVE)
-    if chosen.rejected and not completeness.complete:
+    if chosen.rejected and not is_complete:
         is_sensitive = any(pair.error < SAME * pair.rounding for pair in chosen.rejected)
         cause = "are too sensitive for double precision" if is_sensitive else "do not converge under refinement"
         remarks.append(f"{counted(len(chosen.rejected), 'value')} left out: they {cause}, and may be no eigenvalues.")
-    number = len(chosen.pairs)
-    if completeness.complete:
-        if number < request.count and not request.takes_all:
-            remarks.append(_no_more(analysed, number))
-    elif count.is_refuted:
-        remarks.append(f"A count shows more eigenvalues than could be found: {completeness.evidence}.")
-    elif number < request.count:
-        so_few = f"Only {counted(number, 'eigenvalue')} found" if number else "No eigenvalue found"
-        remarks.append(f"{so_few}, and there may be more: {completeness.evidence}.")
-    elif count.is_in_doubt or not chosen.is_steady:
-        remarks.append(f"Some eigenvalues may be missing: {completeness.evidence}.")
     return remarks
+
+
+def _on_number(analysed: AnalysedProblem, chosen: FoundEigenpairs, count: Count) -> list[str]:
+    request, number, evidence = analysed.estimate.request, len(chosen.pairs), count.completeness.evidence
+    if count.completeness.complete:
+        return [_no_more(analysed, number)] if number < request.count and not request.takes_all else []
+    if count.is_refuted:
+        return [f"A count shows more eigenvalues than could be found: {evidence}."]
+    if number < request.count:
+        so_few = f"Only {counted(number, 'eigenvalue')} found" if number else "No eigenvalue found"
+        return [f"{so_few}, and there may be more: {evidence}."]
+    return [f"Some eigenvalues may be missing: {evidence}."] if count.is_in_doubt or not chosen.is_steady else []
 
 
 def _no_more(analysed: AnalysedProblem, number: int) -> str:

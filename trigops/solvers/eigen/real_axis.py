@@ -1,8 +1,8 @@
-"""The eigenfunction of a known eigenvalue, where that was found with the drift removed or with turned tails.
+"""The eigenfunction of a known eigenvalue, where that was found with the drift removed or with complex-scaled tails.
 
 It is a null vector of P(λ) for the problem as it was typed, on the real axis, refined like any solution. A tail on
 which it grows or oscillates has that divided out. Such a tail can hold an incoming wave too, so that P(λ) has other
-null vectors. The right one is that which agrees with the turned solution between the bends, where x is real for both.
+null vectors. The right one is that which agrees with the scaled solution between the onsets, where x is real for both.
 """
 
 from __future__ import annotations
@@ -91,7 +91,7 @@ def _by_inverse_iteration(system: System, value: complex, copy: int) -> Array:
 
 
 def _continued(system: System, value: complex, scaled: FunctionSpace, scaled_vector: Array) -> Array:
-    """By least squares: the rows of P(λ), and the values of the turned solution between its bends."""
+    """Solve P(λ)·y = 0 by least squares, together with y = the scaled solution between its onsets."""
     space, (low, high) = system.space, scaled.mesh.scaling_onsets
     matrix = evaluated(system.matrices(sparse=False), value)
     afford(operations=20 * matrix.shape[1] ** 3)

@@ -1,4 +1,4 @@
-"""The refinement of an eigenproblem. A value counts only if its eigenfunction is resolved, and it holds still."""
+"""The refinement of an eigenproblem. A value counts only if its eigenfunction is resolved, and it converges."""
 
 from __future__ import annotations
 
@@ -39,7 +39,10 @@ Solver = Callable[[DiscreteProblem, SpectrumEstimate, MeshEigenpairs | None], Me
 def search(
     plan: BoundaryPlan, mesh: Mesh, estimate: SpectrumEstimate, tol: float, solver: Solver = modes_on
 ) -> TwoGridComparison[MeshEigenpairs]:
-    """From one first mesh. Where a well holds fewer states than are wanted, the tails are followed much further."""
+    """Find and refine the wanted eigenpairs, from one first mesh.
+
+    Where a well holds fewer states than are wanted, the tails are followed much further.
+    """
     count, continuum = estimate.wanted.count, estimate.continuum
 
     def solve_on(mesh: Mesh, previous: MeshEigenpairs | None) -> MeshEigenpairs:
@@ -111,7 +114,7 @@ def _compare(coarse: MeshEigenpairs, fine: MeshEigenpairs) -> TwoGridComparison[
     if not count:
         return TwoGridComparison(coarse, fine, errors, float(coarse.count > 0), 0)
     errors[:count] += _beyond_floats(fine)
-    errors[:count][fine.unresolved] = np.inf  # such a value may hold still and yet be the mesh's own
+    errors[:count][fine.unresolved] = np.inf  # such a value may not move and yet be the mesh's own
     scales = scales_of(fine.values, errors)[:count]
     error = np.nan_to_num(errors[:count] / scales, nan=np.inf, posinf=np.inf).max()
     is_lost = coarse.count != count or fine.trailing_size.max() > RESOLVED
@@ -126,7 +129,10 @@ def _beyond_floats(level: MeshEigenpairs) -> Array:
 
 
 def _moves(coarse: MeshEigenpairs, fine: MeshEigenpairs) -> Array:
-    """From the nearest value of the coarser level. One may be small by chance, so some borrow a neighbour's."""
+    """Measure how far each value lies from the nearest value of the coarser level.
+
+    One may be small by chance, so some borrow a neighbour's.
+    """
     values, sizes = fine.values, np.abs(fine.values)
     moves = np.abs(values[:, None] - coarse.values).min(axis=1, initial=np.inf)
     # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one.

@@ -24,7 +24,10 @@ _INCOMPATIBLE = 1e-10  # of the data's size: compatible data miss the solvabilit
 
 
 def diagnose(linearisation: Linearisation) -> IllPosedError | ConvergenceError:
-    """By the Fredholm alternative: there are solutions if the data are orthogonal to the left null space."""
+    """Say why the matrix is singular, by the Fredholm alternative.
+
+    There are solutions if the data are orthogonal to the left null space.
+    """
     system, factors, instance = linearisation.system, linearisation.factors, linearisation.discrete.instance
     right, left = _null_spaces(factors, sum(instance.compiled.orders) + len(instance.model.constants))
     is_null = are_null_functions(system.discrete.plan, system.space, right)
@@ -75,7 +78,7 @@ def _null_spaces(factors: Factors, most: int) -> tuple[Array, Array]:
 
 
 def _free_function(space: FunctionSpace, vector: Array) -> Functions:
-    """Scaled so that its largest value is 1."""
+    """Return the function of a null vector, scaled so that its largest value is 1."""
     values = np.append(measures.all_sampled(space, vector[:, None]), vector[space.first_constant :])
     vector = vector / max(values, key=abs)
     return Functions.of(
@@ -92,7 +95,7 @@ def check_slack(level: MeshSolution, error: float) -> None:
     terms = []
     for equation, form in enumerate(instance.compiled.equations):
         source, coefficients = instance.coefficients(equation, low + (high - low) * np.linspace(0.01, 0.99, 97))
-        terms.append(np.median(np.abs(source)) * form.is_linear)
+        terms.append(np.median(np.abs(source)) if form.is_linear else 0.0)
         for (slot, _), coefficient in zip(form.terms, coefficients):
             size = level.sizes[slot.number if slot.kind == "jet" else len(space.unknowns) + slot.number]
             terms.append(np.nanmedian(np.abs(coefficient)) * size / (high - low) ** slot.order)

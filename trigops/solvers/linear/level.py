@@ -48,7 +48,7 @@ class MeshSolution:
     rounding: list[float]
     response: Response
     trailing_size: Array
-    floor: float = 0.0  # a roughness below this is rounding
+    floor: float = 0.0  # a trailing size below this is rounding
     is_singular: bool = False
     is_stable: bool = True  # the elimination lost no more than rounding in the matrix itself would
 

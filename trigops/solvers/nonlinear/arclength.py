@@ -45,7 +45,7 @@ _SHORTEST_STEP = 1e-7
 _WORTH_COARSENING = 0.8  # of the nodes
 _MOST_REFINEMENTS = 25
 _MOST_NODES = 5_000  # keeps a hopeless path to a few seconds
-_MODE_WEIGHT = 1e-4  # of a response's roughness: a mode need only be seen, since locating it refines the mesh
+_MODE_WEIGHT = 1e-4  # of a response's trailing size: a mode need only be seen, since locating it refines the mesh
 _SMALL_UNKNOWN = 1e-3  # of the largest: one that is smaller is measured against that share
 
 
@@ -97,7 +97,7 @@ class Point:
 
     @property
     def trailing_size(self) -> Array:
-        """By piece. The zero function is resolved on any mesh."""
+        """The relative size of the trailing coefficients, by piece. The zero function is resolved on any mesh."""
         if not self.state[: self.space.first_constant].any():
             return np.zeros(len(self.space.group_of))
         return measures.trailing_size(self.space, self.state[:, None])[:, 0]
@@ -125,7 +125,7 @@ class ArclengthStep(NamedTuple):
 
     @property
     def departure(self) -> Array:
-        """Of the curve from its tangent."""
+        """How far the curve has moved away from its tangent."""
         return self.after.state - self.before.state - self.length * self.before.tangent
 
     @property
@@ -137,7 +137,7 @@ class ArclengthStep(NamedTuple):
 def starting_point(
     family: Family, space: FunctionSpace, vector: Array, value: float, direction: float, tol: float
 ) -> Point:
-    """With the tangent along which the parameter moves in this direction."""
+    """Make a point of a solution, with the tangent along which the parameter moves in this direction."""
     along = np.append(np.zeros(len(vector)), math.copysign(family.scale, direction))
     point = Point(space, np.append(vector, value), along, _scales(space, vector, np.zeros(1)))
     return corrected(family, point, 0.0, tol)
@@ -184,7 +184,7 @@ def resolved_step(family: Family, point: Point, length: float, tol: float) -> Ar
     for _ in range(_MOST_REFINEMENTS):
         trailing_size, mesh = _trailing_size(family, after), after.space.mesh
         marked = trailing_size > max(TAIL_SLACK * tol, 1e-3 * trailing_size.max())
-        finer = refined(mesh, trailing_size * marked, tol, MOST_NODES, span)
+        finer = refined(mesh, np.where(marked, trailing_size, 0), tol, MOST_NODES, span)
         if finer == mesh or node_count(finer) > _MOST_NODES:
             break
         space = FunctionSpace(point.space.requirements, finer)
@@ -291,7 +291,7 @@ def _with_exact_zero(point: Point, state: Array, correction: float) -> Array:
 
 
 def null_direction(family: Family, point: Point) -> Point:
-    """At a branch point: the point with, for its tangent, the null vector that is orthogonal to the branch.
+    """Give a branch point, for its tangent, the null vector that is orthogonal to the branch.
 
     Its first lobe is positive.
     """
@@ -308,7 +308,10 @@ def along(family: Family, point: Point, direction: Array) -> Point:
 
 
 def _scales(space: FunctionSpace, vector: Array, earlier: Array) -> Array:
-    """They only grow, so that a curve can pass through u = 0. Where it starts there, they are 1."""
+    """Return the scales of the unknowns.
+
+    They only grow, so that a curve can pass through u = 0. Where it starts there, they are 1.
+    """
     sizes = np.maximum(measures.sizes(space, vector[:, None])[:, 0], earlier)
     return np.asarray(np.maximum(sizes, _SMALL_UNKNOWN * sizes.max()) if sizes.max() > 0 else sizes + 1)
 

@@ -35,13 +35,13 @@ _WAVES = 4  # of the starts
 _STEPS = 30
 _ARRIVED = 1e-6  # relative: from a step this short, the ordinary iteration takes over
 _LONGEST_STEP = 1.0  # against the size of the state: undamped steps are only kept from flying off
-_RESOLVED = 1e-2  # roughness above which a root of the matrices is their own
+_RESOLVED = 1e-2  # trailing size above which a root of the matrices is their own
 _SAME = 1e3  # errors: two answers that are nearer are one
 _FAILURES = (Stalled, NotIsolated, ConvergenceError, ProblemError, IllPosedError)
 
 
 def distinct_solutions(analysed: AnalysedProblem) -> Iterator[Functions]:
-    """Those in the ranges, as they are found; at least one, or else the error of a plain solve.
+    """Yield the solutions in the ranges, as they are found; at least one, or else the error of a plain solve.
 
     Each start is used again for as long as it leads to a new one.
     """

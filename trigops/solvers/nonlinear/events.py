@@ -58,7 +58,7 @@ def event_of(instance: Instance) -> Event | None:
 
 
 def start_at_event(analysed: AnalysedProblem, event: Event) -> tuple[DiscreteProblem, Array]:
-    """At the first event in the range; with a guess, at the nearest to it."""
+    """Return a mesh and a start that end at the first event in the range; with a guess, at the nearest to it."""
     instance, (origin, fixed, *_) = analysed.instance, event
     name, jets = instance.model.constants[0].name, _initial_jets(instance, event)
     low, high = instance.ranges.get(name, (-math.inf, math.inf))
@@ -89,7 +89,7 @@ def _initial_jets(instance: Instance, event: Event) -> list[Array]:
     matrix, values = np.zeros((firsts[-1], firsts[-1])), np.zeros(firsts[-1])
     for row, index in enumerate(event.initial):
         form = compiled.conditions[index]
-        value, slopes = form(instance.known, lambda slot: np.array([event.fixed * (slot.kind == "constant")]))
+        value, slopes = form(instance.known, lambda slot: np.array([event.fixed if slot.kind == "constant" else 0.0]))
         values[row] = np.real(value).item()
         for (slot, _), slope in zip(form.terms, slopes):
             if (

@@ -22,7 +22,7 @@ from trigops.solvers.nonlinear.polish import polished
 from trigops.solvers.nonlinear.starts import starting_state
 
 STAGE_TOLERANCE = 1e-7  # what the easier problems are resolved to
-_EASY = 1e-4  # the roughness of a first problem on the first mesh
+_EASY = 1e-4  # the trailing size of a first problem on the first mesh
 _NEARLY_THERE = 0.09  # of the parameter's scale, a stiffening of twofold: from here the problem itself is tried too
 MOST_STEPS = 150
 _STIFFENINGS = 10.0 ** np.arange(1, 11)  # a problem that is not easy by the last never will be

@@ -23,7 +23,7 @@ from trigops.transformations.kinks import KinksAsPoints
 from trigops.transformations.unknown_points import with_fixed_points
 
 _LOOSE_TOLERANCE = 1e-6  # of a first solve, which only shows where the kinks are
-_VISIBLE = 1e-3  # of a test's size: on a rough solution, a smaller excursion past 0 may be error
+_VISIBLE = 1e-3  # of a test's size: on a first solution, a smaller excursion past 0 may be error
 _SURELY = 1e3  # errors: the same on an answer
 _MOST_KINKS = 24  # each adds an unknown, and a branch to every coefficient
 _BESIDE_KINK = 1e-4  # of the interval
@@ -38,7 +38,7 @@ class _Pattern(NamedTuple):
 
 
 def with_kinks_resolved(analysed: AnalysedProblem, discrete: DiscreteProblem, state: Array, steps: int) -> Functions:
-    """The pattern comes from a rough solve, or from the start itself where a jump keeps that from converging."""
+    """Solve with the kinks located. A loose solve shows where they are; or the start does, if a jump stalls that."""
     level = None
     with suppress(Stalled, ConvergenceError):
         level = newton(discrete, state, _LOOSE_TOLERANCE, steps)
@@ -81,7 +81,7 @@ def _as_points(patterns: list[_Pattern]) -> KinksAsPoints:
 
 
 def _with_detail_of(discrete: DiscreteProblem, approximate: Functions, kinks: list[float]) -> DiscreteProblem:
-    """The rough solution's pieces may follow layers. Those that only close in on a kink are left out."""
+    """The first solution's pieces may follow layers. Those that only close in on a kink are left out."""
     edges = np.array([piece.start for piece in approximate.mesh.pieces[1:]])
     to_kink = np.abs(edges[:, None] - kinks).min(axis=1)
     cuts = edges[to_kink > _BESIDE_KINK * np.ptp(discrete.mesh.focus)]

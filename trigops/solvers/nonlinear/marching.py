@@ -30,8 +30,8 @@ from trigops.symbolic.forms import Slot
 _NODES = Points("arc", 25, arc_ratio(25))
 _PLAIN = Basis(_NODES)
 _STEPS = 8  # of Newton's method: a piece that needs more is too long
-_SMOOTHEST = 1e-13  # the roughness asked of a piece is kept above its rounding
-_GROWTH_POWER = 1 / 18  # roughness grows about as this root of the width
+_SMOOTHEST = 1e-13  # the trailing size asked of a piece is kept above its rounding
+_GROWTH_POWER = 1 / 18  # trailing size grows about as this root of the width
 _CAUTION = 0.85  # of the width at which a piece would just be smooth enough
 _STRETCH = 0.99 / _CAUTION  # of a piece, to reach a stop. With more, one that was refused would be tried again for ever
 _SHORT, _SHORTEST = 1e-2, 1e-10  # of the way so far: pieces have begun to shrink, and the march is given up
@@ -76,7 +76,7 @@ class Halted(Stalled):
 
 
 def marched(discrete: DiscreteProblem, start: Array, tol: float) -> list[PiecewiseFunction]:
-    """Over the finite pieces, from the initial values that the state `start` has."""
+    """March over the finite pieces, from the initial values that the state `start` has."""
     instance = discrete.instance
     position = instance.places[0]
     direction = 1 if position == instance.start else -1
@@ -127,7 +127,7 @@ def strides(
 
 
 def joined(march: list[Stride]) -> list[PiecewiseFunction]:
-    """One for each unknown."""
+    """Join the strides into one function for each unknown."""
     direction = 1 if march[0].end > march[0].start else -1
     march = march[::direction]
     pieces = tuple(Piece(min(start, end), max(start, end), _NODES.number) for start, end, _ in march)

@@ -40,7 +40,8 @@ def newton(
 @dataclass(frozen=True, eq=False)
 class _DampedStep(NewtonStep):
     linearisation: Linearisation
-    is_last: bool = False
+    is_last: bool = False  # it is a simplified step that meets the goal
+    is_noise: bool = False  # it is due to rounding, and is not taken
 
     def simplified(self, state: Array) -> _DampedStep:
         """Return the step from another state with the same factors; an infinite one where F has no value."""
@@ -73,7 +74,7 @@ class DampedNewton(Corrector[_DampedStep]):
     def solution(self, state: Array, most_steps: int) -> MeshSolution:
         """Iterate, and measure the result as that of a linear solve is measured."""
         step = self.solve(state, most_steps)
-        linearisation, state = step.linearisation, step.end
+        linearisation, state = step.linearisation, step.state if step.is_noise else step.end
         factors, load = linearisation.factors, linearisation.system.load
         if self.is_first and step.is_last:
             vectors = np.array([state, linearisation.solve(load)]).T
@@ -99,11 +100,11 @@ class DampedNewton(Corrector[_DampedStep]):
         return _DampedStep(state, vector, max(size / scale for size, scale in zip(step_sizes, scales)), linearisation)
 
     def has_converged(self, step: _DampedStep, previous_size: float) -> bool:
-        return step.is_last or step.size <= _ACCURACY * self.tol
+        return step.is_last or step.is_noise or step.size <= _ACCURACY * self.tol
 
     def next_step(self, step: _DampedStep) -> _DampedStep:
         following = self._damped(step)
-        if following.is_last:
+        if following.is_noise:
             return following
         damping, state = self._damping, following.state
         if damping == 1:
@@ -120,7 +121,7 @@ class DampedNewton(Corrector[_DampedStep]):
         while self._damping >= _LEAST_DAMPING:
             following = step.simplified(step.state + self._damping * step.vector)
             if following.size > step.size / 4 and step.size < _ROUNDING_STEP and step.is_rounding():
-                return replace(step, is_last=True)
+                return replace(step, is_noise=True)
             if following.size < (1 - self._damping / 4) * step.size:
                 return following
             self._damping /= 2 if following.size < 4 * step.size else 4

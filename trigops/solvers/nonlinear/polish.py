@@ -10,6 +10,7 @@ from trigops.claims.functions import Functions
 from trigops.coefficients.instance import Instance
 from trigops.ends.nonlinear import check_singled_out
 from trigops.errors import ProblemError
+from trigops.interpolation.roots import clear_signs
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.linearisation import factorised
@@ -80,7 +81,7 @@ def _changes_root(instance: Instance, answer: Functions) -> bool:
     is_sudden = np.diff(x) < _SUDDEN * np.diff(x).max()
     is_sudden[1::2] &= np.array([piece.start not in mesh.breaks for piece in inner[1:]], bool)
     for slope in np.real(instance.on_functions(compiled.implicit_slopes, x, answer.functions, answer.constants)):
-        signs = np.sign(slope) * (np.abs(slope) > _CLEARLY * np.median(np.abs(slope)))
+        signs = clear_signs(slope, _CLEARLY * np.median(np.abs(slope)))
         if np.any(is_sudden & (signs[:-1] * signs[1:] < 0)):
             return True
     return False

@@ -70,7 +70,7 @@ def solve_nonlinear(analysed: AnalysedProblem) -> Functions:
                     return _noting_zero(analysed, answer)
                 failure = f"The solutions that it reaches do not have {span.text}."
     except OverBudget as error:
-        failure = f"Then it {error}" if str(error).startswith("timed") else f"Then {error}"
+        failure = f"Then it stopped: {error}"
     raise _not_found(analysed, tried, failure)
 
 
@@ -113,7 +113,7 @@ def _is_marched(analysed: AnalysedProblem) -> bool:
 
 
 def _attempts(analysed: AnalysedProblem) -> Iterator[_Attempt]:
-    """Lazily, since most problems need only the first."""
+    """Yield the attempts in order. That is done lazily, since most problems need only the first."""
     discrete = first_discretisation(analysed)
     yield from _by_structure(analysed, discrete)
     yield _Attempt("with damping", partial(_directly, analysed, discrete))

@@ -112,11 +112,13 @@ def other_starts(discrete: DiscreteProblem, guesses: Guesses, waves: int = 1) ->
 
 
 def _with_bumps(discrete: DiscreteProblem, guesses: Guesses, first: Array, waves: int) -> Iterator[Array]:
-    """Of up to so many half waves, and of many sizes."""
+    """Yield the first start plus bumps of up to so many half waves, and of many sizes."""
     instance, unknowns = discrete.instance, discrete.instance.model.unknowns
     free = [j for j, name in enumerate(unknowns) if name not in guesses or waves > 1]
     sizes = measures.sizes(discrete.space, first[:, None])[:, 0]
-    counts = range(1, max(waves, 2 if instance.model.periodic else 1) + 1)  # on a ring, the first is a constant
+    counts = range(
+        1, max(waves, 2 if instance.model.periodic else 1) + 1
+    )  # on a periodic domain, the first is a constant
     signs = (1, -1) if instance.ranges.keys().isdisjoint(unknowns) else (1,)
     for size, count, sign in itertools.product(_SIZES if free else (), counts, signs):
         state = first
@@ -148,7 +150,7 @@ def _stretched(instance: Instance, state: Array, first: int, constants: list[int
 
 
 def _bump(discrete: DiscreteProblem, unknown: int, count: int, height: float, x: Array) -> Array:
-    """It vanishes at each end where the unknown's value is given, and is flat at the others."""
+    """Evaluate a bump that vanishes at each end where the unknown's value is given, and is flat at the others."""
     low, high = discrete.mesh.focus
     is_dirichlet = [unknown in typed_limits(discrete.instance, end) for end in discrete.plan.ends]
     if discrete.instance.length == math.inf:

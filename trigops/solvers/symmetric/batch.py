@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache, reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,9 @@ from trigops.ends.series import NoSeries, term_limit
 from trigops.ends.shape import is_smooth_in_root
 from trigops.lowering.weak import EssentialConditions, WeakForm
 
-STIFFEST_PUSH = (
-    20  # |y'/y| at an end, times the length, where |y| grows towards it: with more, a state may cling unseen
-)
-_STIFFEST_PULL = 1e3  # the same where |y| falls: with more, the spring rounds the eigenvalues more than the basis does
+# Limits on |y'/y| at an end, times the length.
+STIFFEST_PUSH = 20  # where |y| grows towards the end: with more, a surface mode may go unseen
+_STIFFEST_PULL = 1e3  # where |y| falls: with more, the Robin term rounds the eigenvalues more than the basis does
 _FARTHEST = 1e3  # lengths from 0: further out, rounding in the ends' positions counts
 _TERMS = 4  # of the series at a singular end; a later one that is not smooth costs no digit
 _MOST_PIECES = 12  # with more, the sparse matrices of collocation are cheaper
@@ -57,7 +57,7 @@ class Batch(NamedTuple):
         )
 
     def instance(self) -> Instance:
-        """Of a batch that holds one problem."""
+        """Return the `Instance` of a batch that holds one problem."""
         return instantiate(self.form.compiled, {}, [*self.known])
 
     @property
@@ -67,7 +67,7 @@ class Batch(NamedTuple):
 
     @property
     def suits_matrices(self) -> bool:
-        """Whether the springs at the ends are mild, and the pieces few. The phase function needs neither."""
+        """Whether the Robin conditions are mild, and the pieces few. The phase function needs neither."""
         for side, ratio in enumerate(self.ratios):
             if ratio is not None:
                 pull = (ratio if side else -ratio) * (self.edges[-1] - self.edges[0])
@@ -130,29 +130,30 @@ def _fixed_boundary(form: WeakForm) -> _Boundary | None:
 
 
 def _boundary_of(form: WeakForm, known: Sequence[Value]) -> _Boundary | None:
+    """Sort the conditions by their ends. None if any lies inside, or an end has more than one."""
     compiled, points = form.compiled, form.compiled.points(*known)
-    breaks = form.breaks(*known) if form.breaks else ()
     factors = [condition(known)[1] for condition in compiled.conditions]
-    if not points or np.result_type(*points, *breaks, *(part for row in factors for part in row)).kind == "c":
+    if (
+        not points
+        or np.result_type(*points, *chain(*factors)).kind == "c"
+        or not (edges := _edges(form, points, known))
+    ):
         return None
-    start, end = points[-2:] if compiled.model.interval else (reduce(np.minimum, points), reduce(np.maximum, points))
-    is_infinite = everywhere(np.isinf(start)) or everywhere(np.isinf(end))
-    is_usable = everywhere(start < end) and (form.is_schroedinger if is_infinite else is_in_reach(start, end))
-    sides = [_side_of(point, start, end) for point in points]
-    if not is_usable or None in sides or not (edges := _edges((start, end), breaks)):
+    sides = [_side_of(point, edges[0], edges[-1]) for point in points]
+    if None in sides:
         return None
     bounded = sides[len(compiled.evaluations) : len(compiled.places)]
     by_end = [{sides[point] for point in condition.points} for condition in form.conditions]
     if compiled.model.periodic or {0, 1} in by_end:
-        periodicity = 0 if bounded or is_infinite else _periodicity(form, factors, by_end)
+        periodicity = (
+            0 if bounded or everywhere(np.isinf(edges[-1] - edges[0])) else _periodicity(form, factors, by_end)
+        )
         return _Boundary(edges, EssentialConditions((False, False), periodicity)) if periodicity else None
-    at_start, at_end = (
-        [dict(zip(c.orders, row)) for c, row, at in zip(form.conditions, factors, by_end) if at == {side}]
-        for side in (0, 1)
-    )
-    if len(at_start) + bounded.count(0) > 1 or len(at_end) + bounded.count(1) > 1:
-        return None
-    return _separated(edges, at_start[0] if at_start else {}, at_end[0] if at_end else {})
+    ends: list[Condition] = [{}, {}]
+    for condition, row, (side,) in zip(form.conditions, factors, by_end):
+        ends[side or 0] = dict(zip(condition.orders, row))
+    is_one_each = all(by_end.count({side}) + bounded.count(side) <= 1 for side in (0, 1))
+    return _separated(edges, *ends) if is_one_each else None
 
 
 def _side_of(point: Value, start: Value, end: Value) -> int | None:
@@ -162,7 +163,7 @@ def _side_of(point: Value, start: Value, end: Value) -> int | None:
 
 
 def _separated(edges: list[Value], first: Condition, last: Condition) -> _Boundary | None:
-    """From one condition at each end; an infinite end or a singular start may have none."""
+    """Describe the boundary from one condition at each end; an infinite end or a singular start may have none."""
     if not (last or everywhere(np.isinf(edges[-1]))):
         return None
     ratios: list[Value | None] = [None, None]
@@ -183,15 +184,23 @@ def is_in_reach(start: Value, end: Value) -> bool:
     return everywhere(abs(start + end) < _FARTHEST * (end - start))
 
 
-def _edges(ends: Sequence[Value], breaks: Sequence[Value]) -> list[Value] | None:
-    """None unless the problems all have their breaks in one order."""
-    edges = [ends[0]]
-    for point in sorted(breaks, key=lambda value: np.ravel(value)[0]):
-        if everywhere((edges[-1] < point) & (point < ends[1])):
-            edges.append(point)
-        elif not (everywhere(point == edges[-1]) or everywhere((point <= ends[0]) | (point >= ends[1]))):
+def _edges(form: WeakForm, points: Sequence[Value], known: Sequence[Value]) -> list[Value] | None:
+    """Return the ends and the breaks. None if the interval does not suit, or the problems' breaks differ in order."""
+    start, end = (
+        points[-2:] if form.compiled.model.interval else (reduce(np.minimum, points), reduce(np.maximum, points))
+    )
+    is_infinite = everywhere(np.isinf(start)) or everywhere(np.isinf(end))
+    if not (everywhere(start < end) and (form.is_schroedinger if is_infinite else is_in_reach(start, end))):
+        return None
+    edges = [start]
+    for point in sorted(form.breaks(*known) if form.breaks else (), key=lambda value: np.ravel(value)[0]):
+        if np.iscomplexobj(point):
             return None
-    return [*edges, ends[1]]
+        if everywhere((edges[-1] < point) & (point < end)):
+            edges.append(point)
+        elif not (everywhere(point == edges[-1]) or everywhere((point <= start) | (point >= end))):
+            return None
+    return [*edges, end]
 
 
 def _periodicity(form: WeakForm, factors: list[list[Value]], by_end: list[set[int | None]]) -> int:

@@ -83,10 +83,10 @@ def _level_of_state(level: Array, steps: Array, states: float) -> Array:
 
 
 def _wall(x: Array, decay: Array, is_allowed: Array, goal: float) -> tuple[Array, Array]:
-    """Towards the last point: where the action reaches the goal, or NaN, and the turning point that it starts from."""
+    """Find where the action reaches the goal, or NaN, and the last turning point, from which it is counted."""
     rows, places = np.arange(len(x))[:, None], np.arange(x.shape[1])
-    turning = (places * is_allowed).max(axis=1, keepdims=True)
-    action = np.cumsum(decay * (places > turning), axis=1)
+    turning = np.where(is_allowed, places, 0).max(axis=1, keepdims=True)
+    action = np.cumsum(np.where(places > turning, decay, 0), axis=1)
     after = np.minimum((action < goal).sum(axis=1, keepdims=True), len(places) - 2)
     share = (goal - action[rows, after - 1]) / decay[rows, after]  # of the cell around that point
     middle, step = x[rows, after], x[rows, after + 1] - x[rows, after]
@@ -107,6 +107,6 @@ def wall_effect(batch: Batch, level: Array, steps: Array, values: Array) -> Arra
     for inward, is_cut in zip((1, -1), batch.cuts):
         if is_cut:
             is_outside = np.logical_and.accumulate(excess[:, :, ::inward] > 0, axis=2)
-            effect = effect + np.exp(-2 * (decay[:, :, ::inward] * is_outside).sum(axis=2))
+            effect = effect + np.exp(-2 * decay[:, :, ::inward].sum(axis=2, where=is_outside))
     depth = np.minimum(values - level.min(axis=1, keepdims=True), _PREFACTOR * (batch.outside - values))
     return np.where(values < batch.outside, effect * np.abs(depth), np.nan)

@@ -17,7 +17,7 @@ def lowest(matrices: Array, count: int) -> Array:
 
 
 def lowest_of_pencils(stiffness: Array, mass: Array, count: int, shifts: Array) -> Array:
-    """Of K·v = λ·M·v, from M·v = μ·(K - shift·M)·v, so that the stiffest modes do not round the lowest."""
+    """Solve K·v = λ·M·v as M·v = μ·(K - shift·M)·v, so that the stiffest modes do not round the lowest."""
     values, shifted = np.full((len(mass), count), np.nan), stiffness - shifts[:, :, None] * mass
     for row in range(len(mass)):
         inverted, _, failed = lapack.dsygv(mass[row].T, shifted[row].T, jobz="N", overwrite_b=1)

@@ -32,7 +32,7 @@ class Lowered(NamedTuple):
 
 
 def lowered(batch: Batch, basis: RitzBasis) -> Lowered:
-    """K = ∫ p·φ'φ' + q·φφ, with a spring ±p·ratio·φφ at each end that is not held, and M = ∫ w·φφ."""
+    """K = ∫ p·φ'φ' + q·φφ, with a term ±p·ratio·φφ at each Robin end, and M = ∫ w·φφ."""
     x, stretch = batch.geometry(basis.t, basis.piece)
     p, q, w, *features = batch.form.coefficients(x, *batch.known)
     shape, level = (batch.size, basis.t.shape[1]), q / w
@@ -98,7 +98,7 @@ def is_seen(kind: str, feature: Array, x: Array, batch: Batch, joins: Array | No
 
 
 def _beside_its_power(feature: Array, x: Array) -> Array:
-    """From the second point on: the logarithm of an expression that vanishes at the first, over its power there."""
+    """Return the logarithm of an expression that vanishes at the first point, divided by its power there."""
     distances, sizes = np.log(x[:, 1:] - x[:, :1]), np.log(feature[:, 1:] / feature[:, 1:2])
     power = np.round(2 * sizes[0, 1] / (distances[0, 1] - distances[0, 0])) / 2
     return np.asarray(sizes - power * distances)

@@ -95,7 +95,10 @@ def are_reached(sampled: SampledCoefficients, s: Array, goals: Array) -> Array:
 
 
 def _corrected(sampled: SampledCoefficients, s: Array, goal: float) -> tuple[Array, Array]:
-    """Until the last s, which is the least, meets the goal or gains no more. All take as many steps, to stay smooth."""
+    """Correct δ until the last s, which is the least, meets the goal or gains no more.
+
+    All take as many steps, to stay smooth.
+    """
     corrections = _corrections(sampled, s)
     best = next(corrections)
     while best[1][-1] > goal and (trial := next(corrections, None)) and trial[1][-1] < best[1][-1]:
@@ -110,7 +113,8 @@ def phase_from(sampled: SampledCoefficients, least: float, goal: float) -> Phase
     delta, defects = _corrected(sampled, s, goal)
     packed = delta.real + 1j * s[:, None, None] * delta.imag
     terms = (to_terms @ packed.reshape(_SAMPLES, -1)).reshape(packed.shape)
-    # What else moves the phase: δ's misfit where pieces join, and the last terms of its series in x and in 1/s².
+    # What else moves the phase: δ's misfit where pieces join, and the trailing coefficients of its series in x and in
+    # 1/s².
     ends, per_radian = delta[-1] @ rules().ends, 2 * sampled.contrast / sampled.lengths.sum()
     misfits = np.abs(ends[1:, 0] - ends[:-1, 1]) / m[1:, 0]
     misfits[sampled.firsts[1:] - 1] = 0
@@ -183,7 +187,7 @@ class PruferAngle:
         return s, np.where(s > least * (1 + _ROUNDING), np.abs(steps), np.inf)
 
     def eigenvalues(self, indices: Array) -> tuple[Array, Array]:
-        """And their errors."""
+        """Return the eigenvalues with these indices, and their errors."""
         s, doubt = self.roots(indices)
         sampled = self.phase.sampled
         errors = 2 * s * doubt + (_ROUNDING + 2 * sampled.trailing_size[0]) * s**2 + self.phase.defect

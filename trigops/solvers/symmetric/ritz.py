@@ -59,7 +59,10 @@ def ritz_values(batch: Batch, k: int, tol: float) -> Ritz | None:
 def _refined(
     batch: Batch, counts: Counts, k: int, tol: float, level: int = 1, coarse: Array | None = None
 ) -> tuple[Ritz, Counts]:
-    """Also the sizes that served most rows. Those that fall short go on to the next level."""
+    """Compare two bases, and also return the sizes that served most problems.
+
+    Problems that fall short go on to the next level.
+    """
     check_time()
     if coarse is None:
         coarse = _values(batch, lowered(batch, ritz_basis(counts.coarse, batch.essential, _ACCURACIES[0])), k + 1)
@@ -79,7 +82,7 @@ def _refined(
         return Ritz(values, errors, np.array([sum(counts.fine)] * batch.size)), counts
 
     is_done = is_met.all(axis=1)
-    result, rest = Ritz(values, errors, is_done * sum(counts.fine)), np.flatnonzero(~is_done)
+    result, rest = Ritz(values, errors, np.where(is_done, sum(counts.fine), 0)), np.flatnonzero(~is_done)
     shortfalls = errors / allowed
     digits = math.log10(np.where(np.isfinite(shortfalls), shortfalls, _FAR_SHORT).max())
     finer = next_counts(counts, digits)

@@ -17,7 +17,7 @@ from trigops.solvers.symmetric.matrices import is_seen
 
 BASIS = Basis(Points("arc", 29, arc_ratio(29)))
 _MOST_PIECES = 64
-_RESOLVED = 1e-13  # the relative roughness of a coefficient on a piece
+_RESOLVED = 1e-13  # the relative size of the trailing coefficients of a coefficient on a piece
 _FOURTH = 1e3  # the fourth correction is at least this much smaller than the first
 _HARMLESS_WAVES = 15.0  # radians on the interval: the tolerance of so low an eigenvalue is harmless to a high one
 
@@ -108,12 +108,15 @@ class _NotPositive(Exception):
 
 
 def _trailing_coefficients(values: Array) -> Array:
-    """By piece: what their series leave out."""
+    """Estimate, for each piece, what the series of these values leaves out."""
     return np.asarray(np.abs(values @ rules().trailing_coefficients).max(axis=-1))
 
 
 def _relative_trailing_size(batch: Batch, p: Array, w: Array, slowness: Array) -> Array:
-    """By piece. The phase is the integral of √(w/p), which may be far rougher than p and w are."""
+    """Estimate the relative error of p and w on each piece.
+
+    The phase is the integral of √(w/p), which may be far less smooth than p and w are.
+    """
     if batch.form.is_schroedinger:
         return np.zeros(len(p))
     functions = np.array([p, w, slowness, slowness * p])

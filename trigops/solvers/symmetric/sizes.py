@@ -35,7 +35,10 @@ class Counts(NamedTuple):
 
 
 def first_counts(batch: Batch, k: int) -> Counts | None:
-    """From Weyl's law. An oscillating coefficient sets the levels further apart, since its harmonics have gaps."""
+    """Choose the first two numbers of nodes by Weyl's law.
+
+    An oscillating coefficient sets the levels further apart, since its harmonics have gaps.
+    """
     pieces = len(batch.edges) - 1
     t, piece_of, mean = _sample_points(pieces, batch.is_singular)
     x, stretch = batch.geometry(t, piece_of)
@@ -44,7 +47,7 @@ def first_counts(batch: Batch, k: int) -> Counts | None:
     if level.dtype.kind == "c" or slowness.dtype.kind == "c":
         return None
     waves = slowness * np.sqrt(_kinetic_energy(batch, k, level, slowness, mean))
-    for_ends = _NODES_PER_WALL * sum(batch.cuts) + _NODES_FOR_SINGULAR_END * batch.is_singular
+    for_ends = _NODES_PER_WALL * sum(batch.cuts) + (_NODES_FOR_SINGULAR_END if batch.is_singular else 0)
     counts, gaps = [], []
     for first in range(0, pieces * len(_SAMPLE_POINTS), len(_SAMPLE_POINTS)):
         here = slice(first, first + len(_SAMPLE_POINTS))
@@ -61,7 +64,7 @@ def first_counts(batch: Batch, k: int) -> Counts | None:
 
 
 def next_counts(counts: Counts, digits: float) -> Counts:
-    """After the coarser level fell short by so many digits."""
+    """Choose the next numbers of nodes, after the coarser level fell short by so many digits."""
     finer = [
         odd(max(2 * fine - coarse, coarse + digits * (_NODES_PER_DIGIT + coarse / 50))) for coarse, fine in zip(*counts)
     ]
@@ -76,7 +79,7 @@ def odd(count: float) -> int:
 
 @stored
 def _sample_points(pieces: int, is_singular: bool) -> tuple[Array, Array, Array]:
-    """Their [1, point] on the reference interval, their pieces, and the [point, 1] weights of a mean."""
+    """Return the sample's [1, point] on the reference interval, their pieces, and the [point, 1] weights of a mean."""
     t = np.tile(_SAMPLE_POINTS * (_CLEAR_OF_JUMPS if pieces > 1 else 1), pieces)
     if is_singular:
         t[0] = t[1]
@@ -114,5 +117,5 @@ def _detail(batch: Batch, features: Iterable[Array], here: slice) -> tuple[float
 
 
 def _steepest(values: Array) -> float:
-    """The largest slope by the angle of the scouts."""
+    """The largest slope by the angle of the sample points."""
     return float(largest(np.abs(values[..., 1:] - values[..., :-1]), None)) * (len(_SAMPLE_POINTS) - 1) / math.pi

@@ -38,7 +38,10 @@ class _RitzVectors(NamedTuple):
 
 
 def ritz_functions(batch: Batch, k: int, nodes: int, tol: float) -> list[Functions] | None:
-    """Of one problem on one finite piece. None where rounding mixes two of them, or they do not settle."""
+    """Compute the eigenfunctions of one problem on one finite piece.
+
+    None where rounding mixes two of them, or they do not settle.
+    """
     if len(batch.edges) > 2 or batch.is_singular or batch.essential.periodicity or not batch.is_finite:
         return None
     count = odd(_MORE_NODES[0] * nodes + 4)

@@ -56,7 +56,7 @@ def wave_function(instance: Instance, prufer: PruferAngle, value: float, error: 
 
 @stored
 def _antiderivative() -> Array:
-    """From nodal values to those of their integral from t = -1."""
+    """Return the matrix from nodal values to those of their integral from t = -1."""
     grid, (t, weights) = grid_of(BASIS.nodes), np.polynomial.legendre.leggauss(2 * BASIS.nodes.number)
     halves = (1 + positions(BASIS.nodes)) / 2
     return np.array([half * weights @ grid.cardinals(half * (1 + t) - 1) for half in halves]).T
