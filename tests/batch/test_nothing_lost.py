@@ -114,7 +114,7 @@ def test_after_an_interrupt_no_part_waits_for_an_earlier_item():
 @pytest.mark.parametrize("flag", ["--sweep=a=0:3:20000", "--follow=a=0:4"])
 def test_a_timeout_keeps_the_finished_points(flag, monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr(budget.time, "monotonic", lambda: next(ticks) / 20)  # each look at the clock costs 0.05 s
+    monkeypatch.setattr(budget.time, "monotonic", lambda: next(ticks) / 10)  # each look at the clock costs 0.1 s
     monkeypatch.setattr("multiprocessing.current_process", lambda: type("Daemon", (), {"daemon": True}))
     result = CliRunner().invoke(main, ["solve", "-e", BRATU, flag, "--timeout", "20", "--format", "json"])
     *points, last = map(json.loads, result.stdout.splitlines())
@@ -123,7 +123,7 @@ def test_a_timeout_keeps_the_finished_points(flag, monkeypatch):
 
 
 def test_the_time_limit_covers_the_symbolic_work(monkeypatch):
-    monkeypatch.setattr(stages, "prepare", None)  # it is never reached
+    monkeypatch.setattr(stages, "analyse", None)  # it is never reached
     with pytest.raises(trigops.ConvergenceError, match="timed out"):
         trigops.solve(
             "u'' = " + "+".join(f"delta(x - {i})" for i in range(1, 999)) + "; u(0) = u(999) = 0", timeout=0.05

@@ -125,7 +125,7 @@ def test_each_point_of_a_sweep_has_a_budget_to_itself(monkeypatch):
 
 def test_the_memory_flag_sets_the_limit(monkeypatch):
     solve_analysed = stages.solve_analysed
-    monkeypatch.setattr(stages, "collocate", lambda setting: budget.afford(memory=2.5e9) or solve_analysed(setting))
+    monkeypatch.setattr(stages, "solve_analysed", lambda stage: budget.afford(memory=2.5e9) or solve_analysed(stage))
     arguments = ["solve", "-e", PARABOLA, "--set", "a=1"]
     assert "limit of 2 GB" in CliRunner().invoke(main, arguments).stderr
     assert "limit of 0.5 GB" in CliRunner().invoke(main, [*arguments, "--memory", "0.5"]).stderr

@@ -9,13 +9,12 @@ from trigops.solvers.eigen import candidates
 _choose = candidates._choose
 
 STAND_INS = {
-    "Weyl's law": ("meshing.phase_space.branches_of", lambda *_: []),
-    "pieces for the well": ("meshing.phase_space._place_the_well", lambda *_: None),
-    "layers for surface modes": ("meshing.phase_space._add_thin_states", lambda *_: None),
+    "Weyl's law": ("meshing.spectrum_estimate.dispersion_relations", lambda *_: []),
+    "pieces for the well": ("meshing.spectrum_estimate._place_the_well", lambda *_: None),
+    "layers for surface modes": ("meshing.spectrum_estimate._add_surface_modes", lambda *_: None),
     "pieces for weakly bound states": ("solvers.eigen.search._extended", lambda mesh: mesh),
-    "turned tails": ("solvers.eigen.first_search.SLIGHT_TURNS", ()),
+    "complex scaling": ("solvers.eigen.first_search.SLIGHT_ANGLES", ()),
     "smooth values far from the shift": ("solvers.eigen.candidates._credible", lambda *arguments: arguments[-1][:0]),
-    "a shift beyond an outlier": ("solvers.eigen.candidates._has_outlier", lambda *_: False),
     "whole spectra": ("solvers.eigen.candidates._needs_all_values", lambda *_: False),
     "the test that an iteration spans the request": ("solvers.eigen.candidates._spans", lambda *_: True),
     "following a mode": ("solvers.eigen.candidates._followed", lambda *_: None),

@@ -71,7 +71,7 @@ def solved(name):
     analysed = setting_of(text, **options)
     with np.errstate(all="ignore"):
         found, _ = _counted(analysed, first_search(analysed))
-        mesh = analysed.first_mesh if found.mesh.turn else found.coarse_mesh
+        mesh = analysed.first_mesh if found.mesh.scaling_angle else found.coarse_mesh
         return analysed, found, found.as_answer(mesh)
 
 

@@ -27,7 +27,8 @@ ELUSIVE = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(21))
+# Those after the first 21 each need one of the heuristics of the search.
+@pytest.mark.parametrize("seed", [*range(21), 34, 100, 118, 139, 142, 179, 230, 331, 332, 363])
 def test_a_random_spectrum_that_is_hard_to_count_is_right_and_complete(seed):
     result = judged(hard_to_count(seed))
     assert (result.outcome, result.complete) == ("solved", True), result.detail

@@ -49,7 +49,7 @@ def meaning(problem):
             return value(model.stand_ins[node])
         if node in model.integrals:
             return 3 * value(model.integrals[node])
-        if probe := model.probes.get(node):
+        if probe := model.evaluations.get(node):
             point = f"{complex(value(probe.point)):.8g}"
             return arbitrary(printed(model.unknowns[probe.unknown]), probe.order, probe.side, point)
         if model.parameters.get(node) is not None:

@@ -51,12 +51,12 @@ def test_an_inequality_is_a_range_or_the_interval(text, ranges, interval):
 @pytest.mark.parametrize("point", ["T", "s"])
 def test_a_condition_at_an_unknown_point(point):
     model = model_of(f"y' = 2; unknown {point}; y(0) = -1; y({point}) = {point}")
-    assert [probe.point for probe in model.probes.values()] == [0, sp.Symbol(point)]
+    assert [probe.point for probe in model.evaluations.values()] == [0, sp.Symbol(point)]
 
 
 def test_one_sided_values_take_a_jumping_coefficient_on_their_side():
     model = model_of("k(x) = piecewise(1, x < 1, 5); (k*T')' = 0; T(0) = T(2) = 0; (k(x)*T')(1-) = k(1+)*T'(1^+)")
-    assert [probe.side for probe in model.probes.values()] == [0, 0, -1, 1]
+    assert [probe.side for probe in model.evaluations.values()] == [0, 0, -1, 1]
     condition = model.conditions[-1].residual
     moved = condition.replace(lambda node: type(node).__name__ == "Known", lambda node: node.args[2] + node.args[1] / 9)
     assert moved == sp.Symbol("T'(1-)") - 5 * sp.Symbol("T'(1+)")
@@ -84,7 +84,7 @@ def test_options_that_choose_eigenvalues():
 def test_a_report_is_no_part_of_the_problem():
     model = model_of("T'' = 1; T(0) = T(1) = 0; report Nu = -T'(2)*t + w'(0); report top = max(T)")
     assert {name: span.text for name, span in model.reports.items()} == {"Nu": "-T'(2)*t + w'(0)", "top": "max(T)"}
-    assert (model.unknowns, model.variable.name, len(model.probes), model.parameters) == (("T",), "x", 2, {})
+    assert (model.unknowns, model.variable.name, len(model.evaluations), model.parameters) == (("T",), "x", 2, {})
 
 
 @pytest.mark.parametrize(

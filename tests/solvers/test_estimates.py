@@ -8,19 +8,20 @@ import trigops
 
 pytestmark = pytest.mark.filterwarnings("ignore::trigops.AccuracyWarning")
 SLACK = 10
+# These problems amplify rounding. They must say so, with a true error if there is an answer.
+SHORT_OF_THE_TOLERANCE, LOST_TO_ROUNDING = (28, 73, 76, 77, 96, 110), 116
 
 
-@pytest.mark.parametrize("first", range(0, 120, 20))
-def test_manufactured_solutions(first):
-    trials = []
-    for seed in range(first, first + 20):
-        try:
-            trials.append(trial(seed))
-        except (trigops.ConvergenceError, trigops.IllPosedError):  # a few amplify rounding past any use
-            continue
-    assert sum(own.converged for own in trials) >= 15
-    assert [own.text for own in trials if own.error > SLACK * own.estimate] == []
-    assert [own.text for own in trials if own.converged and own.error > SLACK * own.tol] == []
+@pytest.mark.parametrize("seed", range(120))
+def test_manufactured_solutions(seed):
+    if seed == LOST_TO_ROUNDING:
+        with pytest.raises(trigops.ConvergenceError, match="overflows"):
+            trial(seed)
+        return
+    own = trial(seed)
+    assert own.error <= SLACK * own.estimate, own.text
+    assert own.converged or seed in SHORT_OF_THE_TOLERANCE, own.text
+    assert own.error <= SLACK * own.tol or not own.converged, own.text
 
 
 @pytest.mark.parametrize("seed", range(30))

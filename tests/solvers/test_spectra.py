@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,10 +11,11 @@ from scipy import optimize, special
 import trigops
 from tests.judging import judged
 from tests.spectra import spectral
+from trigops.solvers.eigen import candidates
 
 
 # The last three: double eigenvalues, a zero too faint to see, and two levels whose vectors share their rounding.
-@pytest.mark.parametrize("seed", [*range(20), 339, 3877, 1322])
+@pytest.mark.parametrize("seed", [*range(20), 168, 176, 339, 3877, 1322])
 def test_a_random_spectrum_is_right_and_complete(seed):
     result = judged(spectral(seed))
     assert (result.outcome, result.complete) == ("solved", True), result.detail
@@ -32,11 +34,13 @@ def test_the_nearest_are_those_to_the_target_and_not_to_the_shift():
     assert trigops.solve(text, k=3, near=0.3, tol=1e-8).eigenvalues == pytest.approx(np.sqrt([0, 5, 8]), abs=1e-8)
 
 
-def test_a_steep_wall_is_resolved_from_the_start(caplog):
-    caplog.set_level("DEBUG", "trigops")
-    spectrum = trigops.solve("-y'' + 1600*(exp(-2*x) - 2*exp(-x))*y = lam*y; y(-inf) = y(inf) = 0", k=35, tol=1e-8)
+def test_a_steep_wall_is_resolved_from_the_start():
+    with mock.patch.object(candidates, "pencil_of", wraps=candidates.pencil_of) as eigensolves:
+        spectrum = trigops.solve(
+            "-y'' + 1600*(exp(-2*x) - 2*exp(-x))*y = lam*y; y(-inf) = y(inf) = 0", k=35, tol=1e-8, method="collocation"
+        )
     assert spectrum.eigenvalues == pytest.approx(-((39.5 - np.arange(35)) ** 2), rel=1e-8)
-    assert caplog.text.count("roughness") <= 2
+    assert 2 <= eigensolves.call_count <= 3
 
 
 def test_far_up_a_string():

@@ -106,8 +106,8 @@ def test_a_sweep_of_wells_on_the_line():
     np.testing.assert_allclose(sweep.eigenvalues, np.outer(a, 2 * np.arange(5) + 1), rtol=1e-10)
 
 
-@pytest.mark.parametrize(("spring", "index"), [(200, 0), (200, 5000), (1e6, 5000), (-100, 5000)])
-def test_a_stiff_spring_at_each_end(robin_term, index):
+@pytest.mark.parametrize(("robin_term", "index"), [(200, 0), (200, 5000), (1e6, 5000), (-100, 5000)])
+def test_a_stiff_robin_condition_at_each_end(robin_term, index):
     problem = trigops.parse("-y'' = lam*y; y'(0) = h*y(0); y'(1) = -h*y(1)", {"h": robin_term})
     phase = optimize.brentq(lambda s: s - 2 * np.arctan(robin_term / s) - index * np.pi, 1, 1e5, xtol=1e-13)
     assert problem.solve(index=index, k=1).eigenvalues == pytest.approx([phase**2], rel=1e-10)

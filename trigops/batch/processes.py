@@ -37,7 +37,7 @@ def work_in_processes(
     work: Work[Item], waiting: Iterator[tuple[int, Item]], inbox: Inbox, jobs: int, timeout: float | None, window: int
 ) -> None:
     """`waiting` gives each item with its index, from the inbox's current one on."""
-    import_module("trigops.pipeline")  # once here, not once in each fork
+    import_module("trigops.pipeline.stages")  # once here, not once in each fork
     pool, taken = _Pool(work, timeout, inbox), inbox.current
     try:
         while True:
@@ -176,7 +176,7 @@ def _serve(task: Work[Item], connection: Connection, wait_for_parent: Callable[[
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_after, args=[wait_for_parent], daemon=True).start()
-    import_module("trigops.pipeline")  # threadpoolctl limits only the libraries that are loaded
+    import_module("trigops.pipeline.stages")  # threadpoolctl limits only the libraries that are loaded
     threadpool_limits(1)
 
     def emit(part: object) -> None:

@@ -224,9 +224,7 @@ class _SweptProblem:
         axis, keywords = Axis(start[name], end[name]), anchored(self.keywords, solution)
         with suppress(Stalled, NotIsolated, TrigopsError), stages.working(_within_allowance(configured)):
             parametrised = ParametrisedProblem(configured.posed, keywords, name, axis, _LONGEST_STEP)
-            reached = followed_to(
-                parametrised.family, parametrised.start(solution), 1, STAGE_TOLERANCE, _MOST_STEPS, False
-            )
+            reached = followed_to(parametrised.family, parametrised.start(solution), 1, STAGE_TOLERANCE, _MOST_STEPS)
             followed = parametrised.solution(reached, end[name])
             return None if outside_range(parametrised.first.instance, followed._answer) else followed
         return None

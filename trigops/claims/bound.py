@@ -167,7 +167,7 @@ def _reach_of_scattered_waves(instance: Instance, survey: Survey, sign: int, cen
     A wave is barely scattered once ∫|λ(x) - λ(∞)|dx is below its group velocity, and no eigenvalue has such waves
     (Abramov, Aslanyan and Davies, 2001). The list is empty if that never happens, as where a weight varies.
     """
-    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    x = survey.interior(instance)
     x = x[:: 1 + len(x) // (10 * _MOST_POINTS)]
     wavenumbers = np.append(0, _WAVENUMBERS[_WAVENUMBERS < _BORN_LIMIT] / instance.unit)
     values = _frozen_eigenvalues(instance, x, sign * wavenumbers[:, None])

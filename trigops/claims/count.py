@@ -132,7 +132,7 @@ def resolved_on(
             )
         )
     mesh = with_waves_and_layers(plan, survey, ending_at(mesh, cuts) if cuts else mesh, points, cuts)
-    span, half = sum(piece.scale for piece in mesh.pieces), contour.upper_half
+    span, half = mesh.span, contour.upper_half
     reference = points[np.abs(points.imag).argmax()] if half is None else (half[0] + half[-1]) / 2  # real if it may be
     for _ in range(_REFINEMENTS):
         if node_count(mesh) * unknowns > _MOST_COLUMNS:
@@ -264,7 +264,7 @@ def with_waves_and_layers(plan: BoundaryPlan, survey: Survey, mesh: Mesh, values
     x = x[(mesh.scaling_onsets[0] < x) & (x < mesh.scaling_onsets[1])] if mesh.scaling_angle else x
     exponents = _exponents(instance, x, values)
     waves = np.where(np.abs(exponents.imag) > _WAVE * np.abs(exponents.real), np.abs(exponents.imag), 0).max(axis=0)
-    span = sum(piece.scale for piece in mesh.pieces)
+    span = mesh.span
     for _ in range(_REFINEMENTS):
         lacks_nodes = np.array([_lacks_nodes(piece, x, waves) for piece in mesh.pieces], float)
         if not lacks_nodes.any() or node_count(mesh) > _MOST_COLUMNS:

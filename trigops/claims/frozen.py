@@ -70,10 +70,8 @@ def _within_orders(instance: Instance, x: float, eigenvalues: Array) -> Array:
         if not len(places):
             return terms
         equation, unknown, order = max(places.tolist(), key=lambda place: place[2] - orders[place[1]])
-        factor, times = (
-            terms[:, equation, unknown, order] / terms[:, unknown, unknown, orders[unknown]],
-            order - orders[unknown],
-        )
+        factor = terms[:, equation, unknown, order] / terms[:, unknown, unknown, orders[unknown]]
+        times = order - orders[unknown]
         change = factor[:, None, None] * terms[:, unknown, :, :-times]
         left = terms[:, equation, :, times:] - change
         terms[:, equation, :, times:] = np.where(np.abs(left) < _CANCELLED * np.abs(change), 0, left)

@@ -36,9 +36,8 @@ def in_order(values: Array, errors: Array, wanted: Wanted, keep_ties: bool = Fal
     keys = [values.real, np.where(np.abs(values.imag) > slack, values.imag, 0), _ranks(values.real, slack)]
     if wanted.near is not None:
         distances = wanted.keys(values)
-        is_other = (
-            np.abs(values[:, None] - values) > 2 * slack
-        )  # only a tie between different eigenvalues needs breaking
+        # Only a tie between different eigenvalues needs breaking.
+        is_other = np.abs(values[:, None] - values) > 2 * slack
         is_tied = ((np.abs(distances[:, None] - distances) <= slack) & is_other).any(axis=1)
         keys.append(_ranks(distances, np.where(is_tied, slack, 0)))
     elif wanted.direction != 1 or keep_ties:

@@ -87,10 +87,8 @@ class Rectangle(NamedTuple):
 
     def nearest(self, points: Array) -> Array:
         """Return its nearest point to each of these."""
-        real, imaginary = (
-            points.real.clip(self.low.real, self.high.real),
-            points.imag.clip(self.low.imag, self.high.imag),
-        )
+        real = points.real.clip(self.low.real, self.high.real)
+        imaginary = points.imag.clip(self.low.imag, self.high.imag)
         return np.asarray(real + 1j * imaginary)
 
     def meets_continuum(self, gap: Gap) -> bool:
@@ -122,11 +120,6 @@ class Contour(NamedTuple):
         circle = centre + (radius + margin) * np.exp(2j * np.pi * (np.arange(sides) + 0.5) / sides)
         vertices = region.nearest(circle)
         return cls(vertices[vertices != np.roll(vertices, 1)])
-
-    @property
-    def radius(self) -> float:
-        """The radius of a circle about the mean of its vertices that holds it."""
-        return float(np.abs(self.vertices - self.vertices.mean()).max())
 
     @property
     def upper_half(self) -> Array | None:

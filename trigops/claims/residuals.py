@@ -198,12 +198,8 @@ def _point_value(instance: Instance, number: int, trial: Trial, jets: list[_Inex
     function, (values, errors) = trial.functions[evaluation.unknown], jets[evaluation.unknown]
     if place in (instance.start, instance.end):
         side = -1 if place == instance.end else 0
-        at_end = (
-            side,
-            evaluation.order,
-            side,
-            0 if values.shape[-1] == 1 else slice(None),
-        )  # numbers are faster than arrays
+        # Numbers are faster than arrays.
+        at_end = (side, evaluation.order, side, 0 if values.shape[-1] == 1 else slice(None))
         return _Inexact(values[at_end], errors[at_end])
     index = sum(piece.end <= place if evaluation.side > 0 else piece.end < place for piece in function.pieces[:-1])
     piece = function.pieces[index]

@@ -144,7 +144,7 @@ def bound_states(plan: BoundaryPlan, survey: Survey, mesh: Mesh) -> float | None
         coarse = _solution_at_edge(plan, mesh, cuts, edge)
         if coarse.trailing.max() < _RESOLVED:
             break
-        span = sum(piece.scale for piece in mesh.pieces)
+        span = mesh.span
         mesh = refined(mesh, np.where(coarse.trailing < _RESOLVED, 0, coarse.trailing), _RESOLVED, 2 * MOST_NODES, span)
     fine = _solution_at_edge(plan, enriched(mesh), cuts, edge)
     uncertainty = (

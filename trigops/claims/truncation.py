@@ -40,7 +40,7 @@ def settled_cuts(plan: BoundaryPlan, survey: Survey, mesh: Mesh, typical: comple
     if mesh.scaling_angle or has_far_rows or instance.model.integrals or instance.model.constants:
         return {}
     (low, high), cuts = mesh.focus, {}
-    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    x = survey.interior(instance)
     for point in survey.singularities:
         x = x[np.abs(x - point) > _NEAR_SINGULAR_END * (high - low)]
     for side in sides:

@@ -8,7 +8,6 @@ from contextlib import suppress
 import click
 
 from trigops.common import limits
-from trigops.common.options import checked_options
 from trigops.errors import ProblemError, Source, TrigopsError
 
 
@@ -38,6 +37,8 @@ def option(name: str, text: str) -> complex:
 
 
 def method(text: str) -> str:
+    from trigops.common.options import checked_options
+
     return checked_options({"method": text}).method
 
 

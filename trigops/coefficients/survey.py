@@ -58,13 +58,17 @@ class Survey:
     landmarks: list[float] = field(default_factory=list)  # on an infinite interval: the extent of each feature
     overflow_cutoffs: tuple[float, float] | None = None
 
+    def interior(self, instance: Instance) -> Array:
+        """Return the sample without the ends of the interval."""
+        return np.asarray(self.x[(instance.start < self.x) & (self.x < instance.end)])
+
 
 def inner_points(instance: Instance, survey: Survey) -> Array:
     """The survey's points inside the interval, and any between them at which the eigenvalue's weight changes its sign.
 
     It may do so unseen beside a regular end, and where it comes close to 0.
     """
-    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    x = survey.interior(instance)
     regular = [
         (end, side) for end, side in ((instance.start, 1), (instance.end, -1)) if end not in survey.singularities
     ]

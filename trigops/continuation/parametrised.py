@@ -61,9 +61,8 @@ class ParametrisedProblem:
     def start(self, solution: Solution) -> Point:
         """Make the first point of a branch from the solution at the first value. Raises `Stalled`."""
         answer, base = solution._answer, self.family.base
-        discrete = discretise(
-            self.first.plan, answer.mesh._replace(breaks=base.breaks)
-        )  # kinks move, so they are no breaks
+        # Kinks move, so they are no breaks.
+        discrete = discretise(self.first.plan, answer.mesh._replace(breaks=base.breaks))
         guesses = as_guesses(self.first.instance.model, answer)
         level = newton(discrete, starting_state(discrete, guesses), TRACING_TOLERANCE)
         return starting_point(self.family, discrete.space, level.vector, 0.0, 1, TRACING_TOLERANCE)

@@ -92,10 +92,8 @@ class Curve:
         parts = [self._towards(resolution, side, point) for side, point in enumerate((start, end))]
         breaks = np.unique(resolution.breaks)
         parts.append(delta_integral(self.graph, breaks[(start < breaks) & (breaks < end)], np.ptp(self.window())))
-        value, error = (
-            sum((part.value for part in parts), integrals.sum()),
-            sum((part.error for part in parts), errors.sum()),
-        )
+        value = sum((part.value for part in parts), integrals.sum())
+        error = sum((part.error for part in parts), errors.sum())
         size = np.abs(integrals).sum() + sum(abs(part.value) for part in parts)
         # An integrand that is zero within its error everywhere has no size to judge by.
         has_size = np.any(np.abs(integrals) > errors / _MEANINGLESS)

@@ -116,10 +116,8 @@ class Algebra:
     def substitutions(self) -> list[Formula]:
         result = []
         for name, factor, new, rest in zip(self.model.unknowns, self.factors, self.news, self.rests):
-            old, right = (
-                sp.Function(name)(self.model.variable),
-                in_order([factor * new, *rest], self.model.variable, True),
-            )
+            old = sp.Function(name)(self.model.variable)
+            right = in_order([factor * new, *rest], self.model.variable, True)
             result.append(joined(equals(old, right.value), formula(old), " = ", right))
         return result
 

@@ -187,10 +187,8 @@ def _changes_and_ends(
         points = [unknown_points_step(instance)] if instance.model.knots else []
         return instance.compiled.formulation, [*points, *end_steps(analysed.plan, eigenvalue)]
     numbers: dict[Symbol, Expr] = {symbol: number(instance.values[symbol.name]) for symbol in (*ENDS, *RESIDUES)}
-    typed, rate = (
-        analysed.as_typed.instance.model,
-        cast(DriftRemoval, analysed.transformations[-1]).rate.xreplace(numbers),
-    )
+    typed = analysed.as_typed.instance.model
+    rate = cast(DriftRemoval, analysed.transformations[-1]).rate.xreplace(numbers)
     free = formulate(replace(DriftRemoval(rate).rewrite(typed), interval=ends, parameters=typed.parameters))
     steps = [*end_steps(analysed.as_typed, eigenvalue, shows_factor=False), drift_step(rate, free)]
     return free, [*steps, *end_steps(analysed.plan, eigenvalue)]

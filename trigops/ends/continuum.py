@@ -51,9 +51,8 @@ class Waves(NamedTuple):
         roots, speeds = self.roots(eigenvalues)
         scaled = (roots * np.exp(1j * self.steepness * scaling_angle)).real
         holds = np.sum(scaled < 0, axis=1) == self.growing
-        if (
-            self.is_outgoing and scaling_angle
-        ):  # a mesh's points of the rotated continuum lie beside it, and hardly move
+        # A mesh's points of the rotated continuum lie beside it, and hardly move.
+        if self.is_outgoing and scaling_angle:
             holds &= np.all(np.abs(scaled) > math.sin(GRAZING) * np.abs(roots), axis=1)
         if not self.is_outgoing:  # what the scaling alone makes decay is a resonance
             holds &= np.all((scaled < 0) == (roots.real < 0), axis=1)

@@ -163,9 +163,8 @@ def _known(function: KnownFunction, order: Series, series: Series) -> Series:
     values = function.evaluate(derivative, _sign(large) * far_out)
     if abs(values[-1]) > _OVERFLOWED:  # how fast it grows no longer matters
         return exp(series * _sign(large)) * (values[-1] / abs(values[-1]) + Series.unknown(0.0) * series**-1)
-    values = np.where(
-        np.abs(values) < 1 / _OVERFLOWED, 0, values
-    )  # what is left of a decay where the callable is frozen
+    # What is left of a decay where the callable is frozen.
+    values = np.where(np.abs(values) < 1 / _OVERFLOWED, 0, values)
     if np.abs(values - values[-1])[1:].max() <= _SETTLED * abs(values[-1]):
         return values[-1] + Series.unknown(0.0) * series**-1
     return _power_law(far_out[1:], values[1:], series * _sign(large))

@@ -146,9 +146,8 @@ def _read_relation(reader: Reader, statement: Node) -> _Reading:
         left, right = (reader.read(side) for side in statement.children)
         residual = check_size(reader.regular(left - right))
         undefined = (left - right).has(S.NaN, S.ComplexInfinity)
-        values = residual.xreplace(
-            dict.fromkeys(residual.atoms(Approach, Known), reader.variable)
-        )  # limits may be at infinity
+        # Limits may be at infinity.
+        values = residual.xreplace(dict.fromkeys(residual.atoms(Approach, Known), reader.variable))
     if undefined or values.has(S.NaN, S.ComplexInfinity, S.Infinity, -S.Infinity):
         raise ProblemError("this is infinite or undefined. At a singular end, write y(0) bounded.", statement.span)
     relation = Relation(left, right, residual, statement.span)

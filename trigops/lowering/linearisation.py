@@ -59,8 +59,7 @@ def factorised(system: System, expected_sizes: list[float] | None = None, was_un
     space, state = system.space, system.state
     matrix = system.matrices()[0]
     if was_unstable:
-        sides = [system.load] if state is not None else [system.load, system.residual]
-        factors = Factors.scaled_by_response(matrix, np.transpose(sides), _UNSTABLE_ROUNDS, state)
+        factors = Factors.scaled_by_response(matrix, np.transpose([system.load, system.residual]), _UNSTABLE_ROUNDS)
     elif space.is_uneven:
         factors = Factors.scaled_by_response(matrix, system.load[:, None], _UNEVEN_ROUNDS, state)
     elif expected_sizes and len(expected_sizes) > 1 and math.isfinite(sum(expected_sizes)):
@@ -70,17 +69,13 @@ def factorised(system: System, expected_sizes: list[float] | None = None, was_un
     return Linearisation(system, factors, InnerProduct.unscaled(space))
 
 
-def bordered(system: System, by_parameter: Array, normal: Array, state: Array, product: InnerProduct) -> Linearisation:
-    """Factor Keller's matrix [[J, ∂F/∂p], [normal]]. The `normal` and the `state` end with the parameter's entry."""
-    if len(state) < _BORDERED_SPARSE_FROM:
+def bordered(system: System, by_parameter: Array, normal: Array, product: InnerProduct) -> Linearisation:
+    """Factor Keller's matrix [[J, ∂F/∂p], [normal]]. The `normal` ends with the parameter's entry."""
+    if len(normal) < _BORDERED_SPARSE_FROM:
         matrix: Matrix = np.vstack([np.column_stack([system.matrices(sparse=False)[0], by_parameter]), normal])
     else:
         from scipy import sparse
 
         blocks = [[system.matrices(sparse=True)[0], by_parameter[:, None]], [normal[None, :-1], normal[None, -1:]]]
         matrix = sparse.csr_array(sparse.block_array(blocks))
-    if len(system.space.mesh.pieces) > 2:
-        factors = Factors.scaled_by_response(matrix, np.append(system.load, 0)[:, None], 1, state)
-    else:
-        factors = Factors(matrix)
-    return Linearisation(system, factors, product, by_parameter)
+    return Linearisation(system, Factors(matrix), product, by_parameter)

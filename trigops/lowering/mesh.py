@@ -15,9 +15,7 @@ LEAST_SLOWNESS = 4.0  # how far the difference of two answers can fall short of 
 class Mesh(NamedTuple):
     pieces: tuple[Piece, ...]
     breaks: frozenset[float] = frozenset()  # where coefficients jump, so that the interface conditions apply
-    singularities: frozenset[float] = (
-        frozenset()
-    )  # where the solution may be singular, so that pieces shrink towards them
+    singularities: frozenset[float] = frozenset()  # where the solution may be singular; pieces shrink towards them
     is_periodic: bool = False  # one piece that is the period
     overflow_cutoffs: tuple[float, float] | None = None  # beyond these points, coefficients keep their values there
     substitute: bool = True
@@ -31,6 +29,11 @@ class Mesh(NamedTuple):
     scaled_sides: tuple[int, ...] = (0, 1)  # the sides that are scaled: 0 is the left
 
     @property
+    def span(self) -> float:
+        """A length of the whole mesh, in which a tail counts with its scale."""
+        return sum(piece.scale for piece in self.pieces)
+
+    @property
     def core(self) -> tuple[float, float]:
         """The ends of the part between the tails."""
         finite = [piece for piece in self.pieces if not piece.tail]
@@ -39,9 +42,8 @@ class Mesh(NamedTuple):
     @property
     def scaling_onsets(self) -> tuple[float, float]:
         """The focus, but at infinity on a side that stays on the real axis."""
-        return self.focus[0] if 0 in self.scaled_sides else -math.inf, self.focus[
-            1
-        ] if 1 in self.scaled_sides else math.inf
+        low, high = self.focus
+        return low if 0 in self.scaled_sides else -math.inf, high if 1 in self.scaled_sides else math.inf
 
     def onset_before(self, piece: Piece) -> float | None:
         """Where x has left the real axis, if it has on this piece."""

@@ -72,9 +72,8 @@ class PolynomialSystem(System):
             surplus = 0
         if abs(surplus) >= len(nodes):
             raise ProblemError(f"N = {len(nodes)} is too few for an equation of this order. Raise N.")
-        gaps = ((np.arange(abs(surplus)) + 0.5) * (len(nodes) - 1) / max(abs(surplus), 1)).astype(
-            int
-        )  # well spread out
+        # Well spread out.
+        gaps = ((np.arange(abs(surplus)) + 0.5) * (len(nodes) - 1) / max(abs(surplus), 1)).astype(int)
         if surplus < 0:
             return np.delete(np.arange(len(nodes)), order[gaps]), np.zeros(0)
         return np.arange(len(nodes)), (nodes[order[gaps]] + nodes[order[gaps + 1]]) / 2

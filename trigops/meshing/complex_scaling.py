@@ -26,12 +26,8 @@ from trigops.meshing.spectrum_estimate import SpectrumEstimate
 
 WIDE_ANGLES = (1.3, 1.05, 0.7, 0.4)  # radians, for outgoing waves: the wider, the more damped the modes that show
 SLIGHT_ANGLES = (0.55, 0.3)  # for bound states beside the continuum
-_ONSET_SHARES = (
-    1 / 8,
-    1 / 4,
-    1 / 2,
-    1,
-)  # of the way to the tail; an outgoing wave grows up to the onset, so sooner is better
+# Of the way to the tail; an outgoing wave grows up to the onset, so sooner is better.
+_ONSET_SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
 _TAIL_NODES = 65  # a complex-scaled tail holds all that is left of the well
 _TAIL_RADIANS = 8.0  # of a wave, across the scale of a tail with that many nodes
 _RADIANS_TO_ONSET = 1.5  # a damped mode grows about as many e-foldings up to there, and its sensitivity twice as many

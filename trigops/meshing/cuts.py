@@ -24,7 +24,7 @@ _GRADING = 8.0
 _HOPELESS = 1e-3  # trailing size at which more nodes are less use than a cut
 _MOST_PERIODIC_NODES = 1025  # a periodic domain is one dense block; past this, pieces are cheaper
 _NARROWEST = 2e3 * np.finfo(float).eps  # of its distance from 0: the nodes nearest an end must still be distinct floats
-_SMALLEST, _LARGEST = 1e-40, 1e30  # pieces, as shares of the first mesh: their powers must stay in range
+_SMALLEST = 1e-40  # a piece, as a share of the first mesh: its powers must stay in range
 
 
 def node_count(mesh: Mesh) -> int:
@@ -121,11 +121,7 @@ def _refined_piece(mesh: Mesh, piece: Piece, trailing_size: float, target: float
     is_hopeless = piece.N >= CUT_FROM and trailing_size > _HOPELESS and (piece.tail or cap <= MOST_NODES)
     if not (is_full or is_hopeless):
         return [_with_more_nodes(piece, trailing_size, target)]
-    return (
-        _cut(piece, standard_node_count(max(min(piece.N, CUT_FROM), 0.6 * piece.N)))
-        if piece.scale < _LARGEST * span
-        else [piece]
-    )
+    return _cut(piece, standard_node_count(max(min(piece.N, CUT_FROM), 0.6 * piece.N)))
 
 
 def _singular_ends(mesh: Mesh, piece: Piece) -> list[float]:

@@ -25,10 +25,8 @@ def fitted(functions: Sequence[PiecewiseFunction], base: Mesh, current: Mesh, to
     If that takes far more pieces than the current mesh has, the current mesh is returned.
     """
     basis = Basis(Points("arc", CUT_FROM, arc_ratio(CUT_FROM)))
-    to_trailing, sizes = (
-        basis.trailing_coefficients().T,
-        [np.abs(function.sample()[1]).max() or 1 for function in functions],
-    )
+    to_trailing = basis.trailing_coefficients().T
+    sizes = [np.abs(function.sample()[1]).max() or 1 for function in functions]
 
     def examine(starts: Array, ends: Array) -> tuple[Array]:
         x = np.array([Piece(*edges, CUT_FROM).position(positions(basis.nodes)) for edges in zip(starts, ends)])

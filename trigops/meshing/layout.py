@@ -144,10 +144,7 @@ def _merged(fixed: list[float], optional: list[float]) -> list[float]:
     kept = edges[:1]
     for index, point in enumerate(edges[1:-1], 1):
         before, after = point - kept[-1], edges[index + 1] - point
-        sliver = min(before, after) < _SLIVER * beside(point, 0) or (
-            after < before * 1e-6 and edges[index + 1] in needed and index > 1
-        )
-        if point in needed or not sliver:
+        if point in needed or min(before, after) >= _SLIVER * beside(point, 0):
             kept.append(point)
     return [*kept, edges[-1]]
 

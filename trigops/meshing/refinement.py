@@ -34,11 +34,9 @@ PATIENCE = 3  # comparisons in a row that fail to halve the error
 _ROUNDS = 70  # enough to bisect down to rounding, with some to spare
 _SURPRISE = 100  # estimates of one error differ by less than this
 _POLLUTION = 1e-3  # a piece this much smoother than the worst may only show its pollution
-_FRUITLESS = 5  # rounds without gain, after which the worst piece is taken to be the polluted one
-_ENDLESS = 10  # and after which an unresolved tail, now a million times as long, is taken to have no limit
+_ENDLESS = 10  # rounds without gain: an unresolved tail, now a million times as long, is taken to have no limit
 _NOISE = 1e-6  # trailing size below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
 _NOISE_GROWTH = 6  # enough to halve the error even of a kink
-_UNRESOLVED = 1e-2  # the trailing size of a piece with too few nodes for its waves
 _NO_DIGIT = 0.5  # no mesh mends a rounding error this large
 _EPS = float(np.finfo(float).eps)
 
@@ -135,7 +133,7 @@ class _Refinement(Generic[L]):
         self.best: TwoGridComparison[L] | None = None
         self.target = TAIL_SLACK * tol  # the trailing size at which two levels are compared
         self.cap = max(MOST_NODES, 2 * max(piece.N for piece in first.mesh.pieces) - CUT_FROM)
-        self.span = sum(piece.scale for piece in first.mesh.pieces)
+        self.span = first.mesh.span
         self.gain = _Gain(math.inf, 0, 0)
 
     def run(self, patience: int) -> None:
@@ -147,8 +145,6 @@ class _Refinement(Generic[L]):
             _log.debug("%d pieces, %d nodes: trailing size %.1e", len(level.mesh.pieces), nodes, worst)
             if worst < self.gain.trailing_size / 2:
                 self.gain = _Gain(worst, nodes, round_number)
-            if self._is_chasing_waves(worst, nodes):
-                return
             is_last = self._is_hopeless(round_number, worst, nodes)
             if worst > max(self.target, level.floor) and not is_last:
                 mesh = self._smoother(round_number - self.gain.round)
@@ -166,13 +162,6 @@ class _Refinement(Generic[L]):
             if self.best.error <= self.tol or is_last or failures >= patience or not self._go_on(comparison):
                 return
 
-    def _is_chasing_waves(self, worst: float, nodes: int) -> bool:
-        """Whether cuts of a tail, after a good answer, lay bare ever more waves that its envelope had followed."""
-        if self.best is None or self.best.error > _NOISE or worst < _UNRESOLVED:
-            return False
-        best = self.best.fine.mesh
-        return nodes > _NOISE_GROWTH * node_count(best) and self.level.mesh.core != best.core
-
     def _is_hopeless(self, round_number: int, worst: float, nodes: int) -> bool:
         level = self.level
         if worst < _NOISE and nodes > _NOISE_GROWTH * self.gain.nodes:
@@ -186,7 +175,7 @@ class _Refinement(Generic[L]):
     def _smoother(self, fruitless_rounds: int) -> Mesh:
         """The mesh with its unresolved pieces refined."""
         level, goal = self.level, self.target
-        pollution = _POLLUTION * level.trailing_size.max() if fruitless_rounds < _FRUITLESS else 0
+        pollution = _POLLUTION * level.trailing_size.max()
         if fruitless_rounds and level.mesh.pieces[level.trailing_size.argmax()].tail:
             goal, pollution = goal * _POLLUTION, 0  # a tail magnifies the error of the slopes that it is handed
         marked = level.trailing_size > max(goal, level.floor, pollution)
@@ -198,9 +187,8 @@ class _Refinement(Generic[L]):
         if comparison.rounding > comparison.error / 4:
             mesh = halved(self.level.mesh)
         else:
-            if (
-                mesh.singularities and worst < comparison.error / TAIL_SLACK
-            ):  # a singular slope does harm that values do not show
+            # A singular slope does harm that values do not show.
+            if mesh.singularities and worst < comparison.error / TAIL_SLACK:
                 graded = closer(closer(self.level.mesh, self.span), self.span)
                 mesh = mesh if graded == self.level.mesh else graded  # an unresolved tail has no point to grade towards
             self.target = max(_EPS, min(self.target, max(worst, comparison.fine.trailing_size.max()) / TAIL_SLACK))

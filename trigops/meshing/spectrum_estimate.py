@@ -31,7 +31,7 @@ from trigops.meshing.dispersion import (
 from trigops.meshing.layout import Layer, ResolutionEstimate
 from trigops.meshing.orientation import SIDEWAYS, orient
 from trigops.meshing.resolution_estimate import natural_scales
-from trigops.meshing.surface_modes import THIN, trapping_layers, wall_layers
+from trigops.meshing.surface_modes import THIN, trapping_layers
 
 _SPARE_STATES = 0.6  # Weyl's count is off by up to a half at the ends
 _WELL_POINTS = 40  # samples in the occupied region before it counts as seen
@@ -52,9 +52,8 @@ _WALL_SHARES = np.geomspace(1e-3, 1, 60)  # of a well's width: where the decay i
 _DIED_AWAY = 30  # e-foldings, after which a state is below any tolerance
 _OFF_CRITICAL_LAYER = 0.2  # of the range of speeds: a typical growth rate
 _COMPETITOR_SHARES = np.linspace(0, 1, 35)[1:-1]
-_COMPETITOR_WAVES = np.geomspace(
-    1, 64, 25
-)  # half waves across the interval; shorter ones would take seconds to resolve
+# Half waves across the interval; shorter ones would take seconds to resolve.
+_COMPETITOR_WAVES = np.geomspace(1, 64, 25)
 _NEARLY_BEST = 0.9  # the best itself may be approached only by ever shorter waves
 _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by an eigenvalue problem
 
@@ -93,7 +92,7 @@ class SpectrumEstimate:
 def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> SpectrumEstimate:
     """Where the wanted eigenvalues lie, how many there are, and what their functions ask of a mesh."""
     instance = plan.instance
-    x = survey.x[(instance.start < survey.x) & (survey.x < instance.end)]
+    x = survey.interior(instance)
     inner = inner_points(instance, survey)
     has_hidden_signs = len(inner) > len(x)  # of the weight, which change the directions of the spectrum
     x, inner = (points[:: 1 + len(points) // _MOST_SAMPLES] for points in (x, inner))
@@ -311,9 +310,8 @@ def _add_surface_modes(
     instance: Instance, survey: Survey, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]
 ) -> None:
     resolution, trapped = estimate.resolution, trapping_layers(instance, survey, x, relations)
-    top = (estimate.centre / estimate.wanted.direction).real + estimate.radius
     thin = [layer for layer in trapped if abs(layer.width) * THIN < 4 * instance.length]
-    resolution.layers += [*wall_layers(instance, survey, x, relations, top), *thin]
+    resolution.layers += thin
     estimate.may_have_surface_mode = bool(thin)
     if instance.length == math.inf:
         resolution.landmarks += [layer.point + layer.width for layer in trapped]

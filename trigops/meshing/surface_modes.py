@@ -1,10 +1,10 @@
-"""Layers that eigenfunctions have and coefficients do not show: at a high step, a delta or a stiff condition."""
+"""Layers that eigenfunctions have and coefficients do not show: at a delta, or at a stiff condition."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,7 @@ from trigops.meshing.layout import Layer
 
 THIN = 40  # a condition that makes a layer this many times thinner than the interval needs graded pieces
 _THINNEST = 1e4  # steps `beside` a point: a thinner layer holds too few floats for its nodes
-_WALL_DEPTH = 8  # e-foldings across the first piece
-_TRAP_DEPTH = 4  # the same, of a surface mode
+_TRAP_DEPTH = 4  # e-foldings of a surface mode across the first piece
 
 
 class _PointTerm(NamedTuple):
@@ -30,21 +29,6 @@ class _PointTerm(NamedTuple):
     power: int
     derivative: int
     size: float
-
-
-def wall_layers(
-    instance: Instance, survey: Survey, x: Array, relations: list[DispersionRelation], top: float
-) -> list[Layer]:
-    """Into a step that is high above the eigenvalue `top`, eigenfunctions decay within a thin layer."""
-    layers = []
-    edges = sorted({*survey.breaks, *(end for end in (instance.start, instance.end) if math.isfinite(end))})
-    span = edges[-1] - edges[0] if edges else 0
-    for point, sign, relation in product(survey.breaks, (-1, 1), relations):
-        index = np.searchsorted(x, point + sign * 1e3 * beside(point, span)).clip(0, len(x) - 1)
-        height = (relation.potential[index] - relation.side[index] * top) / relation.stiffness[index]
-        if 0 < height < math.inf and (width := _WALL_DEPTH / height ** (1 / relation.power)) * THIN < span:
-            layers.append(Layer(point, sign * max(width, _THINNEST * beside(point, span))))
-    return layers
 
 
 def trapping_layers(instance: Instance, survey: Survey, x: Array, relations: list[DispersionRelation]) -> list[Layer]:

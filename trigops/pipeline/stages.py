@@ -153,10 +153,8 @@ def solve(configured: ConfiguredProblem) -> Solution | Spectrum:
     names = Names(*configured.compiled.spelt_names)
     with working(configured):
         if sturm := sturm_values(configured.compiled, configured.known, configured.options):
-            modes, completeness = (
-                DeferredEigenfunctions.of(configured, sturm),
-                by_symmetric_route(sturm.indices, sturm.first_high),
-            )
+            modes = DeferredEigenfunctions.of(configured, sturm)
+            completeness = by_symmetric_route(sturm.indices, sturm.first_high)
             return with_reports(Spectrum(sturm.values, sturm.errors, True, (), modes, names, completeness), configured)
         answer = solve_analysed(analyse(configured))
         if isinstance(answer, Functions):

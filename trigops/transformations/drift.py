@@ -64,10 +64,8 @@ class DriftRemoval(Transformation):
                     Symbol(f"{jet(name, k)}({evaluation.point})"): replace(evaluation, order=k)
                     for k in range(evaluation.order + 1)
                 }
-                replacements[symbol], evaluations = (
-                    derivative(evaluation.order, [*lower], Approach(evaluation.point)),
-                    evaluations | lower,
-                )
+                replacements[symbol] = derivative(evaluation.order, [*lower], Approach(evaluation.point))
+                evaluations = evaluations | lower
 
         def for_v(relation: Relation) -> Relation:
             return with_residual(relation, relation.residual.xreplace(replacements))

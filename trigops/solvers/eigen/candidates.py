@@ -108,9 +108,8 @@ def _well_shifted(system: System, estimate: SpectrumEstimate, previous: MeshEige
     if followed := _followed(system, matrices, load, estimate, previous):
         return followed
     known = np.zeros(0) if previous is None else previous.values[: previous.count + 1]
-    has_outlier = _has_outlier(estimate, known)
-    shift = _shift(estimate, known[1:] if has_outlier else known, count)
-    is_dense = has_outlier or _needs_all_values(estimate, discrete.mesh, matrices)
+    shift = _shift(estimate, known, count)
+    is_dense = _needs_all_values(estimate, discrete.mesh, matrices)
     for attempt in range(1, _ATTEMPTS + 1):
         pencil = pencil_of(matrices, shift, count, prefer_dense=is_dense, load=load)
         chosen = _choose(system, pencil, estimate, previous)
@@ -159,13 +158,6 @@ def _count_to_find(estimate: SpectrumEstimate, previous: MeshEigenpairs | None) 
         return 2 * wanted.count if wanted.has_region else wanted.count  # half may lie beyond the region's bound
     expected = int(_OVER_WEYL * estimate.states) + 2 * SPARE
     return max(expected, previous.count + SPARE) if previous else expected
-
-
-def _has_outlier(estimate: SpectrumEstimate, known: Array) -> bool:
-    """A shift below a far outlier, such as a surface mode, would cost the others their digits."""
-    if not estimate.ascending or estimate.continuum.exists or len(known) <= 2:
-        return False
-    return bool(abs(known[0]) * LOPSIDED > np.abs(known[1:]).max())
 
 
 def _is_scattered(estimate: SpectrumEstimate, is_complex: bool) -> bool:
@@ -241,9 +233,6 @@ def _choose(system: System, pencil: Pencil, estimate: SpectrumEstimate, previous
         by_key = np.argsort((keys + _ON_CONTINUUM * np.abs(values))[inside])  # of those that tie, the smallest first
         return _off_the_continuum(system, pencil, estimate, previous, inside[by_key])
     reach = _PLAUSIBLE * (distances[inside[: wanted.count + 1]].max(initial=0) + estimate.spread + estimate.depth)
-    if wanted.takes_all and math.isinf(wanted.high.imag):  # far up a strip lie the mesh's own values
-        far = distances[inside] > _PLAUSIBLE * (wanted.radius + estimate.spread)
-        inside = np.append(inside[~far], _credible(system, pencil, previous, inside[far]))
     if estimate.ascending and _is_scattered(estimate, pencil.matrices[0].dtype.kind == "c"):
         near = inside[distances[inside] <= reach]
         inside = np.append(near[np.argsort(keys[near], kind="stable")], inside[distances[inside] > reach])
@@ -293,8 +282,6 @@ def _off_the_continuum(
         binding = np.abs(values - continuum.side * continuum.edge)
         is_sure = is_below & (_ON_CONTINUUM * estimate.depth < binding) & (binding <= _PLAUSIBLE * estimate.depth)
         is_possible = is_below | (is_possible & (pencil.matrices[0].dtype.kind == "c"))
-    elif len(continuum.critical) and not (estimate.ascending or estimate.wanted.takes_all):
-        is_sure = clearance > _PLAUSIBLE * distances  # it lies far nearer to the target than to a critical layer
     doubtful = np.flatnonzero(is_possible & ~is_sure)
     clearance = np.minimum(clearance, distances)
     if previous is None:  # the clearest are tested, and the next level finds any others
@@ -326,10 +313,8 @@ def _with_defective_merged(polished: Polished, raw: Array, shift: complex) -> tu
     is_sensitive = rounding > _DEFECTIVE * reach
     for members in clusters(raw, np.where(is_sensitive, _SURELY / 10 * rounding, 0)) if is_sensitive.sum() > 1 else ():
         mean = raw[members].mean()
-        width, gap = (
-            np.abs(raw[members] - mean).max(),
-            np.abs(np.delete(raw, members) - mean).min(initial=abs(mean - shift)),
-        )
+        width = np.abs(raw[members] - mean).max()
+        gap = np.abs(np.delete(raw, members) - mean).min(initial=abs(mean - shift))
         if width < _TIGHT * gap:
             values = values.astype(np.result_type(values, mean))
             splits[members] = max(width, rounding[members].min())

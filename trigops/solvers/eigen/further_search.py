@@ -101,17 +101,6 @@ def _refined(analysed: AnalysedProblem, mesh: Mesh, seed: complex, copies: int) 
     return replace(search_from(analysed, mesh, estimate), rejected=(), is_steady=True)
 
 
-def with_neighbours_refined(analysed: AnalysedProblem, found: FoundEigenpairs) -> FoundEigenpairs:
-    """A neighbour that has moved up into the answer may not yet meet the tolerance."""
-    chosen = found.asked_for(analysed.estimate.request).pairs
-    with suppress(*_FAILURES):
-        for pair in chosen if not found.rejected else ():
-            if not pair.was_sought and pair.error > analysed.options.tol * pair.scale:
-                copies = sum(abs(other.value - pair.value) <= pair.margin for other in found.pairs)
-                found = found.merged(_refined(analysed, pair.search.fine.mesh, complex(pair.value), copies))
-    return found
-
-
 def _with_all_in(analysed: AnalysedProblem, found: FoundEigenpairs, region: Rectangle) -> FoundEigenpairs:
     wanted = Wanted(limits.MATRIX_EIGENVALUES, near=sum(region) / 2, low=region.low, high=region.high, takes_all=True)
     return found.merged(replace(on_axis_and_off(analysed.asking(wanted)), rejected=(), is_steady=True))

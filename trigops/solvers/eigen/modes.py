@@ -39,10 +39,8 @@ def eigenfunctions(comparison: TwoGridComparison[MeshEigenpairs], count: int, to
     mirror = level.discrete.instance.mirror_point() if close else None
     pairs = [pair for pair in close if len(pair) == 2 and mirror is not None]
     vectors = normalised(space, values, level.vectors, pairs, mirror or 0.0)
-    fine, coarse_values = (
-        measures.all_sampled(space, vectors),
-        measures.all_sampled(coarse.space, coarse.vectors, space),
-    )
+    fine = measures.all_sampled(space, vectors)
+    coarse_values = measures.all_sampled(coarse.space, coarse.vectors, space)
     result = []
     for index in range(count):
         twins = next((pair for pair in pairs if index in pair), [index])

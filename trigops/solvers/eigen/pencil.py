@@ -28,7 +28,6 @@ _VECTOR_SHARE = 16  # for more than this fraction of the vectors, inverse iterat
 _SPARE = 6  # eigenvalues beyond those wanted, unless they are too crowded to be had
 _RESTARTS = (2, 8, 300)  # of Arnoldi's method, until enough converge; the last only where no dense method could follow
 _KRYLOV_TOL = 1e-14  # relative; at rounding itself, the iteration would wait for luck
-_SPARSE = 0.2  # a large matrix with a smaller share of entries multiplies faster in sparse form
 _INFINITE = 1e-14  # an inverted eigenvalue this small against the largest is the rounding of zero
 _CLUSTER = 1e-7  # eigenvalues this near, against their distance from the shift, may have mixed vectors
 _SMALL_STEP = 3e-11  # on the same scale: a correction this short is safe even inside a cluster
@@ -74,7 +73,7 @@ class Pencil:
         )
         self._rows = np.flatnonzero(weights)
         self._weights = np.maximum(weights[self._rows, None], SMALLEST_ROW)
-        self._higher = [_compact(matrix[self._rows] * (1 / self._weights)) for matrix in higher]
+        self._higher = [matrix[self._rows] * (1 / self._weights) for matrix in higher]
         self._left: Array | None = None
         self._right: Array | None = None
         self._iterated: dict[int, Vectors] = {}
@@ -254,16 +253,6 @@ def inverse_iteration(factors: Factors, slope: Matrix, seed: int) -> Vectors:
         right = factors.solve(slope @ (right / np.abs(right).max()))
         left = factors.solve(slope.T @ (left / np.abs(left).max()), transposed=True)
     return Vectors(right / np.abs(right).max(), left / np.abs(left).max())
-
-
-def _compact(matrix: Matrix) -> Matrix:
-    if not isinstance(matrix, np.ndarray):
-        return matrix.tocsr()
-    if len(matrix) < _ITERATIVE_FROM or np.count_nonzero(matrix) > _SPARSE * matrix.size:
-        return matrix
-    from scipy.sparse import csr_array
-
-    return csr_array(matrix)
 
 
 def real_if_it_is(values: Array) -> Array:

@@ -28,7 +28,6 @@ from trigops.solvers.eigen.candidates import MeshEigenpairs, modes_on
 _REACH_PIECES = 5  # each four times the last: with the tail's own nodes they reach a million widths of the well
 _MOST_COLUMNS = 12_000  # fewer than for a linear problem, since every eigenvalue may factor them
 _BESIDE_CRITICAL_LAYER = (4, 8)  # pieces: they show modes down to about 1% of the range of speeds from it
-_MANY = 100  # eigenvalues, from which only the dense method finds them
 _ON_TRIAL = 4  # a mesh this many times the first has shown whether a candidate beside a continuum converges
 _PROVEN = 1e-4  # the relative error with which it has
 _SLIGHT = 1e-6  # a relative move that says something of the mesh, and not of one hard eigenvalue
@@ -51,8 +50,6 @@ def search(
     def settle(first: MeshEigenpairs) -> TwoGridComparison[MeshEigenpairs]:
         nodes, columns = node_count(first.mesh), first.space.shape[1]
         most = max(_MOST_COLUMNS * nodes // columns, 2 * nodes)
-        if plan.instance.compiled.degree != 1 or first.count >= _MANY:
-            most = min(most, max(limits.DENSE_MATRIX_SIZE, most // 4))
         goal, cap = max(tol, measures.attainable(first.discrete)), cap_for(len(first.space.unknowns))
         if not (math.isnan(continuum.edge) or mesh.scaling_angle):
             return refine_until(first, solve_on, _compare, goal, most, cap=cap)
@@ -74,9 +71,8 @@ def search(
     if reaches_far and comparison.fine.count < count and not is_shallow:
         comparison = settle(solve_on(_extended(comparison.coarse.mesh), comparison.fine))
     for pieces in _BESIDE_CRITICAL_LAYER if len(continuum.critical) else ():
-        if (
-            comparison.fine.count < count and not estimate.wanted.takes_all
-        ):  # with no mode in sight, nothing has asked for a finer mesh
+        # With no mode in sight, nothing has asked for a finer mesh.
+        if comparison.fine.count < count and not estimate.wanted.takes_all:
             for _ in range(math.ceil(math.log2(pieces / len(mesh.pieces)))):
                 mesh = halved(mesh)
             finer = mesh._replace(pieces=tuple(piece._replace(N=CUT_FROM) for piece in mesh.pieces))
@@ -137,8 +133,7 @@ def _moves(coarse: MeshEigenpairs, fine: MeshEigenpairs) -> Array:
     moves = np.abs(values[:, None] - coarse.values).min(axis=1, initial=np.inf)
     # A mesh splits a multiple eigenvalue, and one copy may land beside a coarse one.
     lends = np.abs(values[:, None] - values) <= 2 * moves
-    if (
-        fine.mesh.singularities
-    ):  # the error falls slowly there, so both levels may be off alike; a smaller value shows it
+    # The error falls slowly there, so both levels may be off alike; a smaller value shows it.
+    if fine.mesh.singularities:
         lends |= (sizes <= sizes[:, None]) & (np.arange(len(values)) < fine.count) & (moves < _SLIGHT * sizes)
     return np.asarray(np.maximum(moves, np.where(lends & (moves < RESOLVED * sizes), moves, 0).max(axis=1, initial=0)))

@@ -27,7 +27,6 @@ from trigops.solvers.eigen.further_search import (
     search_ahead,
     search_further_out,
     search_inside,
-    with_neighbours_refined,
 )
 from trigops.solvers.eigen.modes import eigenfunctions
 from trigops.solvers.eigen.real_axis import eigenfunction_at
@@ -76,7 +75,6 @@ def _counted(analysed: AnalysedProblem, found: FoundEigenpairs) -> tuple[FoundEi
     keeps_its_scaling = plan.radiates or not found.mesh.scaling_angle
     mesh = found.coarse_mesh if keeps_its_scaling else analysed.first_mesh
     for rounds_left in reversed(range(_ROUNDS)):
-        found = with_neighbours_refined(analysed, found)
         count = count_spectrum(plan, analysed.survey, analysed.estimate.request, found.as_answer(mesh))
         more = search_inside(analysed, found, *count.missing) if count.missing and rounds_left else found
         if len(more.pairs) == len(found.pairs):
@@ -88,9 +86,8 @@ def _counted(analysed: AnalysedProblem, found: FoundEigenpairs) -> tuple[FoundEi
 def _answer(analysed: AnalysedProblem, found: FoundEigenpairs, count: Count) -> Eigenpairs:
     request, tol = analysed.estimate.request, analysed.options.tol
     chosen = found.asked_for(request)
-    if (
-        found.rejected and not count.completeness.complete
-    ):  # a neighbour must not take the place of one that was left out
+    # A neighbour must not take the place of one that was left out.
+    if found.rejected and not count.completeness.complete:
         chosen = chosen.only(np.array([pair.was_sought for pair in chosen.pairs], bool))
     if found.rejected and not (chosen.pairs or count.completeness.complete):
         raise ConvergenceError(

@@ -90,10 +90,8 @@ def examine_briefly(linearisation: Linearisation, vectors: Array, tol: float) ->
     sizes, responses = measured.T.tolist()
     if not trailing_coefficients[0, 0, 0] < tol * sizes[0] < math.inf:
         return None
-    response, trailing_size = (
-        Response(max(responses), trailing_coefficients[:, :, 1]),
-        trailing_coefficients[0, :, 0] / sizes[0],
-    )
+    response = Response(max(responses), trailing_coefficients[:, :, 1])
+    trailing_size = trailing_coefficients[0, :, 0] / sizes[0]
     return MeshSolution(linearisation, vectors[:, 0], sizes, [0.0] * len(sizes), response, trailing_size)
 
 

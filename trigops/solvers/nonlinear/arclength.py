@@ -72,7 +72,7 @@ class Family(NamedTuple):
         else:
             nearby = System(self.at(value + step, mesh), state[:-1], jacobian=False)
             by_parameter = (nearby.residual - system.residual) / step
-        return bordered(system, by_parameter, normal, state, self.inner_product(point))
+        return bordered(system, by_parameter, normal, self.inner_product(point))
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ def trace(
 
 def resolved_step(family: Family, point: Point, length: float, tol: float) -> ArclengthStep:
     """The point, and the one a step further, on a mesh that resolves both."""
-    span, after = sum(piece.scale for piece in family.base.pieces), corrected(family, point, length, tol)
+    span, after = family.base.span, corrected(family, point, length, tol)
     for _ in range(_MOST_REFINEMENTS):
         trailing_size, mesh = _trailing_size(family, after), after.space.mesh
         marked = trailing_size > max(TAIL_SLACK * tol, 1e-3 * trailing_size.max())
@@ -333,12 +333,12 @@ def _coarsened(family: Family, point: Point, tol: float) -> Point:
     return point
 
 
-def followed_to(family: Family, point: Point, goal: float, tol: float, most_steps: int, rounds_folds: bool) -> Point:
-    """The first point at or past the parameter's goal. Raises `Stalled`."""
+def followed_to(family: Family, point: Point, goal: float, tol: float, most_steps: int) -> Point:
+    """Return the first point at or past the goal. Raises `Stalled` if the parameter turns back before that."""
     side = math.copysign(1, goal - point.value)
     for count, (_, _, after) in enumerate(trace(family, point, tol, goal)):
         if side * (after.value - goal) >= 0:
             return after
-        if count > most_steps or (side * after.tangent[-1].real < 0 and not rounds_folds):
+        if count > most_steps or side * after.tangent[-1].real < 0:
             break
     raise Stalled

@@ -48,10 +48,7 @@ def with_kinks_resolved(analysed: AnalysedProblem, discrete: DiscreteProblem, st
                 return answer
     if level is None:
         raise Stalled
-    answer = polished(analysed, newton(discrete, level.vector, analysed.options.tol))
-    with suppress(Stalled, ConvergenceError, NotIsolated, ProblemError):
-        return answer if answer.converged else _with_points(analysed, answer) or answer
-    return answer
+    return polished(analysed, newton(discrete, level.vector, analysed.options.tol))
 
 
 def _with_points(analysed: AnalysedProblem, answer: Functions) -> Functions | None:

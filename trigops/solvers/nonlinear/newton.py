@@ -31,10 +31,7 @@ def newton(
     discrete: DiscreteProblem, state: Array, tol: float, steps: int = STEPS, is_first: bool = False
 ) -> MeshSolution:
     """Solve from this state. `is_first` marks a level that will only be compared with a finer one. Raises `Stalled`."""
-    level = DampedNewton(discrete, tol, is_first).solution(state, steps)
-    if level.is_stable:
-        return level
-    return DampedNewton(discrete, tol, was_unstable=True).solution(level.vector, steps)
+    return DampedNewton(discrete, tol, is_first).solution(state, steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,6 @@ class DampedNewton(Corrector[_DampedStep]):
     discrete: DiscreteProblem
     tol: float
     is_first: bool = False
-    was_unstable: bool = False
     _damping: float = 1.0
     _sizes: list[float] | None = None  # of the unknowns, at the last step
 
@@ -86,10 +82,8 @@ class DampedNewton(Corrector[_DampedStep]):
 
     def step_at(self, state: Array) -> _DampedStep:
         """Each unknown is measured against the larger of its sizes before and after the step."""
-        space, linearisation = (
-            self.discrete.space,
-            factorised(System(self.discrete, state), self._sizes, self.was_unstable),
-        )
+        space = self.discrete.space
+        linearisation = factorised(System(self.discrete, state), self._sizes)
         vector = linearisation.newton_step()
         step_sizes, before, after = measures.sizes(space, np.array([vector, state, state + vector]).T).T.tolist()
         self._sizes = sizes = [*map(max, before, after)]

@@ -85,7 +85,7 @@ def by_softening(analysed: AnalysedProblem) -> Functions:
     family, first = Family(discretised_at, E_FOLDINGS, discrete.mesh, LONGEST_STEP), math.log(size / 10)
     level = newton(discretised_at(first, discrete.mesh), state, STAGE_TOLERANCE)
     point = starting_point(family, discrete.space, level.vector, first, -1, tol)
-    point = followed_to(family, point, math.log(size * tol * _SOFTEST), tol, MOST_STEPS, rounds_folds=False)
+    point = followed_to(family, point, math.log(size * tol * _SOFTEST), tol, MOST_STEPS)
     answer = polished(soft, newton(discretised_at(point.value, point.space.mesh), point.state[:-1], tol))
     # The solution moves in proportion to the softness or faster, so its slope by the logarithm bounds what is left.
     sizes, slopes = measures.sizes(point.space, np.transpose([point.state, point.tangent])).T

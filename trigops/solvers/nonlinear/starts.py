@@ -105,8 +105,7 @@ def other_starts(discrete: DiscreteProblem, guesses: Guesses, waves: int = 1) ->
     for stretch in _STRETCHES if loose else ():
         yield _stretched(instance, first, first_constant, loose, stretch)
     yield from _with_bumps(discrete, guesses, first, waves)
-    signs = () if instance.model.knots else (-1.0,)  # as for the energy of a bound state; points keep their order
-    for stretch in (*signs, *_STRETCHES) if loose else ():
+    for stretch in _STRETCHES if loose else ():
         for state in itertools.islice(_with_bumps(discrete, guesses, first, waves), _FIRST_BUMPS):
             yield _stretched(instance, state, first_constant, loose, stretch)
 
@@ -116,9 +115,8 @@ def _with_bumps(discrete: DiscreteProblem, guesses: Guesses, first: Array, waves
     instance, unknowns = discrete.instance, discrete.instance.model.unknowns
     free = [j for j, name in enumerate(unknowns) if name not in guesses or waves > 1]
     sizes = measures.sizes(discrete.space, first[:, None])[:, 0]
-    counts = range(
-        1, max(waves, 2 if instance.model.periodic else 1) + 1
-    )  # on a periodic domain, the first is a constant
+    # On a periodic domain, the first is a constant.
+    counts = range(1, max(waves, 2 if instance.model.periodic else 1) + 1)
     signs = (1, -1) if instance.ranges.keys().isdisjoint(unknowns) else (1,)
     for size, count, sign in itertools.product(_SIZES if free else (), counts, signs):
         state = first

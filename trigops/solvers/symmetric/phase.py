@@ -9,7 +9,6 @@ more than the conditions ask. Re δ and s·Im δ are smooth in 1/s², so a few v
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +64,8 @@ class Phase(NamedTuple):
         return np.asarray(packed.real + 1j * (s * np.sqrt(self.sampled.p * self.sampled.w) + packed.imag / s))
 
 
-def _corrections(sampled: SampledCoefficients, s: Array) -> Iterator[tuple[Array, Array]]:
-    """δ at [s, piece, node] after each correction, and the size of its defect at each s.
+def _corrected(sampled: SampledCoefficients, s: Array, goal: float) -> tuple[Array, Array]:
+    """Correct δ at [s, piece, node] until the least s meets the goal or gains no more. Return it, and its defect by s.
 
     A defect is a change of q, so it moves λ by no more than twice its mean, with the weight 1/m of y².
     """
@@ -75,34 +74,19 @@ def _corrections(sampled: SampledCoefficients, s: Array) -> Iterator[tuple[Array
     leading, by_x, inverse = 2j * s * m / p, 1 / halves + 0j, 1 / p + 0j
     source = 1j * s * ((m - m[:, :1]) @ slope.real / halves) - sampled.level * sampled.w
     delta, defect, rate = np.zeros(()), source, leading  # the rate is 2R/p
-    for _ in range(_MOST_CORRECTIONS):
+    best = delta, np.full(len(s), math.inf)
+    for step in range(_MOST_CORRECTIONS):
         delta = delta - defect / rate
         over_p = inverse * delta
         half_way = leading + over_p
         defect = delta.reshape(-1, len(slope)).dot(slope).reshape(delta.shape) * by_x + delta * half_way + source
         rate = half_way + over_p
-        yield delta, np.abs(defect).reshape(len(s), -1).dot(weights)
-
-
-def are_reached(sampled: SampledCoefficients, s: Array, goals: Array) -> Array:
-    """Whether the defect at each s falls below its goal: a trial of where the phase function can take over."""
-    least = np.full(len(s), np.inf)
-    for _, sizes in _corrections(sampled, s):
-        is_gaining, least = sizes < least / 2, np.fmin(least, sizes)
-        if not (is_gaining & (least > goals)).any():
+        sizes = np.abs(defect).reshape(len(s), -1).dot(weights)
+        if step and not sizes[-1] < best[1][-1]:
             break
-    return np.asarray(least < goals)
-
-
-def _corrected(sampled: SampledCoefficients, s: Array, goal: float) -> tuple[Array, Array]:
-    """Correct δ until the last s, which is the least, meets the goal or gains no more.
-
-    All take as many steps, to stay smooth.
-    """
-    corrections = _corrections(sampled, s)
-    best = next(corrections)
-    while best[1][-1] > goal and (trial := next(corrections, None)) and trial[1][-1] < best[1][-1]:
-        best = trial
+        best = delta, sizes
+        if sizes[-1] <= goal:
+            break
     return best
 
 

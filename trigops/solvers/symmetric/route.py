@@ -18,7 +18,7 @@ from trigops.lowering.weak import weak_form
 from trigops.meshing import weyl
 from trigops.solvers.symmetric.batch import Batch, batch_of, everywhere
 from trigops.solvers.symmetric.confinement import confined
-from trigops.solvers.symmetric.phase import PruferAngle, are_reached, phase_from
+from trigops.solvers.symmetric.phase import PruferAngle, phase_from
 from trigops.solvers.symmetric.ritz import Ritz, ritz_values
 from trigops.solvers.symmetric.sampling import SampledCoefficients, sampled_coefficients
 from trigops.solvers.symmetric.waves import wave_function
@@ -29,7 +29,6 @@ _WORTH_A_PHASE = 1.45  # times that index: for fewer eigenvalues the matrices al
 _FEWEST_HIGH = 60
 _ABOVE_THE_LEVEL = 3.0  # times half the range of q/w, which s² must be for the corrections to gain fast
 _SHARE = 0.3  # of the tolerance, for the defect
-_WALL_SHARES = (1.0, 1e-5)  # of the tolerance; the second serves an eigenvalue near 0, or a slow decay
 _WORTH_A_PIECE = 50  # eigenvalues: the phase function serves only as high as its shortest piece holds waves
 _SPARE_INDICES = 3  # each end moves Weyl's count by less than one, and rounding it down by one more
 _AGREE = 10  # errors, within which the two methods must meet at the index that both give
@@ -65,14 +64,8 @@ def _batch(compiled: Compiled, known: Sequence[Value], options: Options, size: i
 
 
 def _lowest(batch: Batch, k: int, tol: float) -> Ritz | None:
-    if batch.is_finite:
-        return ritz_values(batch, k, tol)
-    ritz = None
-    for share in _WALL_SHARES[: 1 if batch.size > 1 else None]:
-        walled = confined(batch, k, share * tol)
-        if not walled or not (ritz := ritz_values(walled, k, tol)) or ritz.nodes[0]:
-            break
-    return ritz
+    finite = batch if batch.is_finite else confined(batch, k, tol)
+    return ritz_values(finite, k, tol) if finite else None
 
 
 def stacked_values(compiled: Compiled, known: Sequence[Value], options: Options, size: int) -> Ritz | None:
@@ -111,13 +104,9 @@ def _earliest_prufer_angle(
     is_above = squares > _ABOVE_THE_LEVEL * sampled.level.max()
     indices, least = indices[is_above], np.sqrt(squares[is_above])
     goals = _SHARE * tol * np.abs(least**2 + sampled.centre)
-    is_promising = np.ones(len(indices), bool)
-    for place in range(len(indices)):
-        if is_promising[place]:
-            if (phase := phase_from(sampled, least[place], goals[place] / 4)).defect < goals[place]:
-                return int(indices[place]), PruferAngle(phase, batch)
-            if not place and len(indices) > 2:
-                is_promising = are_reached(sampled, least, goals / 2)
+    for index, s, goal in zip(indices.tolist(), least, goals):
+        if (phase := phase_from(sampled, s, goal / 4)).defect < goal:
+            return index, PruferAngle(phase, batch)
     return None
 
 
@@ -136,10 +125,8 @@ def _both(batch: Batch, sampled: SampledCoefficients, first: int, stop: int, tol
     ritz = ritz_values(batch, index + 1, tol)
     if not ritz or not ritz.nodes[0] or abs(ritz.values[0, -1] - values[0]) > _AGREE * (ritz.errors[0, -1] + errors[0]):
         return None
-    values, errors = (
-        np.concatenate([ritz.values[0, first:-1], values]),
-        np.concatenate([ritz.errors[0, first:-1], errors]),
-    )
+    values = np.concatenate([ritz.values[0, first:-1], values])
+    errors = np.concatenate([ritz.errors[0, first:-1], errors])
     return Sturm(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, prufer)
 
 

@@ -63,10 +63,8 @@ def sampled_coefficients(batch: Batch, tol: float, most_cuts: float) -> SampledC
         halves = (ends - starts)[:, None] / 2
         x = starts[:, None] + halves * (1 + positions(BASIS.nodes))
         p, q, w, *features = batch.form.coefficients(x, *batch.known)
-        parts, sign = (
-            np.empty((3, *x.shape), np.result_type(p, q, w)),
-            whole.setdefault("sign", np.sign(np.ravel(p)[0])),
-        )
+        parts = np.empty((3, *x.shape), np.result_type(p, q, w))
+        sign = whole.setdefault("sign", np.sign(np.ravel(p)[0]))
         parts[0], parts[1], parts[2] = p * sign, w * sign, q / w
         if parts.dtype.kind == "c" or not (math.isfinite(parts.sum()) and parts[:2].min() > 0):
             raise _NotPositive
@@ -76,10 +74,8 @@ def sampled_coefficients(batch: Batch, tol: float, most_cuts: float) -> SampledC
         deepest = max(-low, high, np.abs(parts[2]).max())
         harmless = max(_RESOLVED * deepest, tol * (_HARMLESS_WAVES / length) ** 2)
 
-        relative, of_level = (
-            _relative_trailing_size(batch, parts[0], parts[1], slowness),
-            _trailing_coefficients(parts[2]),
-        )
+        relative = _relative_trailing_size(batch, parts[0], parts[1], slowness)
+        of_level = _trailing_coefficients(parts[2])
         is_resolved = (relative <= _RESOLVED) & (of_level <= harmless)
         swings = parts[2] - (low + high) / 2  # the corrections hold its powers
         is_resolved &= _trailing_coefficients(np.square(swings * swings)) <= _FOURTH * harmless * deepest**3
