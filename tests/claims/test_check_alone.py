@@ -86,7 +86,7 @@ def only(answer, places):
         values=answer.values[places],
         margins=answer.margins[places],
         functions=functions,
-        is_typed=answer.is_typed[places],
+        meets_original=answer.meets_original[places],
     )
 
 
@@ -94,7 +94,7 @@ def only(answer, places):
 def test_a_list_with_one_removed_or_added_is_not_complete(name):
     analysed, _, answer = solved(name)
     everything = [*range(len(answer.values))]
-    chosen = asked_for(answer.values, answer.margins, answer.is_typed, analysed.estimate.request)
+    chosen = asked_for(answer.values, answer.margins, answer.meets_original, analysed.estimate.request)
     assert is_complete(analysed, answer)
     for place in {chosen[0], chosen[len(chosen) // 2]}:
         assert not is_complete(analysed, only(answer, [other for other in everything if other != place]))

@@ -56,7 +56,7 @@ def test_many_breakpoints_take_few_nodes_each():
     [
         cuts.enriched,
         cuts.halved,
-        lambda mesh: cuts.closer(mesh, 1.0),
+        lambda mesh: cuts.graded_further(mesh, 1.0),
         lambda mesh: cuts.cut_at(mesh, [0.3]),
         lambda mesh: cuts.refined(mesh, np.array([1e-2, 1e-2]), 1e-10, 65, 1.0),
     ],

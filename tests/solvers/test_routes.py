@@ -157,3 +157,16 @@ def test_it_works_on_the_users_own_discretisation(options):
     spectrum = trigops.solve(STRING, k=2, tol=1e-6, method="symbolic", **options)
     assert np.all(np.abs(spectrum.eigenvalues - [1, 4]) <= 1.01 * spectrum.errors + 1e-14)
     assert spectrum.converged
+
+
+def test_a_condition_that_the_basis_meets_may_have_a_higher_degree_in_the_eigenvalue():
+    spectrum = trigops.solve("-y'' + 6*y/x^2 = lam*y; y'(0) = lam^2*y(0); y(1) = 0", k=2, method="symbolic")
+    assert special.spherical_jn(2, np.sqrt(spectrum.eigenvalues)) == pytest.approx([0, 0], abs=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::trigops.AccuracyWarning")
+def test_where_rounding_takes_over_the_best_answer_comes_back_with_its_error():
+    plate = "w'''' + 2*w'''/r - w''/r^2 + w'/r^3 = lam*w; w(0) bounded; w(1) = w'(1) = 0"
+    spectrum, accurate = (trigops.solve(plate, k=4, method=method) for method in ("symbolic", "auto"))
+    assert np.all(np.abs(spectrum.eigenvalues - accurate.eigenvalues) <= 10 * spectrum.errors)
+    assert spectrum.eigenvalues == pytest.approx(accurate.eigenvalues, rel=1e-7)

@@ -21,8 +21,7 @@ def cluster_executor(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise ProblemError(
-            f"no Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` prints."
-        ) from None
+        message = f"no Dask scheduler answers at {address} ({error}). Give the address that `dask scheduler` prints."
+        raise ProblemError(message) from None
     with client:
         yield client.get_executor(pure=False), sum(client.nthreads().values())

@@ -35,7 +35,7 @@ from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.arclength import followed_to
 from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.homotopy import STAGE_TOLERANCE
-from trigops.solvers.nonlinear.polish import NotIsolated
+from trigops.solvers.nonlinear.refinement import NotIsolated
 
 Point = dict[str, complex]
 Finished = list[tuple[int, Outcome]]  # the outcomes of some points, each with its place in the sweep

@@ -69,9 +69,8 @@ def spacing_of_longest_waves(instance: Instance) -> float:
     if instance.compiled.is_analytic:
         return 0.0
     x = instance.spread(np.array([0.37, 0.5, 0.61]))
-    at_rest, waving = _frozen_eigenvalues(
-        instance, x, np.array([[0], [math.pi / instance.unit]]) * (1 + 1e-3)
-    ).swapaxes(0, 1)
+    wavenumbers = np.array([[0], [math.pi / instance.unit]]) * (1 + 1e-3)
+    at_rest, waving = _frozen_eigenvalues(instance, x, wavenumbers).swapaxes(0, 1)
     steps = np.abs(waving - np.nan_to_num(at_rest))
     steps = steps[np.isfinite(steps) & (steps > 0)]
     return float(np.median(steps)) if len(steps) else 0.0
@@ -109,10 +108,8 @@ def _telling_points(instance: Instance, survey: Survey) -> Array:
         for values in (*coefficients, *(a / b for a in coefficients for b in coefficients[-3:] if a is not b)):
             for part in (values.real, values.imag) if np.ndim(values) else ():
                 is_finite = np.isfinite(part)
-                places |= {
-                    int(np.where(is_finite, part, np.inf).argmin()),
-                    int(np.where(is_finite, part, -np.inf).argmax()),
-                }
+                places.add(int(np.where(is_finite, part, np.inf).argmin()))
+                places.add(int(np.where(is_finite, part, -np.inf).argmax()))
     if instance.length == math.inf or survey.singularities:  # a well may lie anywhere on the way from a huge value
         places |= {*range(0, len(x), 1 + len(x) // _MOST_POINTS)}
     return np.asarray(x[sorted(places)])
@@ -147,9 +144,8 @@ def _reach_of_symbol(
         distances = region.reach_of_segments(values[:, :-1], values[:, 1:], centre)
         distances[on_continuum[:, :-1] & on_continuum[:, 1:]] = 0
         is_remote = np.abs(x - instance.anchor) > _REMOTE * instance.unit
-        if distances[..., is_remote].max(initial=0) > _STILL_GROWING * distances[..., ~is_remote].max(
-            initial=math.ulp(0)
-        ):
+        nearer = distances[..., ~is_remote].max(initial=math.ulp(0))
+        if distances[..., is_remote].max(initial=0) > _STILL_GROWING * nearer:
             raise NoEvidence("towards infinity the frozen equations have waves ever further out in the region")
         distances = distances.max(axis=(0, 2), initial=0)
         if region.meets_continuum(gap) and (scattered := _reach_of_scattered_waves(instance, survey, sign, centre)):

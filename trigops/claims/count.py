@@ -37,7 +37,7 @@ from trigops.lowering.condensation import Bordered, Condensed
 from trigops.lowering.discrete import discretise
 from trigops.lowering.factors import Factors, random_signs
 from trigops.lowering.mesh import Mesh
-from trigops.meshing.cuts import MOST_NODES, cap_for, node_count, refined, standard_node_count
+from trigops.meshing.cuts import MOST_NODES, cap_for, node_count, refined, standard_node_count, with_node_counts
 from trigops.meshing.layout import BASE_NODES
 
 _RESOLVED = 1e-4  # trailing coefficients of a response that would show a pole nearby
@@ -90,9 +90,8 @@ class Discretisation:
         """What one value of λ costs, with the overhead of each piece."""
         blocks, border = self._terms[0].blocks, self._terms[0].border
         per_piece = _OVERHEAD * (_OVERHEAD_OF_ASSEMBLY if self.discrete.instance.compiled.is_analytic else 1)
-        return float(
-            sum(3 * block.shape[1] ** 3 + per_piece for block in blocks) + 3 * len(border) ** 3 + 20 * border.size
-        )
+        by_pieces = sum(3 * block.shape[1] ** 3 + per_piece for block in blocks)
+        return float(by_pieces + 3 * len(border) ** 3 + 20 * border.size)
 
     def at(self, value: complex) -> Bordered:
         check_time()
@@ -126,11 +125,8 @@ def resolved_on(
     points = _test_points(plan, contour, focus)
     unknowns = len(plan.instance.compiled.orders)
     if node_count(mesh) * unknowns > _THINNED_FROM:  # a count needs far fewer digits than the answer has
-        mesh = mesh._replace(
-            pieces=tuple(
-                p._replace(N=min(p.N, standard_node_count(max(BASE_NODES, _THINNED * p.N)))) for p in mesh.pieces
-            )
-        )
+        thinned = [min(piece.N, standard_node_count(max(BASE_NODES, _THINNED * piece.N))) for piece in mesh.pieces]
+        mesh = with_node_counts(mesh, thinned)
     mesh = with_waves_and_layers(plan, survey, ending_at(mesh, cuts) if cuts else mesh, points, cuts)
     span, half = mesh.span, contour.upper_half
     reference = points[np.abs(points.imag).argmax()] if half is None else (half[0] + half[-1]) / 2  # real if it may be
@@ -230,11 +226,8 @@ def meets_continuum(plan: BoundaryPlan, contour: Contour, scaling_angle: float) 
 
 def _test_points(plan: BoundaryPlan, contour: Contour, focus: complex) -> Array:
     """Points all round the contour, the nearest to the answer, and more where it comes close to a critical layer."""
-    points = [
-        *contour.sample(_TEST_POINTS),
-        contour.nearest(focus),
-        max(contour.vertices, key=lambda z: abs(z - focus)),
-    ]
+    farthest = max(contour.vertices, key=lambda z: abs(z - focus))
+    points = [*contour.sample(_TEST_POINTS), contour.nearest(focus), farthest]
     if contour.is_slit:
         points += [*contour.vertices[np.abs(contour.vertices.imag).argsort()[:8]]]
     continuum = plan.continuum

@@ -30,35 +30,36 @@ class Proposed(NamedTuple):
     values: Array
     errors: Array  # the change from a coarser mesh, and rounding
     vectors: Array  # [coefficient, eigenvalue]
-    slack: Array  # how far from its value the one may lie to which each vector belongs, as where it is defective
+    mismatch: Array  # how far from its value the one may lie to which each vector belongs, as where it is defective
 
 
 def are_eigenpairs(plan: BoundaryPlan, proposed: Proposed, tol: float) -> Array:
     """Whether each converges under refinement, lies off the continuum, and has a function that solves the problem."""
-    space, values, errors, vectors, slack = proposed
+    space, values, errors, vectors, mismatch = proposed
     if not len(values):
         return np.zeros(0, bool)
     converges = errors < max(_UNSETTLED, tol) * scales_of(values, errors)
-    is_isolated = distance_from_continuum(plan, values, space.mesh.scaling_angle) > _CLEAR * np.maximum(errors, slack)
-    return np.asarray(converges & is_isolated & are_solutions(plan, space, vectors, values, errors + slack))
+    is_isolated = distance_from_continuum(plan, values, space.mesh.scaling_angle) > _CLEAR * np.maximum(
+        errors, mismatch
+    )
+    return np.asarray(converges & is_isolated & are_solutions(plan, space, vectors, values, errors + mismatch))
 
 
-def are_of_typed_problem(typed: BoundaryPlan, solved: BoundaryPlan, values: Array, margins: Array) -> Array:
+def meet_original_problem(typed: BoundaryPlan, solved: BoundaryPlan, values: Array, margins: Array) -> Array:
     """False where a cleared denominator vanishes, or a condition at a singular end fails that had to wait for λ."""
-    is_typed = ~typed.instance.is_pole(values, margins)
-    for end in ends_that_wait(typed, solved):
-        is_typed &= np.array([meets_conditions(typed.instance, end, *pair) for pair in zip(values, margins)], bool)
-    return np.asarray(is_typed)
+    meets_original = ~typed.instance.is_pole(values, margins)
+    for end in ends_with_deferred_conditions(typed, solved):
+        meets_original &= np.array(
+            [meets_conditions(typed.instance, end, *pair) for pair in zip(values, margins)], bool
+        )
+    return np.asarray(meets_original)
 
 
-def ends_that_wait(typed: BoundaryPlan, solved: BoundaryPlan) -> list[End]:
+def ends_with_deferred_conditions(typed: BoundaryPlan, solved: BoundaryPlan) -> list[End]:
     """List the ends with a condition that has no row, and that the kept solutions meet only at some λ."""
     conditions = typed.instance.compiled.conditions
-    return [
-        end
-        for end in typed.ends
-        if end.operator and end.met and (typed is not solved or any(conditions[i].holds_limit for i in end.met))
-    ]
+    analysed_ends = [end for end in typed.ends if end.operator and end.met]
+    return [end for end in analysed_ends if typed is not solved or any(conditions[i].holds_limit for i in end.met)]
 
 
 def distance_from_continuum(plan: BoundaryPlan, values: Array, scaling_angle: float) -> Array:
@@ -69,9 +70,8 @@ def distance_from_continuum(plan: BoundaryPlan, values: Array, scaling_angle: fl
 def are_solutions(plan: BoundaryPlan, space: FunctionSpace, vectors: Array, values: Array, errors: Array) -> Array:
     """Whether each vector is a resolved function that meets the homogeneous problem between the nodes, at its λ."""
     by_piece = measures.trailing_size(space, vectors)
-    limits = [
-        UNRESOLVED if space.mesh.singularities & {piece.start, piece.end} else RESOLVED for piece in space.mesh.pieces
-    ]
+    singular = space.mesh.singularities
+    limits = [UNRESOLVED if singular & {piece.start, piece.end} else RESOLVED for piece in space.mesh.pieces]
     trailing, is_resolved = by_piece.max(axis=0), np.all(by_piece < np.array(limits)[:, None], axis=0)
     sizes = measures.sizes(space, vectors)
     function_errors = (_BEYOND_TRAILING * trailing + _VECTOR_ROUNDING) * sizes.max(axis=0) + np.zeros(sizes.shape)

@@ -17,7 +17,7 @@ from scipy import linalg
 
 from trigops.claims.frozen import Exponentials, NoEvidence, exponentials, solve_each
 from trigops.coefficients.callables import beside
-from trigops.coefficients.compiled import LoweredForm
+from trigops.coefficients.compiled import CompiledForm
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey
 from trigops.common.hints import Array
@@ -50,11 +50,8 @@ def special_points(plan: BoundaryPlan, survey: Survey) -> list[float]:
     """Where a surface mode can sit: the regular ends, the points of conditions, and the jumps of the equation."""
     instance = plan.instance
     points = {end.chart.point for end in plan.ends if not end.is_singular}
-    points |= {
-        evaluation.place
-        for evaluation in plan.requirements.evaluations
-        if instance.start < evaluation.place < instance.end
-    }
+    places = [evaluation.place for evaluation in plan.requirements.evaluations]
+    points |= {place for place in places if instance.start < place < instance.end}
     return sorted(points | (survey.breaks if instance.compiled.interfaces else set()))
 
 
@@ -137,7 +134,7 @@ class _Matrix:
         self.first_constant = sum(layer.solutions.rates.shape[1] for layer in layers)
         self.columns = self.first_constant + len(instance.model.constants)
 
-    def row(self, condition: LoweredForm) -> Array:
+    def row(self, condition: CompiledForm) -> Array:
         terms = self.instance.terms_at(condition, [], self.eigenvalues[:, None])
         return np.asarray(sum(coefficient * self._measured(slot) for slot, coefficient in terms.items()))
 
@@ -181,7 +178,7 @@ class _Matrix:
         driven = self._driven(np.array([point + side * beside(point, self.instance.unit)]))[:, 0, unknown]
         return self._assembled(parts, driven if order == 0 else np.zeros(driven.shape))
 
-    def _integral(self, integrand: LoweredForm) -> Array:
+    def _integral(self, integrand: CompiledForm) -> Array:
         instance, eigenvalues, parts = self.instance, self.eigenvalues[:, None], []
         for layer in self.layers:
             offsets = min(layer.length, np.ptp(self.survey.x)) * np.exp(_LOG_SHARES)

@@ -96,9 +96,8 @@ def exponentials(instance: Instance, x: float, eigenvalues: Array, least_rate: f
     rates[~is_finite] = np.nan
     ascending = np.argsort(rates.real, axis=1)
     states = np.take_along_axis(states, ascending[:, None], axis=2)
-    return Exponentials(
-        np.take_along_axis(rates, ascending, axis=1), states, highest @ states, instance.compiled.orders
-    )
+    sorted_rates = np.take_along_axis(rates, ascending, axis=1)
+    return Exponentials(sorted_rates, states, highest @ states, instance.compiled.orders)
 
 
 def solve_each(matrices: Array, sides: Array) -> Array:
@@ -106,6 +105,5 @@ def solve_each(matrices: Array, sides: Array) -> Array:
     if matrices.shape[1] == 1:
         return np.asarray(sides / matrices)
     is_regular = np.isfinite(np.linalg.slogdet(matrices)[1])[:, None, None]
-    return np.where(
-        is_regular, np.linalg.solve(np.where(is_regular, matrices, np.eye(matrices.shape[1])), sides), np.nan
-    )
+    solutions = np.linalg.solve(np.where(is_regular, matrices, np.eye(matrices.shape[1])), sides)
+    return np.where(is_regular, solutions, np.nan)

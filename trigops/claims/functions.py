@@ -9,11 +9,10 @@ import numpy as np
 
 from trigops.claims.residuals import Trial, excess_residual
 from trigops.coefficients.instance import Instance
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.ends.plan import BoundaryPlan
 from trigops.ends.refusals import unmet
 from trigops.interpolation.piecewise import PiecewiseFunction, moved
-from trigops.lowering.factors import EPS
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
 
@@ -54,16 +53,13 @@ class Functions:
         if np.iscomplexobj(vector) and np.abs(vector.imag).max() <= _REAL * np.abs(vector).max():
             vector = vector.real
         functions, constants = space.functions(vector), tuple(space.constants(vector).tolist())
-        return cls(
-            functions, constants, (error,) * (len(functions) + len(constants)), converged, space.mesh, coarse_functions
-        )
+        errors = (error,) * (len(functions) + len(constants))
+        return cls(functions, constants, errors, converged, space.mesh, coarse_functions)
 
     def moved(self, old: Sequence[float], new: Sequence[float]) -> Functions:
         """Stretch the pieces so that the points `old` come to lie at `new`."""
-        functions, coarse = (
-            tuple(replace(function, pieces=moved(function.pieces, old, new)) for function in part)
-            for part in (self.functions, self.coarse_functions)
-        )
+        functions = tuple(replace(f, pieces=moved(f.pieces, old, new)) for f in self.functions)
+        coarse = tuple(replace(f, pieces=moved(f.pieces, old, new)) for f in self.coarse_functions)
         mesh = self.mesh._replace(pieces=moved(self.mesh.pieces, old, new))
         return replace(self, functions=functions, coarse_functions=coarse, mesh=mesh)
 
@@ -71,10 +67,7 @@ class Functions:
 def checked_solution(plan: BoundaryPlan, answer: Functions) -> Functions:
     """Hold the solution of a boundary-value problem against that problem."""
     check_conditions_without_rows(plan, answer.functions)
-    columns = [
-        PiecewiseFunction(function.pieces, function.bases, tuple([part[:, None] for part in function.coefficients]))
-        for function in answer.functions
-    ]
+    columns = [replace(f, coefficients=tuple([part[:, None] for part in f.coefficients])) for f in answer.functions]
     trial = Trial(answer.mesh, columns, np.array(answer.constants)[:, None], np.array(answer.errors)[:, None])
     return with_residuals_checked([answer], plan.instance, trial, singular_ends(plan))[0]
 

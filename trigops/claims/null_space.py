@@ -36,9 +36,8 @@ def is_singular_for_every_value(discrete: DiscreteProblem, scale: float) -> bool
         return False  # λ decides what such an end admits, and no residual shows whether a function keeps to that
     for _ in range(_MESHES):
         matrices = System(discrete).matrices()
-        if all(
-            _has_null_function(discrete, evaluated(matrices, value), value) for value in (scale * _UNRELATED).tolist()
-        ):
+        unrelated = (scale * _UNRELATED).tolist()
+        if all(_has_null_function(discrete, evaluated(matrices, value), value) for value in unrelated):
             return True
         discrete = discretise(discrete.plan, enriched(discrete.mesh))
     return False

@@ -15,14 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from trigops.coefficients.compiled import LoweredForm, Value
+from trigops.coefficients.compiled import CompiledForm, Value
 from trigops.coefficients.instance import Instance
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.basis import AnyBasis, envelope_sizes, gauss_weights, stretch, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Points, positions
 from trigops.interpolation.piecewise import PiecewiseFunction
-from trigops.lowering.factors import EPS
 from trigops.lowering.junctions import interface_inputs
 from trigops.lowering.mesh import Mesh
 from trigops.symbolic.forms import Slot
@@ -57,10 +56,8 @@ def excess_residual(instance: Instance, trial: Trial, skipped_ends: Sequence[flo
     order, count = instance.compiled.highest_order, trial.errors.shape[1]
     geometries = [_geometry(trial.mesh, function.bases, order) for function in trial.functions]
     jets = [*map(_jets, trial.functions, trial.errors, geometries)]
-    residuals = [
-        *_in_equations(instance, trial, jets, geometries[0].x),
-        *_in_conditions(instance, trial, jets, skipped_ends),
-    ]
+    residuals = [*_in_equations(instance, trial, jets, geometries[0].x)]
+    residuals += _in_conditions(instance, trial, jets, skipped_ends)
     if len(trial.mesh.pieces) > 1 or (instance.model.periodic and not trial.mesh.is_periodic):
         residuals += _at_joins(instance, trial, jets)
     ratios = np.concatenate([abs(value) / error for value, error in residuals], axis=None).reshape(-1, count)
@@ -69,7 +66,7 @@ def excess_residual(instance: Instance, trial: Trial, skipped_ends: Sequence[flo
 
 
 def _residual(
-    instance: Instance, form: LoweredForm, inputs: Sequence[Value], state: Mapping[Slot, _Inexact], trial: Trial
+    instance: Instance, form: CompiledForm, inputs: Sequence[Value], state: Mapping[Slot, _Inexact], trial: Trial
 ) -> _Inexact:
     """The value of a form, and how far from 0 the errors of its arguments could put it."""
     value: Value = 0.0
@@ -90,7 +87,7 @@ def _residual(
 
 
 def _at_eigenvalues(
-    instance: Instance, form: LoweredForm, inputs: Sequence[Value], state: Mapping[Slot, _Inexact], trial: Trial
+    instance: Instance, form: CompiledForm, inputs: Sequence[Value], state: Mapping[Slot, _Inexact], trial: Trial
 ) -> tuple[dict[Slot, Value], Value]:
     """The coefficient of each slot, and the residual that the errors of the eigenvalues can explain."""
     assert trial.eigenvalues is not None
@@ -101,9 +98,8 @@ def _at_eigenvalues(
     slopes, bound = {}, 0.0
     for (slot, power), coefficient in zip(form.terms, form([*inputs, *instance.known])[1]):
         if power:
-            bound = bound + abs(coefficient * state[slot].value) * (
-                (abs(values) + errors) ** power - abs(values) ** power
-            )
+            change = (abs(values) + errors) ** power - abs(values) ** power
+            bound = bound + abs(coefficient * state[slot].value) * (change)
             coefficient = coefficient * values**power
         slopes[slot] = slopes[slot] + coefficient if slot in slopes else coefficient
     return slopes, bound
@@ -204,12 +200,11 @@ def _point_value(instance: Instance, number: int, trial: Trial, jets: list[_Inex
     index = sum(piece.end <= place if evaluation.side > 0 else piece.end < place for piece in function.pieces[:-1])
     piece = function.pieces[index]
     row = function.bases[index].values(piece.reference(np.array([place])), evaluation.order)[-1, 0]
-    return _Inexact(
-        row @ function.coefficients[index] / piece.scale**evaluation.order, errors[index, evaluation.order].max(axis=0)
-    )
+    value = row @ function.coefficients[index] / piece.scale**evaluation.order
+    return _Inexact(value, errors[index, evaluation.order].max(axis=0))
 
 
-def _integral(instance: Instance, form: LoweredForm, trial: Trial) -> _Inexact:
+def _integral(instance: Instance, form: CompiledForm, trial: Trial) -> _Inexact:
     value = error = np.zeros(trial.errors.shape[1])
     for index, piece in enumerate(trial.mesh.pieces):
         points = max((f.bases[index].gauss_points for f in trial.functions), key=lambda points: points.number)
@@ -224,9 +219,8 @@ def _integral(instance: Instance, form: LoweredForm, trial: Trial) -> _Inexact:
         weights = piece.scale * gauss_weights(points, piece.tail)[:, None]
         value = value + (weights * integrand.value).sum(axis=0)
         # On a long piece where the function has died away, its stated error would excuse any residual.
-        error = error + np.minimum(
-            (weights * integrand.error).sum(axis=0), (weights * abs(integrand.value)).sum(axis=0)
-        )
+        size = (weights * abs(integrand.value)).sum(axis=0)
+        error = error + np.minimum((weights * integrand.error).sum(axis=0), size)
     return _Inexact(value, error)
 
 

@@ -59,7 +59,9 @@ class Accepted(NamedTuple):
     margins: Array  # within which each may truly lie
     functions: Sequence[PiecewiseFunction]  # of the first unknown
     mesh: Mesh  # a count starts from it
-    is_typed: Array  # false for a zero of the determinant that the typed problem lacks, as at a cleared denominator
+    meets_original: (
+        Array  # false for a zero of the determinant that the typed problem lacks, as at a cleared denominator
+    )
 
 
 class Count(NamedTuple):
@@ -72,14 +74,13 @@ class Count(NamedTuple):
     is_in_doubt: bool = False  # the problem is of a kind in which a search is known to miss some
 
 
-def asked_for(values: Array, margins: Array, is_typed: Array, wanted: Wanted) -> Array:
+def asked_for(values: Array, margins: Array, meets_original: Array, wanted: Wanted) -> Array:
     """The places of those that the request selects, in its order. A value on the border belongs to a closed region."""
-    typed = np.flatnonzero(is_typed)
+    typed = np.flatnonzero(meets_original)
     by_size = typed[np.argsort(np.abs(values[typed]), kind="stable")]
     order = by_size[in_order(values[by_size], margins[by_size], wanted, keep_ties=wanted.is_sideways)]
-    return np.asarray(
-        order[wanted.holds(values[order], -margins[order] if wanted.is_open else margins[order])][: wanted.count]
-    )
+    is_inside = wanted.holds(values[order], -margins[order] if wanted.is_open else margins[order])
+    return np.asarray(order[is_inside][: wanted.count])
 
 
 def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Completeness:
@@ -91,20 +92,17 @@ def by_symmetric_route(indices: Array, first_by_phase: float = math.inf) -> Comp
     by_phase = "the phase function counts the zeros of each eigenfunction, which is its index (Sturm's theorem)"
     if indices[-1:].sum() < first_by_phase:
         return Completeness(True, indices, by_ritz)
-    return Completeness(
-        True, indices, by_phase if indices[0] >= first_by_phase else f"{by_ritz}; higher up, {by_phase}"
-    )
+    evidence = by_phase if indices[0] >= first_by_phase else f"{by_ritz}; higher up, {by_phase}"
+    return Completeness(True, indices, evidence)
 
 
 def empty_by_theorem(plan: BoundaryPlan, survey: Survey) -> Completeness | None:
     if _has_only_initial_values(plan):
-        return Completeness(
-            True, np.zeros(0, int), "with every condition at one point, only the zero function meets them"
-        )
+        evidence = "with every condition at one point, only the zero function meets them"
+        return Completeness(True, np.zeros(0, int), evidence)
     if plan.continuum.edge == -math.inf and is_sturm_liouville(plan, survey):
-        return Completeness(
-            True, np.zeros(0, int), "the potential falls without limit, so the whole spectrum is continuous"
-        )
+        evidence = "the potential falls without limit, so the whole spectrum is continuous"
+        return Completeness(True, np.zeros(0, int), evidence)
     return None
 
 
@@ -130,7 +128,7 @@ def _has_only_initial_values(plan: BoundaryPlan) -> bool:
 
 def count_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Accepted) -> Count:
     """Whether `asked_for` of the accepted values are all that the request asks for."""
-    chosen = asked_for(accepted.values, accepted.margins, accepted.is_typed, wanted)
+    chosen = asked_for(accepted.values, accepted.margins, accepted.meets_original, wanted)
     by_sturm = Count(UNCOUNTED)
     is_about_continuum = wanted.near is not None and not plan.continuum.clearance(np.array([wanted.near + 0j]))[0]
     if plan.continuum.waves and (is_about_continuum or len(chosen) < wanted.count) and _may_embed_eigenvalues(plan):
@@ -200,9 +198,8 @@ def _by_sturm(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Acce
     in_all: float | None = skipped_below(np.flatnonzero(values + margins >= high))
     evidence = "the zeros of the eigenfunctions count the eigenvalues below them (Sturm's theorem)"
     # A skipped one may lie outside the region, unless that runs from the bottom up to the point of the count.
-    is_inside = (
-        low == -math.inf and len(chosen) == wanted.count and bool(in_all and skipped_below(ranks.max(keepdims=True)))
-    )
+    is_from_bottom = low == -math.inf and len(chosen) == wanted.count
+    is_inside = is_from_bottom and bool(in_all and skipped_below(ranks.max(keepdims=True)))
     if in_all is None and math.isfinite(continuum.edge) and continuum.side == sign:
         total = bound_states(plan, survey, accepted.mesh)
         if total is not None:
@@ -210,10 +207,10 @@ def _by_sturm(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Acce
             is_inside = low == -math.inf and high >= continuum.edge
     if in_all != before_region:
         # A count in the region may yet show that none is missing, and then these are the indices.
-        skipped = skipped_below(ranks) if accepted.is_typed.all() else None
+        skipped = skipped_below(ranks) if accepted.meets_original.all() else None
         is_refuted = is_inside and in_all is not None and in_all > before_region
         return Count(Completeness(False, None if skipped is None else ranks + skipped, evidence), is_refuted)
-    return Count(Completeness(True, ranks + before_region if accepted.is_typed.all() else None, evidence))
+    return Count(Completeness(True, ranks + before_region if accepted.meets_original.all() else None, evidence))
 
 
 def _on_bound_states(total: float) -> str:
@@ -289,9 +286,8 @@ def _focus_and_scale(
     focus = complex(region.nearest(np.array(middle)))
     distances = np.abs(accepted - focus)
     reach = max([np.abs(chosen - focus).max(initial=0), *widths, np.median(distances) / 4 if len(distances) else 0])
-    return focus, float(
-        reach if reach > 1e-6 * abs(focus) else spacing_of_longest_waves(plan.instance) or abs(focus) or 1
-    )
+    scale = reach if reach > 1e-6 * abs(focus) else spacing_of_longest_waves(plan.instance) or abs(focus) or 1
+    return focus, float(scale)
 
 
 def _sides(region: Rectangle) -> list[tuple[float, float]]:
@@ -330,11 +326,9 @@ def _clear_contour(
             contour = contour.slit(gap, scale)
             if not meets_continuum(plan, contour, accepted.mesh.scaling_angle):
                 return contour
-    raise NoEvidence(
-        "the region meets the continuous spectrum"
-        if plan.continuum.exists
-        else "the eigenvalues are too crowded to be counted"
-    )
+    if plan.continuum.exists:
+        raise NoEvidence("the region meets the continuous spectrum")
+    raise NoEvidence("the eigenvalues are too crowded to be counted")
 
 
 def _described(contour: Contour, disc: tuple[complex, float] | None) -> str:

@@ -16,7 +16,7 @@ from trigops.claims.truncation import Truncation, ending_at
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.survey import Survey, inner_points
 from trigops.coefficients.symbols import symbols
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.ends.plan import BoundaryPlan
 from trigops.ends.record import End, with_local_solutions
 from trigops.ends.series import NoSeries
@@ -27,7 +27,6 @@ from trigops.lowering.assembly import System
 from trigops.lowering.blocks import evaluated
 from trigops.lowering.condensation import Bordered, Condensed
 from trigops.lowering.discrete import discretise
-from trigops.lowering.factors import EPS
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import GRADED_NODES, MOST_NODES, enriched, refined
 from trigops.meshing.dispersion import exponents_of
@@ -147,9 +146,8 @@ def bound_states(plan: BoundaryPlan, survey: Survey, mesh: Mesh) -> float | None
         span = mesh.span
         mesh = refined(mesh, np.where(coarse.trailing < _RESOLVED, 0, coarse.trailing), _RESOLVED, 2 * MOST_NODES, span)
     fine = _solution_at_edge(plan, enriched(mesh), cuts, edge)
-    uncertainty = (
-        10 * abs(fine.extra_power - coarse.extra_power) + sum(cut.uncertainty for cut in cuts.values()) + _SETTLED_POWER
-    )
+    of_cuts = sum(cut.uncertainty for cut in cuts.values())
+    uncertainty = 10 * abs(fine.extra_power - coarse.extra_power) + of_cuts + _SETTLED_POWER
     x, samples = fine.function.sample(_SAMPLES_PER_NODE)
     # The solution may grow a millionfold on its way out, so each value is judged by the errors around it.
     errors = maximum_filter1d(np.abs(samples - coarse.function(x)), _SAMPLES_PER_NODE * GRADED_NODES)

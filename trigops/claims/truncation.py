@@ -47,9 +47,8 @@ def settled_cuts(plan: BoundaryPlan, survey: Survey, mesh: Mesh, typical: comple
         outward = x[x >= low] if side else x[x <= high][::-1]
         if plan.ends[side].operator and all(waves.side != side for waves in plan.continuum.waves):
             continue  # a wall, whose coefficients stand still only where they have overflowed
-        moving = np.flatnonzero(
-            ~_has_settled(instance, np.clip(outward, *survey.overflow_cutoffs or (None, math.inf)), typical)
-        )
+        within_cutoffs = np.clip(outward, *survey.overflow_cutoffs or (None, math.inf))
+        moving = np.flatnonzero(~_has_settled(instance, within_cutoffs, typical))
         cut = float(outward[min(moving.max(initial=0) + 1, len(outward) - 1)])
         cuts[side] = max(cut, high) if side else min(cut, low)
     return {side: cut for side, cut in cuts.items() if abs(cut - (low + high) / 2) < _FARTHEST_CUT * (high - low)}

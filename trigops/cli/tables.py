@@ -18,9 +18,8 @@ _NUMBER_WIDTH = 17  # a sign, a point and the most digits that are shown
 def result_text(record: Record) -> str:
     if record["kind"] == "eigen":
         values, errors = record["eigenvalues"], record["errors"]
-        title = (
-            f"{counted(len(values), 'eigenvalue')}, {'complete' if record['complete'] else 'not known to be complete'}"
-        )
+        completeness = "complete" if record["complete"] else "not known to be complete"
+        title = f"{counted(len(values), 'eigenvalue')}, {completeness}"
         places = record["indices"] or range(len(values))
         rows = [[str(j), supported(*pair), f"{pair[1]:.0e}"] for j, pair in zip(places, zip(values, errors))]
         for name, numbers in record["reported"].items():
@@ -115,20 +114,17 @@ def failure_text(record: Record) -> str:
 
 def _functions(record: Record) -> Columns:
     modes = [(f"[{j}]", mode) for j, mode in enumerate(record.get("eigenfunctions", ()))]
-    return {
-        name + label: [supported(value, function["value_errors"][name]) for value in values]
-        for label, function in ([("", record)] if "values" in record else modes)
-        for name, values in function["values"].items()
-    }
+    functions = [("", record)] if "values" in record else modes
+    columns = [(name + label, function, name) for label, function in functions for name in function["values"]]
+    return {title: [supported(y, f["value_errors"][name]) for y in f["values"][name]] for title, f, name in columns}
 
 
 def _constants(record: Record) -> dict[str, str]:
     """A solution's unknown constants, and its reports."""
     if "constants" not in record:
         return {}
-    return by_name(record["constants"], record["constant_errors"]) | by_name(
-        record["reported"], record["reported_errors"]
-    )
+    constants = by_name(record["constants"], record["constant_errors"])
+    return constants | by_name(record["reported"], record["reported_errors"])
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -143,9 +143,8 @@ def _asymptote_of(solution: SolutionLike, end: float) -> Asymptote | None:
     start = float(x[-1])  # one that falls as a power is followed as far as x keeps its digits
     if is_exponential:  # and an exponential until it sinks into the error, where its zeros would be those of noise
         further = np.linspace(x[last], x[last + 1], 33)
-        start = float(
-            further[np.append(np.abs(derivatives[-1](further[:-1]) - limit) > noise / _NOISE, False).argmin()]
-        )
+        is_moving = np.abs(derivatives[-1](further[:-1]) - limit) > noise / _NOISE
+        start = float(further[np.append(is_moving, False).argmin()])
     values = [*(derivative(np.array([start]))[0] for derivative in derivatives[:-1]), limit]
     if not (is_exponential or len(derivatives) > 1):
         start = end

@@ -11,12 +11,12 @@ from sympy import Expr
 
 from trigops.coefficients import special
 from trigops.coefficients.wide import narrowed, wide_operations, widened
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ProblemError
 from trigops.symbolic.program import Arithmetic, Program
 
 _IMAGINARY_ROUNDING = 1e-13  # a real quantity that was computed through complex ones keeps this share of them
-_ROUNDINGS = 3 * np.finfo(float).eps  # of a constant's terms: what a few operations leave of an exact 0
+_ROUNDINGS = 3 * EPS  # of a constant's terms: what a few operations leave of an exact 0
 _MILD_POWER = 8  # up to here a power of any length, from nuclei to galaxies, fits a float
 _MILD_BITS = 300  # and so does a product of three numbers this long
 
@@ -95,11 +95,9 @@ def _whole(rounding: Callable[[Array], Array], value: Array) -> Array:
 
 
 def _cancelling(value: Array, size: Array) -> Array:
-    return (
-        value * (abs(value) > _ROUNDINGS * size)
-        if np.ndim(value) or abs(value) <= _ROUNDINGS * size < np.inf
-        else value
-    )
+    if np.ndim(value) or abs(value) <= _ROUNDINGS * size < np.inf:
+        return value * (abs(value) > _ROUNDINGS * size)
+    return value
 
 
 def _known(function: _Evaluable, order: Array, argument: Array) -> Array:

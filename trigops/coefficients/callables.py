@@ -9,7 +9,7 @@ import numpy as np
 
 from trigops.coefficients.approximations import Approximation, Asymptote, EarlierSolution, is_solution
 from trigops.coefficients.splines import knots_of, over_periods
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ProblemError
 from trigops.interpolation.surrogate import Surrogate, fit
 
@@ -19,7 +19,7 @@ _OUTWARD = 2.0 ** np.arange(-150, 151)  # doubling, so that the last good point 
 _SHORTEST_FIT = 1e-3  # of its distance from 0: a shorter range does not show a slope
 _JUMP = 1e-7  # of the largest value: more than a fitted slope is off by
 _COVERED = 1e-9  # of a table's range: an end this far outside it was rounded, in the file or by the solver
-_END_OFFSET = 8 * np.finfo(float).eps  # far enough for the rounding of a comparison, near enough for every value
+_END_OFFSET = 8 * EPS  # far enough for the rounding of a comparison, near enough for every value
 
 
 class KnownFunction:
@@ -88,9 +88,8 @@ class KnownFunction:
                     self._derivatives[0](np.float64(point))
             except (OverflowError, FloatingPointError):
                 if last is not None:
-                    self._overflow_cutoffs = (
-                        (last, self._overflow_cutoffs[1]) if direction < 0 else (self._overflow_cutoffs[0], last)
-                    )
+                    lowest, highest = self._overflow_cutoffs
+                    self._overflow_cutoffs = (last, highest) if direction < 0 else (lowest, last)
                 return
             except Exception:  # any other failure is reported if such a point is ever needed
                 return

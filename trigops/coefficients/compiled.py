@@ -33,7 +33,7 @@ class CompiledDefinition(NamedTuple):
     program: Program
 
 
-class LoweredForm:
+class CompiledForm:
     """Gives a form's residual, and the coefficient of each of its `terms`: pairs of a slot and a power."""
 
     def __init__(self, form: Form, inputs: Sequence[Symbol], arithmetic: Arithmetic = FLOATS) -> None:
@@ -44,9 +44,8 @@ class LoweredForm:
         self.holds_limit = any(term.coefficient.has(Approach, INWARD) for term in form.terms)
         self.span = form.span
         state = [] if form.is_linear else [*form.slots]
-        self._program = Program(
-            [*inputs, *state], [form.residual, *(term.coefficient for term in form.terms)], arithmetic
-        )
+        outputs = [form.residual, *(term.coefficient for term in form.terms)]
+        self._program = Program([*inputs, *state], outputs, arithmetic)
         self.highest: dict[int, int] = {}  # the highest derivative of each unknown
         for slot in self.slots:
             if slot.kind in ("jet", "right"):
@@ -80,24 +79,20 @@ class Compiled:
         self.degree = formulation.degree
         self.known = [*model.parameters, *model.callables, INWARD]
         self.inputs = [model.variable, *self.known]
-        self.equations = [LoweredForm(form.rewritten(self._exact), self.inputs) for form in formulation.equations]
-        self.integrands = [LoweredForm(form, self.inputs) for form in formulation.integrands]
+        self.equations = [CompiledForm(form.rewritten(self._exact), self.inputs) for form in formulation.equations]
+        self.integrands = [CompiledForm(form, self.inputs) for form in formulation.integrands]
         sides = [on_the_right(model.variable), *formulation.strengths.values(), *self.inputs]
-        self.interfaces = [LoweredForm(form, sides) for form in formulation.interfaces]
-        self.mirrored = [LoweredForm(form, sides) for form in formulation.mirrored]
+        self.interfaces = [CompiledForm(form, sides) for form in formulation.interfaces]
+        self.mirrored = [CompiledForm(form, sides) for form in formulation.mirrored]
         self.interface_order = max((k for form in self.interfaces for k in form.highest.values()), default=0)
         self.evaluations = tuple(model.evaluations.values())
         self.highest_order = max(term.slot.order for form in formulation.forms for term in form.terms)
         self.definitions = {symbol.name: self._definition(body) for symbol, body in model.parameters.items()}
-        self.places = [
-            *(evaluation.point for evaluation in self.evaluations),
-            *(rule.point for rule in model.regularity),
-        ]
+        self.places = model.named_points
         self.feature_kinds = [feature.kind for feature in formulation.features]
         tests = [feature.expression for feature in formulation.features if feature.kind == "switch"]
-        self.has_waves_in_switches = any(
-            kind == "phase" for kind, _ in find_features(tests, model.variable, self.known)
-        )
+        switch_features = find_features(tests, model.variable, self.known)
+        self.has_waves_in_switches = any(kind == "phase" for kind, _ in switch_features)
         self.features = self.of_x([feature.expression for feature in formulation.features])
         arguments = [self._regular(delta.args[0]) for delta in formulation.strengths]
         if self.has_free_points:  # deltas wait until those are fixed
@@ -117,9 +112,8 @@ class Compiled:
         if body is None:
             return None
         used = [*body.free_symbols]
-        return CompiledDefinition(
-            [symbol.name for symbol in used], Program(used, [self._exact(self._regular(body))], FLOATS)
-        )
+        program = Program(used, [self._exact(self._regular(body))], FLOATS)
+        return CompiledDefinition([symbol.name for symbol in used], program)
 
     def spelt(self, name: str) -> str:
         """A name as the user wrote it."""
@@ -133,11 +127,11 @@ class Compiled:
         return spelt(model.variable.name), tuple(map(spelt, model.unknowns)), constants, spelt(self.eigenvalue_name)
 
     @cached_property
-    def conditions(self) -> list[LoweredForm]:
-        return [LoweredForm(form.rewritten(self._exact), self.known) for form in self.formulation.conditions]
+    def conditions(self) -> list[CompiledForm]:
+        return [CompiledForm(form.rewritten(self._exact), self.known) for form in self.formulation.conditions]
 
     @cached_property
-    def limit_conditions(self) -> list[LoweredForm]:
+    def limit_conditions(self) -> list[CompiledForm]:
         """The linear conditions that hold the variable, as functions of (x, *known) on the way to their points."""
 
         def as_function(coefficient: Expr) -> Expr:
@@ -145,7 +139,7 @@ class Compiled:
 
         pairs = zip(self.formulation.conditions, self.conditions)
         forms = [form for form, lowered in pairs if lowered.holds_limit and form.is_linear and len(form.terms) > 1]
-        return [LoweredForm(form.rewritten(as_function), self.inputs) for form in forms]
+        return [CompiledForm(form.rewritten(as_function), self.inputs) for form in forms]
 
     @cached_property
     def points(self) -> Program:
@@ -177,9 +171,9 @@ class Compiled:
         return roots_of_unknowns(self.model)
 
     @cached_property
-    def continued_equations(self) -> list[LoweredForm]:
+    def continued_equations(self) -> list[CompiledForm]:
         """The equations, continued to complex x."""
-        return [LoweredForm(form, self.inputs, CONTINUED) for form in self.formulation.equations]
+        return [CompiledForm(form, self.inputs, CONTINUED) for form in self.formulation.equations]
 
     @cached_property
     def poles(self) -> Program:

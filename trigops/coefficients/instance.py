@@ -14,17 +14,17 @@ from sympy import Expr
 
 from trigops.coefficients.arithmetic import FLOATS
 from trigops.coefficients.callables import KnownFunction
-from trigops.coefficients.compiled import Compiled, LoweredForm, Value
+from trigops.coefficients.compiled import Compiled, CompiledForm, Value
 from trigops.coefficients.parameters import changed_values, inside
 from trigops.coefficients.trial_state import TrialState
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.symbolic.atoms import split_jet
 from trigops.symbolic.forms import Slot
 from trigops.symbolic.model import Model
 from trigops.symbolic.program import Program
 
-SAME_POINT = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are one point
+SAME_POINT = 4 * EPS  # 0.1 + 0.2 and 0.3 are one point
 GENERIC_SHARES = np.linspace(0.0031, 0.9957, 61)  # shares that are nothing special
 _E_FOLDINGS = 12  # of distance, each way from the unit, that `spread` covers on an infinite interval
 _MIRRORED_BITS = 30  # of a distance from the middle: with so few, both reflected points are exact
@@ -79,9 +79,8 @@ class Instance:
     @property
     def is_initial_value_problem(self) -> bool:
         model = self.model
-        return len({*self.places}) <= 1 and not (
-            model.integrals or model.constants or model.periodic or model.regularity
-        )
+        is_plain = not (model.integrals or model.constants or model.periodic or model.regularity)
+        return len({*self.places}) <= 1 and is_plain
 
     @property
     def one_sided_places(self) -> set[float]:
@@ -108,9 +107,8 @@ class Instance:
         constants: Sequence[complex] | Array,
     ) -> list[Array]:
         """The values of expressions in the variable and the unknowns."""
-        symbols = sorted(
-            {s for part in expressions for s in part.free_symbols if split_jet(s)[0] in self.model.unknowns}, key=str
-        )
+        free_symbols = {symbol for part in expressions for symbol in part.free_symbols}
+        symbols = sorted((s for s in free_symbols if split_jet(s)[0] in self.model.unknowns), key=str)
         jets = [functions[self.model.unknowns.index(name)](x, order) for name, order in map(split_jet, symbols)]
         program = Program([*self.compiled.inputs, *symbols, *self.model.constants], expressions, FLOATS)
         return [np.broadcast_to(values, x.shape) for values in program(x, *self.known, *jets, *np.asarray(constants))]
@@ -134,7 +132,7 @@ class Instance:
         given = {**self.given, **changes}
         return replace(self, given=given, known=changed_values(self.compiled, self.known, given, changes))
 
-    def terms_at(self, form: LoweredForm, inputs: Sequence[Value], eigenvalue: Value) -> dict[Slot, Value]:
+    def terms_at(self, form: CompiledForm, inputs: Sequence[Value], eigenvalue: Value) -> dict[Slot, Value]:
         """The coefficient of each slot of a linear form, at an eigenvalue or an array of them.
 
         `inputs` are those of the form that come before the known values, such as x.
@@ -162,16 +160,11 @@ class Instance:
     def mirror_point(self) -> float | None:
         """The middle of the interval, if one equation and its plain conditions are the same when reflected in it."""
         middle = 0.0 if (self.start, self.end) == (-math.inf, math.inf) else (self.start + self.end) / 2
-        if (
-            math.isinf(middle)
-            or self.compiled.interfaces
-            or any(len(form.terms) > 1 for form in self.compiled.conditions)
-        ):
+        has_mixed_condition = any(len(form.terms) > 1 for form in self.compiled.conditions)
+        if math.isinf(middle) or self.compiled.interfaces or has_mixed_condition:
             return None
-        at_ends = [
-            {p.order for p, place in zip(self.compiled.evaluations, self.places) if place == end}
-            for end in (self.start, self.end)
-        ]
+        placed = [*zip(self.compiled.evaluations, self.places)]
+        at_ends = [{value.order for value, place in placed if place == end} for end in (self.start, self.end)]
         bits = _MIRRORED_BITS - round(math.log2(self.unit))
         offsets = np.ldexp(np.round(np.ldexp(self.spread(np.linspace(0.5, 1, 400)[1:-1]) - middle, bits)), -bits)
         right, left = self.symbol(0, middle + offsets), self.symbol(0, middle - offsets)

@@ -91,9 +91,8 @@ def _interval(compiled: Compiled, points: list[float]) -> tuple[float, float]:
 def _unit_of_infinite_interval(instance: Instance, points: list[float]) -> float:
     def coefficients(equation: int, x: Array, lengths: Array, known: Sequence[Value]) -> tuple[Array, list[Array]]:
         form = instance.compiled.equations[equation]
-        return form(
-            [x, *known], None if form.is_linear else partial(instance.trial_state._replace(length=lengths).at, x)
-        )
+        state = None if form.is_linear else partial(instance.trial_state._replace(length=lengths).at, x)
+        return form([x, *known], state)
 
     sides = [side for side, end in ((-1, instance.start), (1, instance.end)) if math.isinf(end)]
     unit = unit_of_length(instance.compiled, instance.known, instance.anchor, sides, points, coefficients)

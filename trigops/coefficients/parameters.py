@@ -106,9 +106,8 @@ def _no_value(compiled: Compiled, given: Mapping[str, Value], name: str, message
     for function in (prefix for prefix in _BUILT_IN[2:] if name.removeprefix(prefix) in set(known) - {name}):
         hint = f" Did you mean {function}({name.removeprefix(function)})?"
     if not hint:
-        homogeneous = not model.eigenvalue and not any(
-            form.has_source for form in (*compiled.equations, *compiled.conditions)
-        )
+        has_source = any(form.has_source for form in (*compiled.equations, *compiled.conditions))
+        homogeneous = not model.eigenvalue and not has_source
         hint = f" Define it, as in {example.format(spelt)}, or pass it in params."
         if name in compiled.definitions and not any(model.variable in e.residual.free_symbols for e in model.equations):
             hint += f" If it is the variable, write '{spelt} in [a, b]'."

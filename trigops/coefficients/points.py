@@ -51,9 +51,8 @@ def delta_strengths(instance: Instance, points: Array) -> list[Array]:
     for argument, slope in zip(values[::2], values[1::2]):
         argument, slope = np.broadcast_to(argument, (3, len(points))), np.abs(np.broadcast_to(slope, (3, len(points))))
         acts = np.abs(argument[0]) <= _DELTA_REACH * step * slope[0]
-        for point in points[
-            acts & (np.sign(argument[1]) * np.sign(argument[2]) >= 0) | acts & (slope[0] < slope[1] / 2)
-        ]:
+        keeps_its_sign = np.sign(argument[1]) * np.sign(argument[2]) >= 0
+        for point in points[acts & (keeps_its_sign | (slope[0] < slope[1] / 2))]:
             raise ProblemError(f"a delta's argument must cross zero at {instance.at(point)}, as in delta(x - a).")
         strengths.append(np.where(acts, 1 / slope[0], 0))
     return strengths

@@ -18,7 +18,7 @@ from trigops.coefficients.instance import Instance
 from trigops.coefficients.points import delta_strengths
 from trigops.common import limits
 from trigops.common.budget import check_time
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ProblemError
 from trigops.interpolation.brackets import bisect
 from trigops.symbolic.program import Program
@@ -69,9 +69,8 @@ def inner_points(instance: Instance, survey: Survey) -> Array:
     It may do so unseen beside a regular end, and where it comes close to 0.
     """
     x = survey.interior(instance)
-    regular = [
-        (end, side) for end, side in ((instance.start, 1), (instance.end, -1)) if end not in survey.singularities
-    ]
+    inwards = ((instance.start, 1), (instance.end, -1))
+    regular = [(end, side) for end, side in inwards if end not in survey.singularities]
     beside_ends = [end + side * instance.unit * share for end, side in regular for share in _TOWARDS_END]
     beside_ends, found = [point for point in beside_ends if instance.start < point < instance.end], []
     for equation, form in enumerate(instance.compiled.equations):
@@ -204,11 +203,8 @@ def _steps(instance: Instance, kind: str, x: Array, values: Array) -> Array | No
             steps[np.sign(values[1:]) * np.sign(values[:-1]) < 0] = np.inf
         for side, end in ((0, instance.start), (-1, instance.end)):
             if _vanishes_at_end(instance, x, values, side):
-                reach = (
-                    _BESIDE_END * instance.length
-                    if instance.length < math.inf
-                    else 1e3 * np.abs(x[side] - x[1 + 3 * side])
-                )
+                is_finite = instance.length < math.inf
+                reach = _BESIDE_END * instance.length if is_finite else 1e3 * np.abs(x[side] - x[1 + 3 * side])
                 crosses = np.isinf(steps) & (np.abs(x[1:] + x[:-1] - 2 * end) > 1e3 * _resolution(instance, x[1:]))
                 crosses[side] = False
                 steps[(np.abs(x[1:] + x[:-1] - 2 * end) < 2 * reach) & ~crosses] = 0
@@ -272,7 +268,7 @@ def _zeros(instance: Instance, x: Array, values: Array, stuck: Array, kind: str)
             "the coefficients jump or vanish at more points than can be followed, as near "
             f"{instance.at(x[1:][stuck][-1])}. Use a shorter interval."
         )
-    apart = _resolution(instance, x[narrow[1:]]) * (1e3 if kind == "switch" else _SAME_POLE / np.finfo(float).eps)
+    apart = _resolution(instance, x[narrow[1:]]) * (1e3 if kind == "switch" else _SAME_POLE / EPS)
     points = []
     for cluster in np.split(narrow, np.flatnonzero(np.diff(x[narrow]) > apart) + 1) if len(narrow) else ():
         around = slice(cluster[0], cluster[-1] + 2)
@@ -292,19 +288,16 @@ def _sample_callables(instance: Instance, survey: Survey) -> None:
     x = survey.x
     for number, argument in instance.compiled.sampled:
         function, inner = instance.known[number], real(argument(x, *instance.known)[0])
-        breaks, cuts = (
-            _where_equal(argument, instance, x, inner, levels)
-            for levels in function.detail(np.nanmin(inner), np.nanmax(inner))
-        )
+        details = function.detail(np.nanmin(inner), np.nanmax(inner))
+        breaks, cuts = (_where_equal(argument, instance, x, inner, levels) for levels in details)
         survey.breaks.update(breaks)
         survey.singularities.update(breaks if function.knots is None else ())
         reach = min(instance.unit, max((abs(cut - instance.anchor) for cut in cuts), default=0))
         at_end = _SAME_POLE * (instance.unit if instance.length < math.inf else reach)
         survey.cuts.update(cut for cut in cuts if min(cut - instance.start, instance.end - cut) > at_end)
         if function.knots is None and len(cuts) > len(survey.cuts):  # the fit crowds towards an end
-            survey.singularities.update(
-                end for end in (instance.start, instance.end) if np.abs(np.subtract(cuts, end)).min() <= at_end
-            )
+            both_ends = (instance.start, instance.end)
+            survey.singularities.update(end for end in both_ends if np.abs(np.subtract(cuts, end)).min() <= at_end)
     survey.breaks = {point for point in survey.breaks if instance.start < point < instance.end}
     survey.cuts -= survey.breaks
 
@@ -346,13 +339,11 @@ def _check_points(instance: Instance, survey: Survey) -> None:
         kept = points[1:-1][distinct[:-1] & (points[-1] - points[1:-1] > _APART * _resolution(instance, points[1:-1]))]
         survey.breaks = set(kept.tolist())
         if len(kept) >= limits.PIECES:
-            raise ProblemError(
-                f"the coefficients have more jumps or knots than the limit of {limits.PIECES:,}. Use fewer."
-            )
+            message = f"the coefficients have more jumps or knots than the limit of {limits.PIECES:,}. Use fewer."
+            raise ProblemError(message)
         edges = np.concatenate([points[:1], kept, points[-1:]])
-        survey.singularities = set(
-            edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, [*survey.singularities])].tolist()
-        )
+        nearest = np.searchsorted((edges[1:] + edges[:-1]) / 2, [*survey.singularities])
+        survey.singularities = set(edges[nearest].tolist())
     if compiled.formulation.strengths and not instance.model.periodic:
         ends = np.array([end for end in (instance.start, instance.end) if abs(end) < math.inf])
         if len(ends) and np.any(delta_strengths(instance, ends)):

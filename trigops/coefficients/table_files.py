@@ -78,9 +78,7 @@ def _lines(data: bytes, name: str) -> list[tuple[int, str]]:
         raise too_long
     # Only digits matter, and they are the same in every code page.
     text = data.decode(encodings(data)[0], errors="surrogateescape" if encodings(data)[0] == "utf-8" else "replace")
-    text = (
-        text.replace("\udca0", "\N{NO-BREAK SPACE}").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
+    text = re.sub(r"\r\r\n|\r\n|\r", "\n", text.replace("\udca0", "\N{NO-BREAK SPACE}"))
     if text.count("\n") > 2 * limits.TABLE_ROWS:  # every other line may be empty
         raise too_long
     numbered = enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1)
@@ -161,9 +159,8 @@ def _notation(name: str, rows: list[_Row], separator: str) -> _Notation:
         for cell, is_beside_hundreds in zip(row.cells, has_hundreds):
             fitting = [notation for notation in (_POINT, _COMMA) if notation.matches(cell)]
             if not fitting:
-                raise ProblemError(
-                    f"{name}, row {row.number}: {_quoted(cell)} is not a number. Correct it, or remove the row."
-                )
+                message = f"{name}, row {row.number}: {_quoted(cell)} is not a number. Correct it, or remove the row."
+                raise ProblemError(message)
             if len(fitting) == 1 and fitting[0] not in needed:
                 needed[fitting[0]] = f"{_quoted(cell)} in row {row.number} has a decimal {fitting[0].name}"
             # 1.234 is a decimal, except among semicolons, which come with decimal commas, or in a column with 500.

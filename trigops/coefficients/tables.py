@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,11 +49,8 @@ class Table(Approximation):
         return self.errors[0] if self.errors else 0.0
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Table)
-            and np.array_equal(self.knots, other.knots)
-            and np.array_equal(self.spline.c, other.spline.c)
-        )
+        has_same_knots = isinstance(other, Table) and np.array_equal(self.knots, other.knots)
+        return has_same_knots and np.array_equal(self.spline.c, cast(Table, other).spline.c)
 
 
 def columns_of(name: str, value: Any) -> tuple[ArrayLike, ArrayLike] | None:
@@ -81,9 +78,8 @@ def _columns_of_frame(name: str, frame: Any) -> tuple[ArrayLike, ArrayLike]:
     if cells.shape[1] == 2:
         return cells[:, 0], cells[:, 1]
     if cells.shape[1] > 2:
-        raise ProblemError(
-            f"{name} has {cells.shape[1]} columns. Pick the points and the values, as in frame[['x', 'y']]."
-        )
+        message = f"{name} has {cells.shape[1]} columns. Pick the points and the values, as in frame[['x', 'y']]."
+        raise ProblemError(message)
     index = getattr(frame, "index", None)
     if index is None or (type(index).__name__ == "RangeIndex" and index.name is None):  # these are only row numbers
         raise ProblemError(f"{name} has values but no points. Make the points its index, or give both: (xs, ys).")

@@ -18,7 +18,10 @@ _BYTES_PER_GIGABYTE = 1e9
 
 
 class OverBudget(Exception):
-    """The solver's own signal. It passes every fallback, and leaves `allowance` as a ConvergenceError."""
+    """The time or memory has run out. Outside `allowance` it becomes a ConvergenceError.
+
+    It is no TrigopsError, so a fallback does not catch it by mistake. Those who have a partial answer catch it by name.
+    """
 
 
 class _Budget(NamedTuple):

@@ -1,7 +1,8 @@
-"""Types for the public signatures, which must satisfy a checker in the user's script and resolve at run time."""
+"""The machine epsilon, and types for signatures, which must satisfy a user's checker and resolve at run time."""
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -11,10 +12,13 @@ if TYPE_CHECKING:
 else:
     Axes = Any  # matplotlib is optional, and slow to import
 
-__all__ = ["Array", "Axes", "Number"]
+__all__ = ["EPS", "Array", "Axes", "Number"]
 
 # A float, or a complex number if the problem is complex. With `float | complex`, a checker would refuse round and <.
 Number: TypeAlias = float | Any
 
 
 Array: TypeAlias = NDArray[Any]
+
+
+EPS = sys.float_info.epsilon

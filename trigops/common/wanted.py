@@ -74,9 +74,8 @@ def wanted_by(options: Options, bounds: tuple[float, float] | None) -> Wanted:
         return replace(wanted, count=options.k or limits.MATRIX_EIGENVALUES) if options.within else wanted
     if options.within and not (options.k and math.isinf(low.imag)):
         centre = (low + high) / 2 if math.isfinite(low.imag) else (low.real + high.real) / 2
-        return replace(
-            wanted, count=options.k or limits.MATRIX_EIGENVALUES, near=centre, takes_all=True, is_sorted=True
-        )
+        count = options.k or limits.MATRIX_EIGENVALUES
+        return replace(wanted, count=count, near=centre, takes_all=True, is_sorted=True)
     return wanted
 
 

@@ -86,9 +86,8 @@ class StoredPoint(NamedTuple):
         return cls(point.space.mesh, point.state, point.tangent, point.scales, point.curvature)
 
     def point(self, requirements: BasisRequirements) -> Point:
-        return Point(
-            FunctionSpace(requirements, self.mesh), self.state, self.tangent, self.scales, curvature=self.curvature
-        )
+        space = FunctionSpace(requirements, self.mesh)
+        return Point(space, self.state, self.tangent, self.scales, curvature=self.curvature)
 
 
 class Arc(NamedTuple):
@@ -125,9 +124,8 @@ def segments(family: Family, axis: Axis, start: Point, tol: float, is_branch_poi
                 continue
             edge = float(segment.point.value >= 1)
             length, point = landed(family, step.origin, segment.arc, edge)
-            yield Segment(
-                Arc(segment.arc.origin, (segment.arc.lengths[0], length), (segment.arc.positions[0], edge)), point
-            )
+            origin, (first_length, _), (first_position, _) = segment.arc
+            yield Segment(Arc(origin, (first_length, length), (first_position, edge)), point)
             return
 
 
@@ -137,9 +135,8 @@ def _is_plain(step: ArclengthStep) -> bool:
 
 
 def _whole(step: ArclengthStep) -> Segment:
-    return Segment(
-        Arc(StoredPoint.of(step.origin), (0.0, step.length), (step.before.value, step.after.value)), step.after
-    )
+    positions = (step.before.value, step.after.value)
+    return Segment(Arc(StoredPoint.of(step.origin), (0.0, step.length), positions), step.after)
 
 
 def _cut(family: Family, axis: Axis, step: ArclengthStep, tol: float) -> Iterator[Segment]:

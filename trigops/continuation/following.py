@@ -37,7 +37,7 @@ from trigops.results.solution import Solution
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.arclength import Point, null_direction
 from trigops.solvers.nonlinear.corrector import Stalled
-from trigops.solvers.nonlinear.polish import NotIsolated
+from trigops.solvers.nonlinear.refinement import NotIsolated
 
 _NUDGE = 1e-3  # of the range: where a branch starts if the problem is singular at the first value
 _MOST_MISSES = 5  # of the tolerance, in a row; a few may come beside a singular point
@@ -154,9 +154,8 @@ class BranchData:
         with self.working(f"cannot be solved at {self.name} = {value:.10g}"):
             parametrised, stretch = self.parametrised(), self.arcs[arc]
             origin = stretch.origin.point(parametrised.first.plan.requirements)
-            return parametrised.solution(
-                landed(parametrised.family, origin, stretch, self.axis.position(value))[1], value
-            )
+            _, point = landed(parametrised.family, origin, stretch, self.axis.position(value))
+            return parametrised.solution(point, value)
 
     def switch(self, index: int, station: Station, progress: bool | None) -> Branch:
         """Follow the crossing branch both ways from the branch point, unless the first comes back to it."""

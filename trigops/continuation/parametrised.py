@@ -26,7 +26,7 @@ from trigops.solvers.adaptive import checked, solve_adaptively
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.arclength import Family, Point, starting_point
 from trigops.solvers.nonlinear.newton import STEPS, newton
-from trigops.solvers.nonlinear.polish import first_discretisation
+from trigops.solvers.nonlinear.refinement import first_discretisation
 from trigops.solvers.nonlinear.solve import solved_from
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 
@@ -46,14 +46,8 @@ class ParametrisedProblem:
         self.first = self._analysed_at(axis.first)
         self._is_still = all(map(self._keeps_geometry, _TRIAL_POSITIONS))
         self._still_plan = lru_cache(_KEPT_ANALYSES)(self._first_plan_with)
-        self.family = Family(
-            self._discretised,
-            1.0,
-            first_discretisation(self.first).mesh,
-            longest_step,
-            detail=DETAIL,
-            resolves_modes=True,
-        )
+        base = first_discretisation(self.first).mesh
+        self.family = Family(self._discretised, 1.0, base, longest_step, detail=DETAIL, resolves_modes=True)
 
     def configured(self, value: complex) -> ConfiguredProblem:
         return stages.configure(self._posed.with_values({self._name: value}), self._keywords)
@@ -97,9 +91,8 @@ class ParametrisedProblem:
         except ProblemError:
             return False
         has_series = any(end.operator for end in other.plan.ends)
-        is_alike = other.plan.requirements == self.first.plan.requirements and _landmarks(other) == _landmarks(
-            self.first
-        )
+        has_same_points = _landmarks(other) == _landmarks(self.first)
+        is_alike = other.plan.requirements == self.first.plan.requirements and has_same_points
         return is_alike and not (has_series or other.instance.model.knots or other.instance.model.ranges)
 
     def _first_plan_with(self, value: complex) -> BoundaryPlan:

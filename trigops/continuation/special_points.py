@@ -16,11 +16,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from trigops.claims.functions import Functions
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.brackets import bisect
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
-from trigops.lowering.factors import EPS, random_signs
+from trigops.lowering.factors import random_signs
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.linearisation import factorised
 from trigops.meshing.cuts import enriched

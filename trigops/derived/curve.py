@@ -124,9 +124,8 @@ class Curve:
         if stop is None or not np.any(np.abs(near) > errors):  # the extrapolation has it, or it is lost in error too
             return found
         edge, _ = end_integral(beyond, 1 - side, False)
-        return Estimate(
-            found.value + edge.value + near.sum() + far.value, found.error + edge.error + errors.sum() + far.error
-        )
+        value = found.value + edge.value + near.sum() + far.value
+        return Estimate(value, found.error + edge.error + errors.sum() + far.error)
 
     def _with_limits(self, origin: float, sunk: float, end: float) -> ExpressionGraph | None:
         """With each solution at its limit, if all have come within their error of it soon after this point."""

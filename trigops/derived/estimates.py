@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trigops.coefficients.arithmetic import FLOATS
+from trigops.common.hints import EPS
 
-EPS = float(np.finfo(float).eps)
 _TINY = float(np.finfo(float).tiny)
 _MAY_UNDERFLOW = {"exp", "Pow", "sech", "csch", "erfc", "besselk", "airyai"}
 _ROUNDING = 4 * EPS  # of a library function's value
@@ -69,9 +69,8 @@ def perturbed(function: Callable[..., Any], operands: Sequence[Estimate], noise:
         error = error + np.fmax(abs(moved[0] - value), abs(moved[1] - value))
     result = _rounded(value, error, noise, operands)
     magnified = result.error > _MAGNIFIED * sum(operand.error for operand in operands)
-    return result._replace(
-        doubtful=result.doubtful or bool(np.any(magnified & (result.error * _MAGNIFIED >= abs(value))))
-    )
+    is_lost = bool(np.any(magnified & (result.error * _MAGNIFIED >= abs(value))))
+    return result._replace(doubtful=result.doubtful or is_lost)
 
 
 def _rounded(value: Any, error: Any, share: float, operands: Sequence[Estimate]) -> Estimate:

@@ -14,8 +14,8 @@ import sympy as sp
 
 from trigops.coefficients.arithmetic import FLOATS
 from trigops.coefficients.callables import KnownFunction
-from trigops.common.hints import Array
-from trigops.derived.estimates import EPS, Estimate, operate, perturbed
+from trigops.common.hints import EPS, Array
+from trigops.derived.estimates import Estimate, operate, perturbed
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.symbolic import atoms, calculus
 from trigops.symbolic.program import Arithmetic, Program

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from trigops.common import limits
-from trigops.common.hints import Array
-from trigops.derived.estimates import EPS
+from trigops.common.hints import EPS, Array
 from trigops.derived.graphs import ExpressionGraph
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.interpolation.roots import crossings

@@ -44,10 +44,9 @@ def written(relation: Relation, model: Model) -> Formula:
 
 def in_lines(formulas: Sequence[Formula]) -> list[Formula]:
     size = _PER_LINE if max((len(item.text) for item in formulas), default=0) < 24 else 1
-    return [
-        listed(formulas[start : start + size]) if size > 1 else formulas[start]
-        for start in range(0, len(formulas), size)
-    ]
+    if size == 1:
+        return [*formulas]
+    return [listed(formulas[start : start + size]) for start in range(0, len(formulas), size)]
 
 
 def statements(model: Model) -> list[Formula]:
@@ -69,15 +68,13 @@ def problem_step(
     sentence = f"{KINDS[formulation.kind]} of order {sum(formulation.orders)} for {names}"
     sentence += f", with the eigenvalue {model.eigenvalue}" if model.eigenvalue else ""
     constants = [constant.name for constant in model.declared_constants]
-    sentence += (
-        f", and the unknown {'numbers' if constants[1:] else 'number'} {', '.join(constants)}" if constants else ""
-    )
+    if constants:
+        sentence += f", and the unknown {'numbers' if constants[1:] else 'number'} {', '.join(constants)}"
     parts: list[Part] = [f"{sentence}:", *statements(model)]
     if ends:
         opening, closing = "(" if ends[0].is_infinite else "[", ")" if ends[1].is_infinite else "]"
-        interval = joined(
-            sp.Tuple(*ends), formula(x), (" in ", r"\in"), opening, formula(ends[0]), ", ", formula(ends[1]), closing
-        )
+        bounds = opening, formula(ends[0]), ", ", formula(ends[1]), closing
+        interval = joined(sp.Tuple(*ends), formula(x), (" in ", r"\in"), *bounds)
         parts.append(interval)
     if values:
         parts += ["where", *in_lines([formula(equals(symbol, value)) for symbol, value in values.items()])]
@@ -100,18 +97,14 @@ class Algebra:
         self.numbers = [Symbol(f"{fresh_name(model, 'c', 'b')}{j + 1}") for j in range(len(substitution.free))]
         if on_pieces:  # there, h stands for the whole polynomial
             self.numbers = [S.One] * len(self.numbers)
-        self.rests = [
-            [
-                *(c * ordinary(free[j], model) for c, free in zip(self.numbers, substitution.free)),
-                ordinary(offset, model),
-            ]
-            for j, offset in enumerate(substitution.offsets)
-        ]
+        self.rests = []
+        for j, offset in enumerate(substitution.offsets):
+            free_terms = [c * ordinary(free[j], model) for c, free in zip(self.numbers, substitution.free)]
+            self.rests.append([*free_terms, ordinary(offset, model)])
         self.expansion = expand(formulation, substitution, lambda expression: ordinary(expression, model))
         self.degree = max(power for _, _, power in self.expansion.operators)
-        self.operators = {
-            key: Operator(map(tidy, operator.coefficients), x) for key, operator in self.expansion.operators.items()
-        }
+        untidy = self.expansion.operators.items()
+        self.operators = {key: Operator(map(tidy, operator.coefficients), x) for key, operator in untidy}
 
     def substitutions(self) -> list[Formula]:
         result = []
@@ -164,9 +157,8 @@ class Algebra:
                 if len(self.news) > 1:
                     name += f"{i + 1}{j + 1}" if "_" in name else f"_{i + 1}{j + 1}"
                 signed = operator * (-1 if power and self.degree == 1 else 1)
-                polynomial = in_order(
-                    [a * _SLOPE**k for k, a in enumerate(signed.coefficients)][::-1], self.model.variable
-                )
+                terms = [a * _SLOPE**k for k, a in enumerate(signed.coefficients)]
+                polynomial = in_order(terms[::-1], self.model.variable)
                 result.append(joined(signed, formula(Symbol(name)), " = ", polynomial))
         return result
 
@@ -220,8 +212,7 @@ def _lowered(coefficient: Expr, x: Symbol, needs_identity: bool) -> Expr:
         if isinstance(node, sp.Piecewise | sp.Derivative | sp.Subs | AppliedUndef | sp.legendre | sp.gegenbauer):
             return sp.Function("diag")(node)
         parts = [visit(part) for part in node.args]
-        return node.func(
-            *(part * _I if node.is_Add and not old.has(x) else part for part, old in zip(parts, node.args))
-        )
+        pairs = zip(parts, node.args)
+        return node.func(*(part * _I if node.is_Add and not old.has(x) else part for part, old in pairs))
 
     return visit(coefficient) * (_I if needs_identity and not coefficient.has(x) else 1)

@@ -132,12 +132,10 @@ def _broken(formula: str) -> list[str]:
     """A long formula in lines, each broken before the sign that lies in the fewest brackets."""
     lines, indent = [], " " * 7
     while len(indent + formula) > _WIDTH:
-        depths = [
-            *accumulate((character in "([") - (character in ")]") for character in formula[: _WIDTH - len(indent)])
-        ]
-        signs = [
-            sign.start() for sign in re.finditer(r" [-+=] ", formula[: len(depths)]) if sign.start() > len(depths) // 4
-        ]
+        room = _WIDTH - len(indent)
+        depths = [*accumulate((character in "([") - (character in ")]") for character in formula[:room])]
+        found = re.finditer(r" [-+=] ", formula[: len(depths)])
+        signs = [sign.start() for sign in found if sign.start() > len(depths) // 4]
         if not signs:
             break
         cut = min(reversed(signs), key=depths.__getitem__)

@@ -17,7 +17,7 @@ from trigops.ends.operator import Chart
 from trigops.ends.plan import BoundaryPlan
 from trigops.ends.record import End, with_local_solutions
 from trigops.ends.series import NoSeries, Series
-from trigops.ends.shape import Shape
+from trigops.ends.shape import EndShape
 from trigops.ends.solutions import LocalSolution, local_solutions, newton_polygon, roots_with_multiplicity
 from trigops.errors import ProblemError
 from trigops.symbolic.formulation import Formulation
@@ -45,9 +45,8 @@ def end_steps(plan: BoundaryPlan, eigenvalue: complex | None, shows_factor: bool
 def _unanalysed(instance: Instance, end: End) -> str:
     if instance.compiled.kind == "nonlinear":
         checked = " The answer's own linearisation there is analysed afterwards, to see that they single it out."
-        return "The equation is nonlinear, so each condition counts as typed." + (
-            checked if end.chart.is_infinite else ""
-        )
+        sentence = "The equation is nonlinear, so each condition counts as typed."
+        return sentence + checked if end.chart.is_infinite else sentence
     return "The coefficients have no series here, so the local solutions are not known. Each condition counts as typed."
 
 
@@ -61,18 +60,15 @@ def _local_parts(instance: Instance, end: End, eigenvalue: complex | None) -> li
     solutions = shown.solutions
     with suppress(NoSeries):
         solutions = tuple(local_solutions(shown.operator, shown.eigenvalue, in_full=True))
-    when = (
-        f" With {model.eigenvalue} = {formula(number(shown.eigenvalue, _DIGITS)).text}, the"
-        if model.eigenvalue
-        else " The"
-    )
-    parts: list[Part] = [*_indicial_parts(model, shown), f"{when.strip()} local solutions go as"]
+    when = "The"
+    if model.eigenvalue:
+        lead = "At the trial value" if shown is end else "With"
+        when = f"{lead} {model.eigenvalue} = {formula(number(shown.eigenvalue, _DIGITS)).text}, the"
+    parts: list[Part] = [*_indicial_parts(model, shown), f"{when} local solutions go as"]
     for place, solution in enumerate(solutions):
         verdict = f"ruled out: {shown.reasons[place]}" if place in shown.reasons else "kept"
-        parts += [
-            _local_solution(model, end.chart, solution),
-            f"which is {verdict}{'.' if place == len(solutions) - 1 else ';'}",
-        ]
+        parts.append(_local_solution(model, end.chart, solution))
+        parts.append(f"which is {verdict}{'.' if place == len(solutions) - 1 else ';'}")
     if end.touched:
         parts.append("The conditions here measure the weights of those that are kept, and are rows of the matrix.")
     return parts
@@ -87,12 +83,9 @@ def _indicial_parts(model: Model, end: End) -> list[Part]:
     polynomial = sp.Add(*(number(value / coefficients[-1]) * r**k for k, value in enumerate(coefficients)))
     roots = sorted((root for root, _ in roots_with_multiplicity(coefficients)), key=lambda z: (z.real, z.imag))
     equation = equals(polynomial, S.Zero)
-    return [
-        f"A solution that goes as the distance to the power {r} has the indicial equation",
-        joined(
-            equation, formula(equation), (":  ", r":\qquad "), listed([formula(equals(r, number(z))) for z in roots])
-        ),
-    ]
+    solved = listed([formula(equals(r, number(z))) for z in roots])
+    sentence = f"A solution that goes as the distance to the power {r} has the indicial equation"
+    return [sentence, joined(equation, formula(equation), (":  ", r":\qquad "), solved)]
 
 
 def _local_solution(model: Model, chart: Chart, solution: LocalSolution) -> Formula:
@@ -107,13 +100,8 @@ def _local_solution(model: Model, chart: Chart, solution: LocalSolution) -> Form
     if len(model.unknowns) > 1 and not solution.start:
         return joined(common, ("some unknown ~ ", r"\text{some unknown}\sim "), formula(common, x))
     values = [common * _expression(series, t) for series in solution.start] or [common]
-    return listed(
-        [
-            joined(value, formula(Symbol(name)), (" ~ ", r"\sim "), formula(value, x))
-            for name, value in zip(model.unknowns, values)
-            if value != 0
-        ]
-    )
+    shown = [(formula(Symbol(name)), value) for name, value in zip(model.unknowns, values) if value != 0]
+    return listed([joined(value, name, (" ~ ", r"\sim "), formula(value, x)) for name, value in shown])
 
 
 def _small_variable(model: Model, chart: Chart) -> Expr:
@@ -136,7 +124,7 @@ def _expression(series: Series, t: Expr) -> Expr:
     return sp.exp(exponent) * sp.Add(*terms)
 
 
-def _factor_parts(model: Model, end: End, shape: Shape) -> list[Part]:
+def _factor_parts(model: Model, end: End, shape: EndShape) -> list[Part]:
     t, parts = _small_variable(model, end.chart), list[Part]()
     if powers := [(name, power) for name, power in zip(model.unknowns, shape.powers) if power]:
         factors = [equals(Symbol("w" if len(shape.powers) == 1 else f"w_{name}"), _power(t, p)) for name, p in powers]

@@ -31,10 +31,10 @@ from trigops.pipeline import stages
 from trigops.pipeline.request import PosedProblem
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.answer import Eigenpairs
-from trigops.solvers.symmetric.route import Sturm, sturm_values
+from trigops.solvers.symmetric.route import SymmetricEigenvalues, symmetric_eigenvalues
 from trigops.symbolic.formulation import Formulation, check_condition_count, formulate
 from trigops.symbolic.model import Model
-from trigops.transformations.drift import ENDS, RESIDUES, DriftRemoval
+from trigops.transformations.drift import END_SYMBOLS, RESIDUES, DriftRemoval
 
 
 class _Numerics(NamedTuple):
@@ -112,10 +112,7 @@ def _exact(value: complex) -> Expr:
 
 
 def _typed_ends(model: Model, values: Values) -> Ends | None:
-    points = [
-        *(evaluation.point for evaluation in model.evaluations.values()),
-        *(rule.point for rule in model.regularity),
-    ]
+    points = model.named_points
     if model.interval or len(set(points)) < 2:
         return model.interval
     ordered = sorted(points, key=lambda point: stand_in_place(model, point, values))
@@ -135,11 +132,10 @@ def _without_numbers(formulation: Formulation, ends: Ends | None, missing: list[
 def _with_numbers(posed: PosedProblem, keywords: Keywords, ends: Ends | None) -> _Numerics:
     configured, answer, failure = stages.configure(posed, keywords), None, ""
     with stages.working(configured):
-        sturm = sturm_values(configured.compiled, configured.known, configured.options)
-        if sturm and sturm.prufer:  # the matrices are shown for the lowest eigenvalues alone
-            configured = replace(
-                configured, options=replace(configured.options, k=None, index=0, near=None, within=None)
-            )
+        symmetric = symmetric_eigenvalues(configured.compiled, configured.known, configured.options)
+        if symmetric and symmetric.prufer:  # the matrices are shown for the lowest eigenvalues alone
+            lowest = replace(configured.options, k=None, index=0, near=None, within=None)
+            configured = replace(configured, options=lowest)
         analysed = stages.analyse(configured)
         try:
             answer = stages.solve_analysed(analysed, as_solved=True)
@@ -154,25 +150,25 @@ def _with_numbers(posed: PosedProblem, keywords: Keywords, ends: Ends | None) ->
     if formulation.model.knots:
         ends = formulation.model.interval
     before += [*tail_step(discrete), *pieces_step(discrete)]
-    after = [discretisation_step(discrete, configured.options, answer, failure), *symmetric_steps(sturm)]
-    completeness = (
-        by_symmetric_route(sturm.indices, sturm.first_high) if sturm else getattr(answer, "completeness", None)
-    )
+    after = [discretisation_step(discrete, configured.options, answer, failure), *symmetric_steps(symmetric)]
+    completeness = answer.completeness if isinstance(answer, Eigenpairs) else None
+    if symmetric:
+        completeness = by_symmetric_route(symmetric.indices, symmetric.first_high)
     after += [] if answer is None else [evidence_step(completeness, configured.options)]
-    return _Numerics(formulation, ends, discrete, before, after, _route(configured.options, sturm))
+    return _Numerics(formulation, ends, discrete, before, after, _route(configured.options, symmetric))
 
 
-def _route(options: Options, sturm: Sturm | None) -> str:
+def _route(options: Options, symmetric: SymmetricEigenvalues | None) -> str:
     """Say which matrices gave the numbers, and how they relate to the matrix equation that is shown."""
     if options.method == "symbolic":
         return "Route: symbolic. The numbers come from exactly the matrix equation that is shown below."
-    if sturm is None:
+    if symmetric is None:
         return (
             "Route: collocation. The numbers come from an equivalent of the matrix equation that is shown below, in "
             "which the product rule is carried out in numbers and the conditions stay rows."
         )
-    sources = ["the weak form, by the method of Rayleigh and Ritz"] if sturm.nodes else []
-    sources += ["a phase function"] if sturm.prufer else []
+    sources = ["the weak form, by the method of Rayleigh and Ritz"] if symmetric.nodes else []
+    sources += ["a phase function"] if symmetric.prufer else []
     return (
         f"Route: symmetric. The eigenvalues come from {', and from '.join(sources)}. The matrix equation that is shown "
         "below did not give them; it is what the other routes solve."
@@ -183,14 +179,14 @@ def _changes_and_ends(
     analysed: AnalysedProblem, eigenvalue: complex | None, ends: Ends | None
 ) -> tuple[Formulation, list[DerivationStep]]:
     instance = analysed.instance
-    if not analysed.as_typed:
+    if not analysed.original_plan:
         points = [unknown_points_step(instance)] if instance.model.knots else []
         return instance.compiled.formulation, [*points, *end_steps(analysed.plan, eigenvalue)]
-    numbers: dict[Symbol, Expr] = {symbol: number(instance.values[symbol.name]) for symbol in (*ENDS, *RESIDUES)}
-    typed = analysed.as_typed.instance.model
+    numbers: dict[Symbol, Expr] = {symbol: number(instance.values[symbol.name]) for symbol in (*END_SYMBOLS, *RESIDUES)}
+    typed = analysed.original_plan.instance.model
     rate = cast(DriftRemoval, analysed.transformations[-1]).rate.xreplace(numbers)
     free = formulate(replace(DriftRemoval(rate).rewrite(typed), interval=ends, parameters=typed.parameters))
-    steps = [*end_steps(analysed.as_typed, eigenvalue, shows_factor=False), drift_step(rate, free)]
+    steps = [*end_steps(analysed.original_plan, eigenvalue, shows_factor=False), drift_step(rate, free)]
     return free, [*steps, *end_steps(analysed.plan, eigenvalue)]
 
 

@@ -29,7 +29,7 @@ from trigops.interpolation.nodes import ARC_ACCURACY
 from trigops.lowering.discrete import DiscreteProblem
 from trigops.lowering.mesh import Mesh
 from trigops.solvers.eigen.answer import Eigenpairs
-from trigops.solvers.symmetric.route import Sturm
+from trigops.solvers.symmetric.route import SymmetricEigenvalues
 
 _MOST_LISTED = 16
 
@@ -109,9 +109,8 @@ def _jump(discrete: DiscreteProblem, index: int) -> Formula:
         argument = ordinary(delta.args[0], model)
         weight = formula(-sign * ordinary(factor, model) / sp.Abs(argument.diff(x)), x)
         place = (" where ", r"\text{ where }"), formula(equals(argument, S.Zero), x)
-        right.append(
-            joined(weight.value * sp.KroneckerDelta(argument, 0), ("(", r"\left("), weight, *place, (")", r"\right)"))
-        )
+        value = weight.value * sp.KroneckerDelta(argument, 0)
+        right.append(joined(value, ("(", r"\left("), weight, *place, (")", r"\right)")))
     sides = summed(left), summed(right)
     return joined(equals(sides[0].value, sides[1].value), sides[0], " = ", sides[1])
 
@@ -125,14 +124,8 @@ def discretisation_step(
     N, L, rho = Symbol("N"), Symbol("L"), Symbol("rho")
     if len(counts) == 1:
         period = number(2 * mesh.pieces[0].scale / nodes.ratio, 6)
-        parts.append(
-            listed(
-                [
-                    formula(equals(N, S(counts[0]))),
-                    joined(equals(L, period), ("period ", r"\text{period }"), formula(equals(L, period))),
-                ]
-            )
-        )
+        labelled = joined(equals(L, period), ("period ", r"\text{period }"), formula(equals(L, period)))
+        parts.append(listed([formula(equals(N, S(counts[0]))), labelled]))
     else:
         parts.append(f"The {len(counts)} pieces have {_some([*map(float, counts)])} nodes, {sum(counts)} in all.")
     if mesh.nodes:
@@ -146,16 +139,14 @@ def discretisation_step(
         )
     if not (mesh.is_periodic or options.period):
         rule = equals(rho, 2 / sp.pi * sp.asin(sp.sech(sp.Mul(round(-math.log10(ARC_ACCURACY)), sp.log(10), 1 / N))))
-        parts += [
-            "The arc's share of the period is the largest that still gives 14 digits (Kosloff and Tal-Ezer):",
-            formula(rule),
-        ]
+        parts.append("The arc's share of the period is the largest that still gives 14 digits (Kosloff and Tal-Ezer):")
+        parts.append(formula(rule))
     if answer is None:
         parts.append(f"This is the first mesh. The solve ends in an error: {failure}")
         return DerivationStep("The discretisation", tuple(parts))
     error = np.max(answer.errors, initial=0)
     verb = "meets" if answer.converged else "misses"
-    outcome = f"the estimated error is {error:.0e}, which {verb} the relative tolerance {options.tol:g}."
+    outcome = f"the estimated absolute error is {error:.0e}, which {verb} the relative tolerance {options.tol:g}."
     if options.N:
         parts.append(f"N is yours, and nothing is refined. Against the automatic answer, {outcome}")
     else:
@@ -166,9 +157,8 @@ def discretisation_step(
 def evidence_step(completeness: Completeness | None, options: Options) -> DerivationStep:
     """`completeness` is that of an eigenproblem."""
     if options.fixes_discretisation:
-        return DerivationStep(
-            "The evidence", ("On your discretisation nothing is counted; the automatic answer gives the error.",)
-        )
+        sentence = "On your discretisation nothing is counted; the automatic answer gives the error."
+        return DerivationStep("The evidence", (sentence,))
     what = "The solution" if completeness is None else "Each eigenfunction"
     parts = [
         f"{what} is put into the equations and conditions between the nodes. It counts as converged only if its "
@@ -180,28 +170,29 @@ def evidence_step(completeness: Completeness | None, options: Options) -> Deriva
     return DerivationStep("The evidence", tuple(parts))
 
 
-def symmetric_steps(sturm: Sturm | None) -> list[DerivationStep]:
-    if sturm is None:
+def symmetric_steps(symmetric: SymmetricEigenvalues | None) -> list[DerivationStep]:
+    if symmetric is None:
         return []
-    steps, model = [], sturm.batch.form.compiled.model
-    if sturm.nodes:
-        walls = " The interval is cut where these states have died away." if not sturm.batch.is_finite else ""
+    steps, model = [], symmetric.batch.form.compiled.model
+    if symmetric.nodes:
+        walls = " The interval is cut where these states have died away." if not symmetric.batch.is_finite else ""
         sentence = (
             "The problem is self-adjoint, so its eigenvalues take the faster symmetric route: the same operator is "
-            f"lowered in weak form to a symmetric matrix with N = {sturm.nodes}, judged against a smaller N.{walls}"
+            f"lowered in weak form to a symmetric matrix with N = {symmetric.nodes}, judged against a smaller N.{walls}"
         )
         steps.append(DerivationStep("The weak form", (sentence,)))
-    if sturm.prufer:
+    if symmetric.prufer:
         x, y = model.variable, sp.Function(model.unknowns[0])(model.variable)
         R, p, q, w = (sp.Function(fresh_name(model, *wishes))(x) for wishes in ("RZ", "pP", "qQ", "wW"))
         n, lam = Symbol(fresh_name(model, "n", "j")), Symbol(str(model.eigenvalue))
         parts: list[Part] = [
             f"Write the equation as -({p.name} {y.name}')' + {q.name} {y.name} = {lam} {w.name} {y.name}. From index "
-            f"{sturm.first_high:.0f} on, another substitution takes the place of the matrix:",
+            f"{symmetric.first_high:.0f} on, another substitution takes the place of the matrix:",
             formula(equals(y, sp.exp(sp.Integral(R / p, x))), x),
             formula(equals(R.diff(x) + R**2 / p + lam * w - q, S.Zero), x),
-            f"This {R.name} does not oscillate, so {sturm.prufer.phase.terms[0].size} nodes serve every index, with "
-            f"a defect of {sturm.prufer.phase.defect:.0e}. Eigenvalue {n} is where the phase, the integral of the "
+            f"This {R.name} does not oscillate, so {symmetric.prufer.phase.terms[0].size} nodes serve every index, "
+            f"with "
+            f"a defect of {symmetric.prufer.phase.defect:.0e}. Eigenvalue {n} is where the phase, the integral of the "
             f"imaginary part of {R.name}/{p.name}, gains {n} half turns more than the conditions ask.",
         ]
         steps.append(DerivationStep("The high eigenvalues", tuple(parts)))

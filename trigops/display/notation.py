@@ -170,11 +170,8 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         if isinstance(node, Approach):
             return visit(node.args[0])
         if isinstance(node, Known):
-            return (
-                visit(node.args[2])
-                if node.args[0] == INWARD
-                else function(node.args[0].name, node.args[1], visit(node.args[2]))
-            )
+            name, order, argument = node.args
+            return visit(argument) if name == INWARD else function(name.name, order, visit(argument))
         parts = [visit(part) for part in node.args]
         if isinstance(node, Prime):
             return sp.Derivative(parts[0], x)
@@ -193,9 +190,8 @@ def ordinary(expression: Expr, model: Model) -> Expr:
         return node.func(*parts) if any(new is not old for new, old in zip(parts, node.args)) else node
 
     for point in (mark.args[0] for mark in expression.atoms(Approach)):
-        evaluations = {
-            s: jet(model.unknowns[p.unknown], p.order) for s, p in model.evaluations.items() if p.point == point
-        }
+        at_point = {symbol: value for symbol, value in model.evaluations.items() if value.point == point}
+        evaluations = {symbol: jet(model.unknowns[value.unknown], value.order) for symbol, value in at_point.items()}
         rest, here = expression.as_independent(*evaluations, as_Add=True)
         values = [visit(term) for term in sp.Add.make_args(here)]
         if any(value == 0 or value.has(S.ComplexInfinity, S.NaN) for value in values) or point.is_infinite:
@@ -217,9 +213,8 @@ def declarations(model: Model) -> list[Formula]:
         chain = [formula(end) for end in (bounds.low, Symbol(bounds.name), bounds.high) if not end.is_infinite]
         rows.append(joined(bounds, chain[0], *(part for end in chain[1:] for part in (" < ", end))))
     for order in model.orderings:
-        rows.append(
-            joined(order, formula(model.constants[order.smaller]), " < ", formula(model.constants[order.larger]))
-        )
+        smaller, larger = model.constants[order.smaller], model.constants[order.larger]
+        rows.append(joined(order, formula(smaller), " < ", formula(larger)))
     for name, guess in model.guesses.items():
         rows.append(stated("guess", sp.Eq(Symbol(name), ordinary(guess, model), evaluate=False)))
     return rows
@@ -251,9 +246,8 @@ def _is_decimal(number: Expr) -> bool:
 def _with_decimals(value: Any) -> Any:
     if not isinstance(value, sp.Basic):
         return value
-    numbers = {
-        ratio: sp.Float(ratio, 12) for ratio in value.atoms(sp.Rational) if abs(ratio) < 1e300 and _is_decimal(ratio)
-    }
+    ratios = [ratio for ratio in value.atoms(sp.Rational) if abs(ratio) < 1e300 and _is_decimal(ratio)]
+    numbers = {ratio: sp.Float(ratio, 12) for ratio in ratios}
     if not numbers:
         return value
     if isinstance(value, sp.Equality):
@@ -294,13 +288,9 @@ class _AsOnPaper:
 
 class _Text(_AsOnPaper, StrPrinter):
     def _print_Symbol(self, node: Symbol) -> str:
-        return (
-            _OWN[node.name][0]
-            if node.name in _OWN
-            else node.name[1] + "̂" + node.name[2:]
-            if node.name[0] == "^"
-            else node.name
-        )
+        if node.name in _OWN:
+            return _OWN[node.name][0]
+        return node.name[1] + "̂" + node.name[2:] if node.name[0] == "^" else node.name
 
     def _print_Float(self, node: Expr) -> str:
         return f"{float(str(node)):.12g}"

@@ -75,12 +75,10 @@ def _by_stand_ins(formulation: Formulation, ends: Ends | None, values: Values) -
     start, end = (stand_in_place(model, point, values) for point in ends or (S.Zero, S.Zero))
     evaluations: list[list[tuple[Expr, float, int]]] = [[] for _ in formulation.orders]
     for evaluation in model.evaluations.values():
-        evaluations[evaluation.unknown].append(
-            (evaluation.point, stand_in_place(model, evaluation.point, values), evaluation.order)
-        )
-    return tuple(
-        choose_factor(order, (start, end), at, (0.0, 0.0)) for order, at in zip(formulation.orders, evaluations)
-    )
+        place = stand_in_place(model, evaluation.point, values)
+        evaluations[evaluation.unknown].append((evaluation.point, place, evaluation.order))
+    pairs = zip(formulation.orders, evaluations)
+    return tuple(choose_factor(order, (start, end), at, (0.0, 0.0)) for order, at in pairs)
 
 
 def _on_pieces(formulation: Formulation) -> Shown:
@@ -88,9 +86,8 @@ def _on_pieces(formulation: Formulation) -> Shown:
     edge, weight = fresh_name(model, "a", "e"), fresh_name(model, "c", "b")
 
     def functions(letters: str) -> tuple[Expr, ...]:
-        return tuple(
-            sp.Function(fresh_name(model, *letters) + (f"_{name}" if size > 1 else ""))(x) for name in model.unknowns
-        )
+        letter = fresh_name(model, *letters)
+        return tuple(sp.Function(letter + (f"_{name}" if size > 1 else ""))(x) for name in model.unknowns)
 
     factors, polynomials, lines = functions("wW"), functions("hH"), list[Part]()
     for factor, polynomial, order in zip(factors, polynomials, formulation.orders):

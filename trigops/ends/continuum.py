@@ -18,9 +18,7 @@ from trigops.ends.record import End
 from trigops.ends.solutions import NEUTRAL, newton_polygon, trend_of
 from trigops.interpolation.roots import polynomial_roots
 
-GRAZING = (
-    0.05  # radians: an outgoing wave that decays at a smaller angle along a complex-scaled tail is taken for continuum
-)
+GRAZING = 0.05  # radians: a wave that decays at a smaller angle on a complex-scaled tail is taken for continuum
 _WAVENUMBERS = np.append(0, 10.0 ** np.linspace(-4, 4, 801))  # times the end's own; 2% apart
 _FLAT = 1e-12  # relative: a smaller change along a branch is rounding
 _MOST_TURNS, _NARROWINGS = 8, 5  # of branches, each placed to 1e-8 of its wavenumber, and so to rounding in λ
@@ -126,13 +124,12 @@ class Continuum:
         """
         result = np.full(len(eigenvalues), np.inf)
         for waves in self.waves:
-            result = np.minimum(
-                result, waves.clearance(eigenvalues.astype(complex), scaling_angle if waves.is_outgoing else 0.0)
-            )
+            own_angle = scaling_angle if waves.is_outgoing else 0.0
+            result = np.minimum(result, waves.clearance(eigenvalues.astype(complex), own_angle))
         if scaling_angle and (bound := [waves for waves in self.waves if not waves.is_outgoing]):
-            this_way, other_way = (
-                np.min([waves.clearance(eigenvalues.astype(complex), angle) for waves in bound], axis=0)
-                for angle in (scaling_angle, -scaling_angle)
+            this_way = np.min([waves.clearance(eigenvalues.astype(complex), scaling_angle) for waves in bound], axis=0)
+            other_way = np.min(
+                [waves.clearance(eigenvalues.astype(complex), -scaling_angle) for waves in bound], axis=0
             )
             result = np.where(this_way >= _NEARLY_AS_CLEAR * other_way, np.minimum(result, this_way), 0)
         if len(self.critical) > 1:
@@ -204,11 +201,8 @@ def _critical_values(instance: Instance) -> Array:
         leading = symbol[:, -1]
         roots = polynomial_roots(leading[: 1 + np.flatnonzero(np.nan_to_num(leading).any(axis=1)).max(initial=0)])
         roots = roots[:, np.isfinite(roots).all(axis=0)]
-        if (
-            roots.size
-            and np.abs(np.diff(np.sort(np.abs(roots) + roots.real + roots.imag / 2, axis=0))).sum(axis=1).max()
-            > _VARIES * np.abs(roots).max()
-        ):
+        ordered = np.sort(np.abs(roots) + roots.real + roots.imag / 2, axis=0)
+        if roots.size and np.abs(np.diff(ordered)).sum(axis=1).max() > _VARIES * np.abs(roots).max():
             values += [np.append(branch, np.nan) for branch in _in_branches(roots)]
     return np.concatenate(values)
 

@@ -116,9 +116,8 @@ class Frobenius:
                     [[_weight(s, j, logs) for logs in range(len(members)) for j in range(size)] for s in here]
                 )
                 duals = linalg.pinv(starts).T * np.tile(width**-shifts, len(members))
-                weights += [
-                    _spread(dual, places, size * count) for s, dual in zip(here, duals) if _among(s, self.dropped)
-                ]
+                pairs = zip(here, duals)
+                weights += [_spread(dual, places, size * count) for s, dual in pairs if _among(s, self.dropped)]
             rows += [_spread(row, places, size * count) for row in combinations]
         return np.array(rows).reshape(-1, size * count), np.array(weights).reshape(-1, size * count)
 

@@ -13,10 +13,11 @@ from sympy import Expr
 
 from trigops.coefficients.approximations import Asymptote
 from trigops.coefficients.callables import KnownFunction, beside
+from trigops.common.hints import EPS
 from trigops.ends.series import FLAT, ZERO, NoSeries, Series, exp, log, split, taylor, term_limit
 from trigops.symbolic.program import Arithmetic
 
-_ROUNDED_POINT = 8 * np.finfo(float).eps  # sin(pi) is this far from 0, as a share of its argument
+_ROUNDED_POINT = 8 * EPS  # sin(pi) is this far from 0, as a share of its argument
 _NOISE = 1e-13  # of the largest Taylor coefficient: numerical differentiation leaves this in one that is 0
 _FAR_OUT = 1e6 * 2.0 ** np.arange(0, 30, 6)  # units of length: where a callable shows its power at infinity
 _OVERFLOWED = 1e100  # a callable that gets this large grows exponentially
@@ -150,9 +151,8 @@ def _known(function: KnownFunction, order: Series, series: Series) -> Series:
     derivative = int(_number(order).real)
     large, point, small = split(series)
     if large.is_zero:
-        steps = _sign(small) * beside(point.real, 0) + _sign(small) * np.array([0, 1e-7, 1e-5]) * (
-            abs(point) or function.unit
-        )
+        offsets = np.array([0, 1e-7, 1e-5]) * (abs(point) or function.unit)
+        steps = _sign(small) * beside(point.real, 0) + _sign(small) * offsets
         value, near, further = function.evaluate(derivative, point.real + steps)
         if small.is_zero or abs(value) > abs(near - value):
             return value + Series.unknown(0.0) * small

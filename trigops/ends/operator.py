@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from trigops.coefficients.compiled import Compiled, LoweredForm
+from trigops.coefficients.compiled import Compiled, CompiledForm
 from trigops.coefficients.instance import Instance
 from trigops.common.hints import Array
 from trigops.ends.functions import SERIES
@@ -90,8 +90,9 @@ class Polynomial:
         for _ in range(max((k for _, k in self.terms), default=0)):
             last = powers[-1]
             powers.append([a.theta() + slope * a + b for a, b in zip([*last, ZERO], [ZERO, *last])])
+        terms = self.terms.items()
         return Polynomial.of(
-            ((p, j), series * factor) for (p, k), series in self.terms.items() for j, factor in enumerate(powers[k])
+            ((p, j), series * factor) for (p, k), series in terms for j, factor in enumerate(powers[k])
         )
 
     def applied(self, function: Series, slope: Series, power_of_eigenvalue: int = 0) -> Series:
@@ -193,12 +194,8 @@ class LocalOperator:
         return result
 
     def _terms(self, steepness: float) -> list[_LocalTerm]:
-        found = [
-            (i, j, power, degree, series)
-            for i, row in enumerate(self.rows)
-            for j, entry in row.items()
-            for (power, degree), series in entry.terms.items()
-        ]
+        entries = [(i, j, entry) for i, row in enumerate(self.rows) for j, entry in row.items()]
+        found = [(i, j, *key, series) for i, j, entry in entries for key, series in entry.terms.items()]
         sizes = orders([series for *_, series in found], with_logs=False)
         return [
             _LocalTerm(i, j, power, degree, series, min(size - degree * steepness, _ABSENT))
@@ -264,7 +261,7 @@ def _row(chart: Chart, terms: Iterable[tuple[int, int, int, Series]]) -> Row:
 
 
 def _evaluated(
-    form: LoweredForm, instance: Instance, chart: Chart, state: Sequence[Series] | None
+    form: CompiledForm, instance: Instance, chart: Chart, state: Sequence[Series] | None
 ) -> tuple[Series, list[Series]]:
     def value_of(slot: Slot) -> Series:
         assert state is not None, "a nonlinear equation is linearised about a state"
@@ -283,7 +280,7 @@ def _evaluated(
         raise NoSeries from error
 
 
-def _on_series(compiled: Compiled, forms: Sequence[Form], points: frozenset[object]) -> list[LoweredForm]:
+def _on_series(compiled: Compiled, forms: Sequence[Form], points: frozenset[object]) -> list[CompiledForm]:
     try:
         return [_lowered(compiled, form, points) for form in forms]
     except ProblemError as error:  # a function that has no series
@@ -291,9 +288,9 @@ def _on_series(compiled: Compiled, forms: Sequence[Form], points: frozenset[obje
 
 
 @lru_cache(maxsize=256)
-def _lowered(compiled: Compiled, form: Form, points: frozenset[object]) -> LoweredForm:
+def _lowered(compiled: Compiled, form: Form, points: frozenset[object]) -> CompiledForm:
     x = compiled.model.variable
-    return LoweredForm(form.rewritten(lambda part: approaching(part, points, x)), compiled.inputs, SERIES)
+    return CompiledForm(form.rewritten(lambda part: approaching(part, points, x)), compiled.inputs, SERIES)
 
 
 def monomial(power: float, logs: int = 0) -> Series:

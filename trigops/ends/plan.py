@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 from sympy import Expr
@@ -21,7 +22,7 @@ from trigops.ends.record import End, bare_end, is_surely_regular, span_at, with_
 from trigops.ends.refusals import endless_oscillation, oscillates, too_few, too_many, unmet
 from trigops.ends.releases import Release, released_joins
 from trigops.ends.series import NoSeries
-from trigops.ends.shape import Shape, envelope_of, shape_of, typed_shape
+from trigops.ends.shape import EndShape, envelope_of, shape_of, typed_shape
 from trigops.errors import ProblemError
 from trigops.symbolic.factor import Factor, choose_factor
 
@@ -33,7 +34,7 @@ class Imposed(NamedTuple):
     """An end's record, the shape that follows from it, and the conditions that this shape meets without a row."""
 
     end: End
-    shape: Shape
+    shape: EndShape
     met: tuple[int, ...]
 
 
@@ -51,7 +52,7 @@ class BasisRequirements(NamedTuple):
     """All that a discretisation needs to know of the problem, apart from its coefficients."""
 
     factors: tuple[Factor, ...]
-    shapes: tuple[Shape, Shape]
+    shapes: tuple[EndShape, EndShape]
     evaluations: tuple[PlacedEvaluation, ...]
     conditions: tuple[int, ...]
     periodic: bool
@@ -70,7 +71,7 @@ class BoundaryPlan:
 
     instance: Instance
     ends: tuple[End, End]
-    shapes: tuple[Shape, Shape]
+    shapes: tuple[EndShape, EndShape]
     rows: tuple[int, ...]  # the conditions that are imposed
     met: tuple[int, ...]  # those that the shapes meet
     checks: tuple[int, ...]  # those that the answer is tested against
@@ -166,7 +167,7 @@ def _planned(instance: Instance, near: complex | None) -> BoundaryPlan:
 def _requirements(
     instance: Instance,
     ends: tuple[End, End],
-    shapes: tuple[Shape, Shape],
+    shapes: tuple[EndShape, EndShape],
     rows: tuple[int, ...],
     slack: int,
     released: int,
@@ -182,22 +183,18 @@ def _requirements(
         by_unknown[value.unknown].append((value.point, place, value.order))
         if place not in limit_points:
             placed.append(PlacedEvaluation(number, value.unknown, value.order, place, value.side))
-    factors = tuple(
-        choose_factor(order, (instance.start, instance.end), evaluations, powers)
-        for order, evaluations, powers in zip(compiled.orders, by_unknown, zip(shapes[0].powers, shapes[1].powers))
-    )
+    powers = zip(shapes[0].powers, shapes[1].powers)
+    factors = tuple(map(choose_factor, compiled.orders, repeat((instance.start, instance.end)), by_unknown, powers))
     counts = len(model.constants), slack, released
-    return BasisRequirements(
-        factors, shapes, tuple(placed), rows, bool(model.periodic), compiled.highest_order, *counts
-    )
+    is_periodic = bool(model.periodic)
+    return BasisRequirements(factors, shapes, tuple(placed), rows, is_periodic, compiled.highest_order, *counts)
 
 
 def _check_rules(instance: Instance, ends: tuple[End, End]) -> None:
     for rule, point in zip(instance.model.regularity, instance.places[len(instance.compiled.evaluations) :]):
         if point not in (instance.start, instance.end):
-            raise ProblemError(
-                f"{rule.kind} applies at an end of the interval. Remove it, or end the interval here.", rule.span
-            )
+            message = f"{rule.kind} applies at an end of the interval. Remove it, or end the interval here."
+            raise ProblemError(message, rule.span)
         if rule.kind == "outgoing" and math.isfinite(point):
             cure = "At a finite end, write y'(a) = i*k*y(a). At a horizon, divide the wave out and write bounded."
             raise ProblemError(f"outgoing applies at infinity. {cure}", rule.span)

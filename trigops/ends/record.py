@@ -123,9 +123,8 @@ def _is_singular(instance: Instance, chart: Chart, statements: Statements) -> bo
         return False
     is_linear = compiled.kind == "bvp" and bool(statements.conditions) and not statements.rules
     growths = (growth_towards(instance, i, chart.point, chart.inward) for i in range(len(compiled.orders)))
-    return any(
-        max(growth.of_coefficients, growth.of_source if is_linear else 0) > _SINGULAR_GROWTH for growth in growths
-    )
+    rates = (max(growth.of_coefficients, growth.of_source if is_linear else 0) for growth in growths)
+    return any(rate > _SINGULAR_GROWTH for rate in rates)
 
 
 def with_local_solutions(instance: Instance, end: End, eigenvalue: complex) -> End:
@@ -151,14 +150,10 @@ def with_local_solutions(instance: Instance, end: End, eigenvalue: complex) -> E
                 span_at(instance, end),
             )
     end = _with_limits(instance, end, is_eigenproblem)
-    if (
-        is_eigenproblem
-        and len(operator.rows) * len(solutions) > 2
-        and not (end.statements.conditions or end.statements.rules)
-    ):
-        end = end.without(
-            unasked_and_unbounded(end)[: max(0, len(solutions) // 2 - len(end.reasons))], "it is unbounded"
-        )
+    is_unmentioned = not (end.statements.conditions or end.statements.rules)
+    if is_eigenproblem and len(operator.rows) * len(solutions) > 2 and is_unmentioned:
+        still_needed = max(0, len(solutions) // 2 - len(end.reasons))
+        end = end.without(unasked_and_unbounded(end)[:still_needed], "it is unbounded")
     return end
 
 
@@ -177,10 +172,8 @@ def _asks_for_growth(end: End) -> bool:
 def _outgoing(instance: Instance, end: End) -> End:
     """θ log y = c·t⁻ˢ is the wave exp(i·k·|x|ˢ/s) with k = i·c, which leaves if Re k > 0."""
     if not end.chart.is_infinite or not any(solution.is_exponential for solution in end.solutions):
-        raise ProblemError(
-            f"there are no waves towards {instance.at(end.chart.point)}, so none is outgoing. Give a limit there.",
-            span_at(instance, end),
-        )
+        message = f"there are no waves towards {instance.at(end.chart.point)}, so none is outgoing. Give a limit there."
+        raise ProblemError(message, span_at(instance, end))
     rates = {place: s.rate.leading[1] for place, s in enumerate(end.solutions) if s.is_exponential}
     waves = {place for place, rate in rates.items() if abs(rate.imag) > (1 + NEUTRAL) * abs(rate.real)}
     if len(end.solutions) == 2 and len(rates) == 1:  # one wave was divided out, and it runs against the one that shows
@@ -225,9 +218,7 @@ def _with_limits(instance: Instance, end: End, is_eigenproblem: bool) -> End:
 
     def limits(row: Row) -> dict[int, complex]:
         at_eigenvalue = {unknown: entry.at(end.eigenvalue) for unknown, entry in row.items()}
-        open_to_it = [
-            place for place in end.places() if not _waits_for_eigenvalue(end.solutions[place], is_eigenproblem)
-        ]
+        open_to_it = [i for i in end.places() if not _waits_for_eigenvalue(end.solutions[i], is_eigenproblem)]
         return {place: limit_on(at_eigenvalue, end.solutions[place]) for place in open_to_it}
 
     for rule in end.statements.rules:
@@ -276,8 +267,7 @@ def meets_conditions(instance: Instance, end: End, eigenvalue: complex, error: f
     eigenvalue = eigenvalue if abs(eigenvalue) > 10 * error else 0
     rows = [{j: entry.at(eigenvalue) for j, entry in end.rows[index].items()} for index in end.met]
     try:
-        return not any(
-            limit_on(row, solution) for row in rows for solution in with_local_solutions(instance, end, eigenvalue).kept
-        )
+        kept = with_local_solutions(instance, end, eigenvalue).kept
+        return not any(limit_on(row, solution) for row in rows for solution in kept)
     except NoSeries:
         return True

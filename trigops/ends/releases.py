@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from trigops.coefficients.compiled import LoweredForm
+from trigops.coefficients.compiled import CompiledForm
 from trigops.coefficients.instance import Instance
 from trigops.errors import ProblemError
 
@@ -44,7 +44,7 @@ def _released_at(instance: Instance, place: float) -> list[Release]:
     return releases
 
 
-def _one_sided_values(instance: Instance, form: LoweredForm, place: float) -> list[set[Release]]:
+def _one_sided_values(instance: Instance, form: CompiledForm, place: float) -> list[set[Release]]:
     """Return the derivatives that a condition uses just left of a place, and those just right of it."""
     numbers = [slot.number for slot in form.slots if slot.kind == "evaluation"]
     here = [instance.compiled.evaluations[number] for number in numbers if instance.places[number] == place]

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 from trigops.interpolation.monomials import SAME_POWER, exact_power
@@ -122,11 +123,8 @@ class Series:
         known = min(self.known + other.lowest_power, other.known + self.lowest_power)
         if (self.is_zero or other.is_zero) and known < math.inf and _trend(exponent) > 0:
             raise NoSeries  # an exponential that was dropped as small meets one that is large
-        products = [
-            (Monomial(left.power + right.power, left.logs + right.logs), a * b)
-            for left, a in self.terms.items()
-            for right, b in other.terms.items()
-        ]
+        pairs = product(self.terms.items(), other.terms.items())
+        products = [(Monomial(m.power + n.power, m.logs + n.logs), a * b) for (m, a), (n, b) in pairs]
         return Series.of(products, known, exponent if known < math.inf or products else ())
 
     __radd__, __rmul__ = __add__, __mul__
@@ -205,12 +203,8 @@ def split(series: Series) -> tuple[Series, complex, Series]:
 
 def exp(series: Series) -> Series:
     if series.exponent or series.known <= 0:
-        if (
-            series.exponential_trend >= 0
-            and series.terms
-            and series.leading[1].real < 0
-            and series.leading[0].order < 0
-        ):
+        falls_without_limit = bool(series.terms) and series.leading[1].real < 0 and series.leading[0].order < 0
+        if series.exponential_trend >= 0 and falls_without_limit:
             return Series.unknown(FLAT)
         if series.exponential_trend > 0 and series.leading[1].real < 0:
             return Series.unknown(FLAT)

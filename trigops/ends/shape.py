@@ -31,10 +31,10 @@ _SQUARE_INTEGRABLE = 0.5 + NEUTRAL  # the power of 1/x from which a tail has a n
 _ZERO_COEFFICIENT = 1e-14  # of a condition's coefficient: the rounding of sin(pi)
 
 
-class Shape(NamedTuple):
+class EndShape(NamedTuple):
     """Tuples are by unknown. Beside the end, each is (distance)^power·(a smooth function), or else a `series`."""
 
-    natural: tuple[int, ...]
+    natural: tuple[int, ...]  # further collocation points, which take the place of conditions that the basis meets
     powers: tuple[float, ...]
     growth: tuple[int, ...]  # the highest power of x on a tail
     envelope: Envelope | None = None  # on a tail, the wave or the growth that is divided out
@@ -42,7 +42,7 @@ class Shape(NamedTuple):
     slowest: float = math.inf  # the lowest power that is left unsmooth: the error falls as N to minus twice this
 
 
-def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
+def typed_shape(instance: Instance, end: End) -> tuple[EndShape, tuple[int, ...]]:
     """Without the analysis, each statement counts once. Also return the conditions that a smooth basis meets itself."""
     compiled, count = instance.compiled, len(instance.compiled.orders)
     if end.statements.is_outgoing:
@@ -55,7 +55,7 @@ def typed_shape(instance: Instance, end: End) -> tuple[Shape, tuple[int, ...]]:
         if _is_met_by_the_basis(instance, end, index, growth):
             natural[compiled.evaluations[compiled.conditions[index].slots[-1].number].unknown] += 1
             met.append(index)
-    return Shape(tuple(natural), (0.0,) * count, tuple(growth)), tuple(met)
+    return EndShape(tuple(natural), (0.0,) * count, tuple(growth)), tuple(met)
 
 
 def _is_met_by_the_basis(instance: Instance, end: End, index: int, growth: list[int]) -> bool:
@@ -88,9 +88,7 @@ def _typed_growth(instance: Instance, end: End, unknown: int) -> int:
     """An unknown may grow until its lowest derivative with a limit settles, or vanishes."""
     compiled = instance.compiled
     pairs = zip(compiled.evaluations, instance.places)
-    orders_here = [
-        evaluation.order for evaluation, place in pairs if (evaluation.unknown, place) == (unknown, end.chart.point)
-    ]
+    orders_here = [value.order for value, place in pairs if (value.unknown, place) == (unknown, end.chart.point)]
     if not orders_here:
         is_bounded = any(rule.unknown == unknown for rule in end.statements.rules)
         return int(not is_bounded and compiled.kind != "eigen" and len(compiled.orders) > 1)  # as f, where f' → 1
@@ -102,15 +100,14 @@ def _is_said_to_vanish(instance: Instance, end: End, unknown: int, order: int) -
     compiled = instance.compiled
     for index in end.statements.alone:
         form, linear = compiled.conditions[index], instance.linear_conditions[index]
-        evaluations = {
-            (compiled.evaluations[slot.number].unknown, compiled.evaluations[slot.number].order) for slot in form.slots
-        }
+        used = [compiled.evaluations[slot.number] for slot in form.slots]
+        evaluations = {(value.unknown, value.order) for value in used}
         if evaluations == {(unknown, order)} and linear and not linear[0] and not form.holds_limit:
             return True
     return False
 
 
-def shape_of(instance: Instance, end: End) -> Shape:
+def shape_of(instance: Instance, end: End) -> EndShape:
     """Raises `NoSeries` if no basis can hold what the record keeps."""
     natural = _natural_points(end, instance.compiled.orders)
     return _infinite_shape(instance, end, natural) if end.chart.is_infinite else _finite_shape(instance, end, natural)
@@ -142,23 +139,18 @@ def _powers_of(end: End, operator: LocalOperator) -> _Powers:
     for source, load, level in zip(operator.sources, operator.loads, levels):
         for series in (source, *load.values()):
             if series.exponential_trend >= 0 and not series.is_zero:
-                terms += [(term.power - level, int(term.logs != 0)) for term in series.terms] or [
-                    (series.known - level, 0)
-                ]
+                driven = [(term.power - level, int(term.logs != 0)) for term in series.terms]
+                terms += driven or [(series.known - level, 0)]
     lowest = min((power for power, _ in terms), default=math.inf)
     if lowest > FLAT / 2:
         return _Powers(math.inf, math.inf)
-    steps = [
-        (term.power + shifts[j] - level, int(term.logs != 0))
-        for row, level in zip(operator.rows, levels)
-        for j, entry in row.items()
-        for series in entry.terms.values()
-        for term in series.terms
-        if not series.exponent
-    ]
-    not_smooth = [
-        gap for gap, logs in [*((p - lowest, logs) for p, logs in terms), *steps] if logs or _is_fraction(gap)
-    ]
+    steps = []
+    for row, level in zip(operator.rows, levels):
+        for j, entry in row.items():
+            monomials = [term for series in entry.terms.values() if not series.exponent for term in series.terms]
+            steps += [(term.power + shifts[j] - level, int(term.logs != 0)) for term in monomials]
+    gaps = [*((p - lowest, logs) for p, logs in terms), *steps]
+    not_smooth = [gap for gap, logs in gaps if logs or _is_fraction(gap)]
     return _Powers(lowest, min([*not_smooth, _first_logarithm(end, kept, lowest)]))
 
 
@@ -171,13 +163,10 @@ def _first_logarithm(end: End, kept: list[LocalSolution], lowest: float) -> floa
     operator = end.solutions[0].operator
     expansions = [((s.power or 0).real, s.series(lowest + depth - (s.power or 0).real)) for s in kept]
     expansions.append((0.0, continued(operator, 0, (ZERO,) * len(operator.rows), [*operator.sources], lowest + depth)))
-    places = [
-        power + term.power - shift - lowest
-        for power, functions in expansions
-        for series, shift in zip(functions, operator.balance.shifts)
-        for term in series.terms
-        if term.logs
-    ]
+    places = []
+    for power, functions in expansions:
+        for series, shift in zip(functions, operator.balance.shifts):
+            places += [power + term.power - shift - lowest for term in series.terms if term.logs]
     return min(places, default=math.inf)
 
 
@@ -185,7 +174,7 @@ def _is_fraction(power: float) -> bool:
     return abs(power - round(power)) > 100 * NEUTRAL
 
 
-def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
+def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> EndShape:
     """A power of the distance if one makes every kept solution smooth; else a series; else graded pieces."""
     assert end.operator
     none = (0,) * len(natural)
@@ -193,21 +182,21 @@ def _finite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Sha
     if any(solution.moves for solution in end.kept):
         return _moving_shape(end, natural)
     if lowest == math.inf:
-        return Shape(natural, (float(end.operator.is_homogeneous),) * len(natural), none)
+        return EndShape(natural, (float(end.operator.is_homogeneous),) * len(natural), none)
     powers = _lowest_powers(end, lowest)
     admits_a_dropped_one = any(_is_representable(solution, powers) for solution in end.dropped)
     if slowest < math.inf or admits_a_dropped_one:
         try:
-            return Shape(natural, none, none, series=_frobenius(instance, end))
+            return EndShape(natural, none, none, series=_frobenius(instance, end))
         except NoSeries:
             if admits_a_dropped_one or slowest <= max(NEUTRAL, _deepest_limit(end) - lowest):
                 raise
     while min(powers) >= _LARGEST_POWER and not any(_is_representable(s, [p - 1 for p in powers]) for s in end.dropped):
         powers = [power - 1 for power in powers]
-    return Shape(natural, tuple(exact_power(power) for power in powers), none, slowest=slowest)
+    return EndShape(natural, tuple(exact_power(power) for power in powers), none, slowest=slowest)
 
 
-def _moving_shape(end: End, natural: tuple[int, ...]) -> Shape:
+def _moving_shape(end: End, natural: tuple[int, ...]) -> EndShape:
     """λ is in the powers, so none makes the kept solutions smooth, and the pieces shrink towards the end.
 
     The factor is the power at which kept and dropped solutions part, their mean. Without it the basis would hold a
@@ -216,11 +205,11 @@ def _moving_shape(end: End, natural: tuple[int, ...]) -> Shape:
     assert end.operator
     none = (0,) * len(natural)
     if any(solution.is_exponential for solution in end.solutions):
-        return Shape(natural, none, none, slowest=1.0)
+        return EndShape(natural, none, none, slowest=1.0)
     mean = float(np.mean([(solution.power or 0).real for solution in end.solutions]))
     parting = min([mean, *((solution.power or 0).real for solution in end.kept if not solution.moves)])
     powers = tuple(exact_power(parting + shift) for shift in end.operator.balance.shifts)
-    return Shape(natural, powers if max(powers) > 0 else none, none, slowest=1.0)
+    return EndShape(natural, powers if max(powers) > 0 else none, none, slowest=1.0)
 
 
 def _lowest_powers(end: End, lowest: float) -> list[float]:
@@ -231,9 +220,8 @@ def _lowest_powers(end: End, lowest: float) -> list[float]:
     if len(shifts) == 1 or not end.operator.is_homogeneous:
         return [lowest + shift for shift in shifts]
     starts = np.min([[(s.power or 0).real + y.lowest_power for y in s.series(_LATEST_START)] for s in kept], axis=0)
-    steps = np.clip(
-        np.floor(starts - lowest - shifts + 100 * NEUTRAL), 0, np.maximum(0, np.ceil(-lowest - np.array(shifts)))
-    )
+    most_steps = np.maximum(0, np.ceil(-lowest - np.array(shifts)))
+    steps = np.clip(np.floor(starts - lowest - shifts + 100 * NEUTRAL), 0, most_steps)
     return [lowest + shift + step for shift, step in zip(shifts, steps.tolist())]
 
 
@@ -259,13 +247,13 @@ def _frobenius(instance: Instance, end: End) -> Frobenius:
         term_limit.reset(token)
 
 
-def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> Shape:
+def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> EndShape:
     """Choose for the tail a power of 1/x, columns for the powers of x that grow, or an envelope that is divided out."""
     assert end.operator
     unknowns, shifts = range(len(natural)), end.operator.balance.shifts
     none = (0,) * len(natural)
     if instance.compiled.kind != "eigen" and (envelope := envelope_of(instance, end)):
-        return Shape(natural, none, none, envelope)
+        return EndShape(natural, none, none, envelope)
     lowest, slowest = _powers_of(end, end.operator)
     if any(solution.moves and not solution.is_exponential for solution in end.kept):
         return _moving_shape(end, natural)
@@ -273,17 +261,17 @@ def _infinite_shape(instance: Instance, end: End, natural: tuple[int, ...]) -> S
         admitted = (
             p for p in range(1, _LARGEST_POWER) if any(_is_representable(s, [p] * len(natural)) for s in end.dropped)
         )
-        return Shape(natural, (1.0 + max(admitted, default=0),) * len(natural), none)
+        return EndShape(natural, (1.0 + max(admitted, default=0),) * len(natural), none)
     grows_unevenly = lowest < 0 and _is_fraction(lowest)
     if (0 if grows_unevenly else slowest) <= _deepest_limit(end) - lowest + NEUTRAL < math.inf:
         raise NoSeries  # a row would measure a logarithm, or a power that the tail does not hold
     if grows_unevenly and len(natural) == 1:
-        return Shape(natural, none, none, Envelope((), lowest), slowest=slowest)
+        return EndShape(natural, none, none, Envelope((), lowest), slowest=slowest)
     starts = [min(lowest, _LARGEST_POWER - 1 + lowest % 1) + shift for shift in shifts]
     if not end.operator.is_homogeneous and len(natural) > 1:  # the leading terms of a system may cancel
         starts = [min(start, 0, -_typed_growth(instance, end, j)) for j, start in zip(unknowns, starts)]
     growth = tuple(min(_MOST_GROWTH, max(0, math.ceil(-start - NEUTRAL))) for start in starts)
-    return Shape(natural, tuple(exact_power(max(start, 0)) for start in starts), growth, slowest=slowest)
+    return EndShape(natural, tuple(exact_power(max(start, 0)) for start in starts), growth, slowest=slowest)
 
 
 def envelope_of(instance: Instance, end: End) -> Envelope | None:

@@ -16,13 +16,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import linalg
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.ends.operator import SAME_ORDER, LocalOperator, Polynomial, Row
 from trigops.ends.series import CANCELLED, FLAT, ZERO, Monomial, NoSeries, Series, orders
 from trigops.interpolation.polygon import lower_edges
 
 NEUTRAL = 1e-9  # a real part below this share of its number, or a power below this, neither grows nor decays
-_MULTIPLE_ROOT = 4 * np.finfo(float).eps  # rounding splits an m-fold root by about the m-th root of this
+_MULTIPLE_ROOT = 4 * EPS  # rounding splits an m-fold root by about the m-th root of this
 _NULL = 1e-8  # of the largest singular value of a matrix of leading terms, whose rows and columns are scaled
 _MOST_STEPS = 12  # terms of a series, or of Q, that are worked out one after another
 _NEXT_POWER = 0.1  # what is left of θ log y after Q and ρ is taken to fall at least as this power
@@ -249,9 +249,8 @@ def _echelon(basis: Array, columns: Array) -> list[tuple[Array, int]]:
             rows[[done, best]] = rows[[best, done]]
             pivot_row = rows[done] / rows[done, column]
             removed = np.outer(rows[:, column], pivot_row)
-            rows = np.where(
-                np.abs(rows - removed) > CANCELLED * np.abs(rows).max(axis=1, keepdims=True), rows - removed, 0
-            )
+            rounding = CANCELLED * np.abs(rows).max(axis=1, keepdims=True)
+            rows = np.where(np.abs(rows - removed) > rounding, rows - removed, 0)
             rows[done] = np.where(np.abs(pivot_row) > CANCELLED * np.abs(pivot_row).max(), pivot_row, 0)
             pivots.append(int(column))
     return [*zip(rows, pivots)]
@@ -325,12 +324,8 @@ def continued(
         known = min(residual.known - level for residual, level in zip(residuals, levels))
         if reached > depth + NEUTRAL or reached > known - NEUTRAL or not steps_left:
             break
-        terms = [
-            (i, term.logs, value)
-            for i, residual in enumerate(residuals)
-            for term, value in residual.terms.items()
-            if term.power - levels[i] < reached + NEUTRAL
-        ]
+        all_terms = [(i, term, value) for i, residual in enumerate(residuals) for term, value in residual.terms.items()]
+        terms = [(i, term.logs, value) for i, term, value in all_terms if term.power - levels[i] < reached + NEUTRAL]
         if any(logs < 0 or logs % 1 for _, logs, _ in terms):
             break
         weights = _cancelling(operator, power + reached, terms)

@@ -20,7 +20,7 @@ from trigops.interpolation.interpolant import Grid
 from trigops.interpolation.monomials import NEAREST_GAP, Monomials
 from trigops.interpolation.nodes import Points, positions, quadrature
 
-_TAIL_MODES = 4  # two of each parity, so that a symmetric function cannot hide its error
+_TRAILING_MODES = 4  # two of each parity, so that a symmetric function cannot hide its error
 _GAUSS_POINTS_PER_NODE = 1.6  # π/2 of them integrate the product of two interpolants
 _SPARE_GAUSS_POINTS = 16  # takes the rule from resolving a wave to integrating it to rounding
 _CROWDING = 2.5  # (π/2)²: how far the "crowded" rule thins out its middle
@@ -52,7 +52,7 @@ class Basis(NamedTuple):
     @property
     def sample_points(self) -> Points:
         """Where sizes and differences are measured: more points than nodes, and other ones."""
-        return self.points(self.size + _TAIL_MODES)
+        return self.points(self.size + _TRAILING_MODES)
 
     @property
     def gauss_points(self) -> Points:
@@ -110,9 +110,9 @@ class Basis(NamedTuple):
         """Return the matrix that gives the trailing coefficients of a function's series, which estimate its error."""
         size = self.size - self.growth
         if self.is_periodic:
-            angles = np.pi * np.outer(size // 2 - np.arange(min(_TAIL_MODES, size // 4 + 1)), positions(self.nodes))
+            angles = np.pi * np.outer(size // 2 - np.arange(min(_TRAILING_MODES, size // 4 + 1)), positions(self.nodes))
             return np.vstack([np.cos(angles), np.sin(angles)]) * 2 / size
-        degrees = np.arange(max(1, size - _TAIL_MODES), size + (size == 1))
+        degrees = np.arange(max(1, size - _TRAILING_MODES), size + (size == 1))
         angles = np.pi * np.outer(degrees, np.arange(size) + 0.5) / size
         smooth = self._replace(powers=(0.0, 0.0), growth=0, envelope=None).values(positions(self.points(size)), 0)[0]
         return np.pad(np.cos(angles) @ smooth * 2 / size, ((0, 0), (0, self.growth)))

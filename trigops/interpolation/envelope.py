@@ -32,11 +32,10 @@ class Envelope(NamedTuple):
     def slopes(self, xi: Array, tail: int, order: int) -> Array:
         """[k, point]: the k-th derivative of F by ξ, over F. Each follows from F' = (log F)'·F by Leibniz's rule."""
         far, terms = self.start + self.scale * np.abs(xi), ((0.0, self.power), *self.rates)
-        logarithm = [
-            -sum(c * math.prod(s - i for i in range(1, k)) * far ** (s - k) for s, c in terms)
-            * (tail * self.scale) ** k
-            for k in range(1, order + 1)
-        ]
+        logarithm = []
+        for k in range(1, order + 1):
+            by_far = -sum(c * math.prod(s - i for i in range(1, k)) * far ** (s - k) for s, c in terms)
+            logarithm.append(by_far * (tail * self.scale) ** k)
         ratios: list[Array] = [np.ones(len(xi))]
         for k in range(order):
             ratios.append(np.sum([math.comb(k, i) * logarithm[i] * ratios[k - i] for i in range(k + 1)], axis=0))

@@ -73,9 +73,8 @@ class Grid(Stored):
         return cls((start + end) / 2 + (end - start) / 2 * positions(Points("arc", N, ratio)), (end - start) / ratio)
 
     def __repr__(self) -> str:
-        return (
-            f"Grid({len(self.nodes)} nodes from {self.nodes.min():g} to {self.nodes.max():g}, period {self.period:g})"
-        )
+        low, high = self.nodes.min(), self.nodes.max()
+        return f"Grid({len(self.nodes)} nodes from {low:g} to {high:g}, period {self.period:g})"
 
     def _sines(self) -> Array:
         sines: Array = np.sin(np.pi / self.period * (self.nodes[:, None] - self.nodes))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -113,9 +113,8 @@ class PiecewiseFunction:
 
     @property
     def nodes(self) -> Array:
-        return np.sort(
-            np.concatenate([piece.position(positions(basis.nodes)) for piece, basis in zip(self.pieces, self.bases)])
-        )
+        pairs = zip(self.pieces, self.bases)
+        return np.sort(np.concatenate([piece.position(positions(basis.nodes)) for piece, basis in pairs]))
 
     def window(self) -> tuple[float, float]:
         """The interval; where that is infinite, the part in which the function still changes."""
@@ -128,11 +127,8 @@ class PiecewiseFunction:
         x, slopes = self.sample(2, order=1)
         slope_changes = np.abs(np.diff(slopes))  # a straight asymptote is no change, as in Blasius's problem
         values = np.abs(np.diff(self(x)))
-        change = np.cumsum(
-            slope_changes
-            if any(basis.growth and weights[-1] for basis, weights in zip(self.bases, self.coefficients))
-            else values
-        )
+        grows = any(basis.growth and weights[-1] for basis, weights in zip(self.bases, self.coefficients))
+        change = np.cumsum(slope_changes if grows else values)
         low, high = x[np.searchsorted(change, np.array([_UNSEEN, 1 - _UNSEEN]) * change[-1]) + np.arange(2)]
         low, high = (start if start > -math.inf else low), (end if end < math.inf else high)
         margin = (high - low) / 5 if change[-1] else self.pieces[-1].scale
@@ -145,9 +141,8 @@ class PiecewiseFunction:
                 return False
             if tail := self.pieces[index].tail:
                 far = self.on_piece(index, tail * np.array([1, 1 - _BESIDE_INFINITY, 1 - 2 * _BESIDE_INFINITY]))
-                if not abs(far[0]) <= _NOISE * error or (
-                    abs(far[1]) > _NOISE * error and abs(far[2]) < _FASTER * abs(far[1])
-                ):
+                falls_too_slowly = abs(far[1]) > _NOISE * error and abs(far[2]) < _FASTER * abs(far[1])
+                if not abs(far[0]) <= _NOISE * error or (falls_too_slowly):
                     return False
         return True
 
@@ -212,10 +207,8 @@ def moved(pieces: Sequence[Piece], old: Sequence[float], new: Sequence[float]) -
     if not pairs or all(a == b for a, b in pairs):
         return tuple(pieces)
     before, after = zip(*pairs)
-    return tuple(
-        piece._replace(start=moved_point(piece.start, before, after), end=moved_point(piece.end, before, after))
-        for piece in pieces
-    )
+    move = partial(moved_point, old=before, new=after)
+    return tuple(piece._replace(start=move(piece.start), end=move(piece.end)) for piece in pieces)
 
 
 def moved_point(point: float, old: Sequence[float], new: Sequence[float]) -> float:

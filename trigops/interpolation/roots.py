@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -52,9 +53,8 @@ def roots_of(function: Differentiable, order: int, errors_at: Callable[[Array], 
     changes_sign = np.isrealobj(values) & (np.sign(values[before].real) != np.sign(values[after].real))
     lows, highs = before[changes_sign], after[changes_sign]
     least_noise = np.minimum(noise[lows], noise[highs])
-    roots += _through_zero(
-        lambda points: function(points, order), x[lows], x[highs], values[lows], least_noise
-    ).tolist()
+    derivative = partial(function, order=order)
+    roots += _through_zero(derivative, x[lows], x[highs], values[lows], least_noise).tolist()
     touches = ~changes_sign & (after - before > 1) & (after - before <= _SAMPLES_PER_NODE)
     for low, high in zip(before[touches], after[touches]):
         between = np.intersect1d(x[low:high], turns)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.subdivision import chebyshev_transform, subdivide
 
 Function = Callable[[Array], Array]
@@ -24,8 +24,7 @@ _SPLIT = 0.48631  # not a half: a kink on a round number would fall between two 
 _MOST_PIECES = 1500  # a function that needs more is noisy, and its misfit is reported
 _MOST_SEARCH_PIECES = 40_000  # each kink takes about 40 to find
 _MOST_ROUNDS = 80  # of splitting: more than it takes to reach the narrowest piece
-_EPS = float(np.finfo(float).eps)
-_NARROWEST = 8 * _EPS  # a few floats
+_NARROWEST = 8 * EPS  # a few floats
 _NARROW = 1e-6  # a piece that had to be narrower than this share of its first one holds a jump or a kink
 _NEAR_ORIGIN = 11.0  # units: on a range of many decades, values out to here and to a piece itself set its size
 _KINK_STENCIL = 3e-6  # of the first piece: three points this far apart extrapolate a smooth side to rounding
@@ -90,10 +89,8 @@ def fit(function: Function, first_edges: Sequence[float], unit: float = 1.0) -> 
     if not breakpoints and len(widths) <= _MOST_PIECES:
         return first
     breakpoints = breakpoints if len(breakpoints) < _MOST_PIECES / 2 else []  # so many are noise
-    return replace(
-        _subdivided(function, np.union1d(edges, breakpoints), checks.ravel(), checked, size_at, _MOST_PIECES),
-        breakpoints=tuple(breakpoints),
-    )
+    second = _subdivided(function, np.union1d(edges, breakpoints), checks.ravel(), checked, size_at, _MOST_PIECES)
+    return replace(second, breakpoints=tuple(breakpoints))
 
 
 def _located(function: Function, low: float, high: float, span: float) -> float:
@@ -140,15 +137,14 @@ def _subdivided(
         rounding = _ACCURACY * size + np.where(is_wide, floor * np.ptp(np.abs(values), axis=0) / widths, 0)
         is_resolved = (misfits <= rounding) | (widths <= floor)
         if len(misfits_of_parents):  # noise stays in both parts of a piece, and a kink in one
-            is_stuck = (misfits > np.maximum(rounding, np.repeat(misfits_of_parents, 2) / 4)) & (
-                misfits < _PLATEAU * size
-            )
+            has_not_fallen = misfits > np.maximum(rounding, np.repeat(misfits_of_parents, 2) / 4)
+            is_stuck = (has_not_fallen) & (misfits < _PLATEAU * size)
             is_resolved |= np.repeat(is_stuck[::2] & is_stuck[1::2], 2)
         misfits_of_parents = misfits[~is_resolved]
 
         envelope = np.maximum.accumulate(np.abs(series[::-1]))[::-1]
-        series[envelope < np.maximum(4 * _EPS * size, envelope[-4])] = 0
-        return ~is_resolved, series.T, np.maximum(misfits, _EPS * size)
+        series[envelope < np.maximum(4 * EPS * size, envelope[-4])] = 0
+        return ~is_resolved, series.T, np.maximum(misfits, EPS * size)
 
     found = subdivide(examine, edges[:-1], edges[1:], most, _MOST_ROUNDS, _SPLIT)
     series, misfits = found.findings

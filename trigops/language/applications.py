@@ -87,9 +87,8 @@ def _check_variable_of_argument(reader: Context, node: Node) -> None:
     """A limit, a value or an integral in LaTeX names its variable, which must be no other name of the problem's."""
     roles, name = reader.roles, node.children[1].text.removeprefix(ARGUMENT)
     if name in (*roles.definitions, *roles.given, *roles.unknowns, *roles.constants, roles.eigenvalue):
-        raise ProblemError(
-            f"the variable is {roles.variable}, but this is taken in {name}. Use one variable.", node.span
-        )
+        message = f"the variable is {roles.variable}, but this is taken in {name}. Use one variable."
+        raise ProblemError(message, node.span)
 
 
 def _product(node: Node, factor: Expr, bracket: Expr) -> list[Expr]:
@@ -171,9 +170,8 @@ def _takes_argument(reader: Context, head: Node, group: Node, scope: Scope) -> b
         return False
     definition = reader.roles.definitions.get(head.text)
     if head.text in reader.roles.unknowns and (item := group.sole_item()):
-        return item.kind != "sum" and (
-            item.text == reader.roles.variable or item.kind == "sided" or reader.is_point(item, scope)
-        )
+        is_marked = item.text == reader.roles.variable or item.kind == "sided"
+        return item.kind != "sum" and (is_marked or reader.is_point(item, scope))
     return bool(reader.builtin(head, scope) or (definition and definition.arguments))
 
 
@@ -225,11 +223,8 @@ def _apply(reader: Context, function: DefinedFunction, order: int, node: Node, s
             raise ProblemError("put the prime on a bracket: (f(...))'.", node.span)
     if tuple(values) == arguments:
         return body
-    if (
-        reader.jets(body)
-        and reader.variable in arguments
-        and values[arguments.index(reader.variable)] != reader.variable
-    ):
+    at_variable = dict(zip(arguments, values)).get(reader.variable, reader.variable)
+    if reader.jets(body) and at_variable != reader.variable:
         raise ProblemError("this takes an unknown function at a moving point, which is not supported.", node.span)
     return reader.put(reader.regular(body) if body.has(Prime) else body, arguments, values)
 

@@ -37,9 +37,8 @@ class _Reading:
 def build_model(source: Source, statements: Sequence[Node], given: Mapping[str, Given]) -> Model:
     """Read the statements as SymPy expressions, and sort them into equations, conditions and the rest."""
     if not statements:
-        raise ParseError(
-            "there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0.", Span(source, 0, 0)
-        )
+        message = "there is no problem here. Write one, such as -y'' = lam*y; y(0) = y(1) = 0."
+        raise ParseError(message, Span(source, 0, 0))
     reader, readings = _read_with_all_unknowns(statements, given)
     roles = reader.roles
     if not roles.unknowns:

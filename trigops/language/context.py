@@ -48,9 +48,8 @@ def blame(span: Span) -> Iterator[None]:
         *_, (frame, _) = traceback.walk_tb(error.__traceback__)
         if not frame.f_globals["__name__"].startswith(("sympy.", "mpmath.")):
             raise
-        raise ProblemError(
-            "this cannot be evaluated: a number in it is infinite, undefined or far too large. Check its values.", span
-        ) from None
+        message = "this cannot be evaluated: a number in it is infinite, undefined or far too large. Check its values."
+        raise ProblemError(message, span) from None
 
 
 class Context(ABC):
@@ -95,14 +94,8 @@ class Context(ABC):
 
     def builtin(self, node: Node, scope: Scope) -> str | None:
         roles, name = self.roles, node.text
-        taken = (
-            scope,
-            roles.definitions,
-            roles.given,
-            roles.unknowns,
-            roles.constants,
-            (roles.variable, roles.eigenvalue),
-        )
+        special = (roles.variable, roles.eigenvalue)
+        taken = (scope, roles.definitions, roles.given, roles.unknowns, roles.constants, special)
         if node.kind != "name" or any(name in names for names in taken) or node.span.text in _NEVER_BUILT_IN:
             return None
         return function_name(name)
@@ -161,11 +154,8 @@ class Context(ABC):
 
     def _read_definition(self, name: str) -> DefinedFunction:
         definition, given = self.roles.definitions[name], self.roles.given.get(name)
-        scope = {
-            argument: Symbol(f"({name}:{index})")
-            for index, argument in enumerate(definition.arguments)
-            if argument != self.roles.variable
-        }
+        numbered = enumerate(definition.arguments)
+        scope = {word: Symbol(f"({name}:{index})") for index, word in numbered if word != self.roles.variable}
         arguments = tuple(scope.get(argument, self.variable) for argument in definition.arguments)
         if given and not given.expression:
             return DefinedFunction(arguments, self._parameter(name, None))
@@ -190,9 +180,8 @@ class Context(ABC):
         if expression in self.evaluations:
             raise ParseError("the prime goes before the point: y'(0).", node.span)
         if order and expression.free_symbols & {*scope.values()}:
-            raise ProblemError(
-                f"a derivative is taken by {self.variable}. Give this function the argument {self.variable}.", node.span
-            )
+            message = f"a derivative is taken by {self.variable}. Give this function the argument {self.variable}."
+            raise ProblemError(message, node.span)
         if expression.is_Symbol and self.jets(expression):
             name, present = split_jet(expression)
             check_order(present + order)

@@ -67,11 +67,8 @@ class Reader(Context):
 
 def _number(node: Node) -> Expr:
     digits, _, exponent = node.text.lower().partition("e")
-    fits = (
-        len(digits) <= limits.DECIMAL_EXPONENT
-        and len(exponent) < 9
-        and abs(int(exponent or 0)) <= limits.DECIMAL_EXPONENT
-    )
+    most = limits.DECIMAL_EXPONENT
+    fits = len(digits) <= most and len(exponent) < 9 and abs(int(exponent or 0)) <= most
     if not fits:
         raise ProblemError(
             f"this number is past the limit of 1e±{limits.DECIMAL_EXPONENT} and as many digits. Rescale the problem.",

@@ -47,9 +47,8 @@ def _integral(reader: Context, node: Node, scope: Scope) -> Expr:
     typed = reader.read(node.children[1], scope)
     inner = typed.free_symbols & {*reader.evaluations, *reader.integrals, *scope.values()}
     if inner or typed.has(Delta) or any(may_jump(prime) for prime in typed.atoms(Prime)):
-        raise ProblemError(
-            "move point values, deltas, jumps under a prime and inner integrals out of this integral.", node.span
-        )
+        message = "move point values, deltas, jumps under a prime and inner integrals out of this integral."
+        raise ProblemError(message, node.span)
     symbol = Symbol(f"integral({typed})")
     reader.integrals[symbol] = reader.regular(typed)
     return symbol
@@ -85,9 +84,8 @@ def _comparisons(reader: Context, test: Node, scope: Scope) -> list[_Comparison]
     if len(test.children) > 3:
         raise ParseError("a case has one or two comparisons, as in 0 < x < 1.", test.span)
     sides = pairwise(reader.read(side, scope) for side in test.children)
-    return [
-        _Comparison(b - a if sign[0] == "<" else a - b, "=" not in sign) for sign, (a, b) in zip(test.operators, sides)
-    ]
+    pairs = zip(test.operators, sides)
+    return [_Comparison(b - a if sign[0] == "<" else a - b, "=" not in sign) for sign, (a, b) in pairs]
 
 
 def _first_that_holds(cases: Sequence[Sequence[_Comparison]], values: Sequence[Expr], otherwise: Expr) -> Expr:

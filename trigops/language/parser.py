@@ -107,9 +107,8 @@ def _unexpected(token: Token, source: Source) -> ParseError:
     if token.type in ("_NEWLINE", "_SEMICOLON", "_COMMA", "_JOIN"):
         return ParseError("the statement stops too early. Complete it.", span)
     if token.type in _KEYWORDS:
-        return ParseError(
-            f"'{token}' is a keyword and cannot stand here. Start a new statement with ';', or use another name.", span
-        )
+        message = f"'{token}' is a keyword and cannot stand here. Start a new statement with ';', or use another name."
+        return ParseError(message, span)
     return ParseError(f"unexpected '{span.text}'. Look for a missing term, operator or ';' before it.", span)
 
 

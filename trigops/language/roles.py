@@ -155,9 +155,8 @@ def _eigenvalue(statements: Sequence[Node], given: Mapping[str, Given], taken: s
         free = {name.text for statement in statements for name in statement.names()} - taken
         names = [name for name in USUAL_EIGENVALUES if name in free]
     if len(names) > 1:
-        raise ProblemError(
-            f"'{names[0]}' and '{names[1]}' both name the eigenvalue. Use one, or give the other a value."
-        )
+        message = f"'{names[0]}' and '{names[1]}' both name the eigenvalue. Use one, or give the other a value."
+        raise ProblemError(message)
     return names[0] if names else None
 
 
@@ -182,9 +181,8 @@ def _not_derivatives(statements: Sequence[Node], variables: Sequence[str]) -> se
     """
     if not any("_" in name.text for statement in statements for name in statement.names()):
         return set()
-    heads = {
-        id(node.children[0]) for statement in statements for node in statement.walk() if node.kind == "application"
-    }
+    nodes = [node for statement in statements for node in statement.walk()]
+    heads = {id(node.children[0]) for node in nodes if node.kind == "application"}
     values = [{name.text for name in statement.names() if id(name) not in heads} for statement in statements]
     uses = Counter(name for names in values for name in names)
     conditioned = set(conditioned_names(statements, "", set())) - {
@@ -310,11 +308,8 @@ def _defines_by_argument(statement: Node, mentioning: Mapping[str, list[Node]], 
 
 def _is_condition_on(name: str, statement: Node, other_functions: set[str]) -> bool:
     alone = other_functions.isdisjoint(used.text for used in statement.names())
-    return (
-        alone
-        and any(not call.children[1].names() for call in applications(statement.children[:1], [name]))
-        and not signature(statement)
-    )
+    calls = applications(statement.children[:1], [name])
+    return alone and any(not call.children[1].names() for call in calls) and not signature(statement)
 
 
 def _check_declaration(statement: Node, variable: str, unknowns: list[str], defined: Mapping[str, Definition]) -> None:

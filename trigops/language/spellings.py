@@ -40,9 +40,8 @@ def subscripts_to_leibniz(
                 return Node("leibniz", node.span, (replace(node, text=base),), text=variable, order=order)
         return None
 
-    return (
-        [rewrite(statement, rule) for statement in statements] if any("_" in name for name in names) else [*statements]
-    )
+    has_subscript = any("_" in name for name in names)
+    return [rewrite(statement, rule) for statement in statements] if has_subscript else [*statements]
 
 
 def double_dots_to_primes(statements: Sequence[Node], taken: Collection[str]) -> list[Node]:

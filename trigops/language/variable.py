@@ -57,9 +57,8 @@ def _surely_functions(statements: Sequence[Node]) -> set[str]:
 
 
 def _is_differential_equation(statement: Node) -> bool:
-    is_condition = any(conditioned_names([statement], "", set())) or any(
-        is_call(side, "integral") for side in statement.children
-    )
+    holds_integral = any(is_call(side, "integral") for side in statement.children)
+    is_condition = any(conditioned_names([statement], "", set())) or holds_integral
     return any(differentiated_names([statement])) and not is_condition
 
 

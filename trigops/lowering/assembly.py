@@ -2,7 +2,8 @@
 
 Each equation is imposed at points of each piece. aₖ(x) becomes aₖ(X), and ∂ᵏ·w becomes Σ C(k, i)·w⁽ᵏ⁻ⁱ⁾(X)·Dⁱ, which
 `table` holds. That is the polynomial of `symbolic.expansion`, with the product rule carried out in numbers. The
-unknowns are nodal values v, so D stands where the paper has D̂ = Ψ⁻¹DΨ and Ψ⁻¹v. Joins and conditions are further rows.
+unknowns are nodal values v, so D stands where `lowering.polynomials` has D̂ = Ψ⁻¹DΨ. Joins and conditions are further
+rows.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.coefficients.compiled import LoweredForm, State
+from trigops.coefficients.compiled import CompiledForm, State
 from trigops.coefficients.instance import Instance
 from trigops.common.hints import Array
 from trigops.errors import ProblemError, Span
@@ -150,7 +151,7 @@ class System:
                 self._blocks.append(Block(power, group.rows[equation], columns, values))
 
     def _evaluated(
-        self, form: LoweredForm, group: Group, x: Array, state: State | None
+        self, form: CompiledForm, group: Group, x: Array, state: State | None
     ) -> tuple[Array, list[SampledTerm]]:
         overflow_cutoffs = self.discrete.mesh.overflow_cutoffs
         at = np.clip(x, *overflow_cutoffs) if overflow_cutoffs else x
@@ -164,7 +165,7 @@ class System:
         return residual, [SampledTerm(slot, power, value) for (slot, power), value in zip(form.terms, coefficients)]
 
     def _blended(
-        self, blend: Blend, form: LoweredForm, group: Group, equation: int, state: State
+        self, blend: Blend, form: CompiledForm, group: Group, equation: int, state: State
     ) -> tuple[Array, list[SampledTerm]]:
         x, top = group.collocation[equation], self._compiled.leading_slots[equation]
         residual, terms = np.zeros(()), list[SampledTerm]()
@@ -174,9 +175,8 @@ class System:
             terms = [term._replace(coefficient=term.coefficient * gains.get(term.slot, 1.0)) for term in terms]
         added = [SampledTerm(top, 0, np.asarray(blend.stiffness[equation]))]
         if self._instance.length == math.inf and top.order and (group.tail or not blend.weight):
-            added.append(
-                SampledTerm(top._replace(order=top.order - 1), 0, added[0].coefficient * self._outward_decay(x))
-            )
+            lower = top._replace(order=top.order - 1)
+            added.append(SampledTerm(lower, 0, added[0].coefficient * self._outward_decay(x)))
         residual = blend.weight * residual + sum(term.coefficient * state(term.slot) for term in added)
         return residual, [*(term._replace(coefficient=blend.weight * term.coefficient) for term in terms), *added]
 
@@ -194,7 +194,7 @@ class System:
             return generic(position, seed, True)
         return np.asarray(generic(position, seed, False) * np.exp(-((2 * position - 1) ** 2)))
 
-    def _state_on(self, form: LoweredForm, group: Group, points: Points) -> State | None:
+    def _state_on(self, form: CompiledForm, group: Group, points: Points) -> State | None:
         if (state := self.state) is None:
             return None
         jets = {unknown: group.jets(state, unknown, points, order) for unknown, order in form.highest.items()}
@@ -289,7 +289,7 @@ class System:
         value, slopes = form(self._instance.known, lambda slot: np.array([measured[slot].value]))
         return value.item(), [slope.item() for slope in slopes]
 
-    def _measure(self, slot: Slot, condition: LoweredForm) -> Measured:
+    def _measure(self, slot: Slot, condition: CompiledForm) -> Measured:
         if slot.kind == "integral":
             return self._integral(self._compiled.integrands[slot.number])
         if slot.kind == "constant":
@@ -302,9 +302,8 @@ class System:
 
     def _of_row(self, first: int, by_power: Array) -> Measured:
         value = 0.0 if self.state is None else by_power[0].dot(self.state[first : first + by_power.shape[1]])
-        return Measured(
-            value, [Slopes(p, [first], row[None, None]) for p, row in enumerate(by_power) if self._jacobian]
-        )
+        slopes = [Slopes(p, [first], row[None, None]) for p, row in enumerate(by_power) if self._jacobian]
+        return Measured(value, slopes)
 
     def _limits(self, index: int) -> Iterator[Measured]:
         for end in self.discrete.plan.ends:
@@ -314,7 +313,7 @@ class System:
                 row = limit_row(end, entry, piece, basis, self._compiled.degree)
                 yield self._of_row(int(self.space.columns[place, unknown]), row)
 
-    def _integral(self, form: LoweredForm) -> Measured:
+    def _integral(self, form: CompiledForm) -> Measured:
         total, slopes = 0.0, []
         for group in self.space.groups if form.is_linear or not self._only_linear_parts else ():
             points = max((basis.gauss_points for basis in group.bases), key=lambda points: points.number)

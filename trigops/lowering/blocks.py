@@ -62,7 +62,6 @@ def _sparse(blocks: list[Block], shape: tuple[int, int], dtype: np.dtype) -> Mat
 
 def evaluated(matrices: list[Matrix], value: complex, derivative: int = 0) -> Matrix:
     """P⁽ᵈ⁾(value)/d!, for P(λ) = Σ λᵖ·matrices[p]."""
-    terms = [
-        math.comb(p, derivative) * value ** (p - derivative) * m for p, m in enumerate(matrices) if p >= derivative
-    ]
+    powers = range(derivative, len(matrices))
+    terms = [math.comb(p, derivative) * value ** (p - derivative) * matrices[p] for p in powers]
     return sum(terms[1:], terms[0])

@@ -23,9 +23,8 @@ class Change:
         factor, offset, span = typed.factor, typed.offset, typed.span
         compiled, model = instance.compiled, instance.model
         if len(model.unknowns) > 1 or model.constants or model.periodic or instance.length == np.inf:
-            raise ProblemError(
-                "your own substitution needs one unknown, on a finite interval that is not periodic.", span
-            )
+            message = "your own substitution needs one unknown, on a finite interval that is not periodic."
+            raise ProblemError(message, span)
         if strangers := (factor.free_symbols | offset.free_symbols) - {*compiled.inputs}:
             raise ProblemError(f"the substitution cannot use {min(map(str, strangers))}: w and g must be known.", span)
         slopes = [factor, offset]
@@ -38,9 +37,8 @@ class Change:
     def __call__(self, t: Array, order: int) -> tuple[Array, Array]:
         if order >= self._orders:
             raise ProblemError(f"with your own substitution, derivatives go up to order {self._orders - 1}.")
-        values = (
-            self._at(self._piece.position(t))[: order + 1] * self._piece.scale ** np.arange(order + 1)[:, None, None]
-        )
+        by_t = self._piece.scale ** np.arange(order + 1)[:, None, None]
+        values = self._at(self._piece.position(t))[: order + 1] * by_t
         return values[:, 0], values[:, 1]
 
     def _at(self, x: Array) -> Array:
@@ -51,15 +49,12 @@ class Change:
         """Put y = w·v + g into each condition by Leibniz's rule: g's part and each derivative of v's must vanish."""
         compiled = instance.compiled
         inside = np.abs(self._at(self._piece.position(np.linspace(-0.95, 0.95, 20))))
-        sizes = (
-            np.nanmax(inside, axis=2)
-            + np.nanmax(inside[0], axis=1) / instance.length ** np.arange(self._orders)[:, None]
-        )
+        natural = np.nanmax(inside[0], axis=1) / instance.length ** np.arange(self._orders)[:, None]
+        sizes = np.nanmax(inside, axis=2) + natural
         for form in compiled.conditions:
             if not form.is_linear or any(power or slot.kind != "evaluation" for slot, power in form.terms):
-                raise ProblemError(
-                    'no substitution can meet this condition for every v. Use substitution="auto".', form.span
-                )
+                message = 'no substitution can meet this condition for every v. Use substitution="auto".'
+                raise ProblemError(message, form.span)
             value, coefficients = form(instance.known)
             missed: dict[object, complex] = {"g": value}
             allowed: dict[object, float] = {"g": abs(value)}

@@ -59,9 +59,8 @@ class _Eliminated(NamedTuple):
     coupling: Array
 
     def response(self, rows: Array) -> Array:
-        return np.asarray(
-            blas.ztrsm(1, self.factors, blas.ztrsm(1, self.factors, rows, trans_a=1), lower=1, trans_a=1, diag=1)
-        )
+        halfway = blas.ztrsm(1, self.factors, rows, trans_a=1)
+        return np.asarray(blas.ztrsm(1, self.factors, halfway, lower=1, trans_a=1, diag=1))
 
 
 class Condensed:
@@ -76,12 +75,10 @@ class Condensed:
             factors, swaps, _ = lapack.zgetrf(block.T)
             order = lapack.dlaswp(np.arange(size, dtype=float)[:, None], swaps)[:, 0].astype(int)
             square = np.asfortranarray(factors[:count])
-            self._logarithm += np.log(square.diagonal()).sum() + 1j * np.pi * np.count_nonzero(
-                swaps != np.arange(count)
-            )
-            piece = _Eliminated(
-                first + order, square, blas.ztrsm(1, square, factors[count:].T, lower=1, trans_a=1, diag=1)
-            )
+            exchanges = np.count_nonzero(swaps != np.arange(count))
+            self._logarithm += np.log(square.diagonal()).sum() + 1j * np.pi * exchanges
+            coupling = blas.ztrsm(1, square, factors[count:].T, lower=1, trans_a=1, diag=1)
+            piece = _Eliminated(first + order, square, coupling)
             if load.size:
                 piece = piece._replace(coupling=np.hstack([piece.coupling, piece.response(load)]))
             through_pivots = matrix.border[:, piece.order[:count]] @ piece.coupling

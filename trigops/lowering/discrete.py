@@ -25,7 +25,11 @@ _shared_space = lru_cache(maxsize=128)(FunctionSpace)
 
 @dataclass(frozen=True)
 class Blend:
-    """An easier problem: each equation F(u, ..., u⁽ⁿ⁾) becomes weight·F(u, ..., gain·u⁽ⁿ⁾) + stiffness·u⁽ⁿ⁾."""
+    """An easier problem: each equation F(u, ..., u⁽ⁿ⁾) becomes weight·F(u, ..., gain·u⁽ⁿ⁾) + stiffness·u⁽ⁿ⁾.
+
+    With the weight 0 it is linear throughout: nonlinear conditions and jumps are left out too. That gives a first
+    start.
+    """
 
     weight: float
     stiffness: Sequence[complex]

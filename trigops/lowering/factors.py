@@ -10,12 +10,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from trigops.common.budget import afford
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError
 from trigops.interpolation.cache import stored
 from trigops.lowering.blocks import Matrix
 
-EPS = float(np.finfo(float).eps)
 SMALLEST_ROW = 1e-290  # a smaller row is left unscaled, since its reciprocal would overflow
 _PRICED_FROM = 400  # rows: a smaller matrix is factored in a few milliseconds
 _RANK_REVEALING = 10  # times n³: what an SVD or a pivoted QR costs, counted at the speed of an LU factorisation

@@ -104,11 +104,8 @@ class FunctionSpace:
         height = self.first_condition + len(self.conditions) + bool(mesh.change)
         self.shape = height, self.first_release + requirements.released
 
-        self.evaluations = (
-            {}
-            if mesh.change
-            else {evaluation.number: self._evaluation_row(evaluation) for evaluation in requirements.evaluations}
-        )
+        used = () if mesh.change else requirements.evaluations
+        self.evaluations = {evaluation.number: self._evaluation_row(evaluation) for evaluation in used}
         self.load_shape = self._load_shape()
         widths = [piece.scale for piece in mesh.pieces]
         self.is_uneven = math.log(max(widths) / min(widths)) * (max(self.orders) - 1) > math.log(_UNEVEN)
@@ -136,11 +133,8 @@ class FunctionSpace:
         if mesh.nodes:
             nodes = nodes._replace(kind="given", given=mesh.nodes)
         if mesh.is_periodic or mesh.change:  # v alone, collocated at its own nodes
-            return Group(
-                [Basis(nodes, is_periodic=mesh.is_periodic, change=mesh.change) for _ in self.unknowns],
-                [nodes] * len(self.unknowns),
-                None,
-            )
+            plain = Basis(nodes, is_periodic=mesh.is_periodic, change=mesh.change)
+            return Group([plain] * len(self.unknowns), [nodes] * len(self.unknowns), None)
         far = right if piece.tail > 0 else left
         envelope = far.envelope.on_tail(piece.origin, piece.tail, piece.scale) if piece.tail and far.envelope else None
         own_ends = [shape for shape, is_own in ((left, is_first), (right, is_last)) if is_own]
@@ -164,12 +158,10 @@ class FunctionSpace:
         if not shape.series or (piece.end if is_last else piece.start) not in self.mesh.series:
             return None
         terms, nodes = shape.series.terms_for(piece.N), Points("arc", piece.N, arc_ratio(piece.N))
-        bases: list[AnyBasis] = [
-            Monomials(
-                tuple((exact_power(power + shift), logs) for power, logs in terms), int(is_last), 2 * piece.scale, nodes
-            )
-            for shift in shape.series.fixed.balance.shifts
-        ]
+        bases: list[AnyBasis] = []
+        for shift in shape.series.fixed.balance.shifts:
+            shifted = tuple((exact_power(power + shift), logs) for power, logs in terms)
+            bases.append(Monomials(shifted, int(is_last), 2 * piece.scale, nodes))
         count = len(terms) * len(bases) - sum(self.orders) + sum(shape.natural)
         return Group(bases, [bases[0].points(0 if unknown else count) for unknown in self.unknowns], None)
 
@@ -201,10 +193,8 @@ class FunctionSpace:
         (start, end), outermost = self.mesh.core, (self.mesh.pieces[0], self.mesh.pieces[-1])
         length = np.float64(end - start)
         position = (x - start) / length
-        left, right = (
-            2 if piece.tail else max(0, shape.powers[equation])
-            for piece, shape in zip(outermost, self.requirements.shapes)
-        )
+        ends = zip(outermost, self.requirements.shapes)
+        left, right = (2 if piece.tail else max(0, shape.powers[equation]) for piece, shape in ends)
         shape = generic(position, equation, self.requirements.periodic) * (position**left * (1 - position) ** right)
         return np.asarray(shape / length ** self.orders[equation])
 

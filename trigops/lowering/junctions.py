@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.coefficients.callables import beside
-from trigops.coefficients.compiled import LoweredForm, Value
+from trigops.coefficients.compiled import CompiledForm, Value
 from trigops.coefficients.instance import Instance
 from trigops.coefficients.points import delta_strengths, typical_width
 from trigops.common.hints import Array
@@ -45,13 +45,8 @@ def junction_rows(discrete: DiscreteProblem, state: Array | None, plain: bool = 
         left = np.array([pieces[i].end for i in breaks])
         right = np.array([pieces[(i + 1) % len(pieces)].start for i in breaks])
         constants = None if state is None else space.constants(state)
-        jumps = _evaluate(
-            discrete.instance,
-            compiled.interfaces,
-            interface_inputs(discrete.instance, left, right),
-            jets[breaks],
-            constants,
-        )
+        inputs = interface_inputs(discrete.instance, left, right)
+        jumps = _evaluate(discrete.instance, compiled.interfaces, inputs, jets[breaks], constants)
         rows = Rows(*(part.astype(np.result_type(residual, jumps.residual)) for part in rows))
         rows.residual[breaks], rows.factors[:, breaks], rows.by_constants[:, breaks] = jumps
     return rows
@@ -129,7 +124,7 @@ def interface_inputs(instance: Instance, left: Array, right: Array) -> list[Valu
 
 
 def _evaluate(
-    instance: Instance, forms: Sequence[LoweredForm], inputs: list[Value], jets: Array, constants: Array | None
+    instance: Instance, forms: Sequence[CompiledForm], inputs: list[Value], jets: Array, constants: Array | None
 ) -> Rows:
     """The jump conditions at `jets`, which is [break, side, unknown, order], and their factors by power of λ."""
 

@@ -59,9 +59,7 @@ class Matrices(Stored):
         return -self.pencil[1] if len(self.pencil) > 1 else None
 
     def __repr__(self) -> str:
-        equation = (
-            "A c = rhs" if self.B is None else "A c = λ B c" if len(self.pencil) == 2 else "Σ λ^p pencil[p] c = 0"
-        )
+        equation = {1: "A c = rhs", 2: "A c = λ B c"}.get(len(self.pencil), "Σ λ^p pencil[p] c = 0")
         rows, columns = self.A.shape
         return f"Matrices({equation}, {rows} × {columns}, {len(self.nodes)} nodes, period {self.period:.6g})"
 

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.basis import gauge, samples
 from trigops.interpolation.nodes import Points
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS
 from trigops.lowering.function_space import FunctionSpace
 
 largest = np.maximum.reduce  # the method `max` costs twice as much on arrays this small

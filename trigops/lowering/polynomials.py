@@ -1,5 +1,8 @@
 """The paper's lowering: a polynomial Σ aₖ(x)·∂ᵏ becomes the matrix Σ aₖ(X)·D̂ᵏ, which acts on v̂ = Ψ⁻¹v.
 
+The paper is Bihun, Bren, Dyrud and Heysse, "Discrete approximations of differential equations via trigonometric
+interpolation". `interpolation.interpolant.Grid` defines Ψ, D and D̂.
+
 method="symbolic" solves these matrices. Collocation, in `lowering.assembly`, builds an equivalent system from factored
 coefficients, and keeps the conditions as rows.
 """
@@ -39,10 +42,8 @@ class PolynomialSystem(System):
 
     The columns are v̂ for each unknown, the free numbers cₖ of the substitution, and the unknown constants. Each
     equation has a row for each node, divided by ψ there. Where w has more roots than the order, the equation gets as
-    many more rows: the same polynomial, at points between two nodes. Where w has fewer, as it may in a system, as many
-    nodes are
-    left
-    out.
+    many more rows: the same polynomial, at points between two nodes. Where w has fewer, as it may in a system, as
+    many nodes are left out.
     """
 
     def __init__(self, discrete: DiscreteProblem, problem: SubstitutedProblem) -> None:
@@ -87,7 +88,7 @@ class PolynomialSystem(System):
         between = self._grid.cardinals(further) * self.psi / self._size
         powers = [np.vstack([power[kept], between @ power]) for power in self._powers]
         by_power = []
-        for power in range(compiled.degree + 1):
+        for power in range(self._problem.degree + 1):
             coefficients = [self._values(self._problem.operators[equation, j, power], t) for j in self.space.unknowns]
             rest = self._values(self._problem.rests[equation, power], t).T * self._size / divisors
             by_power.append(np.hstack([*(lower_polynomial([*own], powers) for own in coefficients), rest]))

@@ -29,9 +29,9 @@ class SubstitutedProblem:
             for key, known in expansion.known_terms.items()
         }
         # For each unknown: w, each hₖ, and g.
-        self.parts = [
-            compiled.of_x(parts) for parts in zip(substitution.factors, *substitution.free, substitution.offsets)
-        ]
+        by_unknown = zip(substitution.factors, *substitution.free, substitution.offsets)
+        self.parts = [compiled.of_x(parts) for parts in by_unknown]
+        self.degree = max(power for _, power in self.rests)
         self.free_numbers = len(substitution.free)
 
 
@@ -100,6 +100,5 @@ def _typed_ends(instance: Instance) -> tuple[Expr, Expr]:
 
 
 def _number(value: complex) -> Expr:
-    return (
-        sp.Integer(value.real) if value == round(value.real) else S(complex(value) if value.imag else float(value.real))
-    )
+    number = complex(value) if value.imag else float(value.real)
+    return sp.Integer(value.real) if value == round(value.real) else S(number)

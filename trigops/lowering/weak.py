@@ -1,5 +1,6 @@
 """-(p·y')' + q·y = λ·w·y, lowered in weak form: K = ∫ p·φ'φ' + q·φφ and M = ∫ w·φφ are symmetric matrices.
 
+Here, and throughout the symmetric route, w is the weight, and not the factor of the boundary substitution.
 The functions φ are those of collocation, (a factor that vanishes at Dirichlet ends)·(trigonometric interpolants),
 combined once per N so that they are orthonormal and their slopes orthogonal. Pieces are tied together by one hat
 function at each join. Parameters may be columns of values, and the matrices are then stacked.
@@ -20,8 +21,8 @@ from trigops.common.hints import Array
 from trigops.interpolation.basis import Basis
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Points, arc_ratio, quadrature
+from trigops.symbolic.divergence_form import DivergenceForm, divergence_form
 from trigops.symbolic.program import Program
-from trigops.symbolic.sturm import SturmLiouville, sturm_liouville
 
 _SPARE_GAUSS_POINTS = 6  # beyond those that integrate a product of two functions: room for the coefficient
 _FEW_FUNCTIONS = 39  # up to here, all products of two fit the processor's cache
@@ -58,9 +59,8 @@ def piece_basis(count: int, is_dirichlet: tuple[bool, bool], accuracy: float) ->
 def ritz_basis(counts: tuple[int, ...], essential: EssentialConditions, accuracy: float) -> RitzBasis:
     """Build the basis with these numbers of nodes on the pieces."""
     if len(counts) > 1 or essential.periodicity:
-        return _joined(
-            [ritz_basis((count,), EssentialConditions((True, True)), accuracy) for count in counts], essential
-        )
+        vanishing = EssentialConditions((True, True))
+        return _joined([ritz_basis((count,), vanishing, accuracy) for count in counts], essential)
     (count,), basis = counts, piece_basis(counts[0], essential.is_dirichlet, accuracy)
     number = count * max(1.0, math.pi / 2 * basis.nodes.ratio) + 2 * count ** (1 / 3) + _SPARE_GAUSS_POINTS
     t, weights = quadrature(Points("gauss", math.ceil(number)))
@@ -80,9 +80,8 @@ def _joined(parts: list[RitzBasis], essential: EssentialConditions) -> RitzBasis
     piece = np.repeat(np.arange(len(parts)), [len(part.weights) for part in parts])
     edges = np.eye(len(parts) + 1)  # [edge, hat]: the values of the hat functions
     edges[-1, 0] = essential.periodicity
-    edges = edges[
-        :, int(essential.is_dirichlet[0]) : len(edges) - int(essential.is_dirichlet[1] or bool(essential.periodicity))
-    ]
+    starts_at_zero, ends_at_zero = essential.is_dirichlet
+    edges = edges[:, 1 if starts_at_zero else 0 : -1 if ends_at_zero or essential.periodicity else None]
     left, right, roots = edges[piece], edges[piece + 1], np.sqrt(weights)[:, None]
     hats = roots * (left + (right - left) * (1 + t[:, None]) / 2)
     values = np.hstack([linalg.block_diag(*(part.values for part in parts)), hats])
@@ -122,7 +121,7 @@ class Condition(NamedTuple):
 class WeakForm:
     """`coefficients` gives p, q and w, and then the inner expressions of the kinds in `features`."""
 
-    def __init__(self, compiled: Compiled, problem: SturmLiouville) -> None:
+    def __init__(self, compiled: Compiled, problem: DivergenceForm) -> None:
         formulation, model = compiled.formulation, compiled.model
         features = [feature for feature in formulation.features if feature.kind not in ("base", "switch")]
         bases = [feature.expression for feature in formulation.features if feature.kind == "base"]
@@ -144,7 +143,7 @@ class WeakForm:
 @lru_cache(maxsize=64)
 def weak_form(compiled: Compiled) -> WeakForm | None:
     """None unless the equation is of this kind, and the conditions hold only values and slopes, without λ."""
-    problem = sturm_liouville(compiled.formulation)
+    problem = divergence_form(compiled.formulation)
     if problem is None or any(evaluation.order > 1 or evaluation.side for evaluation in compiled.evaluations):
         return None
     if any(form.has_source or not form.terms or any(power for _, power in form.terms) for form in compiled.conditions):

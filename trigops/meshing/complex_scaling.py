@@ -53,30 +53,21 @@ def complex_scaled(
     fixed = [*instance.places, *survey.breaks, instance.start, instance.end, *_steepest_points(instance, survey.x)]
     fixed = [point for point in fixed if low <= point <= high] or [(low + high) / 2]
     first, last = min(fixed), max(fixed)
-    wavenumber = (
-        _wavenumber(instance, [mesh.focus[side] for side in scaled_sides], estimate, last - first) if estimate else 0.0
-    )
+    outside = [mesh.focus[side] for side in scaled_sides]
+    wavenumber = _wavenumber(instance, outside, estimate, last - first) if estimate else 0.0
     radians = wavenumber * max(first - low, high - last)
-    shares = (
-        (_RADIANS_TO_ONSET / radians, *_ONSET_SHARES)
-        if radians * _ONSET_SHARES[0] > _RADIANS_TO_ONSET
-        else _ONSET_SHARES
-    )
+    shares = [*_ONSET_SHARES]
+    if radians * shares[0] > _RADIANS_TO_ONSET:
+        shares.insert(0, _RADIANS_TO_ONSET / radians)
     for angle, share in itertools.product(np.divide(angles, _steepness(plan)).tolist(), shares):
         focus = first + share * (low - first), last + share * (high - last)
         scaled = mesh._replace(focus=focus, scaling_angle=angle, scaled_sides=scaled_sides)
         scaling_onsets = scaled.scaling_onsets
         if overflow_cutoffs := _analytic_up_to(instance, mesh, scaling_onsets, angle):
-            inner = [
-                p
-                for p in cut_at(mesh, scaling_onsets).pieces
-                if scaling_onsets[0] <= p.start and p.end <= scaling_onsets[1]
-            ]
+            left, right = scaling_onsets
+            inner = [p for p in cut_at(mesh, scaling_onsets).pieces if left <= p.start and p.end <= right]
             reach = _TAIL_RADIANS / wavenumber if wavenumber else max(focus[1] - focus[0], (high - low) / 4)
-            tails = (
-                Piece(-math.inf, scaling_onsets[0], _TAIL_NODES, reach),
-                Piece(scaling_onsets[1], math.inf, _TAIL_NODES, reach),
-            )
+            tails = Piece(-math.inf, left, _TAIL_NODES, reach), Piece(right, math.inf, _TAIL_NODES, reach)
             pieces = tuple(sorted([*inner, *(tails[side] for side in scaled_sides)]))
             return scaled._replace(pieces=pieces, overflow_cutoffs=overflow_cutoffs)
     return None
@@ -97,9 +88,9 @@ def _wavenumber(instance: Instance, outside: list[float], estimate: SpectrumEsti
     Modes are about π/width apart, so several of them cannot all have long waves.
     """
     at_centre = float(np.abs(exponents_of(symbols(instance, np.array(outside)), estimate.centre)).max())
-    if estimate.wanted.takes_all or not width:
+    if estimate.target.takes_all or not width:
         return at_centre
-    return max(at_centre, estimate.wanted.count * math.pi / (4 * width))
+    return max(at_centre, estimate.target.count * math.pi / (4 * width))
 
 
 def _steepness(plan: BoundaryPlan) -> float:
@@ -120,9 +111,8 @@ def _steepest_points(instance: Instance, x: Array) -> list[float]:
         for values in (part for part in instance.coefficients(equation, x)[1] if np.ndim(part)):
             changes = np.nan_to_num(np.abs(np.diff(values)), posinf=0)
             slopes = np.where(changes > _NEGLIGIBLE * np.abs(values[1:]), changes / np.diff(x), 0)
-            is_peak = (slopes[1:-1] > (1 + _NEGLIGIBLE**0.5) * np.maximum(slopes[:-2], slopes[2:])) & (
-                slopes[:-2] * slopes[2:] > 0
-            )
+            before, here, after = slopes[:-2], slopes[1:-1], slopes[2:]
+            is_peak = (here > (1 + _NEGLIGIBLE**0.5) * np.maximum(before, after)) & (before * after > 0)
             points += x[1:-2][is_peak].tolist()
     return points
 
@@ -135,8 +125,8 @@ def _analytic_up_to(
     for side, end in enumerate((instance.start, instance.end)):
         if math.isinf(scaling_onsets[side]):
             continue
-        along = np.clip(
-            scaling_onsets[side] + math.copysign(length, end) * _DISTANCES, overflow_cutoffs[0], overflow_cutoffs[1]
+        along = (scaling_onsets[side] + math.copysign(length, end) * _DISTANCES).clip(
+            overflow_cutoffs[0], overflow_cutoffs[1]
         )
         x = scaling_onsets[side] + np.exp(1j * angle * _ANGLES)[:, None] * (along - scaling_onsets[side])
         try:

@@ -8,12 +8,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering.mesh import Mesh
 
-TAIL_SLACK = 30  # the trailing coefficients of a series overstate the error of the next finer solve by at least this
+TRAILING_SLACK = (
+    30  # the trailing coefficients of a series overstate the error of the next finer solve by at least this
+)
 CUT_FROM = 33  # nodes: with fewer, trailing size says little about the need for a cut
 MOST_NODES = 65  # on a piece, unless it started with more: past this, two pieces are cheaper and round less
 GRADED_NODES = 25  # what a piece needs for about 13 digits, where its neighbours are _GRADING times as wide
@@ -23,7 +25,7 @@ _LARGEST_BLOCK = 200  # columns of one piece: the cost of its factors grows as t
 _GRADING = 8.0
 _HOPELESS = 1e-3  # trailing size at which more nodes are less use than a cut
 _MOST_PERIODIC_NODES = 1025  # a periodic domain is one dense block; past this, pieces are cheaper
-_NARROWEST = 2e3 * np.finfo(float).eps  # of its distance from 0: the nodes nearest an end must still be distinct floats
+_NARROWEST = 2e3 * EPS  # of its distance from 0: the nodes nearest an end must still be distinct floats
 _SMALLEST = 1e-40  # a piece, as a share of the first mesh: its powers must stay in range
 
 
@@ -45,9 +47,11 @@ def standard_node_count(count: float) -> int:
 def enriched(mesh: Mesh) -> Mesh:
     """More nodes on every piece, so that no error is shared with the given mesh."""
     counts = (piece.N + max(6, min(piece.N / 8, 16 + piece.N / 64)) for piece in mesh.pieces)
-    return mesh._replace(
-        pieces=tuple(piece._replace(N=standard_node_count(count)) for piece, count in zip(mesh.pieces, counts))
-    )
+    return with_node_counts(mesh, map(standard_node_count, counts))
+
+
+def with_node_counts(mesh: Mesh, counts: Iterable[int]) -> Mesh:
+    return mesh._replace(pieces=tuple(piece._replace(N=count) for piece, count in zip(mesh.pieces, counts)))
 
 
 def with_nodes(mesh: Mesh, least: int) -> Mesh:
@@ -68,28 +72,22 @@ def as_one_piece(mesh: Mesh, is_periodic: bool) -> Mesh | None:
 
 def halved(mesh: Mesh) -> Mesh:
     """Rounding grows with N, and with the range of the solution on one piece."""
-    pieces = [
-        part for piece in mesh.pieces for part in _cut(piece, standard_node_count(min(piece.N, 0.5 * piece.N + 4)))
-    ]
+    counts = [standard_node_count(min(piece.N, 0.5 * piece.N + 4)) for piece in mesh.pieces]
+    pieces = itertools.chain(*map(_cut, mesh.pieces, counts))
     return mesh._replace(pieces=tuple(pieces), is_periodic=False)
 
 
-def closer(mesh: Mesh, span: float) -> Mesh:
+def graded_further(mesh: Mesh, span: float) -> Mesh:
     """Grade the mesh further towards every point that may be singular."""
-    parts = [
-        _graded(piece, towards, span) if (towards := _singular_ends(mesh, piece)) else [piece] for piece in mesh.pieces
-    ]
+    parts = [_graded(p, towards, span) if (towards := _singular_ends(mesh, p)) else [p] for p in mesh.pieces]
     return mesh._replace(pieces=tuple(itertools.chain(*parts)))
 
 
 def narrowest_pieces(mesh: Mesh) -> list[int]:
     """List the pieces at a singular point that floating point lets no cut approach further."""
-    return [
-        place
-        for place, piece in enumerate(mesh.pieces)
-        for end in _singular_ends(mesh, piece)
-        if end not in mesh.series and piece.scale < _GRADING * _NARROWEST * abs(end)
-    ]
+    ends = [(place, piece, end) for place, piece in enumerate(mesh.pieces) for end in _singular_ends(mesh, piece)]
+    narrowest = _GRADING * _NARROWEST
+    return [place for place, piece, end in ends if end not in mesh.series and piece.scale < narrowest * abs(end)]
 
 
 def cut_at(mesh: Mesh, points: Iterable[float]) -> Mesh:
@@ -130,7 +128,7 @@ def _singular_ends(mesh: Mesh, piece: Piece) -> list[float]:
 
 def _with_more_nodes(piece: Piece, trailing_size: float, target: float) -> Piece:
     """Give a piece as many nodes as a series that falls geometrically needs."""
-    gain = math.log(min(target / TAIL_SLACK, _HOPELESS)) / math.log(min(trailing_size, _HOPELESS))
+    gain = math.log(min(target / TRAILING_SLACK, _HOPELESS)) / math.log(min(trailing_size, _HOPELESS))
     # Many nodes mean many waves, whose series falls off a cliff once they are resolved.
     most = 1.5 if trailing_size > _HOPELESS else min(2, 1 + MOST_NODES / piece.N)
     return piece._replace(N=standard_node_count(piece.N * min(max(gain, 1.15), most)))

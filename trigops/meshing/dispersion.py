@@ -100,9 +100,8 @@ def dispersion_relations(
         usable = np.isfinite(leading) & (leading != 0) & np.isfinite(potential)
         level, damping = np.where(usable, potential.real, np.inf), np.where(usable, np.abs(potential.imag), 0)
         stiffness = np.abs(leading) ** (1 / degree)
-        relations.append(
-            DispersionRelation(side * usable, level, stiffness, (order - lower) / degree, damping, softest)
-        )
+        power = (order - lower) / degree
+        relations.append(DispersionRelation(side * usable, level, stiffness, power, damping, softest))
     return relations
 
 

@@ -61,13 +61,8 @@ def core_of(instance: Instance, survey: Survey, landmarks: Collection[float]) ->
     if instance.length < math.inf:
         return instance.start, instance.end
     ends = (instance.start, instance.end, *instance.places)
-    points = [
-        *landmarks,
-        *survey.landmarks,
-        *survey.breaks,
-        *survey.cuts,
-        *(end for end in ends if abs(end) < math.inf),
-    ]
+    finite = (end for end in ends if abs(end) < math.inf)
+    points = [*landmarks, *survey.landmarks, *survey.breaks, *survey.cuts, *finite]
     low, high = min(points, default=0.0), max(points, default=0.0)
     margin = (high - low) / 8 or abs(instance.anchor) or instance.unit
     return max(instance.start, low - margin), min(instance.end, high + margin)
@@ -84,12 +79,8 @@ def lay_out(plan: BoundaryPlan, survey: Survey, resolution: ResolutionEstimate) 
     if resolution.growth is not None:
         sharpness = np.maximum(sharpness, np.interp(survey.x[1:], resolution.x, resolution.growth) * _DETAIL / 6)
     base = _FEW_NODES if len(fixed) > _MANY_PIECES else BASE_NODES
-    pieces = [
-        piece
-        for start, end in pairwise(edges)
-        for part in _by_detail(survey.x, sharpness, start, end)
-        for piece in _by_waves(survey, resolution, *part, base)
-    ]
+    parts = [part for start, end in pairwise(edges) for part in _by_detail(survey.x, sharpness, start, end)]
+    pieces = [piece for part in parts for piece in _by_waves(survey, resolution, *part, base)]
     if len(pieces) > limits.PIECES:
         raise _too_fine()
     for end in plan.series_ends:
@@ -99,9 +90,8 @@ def lay_out(plan: BoundaryPlan, survey: Survey, resolution: ResolutionEstimate) 
     if high < instance.end:
         pieces.append(Piece(high, instance.end, _TAIL_NODES, min(high - low, 4 * pieces[-1].scale)))
     is_periodic = bool(instance.model.periodic) and len(pieces) == 1 and has_periodic_coefficients(instance, survey)
-    singularities = survey.singularities | {
-        end.chart.point for end, shape in zip(plan.ends, plan.shapes) if shape.slowest < math.inf
-    }
+    not_smooth = {end.chart.point for end, shape in zip(plan.ends, plan.shapes) if shape.slowest < math.inf}
+    singularities = survey.singularities | not_smooth
     slowest = max(min(shape.slowest for shape in plan.shapes), _SLOWEST_POWER)
     return Mesh(
         pieces=tuple(pieces),
@@ -165,11 +155,7 @@ def _by_detail(x: Array, sharpness: Array, start: float, end: float) -> list[tup
         stop = end
         if sharpest[-1] * (end - start) > 1.3 * _DETAIL:
             first = int(np.argmax(sharpest * (np.minimum(x[1:][window], end) - start) > _DETAIL))
-            stop = max(
-                float(x[window][first]),
-                float(start + _DETAIL / sharpest[first]),
-                float(start + _SLIVER * beside(start, 0)),
-            )
+            stop = float(max(x[window][first], start + _DETAIL / sharpest[first], start + _SLIVER * beside(start, 0)))
             stop = end if end - stop < max(_SLIVER * beside(end, 0), (stop - start) * 1e-3) else stop
         parts.append((start, stop))
         start = stop

@@ -21,11 +21,11 @@ SIDEWAYS = 1e-3  # a direction whose real part is below this runs along the imag
 class Orientation(NamedTuple):
     """`request` is the user's, with `near` filled in where the spectrum has no end to start from.
 
-    `wanted` is what a search looks for first in its place: those nearest to a bound, say, and not the lowest past it.
+    `target` is what a search looks for first in its place: those nearest to a bound, say, and not the lowest past it.
     """
 
     request: Wanted
-    wanted: Wanted
+    target: Wanted
     has_lowest_end: bool
     has_clusters: bool  # eigenvalues may gather at a finite point, so that those nearest to another never end
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from trigops.common import limits
 from trigops.common.budget import OverBudget, check_time
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import (
     CUT_FROM,
     MOST_NODES,
     MOST_NODES_ON_ONE_PIECE,
-    TAIL_SLACK,
-    closer,
+    TRAILING_SLACK,
     enriched,
+    graded_further,
     halved,
     node_count,
     refined,
@@ -38,7 +38,6 @@ _ENDLESS = 10  # rounds without gain: an unresolved tail, now a million times as
 _NOISE = 1e-6  # trailing size below this that a mesh _NOISE_GROWTH times as large does not halve is the data's own
 _NOISE_GROWTH = 6  # enough to halve the error even of a kink
 _NO_DIGIT = 0.5  # no mesh mends a rounding error this large
-_EPS = float(np.finfo(float).eps)
 
 
 class Level(Protocol):
@@ -109,13 +108,17 @@ def raise_node_count(
     ):
         check_time()
         count = node_count(level.mesh)
-        comparison = compare(
-            level, solve_on(with_nodes(level.mesh, standard_node_count(max(count + 6, 1.25 * count))), level)
-        )
+        finer = with_nodes(level.mesh, standard_node_count(max(count + 6, 1.25 * count)))
+        comparison = compare(level, solve_on(finer, level))
         level = comparison.fine
-        if best and comparison.error > best.error / 2 and level.trailing_size.max() < max(_NOISE, level.floor):
+        is_resolved = level.trailing_size.max() < max(_NOISE, level.floor)
+        if best and comparison.error > best.error / 2 and (is_resolved or best.error < _NOISE):
             failures += 1
-        if best is None or comparison.error <= best.error or _disagree(best, comparison, comparison.rounding):
+        if (
+            best is None
+            or comparison.error <= best.error
+            or (is_resolved and comparison.error < _NO_DIGIT and _disagree(best, comparison, comparison.rounding))
+        ):
             best = comparison
     return best
 
@@ -131,7 +134,7 @@ class _Refinement(Generic[L]):
     ) -> None:
         self.level, self.solve_on, self.compare, self.tol, self.most_nodes = first, solve_on, compare, tol, most
         self.best: TwoGridComparison[L] | None = None
-        self.target = TAIL_SLACK * tol  # the trailing size at which two levels are compared
+        self.target = TRAILING_SLACK * tol  # the trailing size at which two levels are compared
         self.cap = max(MOST_NODES, 2 * max(piece.N for piece in first.mesh.pieces) - CUT_FROM)
         self.span = first.mesh.span
         self.gain = _Gain(math.inf, 0, 0)
@@ -188,10 +191,10 @@ class _Refinement(Generic[L]):
             mesh = halved(self.level.mesh)
         else:
             # A singular slope does harm that values do not show.
-            if mesh.singularities and worst < comparison.error / TAIL_SLACK:
-                graded = closer(closer(self.level.mesh, self.span), self.span)
+            if mesh.singularities and worst < comparison.error / TRAILING_SLACK:
+                graded = graded_further(graded_further(self.level.mesh, self.span), self.span)
                 mesh = mesh if graded == self.level.mesh else graded  # an unresolved tail has no point to grade towards
-            self.target = max(_EPS, min(self.target, max(worst, comparison.fine.trailing_size.max()) / TAIL_SLACK))
+            self.target = max(EPS, min(self.target, max(worst, comparison.fine.trailing_size.max()) / TRAILING_SLACK))
         if not self._fits(mesh):
             return False
         self.level = comparison.fine if mesh == comparison.fine.mesh else self.solve_on(mesh, comparison.fine)
@@ -213,7 +216,7 @@ def slowness(coarse: Level, fine: Level, difference: float) -> float:
         return 1.0
     is_beside = not mesh.singularities.isdisjoint(mesh.pieces[fine.trailing_size.argmax()][:2])
     before, after = coarse.trailing_size.max(), fine.trailing_size.max()
-    is_slow = (is_beside and after > before / TAIL_SLACK) or difference > TAIL_SLACK * max(before, fine.floor)
+    is_slow = (is_beside and after > before / TRAILING_SLACK) or difference > TRAILING_SLACK * max(before, fine.floor)
     return mesh.slowness if is_slow else 1.0
 
 

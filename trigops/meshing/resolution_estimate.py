@@ -34,9 +34,7 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
     """Find how far out, each way, solutions have changed by a few e-foldings, and their waves have died away."""
     points, distance = [], x - instance.anchor
     oscillates = np.abs(exponents.imag) > 2 * np.abs(exponents.real)
-    rates = np.array(
-        [np.abs(part).max(axis=0, initial=0, where=oscillates) for part in (exponents.real, exponents.imag)]
-    )
+    rates = np.abs([exponents.real, exponents.imag]).max(axis=1, initial=0, where=oscillates)
     for direction in (-1, 1):
         is_ahead = (direction * distance > 0) & (np.abs(distance) < FARTHEST_SCALE * instance.unit)
         ahead = np.flatnonzero(is_ahead)[::direction]
@@ -124,8 +122,7 @@ def _layers(instance: Instance, points: list[float], low: float, high: float) ->
     x = np.array(points)[:, None, None] + offsets
     exponents = local_exponents(instance, np.clip(x, low, high).ravel()).real.reshape(-1, *x.shape)
     depth = (-exponents * offsets).max(axis=0) * ((low < x) & (x < high) & (np.abs(offsets) > 1e4 * beside(x, 0)))
-    widths = np.take_along_axis(
-        np.broadcast_to(offsets, x.shape), (depth > _LAYER_DEPTH).argmax(axis=2)[:, :, None], 2
-    )[:, :, 0]
+    first_deep = (depth > _LAYER_DEPTH).argmax(axis=2)[:, :, None]
+    widths = np.take_along_axis(np.broadcast_to(offsets, x.shape), first_deep, 2)[:, :, 0]
     thin = (depth > _LAYER_DEPTH).any(axis=2) & (np.abs(widths) * _MILD < _LAYER_DEPTH * (high - low))
     return [Layer(points[index], float(widths[index, side])) for index, side in zip(*np.nonzero(thin))]

@@ -60,11 +60,11 @@ _FEW_POINTS = 160  # on which exponents of an order above 2 are sought, each by 
 
 @dataclass
 class SpectrumEstimate:
-    """An a priori estimate of the wanted part of a spectrum. `Orientation` explains `request` and `wanted`."""
+    """An a priori estimate of the wanted part of a spectrum. `Orientation` explains `request` and `target`."""
 
     resolution: ResolutionEstimate
-    request: Wanted
-    wanted: Wanted
+    request: Wanted  # what the user asks for
+    target: Wanted  # what the search looks for first in its place
     centre: complex  # the wanted eigenvalues are about the nearest to this
     has_lowest_end: bool
     continuum: Continuum
@@ -77,16 +77,16 @@ class SpectrumEstimate:
 
     @property
     def ascending(self) -> bool:
-        return self.wanted.near is None
+        return self.target.near is None
 
     @property
     def edge(self) -> float:
         """The edge of the continuum, where it bounds the wanted end: it is `side`·λ/direction ≥ edge."""
-        return self.continuum.edge if self.wanted.direction.imag == 0 or not self.continuum.exists else math.nan
+        return self.continuum.edge if self.target.direction.imag == 0 or not self.continuum.exists else math.nan
 
     @property
     def side(self) -> int:
-        return self.continuum.side * (-1 if self.wanted.direction == -1 else 1)
+        return self.continuum.side * (-1 if self.target.direction == -1 else 1)
 
 
 def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> SpectrumEstimate:
@@ -97,18 +97,16 @@ def estimate_spectrum(plan: BoundaryPlan, survey: Survey, wanted: Wanted) -> Spe
     has_hidden_signs = len(inner) > len(x)  # of the weight, which change the directions of the spectrum
     x, inner = (points[:: 1 + len(points) // _MOST_SAMPLES] for points in (x, inner))
     all_symbols = symbols(instance, x)
-    request, first, has_lowest_end, has_clusters = orient(
-        plan, symbols(instance, inner) if has_hidden_signs else all_symbols, wanted
-    )
+    for_directions = symbols(instance, inner) if has_hidden_signs else all_symbols
+    request, first, has_lowest_end, has_clusters = orient(plan, for_directions, wanted)
     resolution = ResolutionEstimate(x, np.zeros(len(x)))
-    estimate = SpectrumEstimate(
-        resolution, request, first, first.near or 0.0, has_lowest_end, plan.continuum, has_clusters
-    )
+    centre = first.near or 0.0
+    estimate = SpectrumEstimate(resolution, request, first, centre, has_lowest_end, plan.continuum, has_clusters)
     if instance.length < math.inf:
         estimate.spread = _spread(all_symbols, estimate, math.pi / instance.length)
     singular = survey.singularities & {instance.start, instance.end}
     radiates = plan.radiates  # nothing is confined, so Weyl's law is silent
-    relations = [] if radiates else dispersion_relations(instance, x, singular, estimate.wanted.direction)
+    relations = [] if radiates else dispersion_relations(instance, x, singular, estimate.target.direction)
     if relations:
         x, relations = _by_weyls_law(instance, estimate, x, relations, singular)
     if not relations or (instance.length == math.inf and (math.isnan(estimate.edge) or instance.compiled.degree > 1)):
@@ -145,7 +143,7 @@ def _frozen_values(all_symbols: list[Array], wavenumber: float) -> Array:
 
 
 def _spread(all_symbols: list[Array], estimate: SpectrumEstimate, wavenumber: float) -> float:
-    across = np.abs((_frozen_values(all_symbols, wavenumber) / estimate.wanted.direction).imag)
+    across = np.abs((_frozen_values(all_symbols, wavenumber) / estimate.target.direction).imag)
     return float(np.sort(across)[int(0.95 * len(across))]) if across.any() else 0.0
 
 
@@ -159,7 +157,7 @@ def _by_weyls_law(
         if not rounds_left or not 0 < occupied.sum() < _WELL_POINTS:
             break
         x = np.union1d(x, x[:-1][occupied, None] + np.diff(x)[occupied, None] * np.arange(1, 6) / 6)
-        relations = dispersion_relations(instance, x, singular, estimate.wanted.direction)
+        relations = dispersion_relations(instance, x, singular, estimate.target.direction)
     return x, relations
 
 
@@ -167,13 +165,12 @@ def _count_states(
     instance: Instance, estimate: SpectrumEstimate, x: Array, relations: list[DispersionRelation]
 ) -> Array:
     """Set the centre and the radius that hold the wanted states, and return the largest wavenumber at each point."""
-    wanted, bottom = estimate.wanted, _bottom(instance, estimate, x, relations)
+    wanted, bottom = estimate.target, _bottom(instance, estimate, x, relations)
     estimate.centre = bottom * wanted.direction if estimate.ascending else estimate.centre
     estimate.depth = max(0.0, estimate.edge - bottom) if math.isfinite(estimate.edge) else 0.0
     edge = math.inf if math.isnan(estimate.edge) else estimate.edge - _SHALLOWEST * estimate.depth
-    along_axis = estimate.ascending or all(
-        relation.potential.any() or relation.side.min() < 0 for relation in relations
-    )
+    has_axis = all(relation.potential.any() or relation.side.min() < 0 for relation in relations)
+    along_axis = estimate.ascending or has_axis
     middle = (estimate.centre / wanted.direction).real if along_axis else abs(estimate.centre)
     sides = np.array([[0 if wanted.is_sorted and not wanted.takes_all else -1], [1]])
     widths = np.gradient(x)
@@ -216,7 +213,7 @@ def _bottom(instance: Instance, estimate: SpectrumEstimate, x: Array, relations:
 
 def _by_exponents(instance: Instance, survey: Survey, estimate: SpectrumEstimate, x: Array, radiates: bool) -> None:
     """Where λ is no simple function of κ, the same from the roots κ at trial values of λ."""
-    wanted, resolution = estimate.wanted, estimate.resolution
+    wanted, resolution = estimate.target, estimate.resolution
     x = x[:: 1 + len(x) // _FEW_POINTS] if sum(instance.compiled.orders) > 2 else x
     all_symbols, is_finite = symbols(instance, x), instance.length < math.inf
     inside = (min(survey.landmarks, default=0) <= x) & (x <= max(survey.landmarks, default=0))
@@ -256,15 +253,14 @@ def _radius_by_trials(count: int, states: Callable[[float], float], clearance: f
     least, most = _LOG_TRIAL_RADII
     highest = math.log(clearance) if clearance < math.inf else most
     steps = math.ceil(math.log2(max(1, (highest - least) / (_RADIUS_ACCURACY / 20))))
-    low, _ = bisect(
-        lambda log: states(math.exp(log)) < count + _SPARE_STATES, np.array(least), np.array(highest), steps
-    )
+    goal = count + _SPARE_STATES
+    low, _ = bisect(lambda log: states(math.exp(log)) < goal, np.array(least), np.array(highest), steps)
     return math.exp(low) if least < low < _CREDIBLE_SHARE * most else 0.0
 
 
 def _clear_centre(estimate: SpectrumEstimate) -> complex:
     """A typical wanted λ. On the continuum, the waves would be endless or infinitely short."""
-    wanted, continuum, trials = estimate.wanted, estimate.continuum, [estimate.centre]
+    wanted, continuum, trials = estimate.target, estimate.continuum, [estimate.centre]
     if math.isfinite(wanted.high.real - wanted.low.real):
         trials.append((wanted.low.real + wanted.high.real) / 2)
     extent = np.nanmax(np.abs(continuum.critical - estimate.centre), initial=0)
@@ -283,7 +279,7 @@ def _place_the_well(instance: Instance, estimate: SpectrumEstimate) -> None:
     """Give the region that the eigenfunctions occupy pieces of its own."""
     resolution = estimate.resolution
     if not resolution.waves.any():
-        resolution.waves += math.pi * min(estimate.wanted.count, _MANY_STATES) / instance.length
+        resolution.waves += math.pi * min(estimate.target.count, _MANY_STATES) / instance.length
         return
     phase = np.cumsum(resolution.waves * np.gradient(resolution.x))
     places = np.searchsorted(phase, np.array([1 - _OCCUPIED, _OCCUPIED]) * phase[-1])
@@ -298,7 +294,7 @@ def _place_the_well(instance: Instance, estimate: SpectrumEstimate) -> None:
 def _wall_widths(instance: Instance, estimate: SpectrumEstimate, low: float, high: float) -> list[float]:
     """How far the highest state reaches beyond each side of its well, up to the well's own width."""
     distances, widths = (high - low) * _WALL_SHARES, []
-    top = estimate.centre + estimate.radius * estimate.wanted.direction
+    top = estimate.centre + estimate.radius * estimate.target.direction
     for x in (low - distances, high + distances):
         exponents = exponents_of(symbols(instance, x.clip(instance.start, instance.end)), top)
         decay = np.cumsum(np.abs(exponents.real).min(axis=0) * np.diff(distances, prepend=0))

@@ -37,20 +37,14 @@ def trapping_layers(instance: Instance, survey: Survey, x: Array, relations: lis
     for point, terms in _rows_at_points(instance, survey):
         # In such a state λ is about -stiffness·κᵈ, so it counts as d more derivatives.
         stiffness, degree = (np.interp(point, x, relations[0].stiffness), relations[0].power) if relations else (0, 0)
-        sizes = {
-            term.derivative + term.power * degree: size
-            for term in terms
-            if 0 < (size := term.size * stiffness**term.power) < math.inf
-        }
+        by_order = [(term.derivative + term.power * degree, term.size * stiffness**term.power) for term in terms]
+        sizes = {order: size for order, size in by_order if 0 < size < math.inf}
         widths = [(sizes[high] / sizes[low]) ** (1 / (high - low)) for low, high in pairwise(sorted(sizes))]
         if widths:
-            width = max(
-                _TRAP_DEPTH * min(widths),
-                _THINNEST * beside(point, instance.length if instance.length < math.inf else 0),
-            )
-            layers += [
-                Layer(point, sign * width) for sign, end in ((-1, instance.start), (1, instance.end)) if point != end
-            ]
+            thinnest = _THINNEST * beside(point, instance.length if instance.length < math.inf else 0)
+            width = max(_TRAP_DEPTH * min(widths), thinnest)
+            sides = ((-1, instance.start), (1, instance.end))
+            layers += [Layer(point, sign * width) for sign, end in sides if point != end]
     for end, side in ((instance.start, 1), (instance.end, -1)):
         if end in survey.singularities and math.isfinite(end):
             lengths = lengths_in_limits(instance.compiled, instance.known, end, side)
@@ -66,9 +60,8 @@ def _rows_at_points(instance: Instance, survey: Survey) -> Iterator[tuple[float,
         for (slot, power), coefficient in zip(form.terms, form(instance.known)[1]):
             if slot.kind == "evaluation" and math.isfinite(point := instance.places[slot.number]):
                 evaluation = compiled.evaluations[slot.number]
-                terms.setdefault((point, evaluation.unknown), []).append(
-                    _PointTerm(power, evaluation.order, abs(coefficient))
-                )
+                term = _PointTerm(power, evaluation.order, abs(coefficient))
+                terms.setdefault((point, evaluation.unknown), []).append(term)
         yield from ((point, row) for (point, _), row in terms.items())
     points = [*sorted(survey.breaks), instance.start] if instance.model.periodic else sorted(survey.breaks)
     if compiled.formulation.strengths and points:

@@ -14,8 +14,9 @@ from sympy import Expr, Symbol
 from trigops.coefficients.callables import KnownFunction
 from trigops.coefficients.compiled import Value
 from trigops.common.budget import OverBudget, check_time
+from trigops.common.hints import EPS
 from trigops.derived.curve import Curve
-from trigops.derived.estimates import EPS, Estimate
+from trigops.derived.estimates import Estimate
 from trigops.derived.graphs import GRAPHS, VARIABLE, ExpressionGraph, number
 from trigops.errors import ProblemError, Source, TrigopsError, counted, nearest
 from trigops.language.context import blame
@@ -29,7 +30,7 @@ from trigops.results.spectrum import Spectrum
 from trigops.symbolic.atoms import may_jump, split_jet
 from trigops.symbolic.program import Program
 
-Result = TypeVar("Result", Solution, Spectrum)
+Reporting = TypeVar("Reporting", Solution, Spectrum)
 
 _BESIDE = 8 * EPS  # of a point: far enough to be on one side of a jump there
 _BESIDE_ZERO = 1e-150  # the same at 0; its square is still a float
@@ -38,7 +39,7 @@ _FEW_DIGITS = 1e-3  # a relative error from which a number is doubtful, unless i
 _MAGNIFIED = 1e4  # times that error
 
 
-def with_reports(result: Result, configured: ConfiguredProblem) -> Result:
+def with_reports(result: Reporting, configured: ConfiguredProblem) -> Reporting:
     """Give a result its `reported` numbers, and all that `evaluate` needs. Callers are `working` on the problem.
 
     A report that fails is NaN, with a note, and costs nothing else.

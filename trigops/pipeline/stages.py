@@ -1,15 +1,15 @@
-"""The stages of a solve, in order. A problem passes through each once.
+"""The stages of a solve, in order.
 
 1. `PosedProblem`: a text, and the values that are given for its names.
 2. `ConfiguredProblem`, from `configure`: the text is parsed, read as a model, and expanded into polynomials in
-   <1, x, d/dx>, once for each text; every name and option then gets its value.
-3. `AnalysedProblem`, from `analyse`: what the ends admit, the rule for w, and where the coefficients change.
-4. `DiscreteProblem`, many times within `solve_analysed`: the problem on a mesh, which is lowered to matrices, solved
-and
-   refined, until an answer with its error comes out and passes the checks of `claims`.
+   <1, x, d/dx>, once for each text. Every name and option then gets its value.
+3. `AnalysedProblem`, from `analyse`: which solutions the ends admit, where the coefficients change, and the factor w
+   of the substitution y = w·v + h. It vanishes at the points of the conditions, so that they bind only h.
+4. `DiscreteProblem`, from `discretise`: the problem on one mesh. `solve_analysed` lowers it to matrices and solves
+   them, on ever finer meshes, until an answer with its error comes out and passes the checks of `claims`.
 
-`solve` runs them all and wraps the answer as a Solution or a Spectrum. A Sturm-Liouville problem may take the symmetric
-route after stage 2, which needs no analysis of its own.
+`solve` runs them all and wraps the answer as a Solution or a Spectrum. An eigenproblem that is typed in divergence form
+may take the symmetric route after stage 2, which needs no analysis of its own.
 """
 
 from __future__ import annotations
@@ -54,7 +54,7 @@ from trigops.solvers.adaptive import solve_adaptively
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.eigen.answer import Eigenpairs
 from trigops.solvers.fixed import matrices_of, solve_fixed
-from trigops.solvers.symmetric.route import Sturm, stacked_values, sturm_values
+from trigops.solvers.symmetric.route import SymmetricEigenvalues, stacked_values, symmetric_eigenvalues
 from trigops.solvers.symmetric.vectors import ritz_functions
 from trigops.symbolic.substitution import TypedSubstitution
 from trigops.transformations.base import Transformation
@@ -102,9 +102,8 @@ def configure(posed: PosedProblem, keywords: Keywords) -> ConfiguredProblem:
     compiled = compile_in_time(posed, keywords)
     with np.errstate(all="ignore"):
         known = known_values(compiled, posed.numbers_and_callables)
-        return ConfiguredProblem(
-            posed, compiled, known, settled_options(compiled, known, keywords), keywords.get("guess")
-        )
+        options = settled_options(compiled, known, keywords)
+        return ConfiguredProblem(posed, compiled, known, options, keywords.get("guess"))
 
 
 def analyse(configured: ConfiguredProblem) -> AnalysedProblem:
@@ -122,11 +121,11 @@ def analyse(configured: ConfiguredProblem) -> AnalysedProblem:
         if compiled.is_analytic and wanted.near:
             instance = instance.with_values({compiled.eigenvalue_name: np.complex128(wanted.near)})
 
-        plan, as_typed = plan_conditions(instance, wanted.near), None
+        plan, original_plan = plan_conditions(instance, wanted.near), None
         if not (options.fixes_discretisation or options.method == "symbolic") and (drift := strong_drift(plan)):
             without_drift = drift.applied_to(instance)
             with suppress(IllPosedError):  # without the drift, an end may no longer single out a solution
-                plan, as_typed = plan_conditions(without_drift, wanted.near), plan
+                plan, original_plan = plan_conditions(without_drift, wanted.near), plan
                 transformations.append(drift)
 
         survey = survey_coefficients(plan.instance, plan.singular_points)
@@ -138,7 +137,7 @@ def analyse(configured: ConfiguredProblem) -> AnalysedProblem:
         polynomials = substituted(plan, survey, typed) if options.method == "symbolic" else None
         guesses = given_guesses(instance, configured.guess)
         return AnalysedProblem(
-            plan, survey, options, wanted, guesses, change, as_typed, tuple(transformations), polynomials
+            plan, survey, options, wanted, guesses, change, original_plan, tuple(transformations), polynomials
         )
 
 
@@ -152,10 +151,12 @@ def solve_analysed(analysed: AnalysedProblem, as_solved: bool = False) -> Functi
 def solve(configured: ConfiguredProblem) -> Solution | Spectrum:
     names = Names(*configured.compiled.spelt_names)
     with working(configured):
-        if sturm := sturm_values(configured.compiled, configured.known, configured.options):
-            modes = DeferredEigenfunctions.of(configured, sturm)
-            completeness = by_symmetric_route(sturm.indices, sturm.first_high)
-            return with_reports(Spectrum(sturm.values, sturm.errors, True, (), modes, names, completeness), configured)
+        if symmetric := symmetric_eigenvalues(configured.compiled, configured.known, configured.options):
+            modes = DeferredEigenfunctions.of(configured, symmetric)
+            completeness = by_symmetric_route(symmetric.indices, symmetric.first_high)
+            return with_reports(
+                Spectrum(symmetric.values, symmetric.errors, True, (), modes, names, completeness), configured
+            )
         answer = solve_analysed(analyse(configured))
         if isinstance(answer, Functions):
             return with_reports(Solution(answer, names), configured)
@@ -182,15 +183,8 @@ def solve_stacked(configured: ConfiguredProblem, points: Sequence[Mapping[str, c
     spectra: list[Spectrum | None] = [None] * len(points)
     for index in np.flatnonzero(ritz.nodes).tolist():
         posed = configured.posed.with_values(points[index])
-        spectrum = Spectrum(
-            ritz.values[index],
-            ritz.errors[index],
-            True,
-            (),
-            DeferredEigenfunctions(posed, keywords),
-            names,
-            completeness,
-        )
+        values, errors, modes = ritz.values[index], ritz.errors[index], DeferredEigenfunctions(posed, keywords)
+        spectrum = Spectrum(values, errors, True, (), modes, names, completeness)
         spectrum._origin, spectra[index] = origin.at(posed.numbers_and_callables), spectrum
     return spectra
 
@@ -204,9 +198,8 @@ def typed_substitution(posed: PosedProblem, text: str) -> TypedSubstitution:
     statements = parse_statements(Source(text, "substitution"))
     if len(statements) != 1:
         raise ProblemError("write one substitution, as in y = x*(1 - x)*v.")
-    _, new, right = read_substitution(
-        parse_statements(posed.source, posed.values), given_names(posed.shape()), statements[0]
-    )
+    problem = parse_statements(posed.source, posed.values)
+    _, new, right = read_substitution(problem, given_names(posed.shape()), statements[0])
     return TypedSubstitution.of(right, new, statements[0].span)
 
 
@@ -216,16 +209,18 @@ class DeferredEigenfunctions:
 
     posed: PosedProblem
     keywords: Keywords
-    solved: tuple[ConfiguredProblem, Sturm] | None = None  # spares finding the eigenvalues again, and is not pickled
+    solved: tuple[ConfiguredProblem, SymmetricEigenvalues] | None = (
+        None  # spares finding the eigenvalues again, and is not pickled
+    )
 
     @classmethod
-    def of(cls, configured: ConfiguredProblem, sturm: Sturm | None = None) -> DeferredEigenfunctions:
+    def of(cls, configured: ConfiguredProblem, symmetric: SymmetricEigenvalues | None = None) -> DeferredEigenfunctions:
         options, corners = configured.options, configured.options.within
         is_strip = corners is not None and math.isinf(corners[0].imag)
         within = (corners[0].real, corners[1].real) if corners and is_strip else corners
         chosen = Keywords(k=options.k, index=options.index, near=options.near, within=within)
         keywords = Keywords(**chosen, tol=options.tol, timeout=options.timeout, memory=options.memory)
-        return cls(configured.posed, keywords, (configured, sturm) if sturm else None)
+        return cls(configured.posed, keywords, (configured, symmetric) if symmetric else None)
 
     def storable(self) -> DeferredEigenfunctions:
         return DeferredEigenfunctions(self.posed, self.keywords)
@@ -233,21 +228,20 @@ class DeferredEigenfunctions:
     def __call__(self) -> Sequence[Functions]:
         configured = self.solved[0] if self.solved else configure(self.posed, self.keywords)
         with working(configured):
-            sturm = (
-                self.solved[1]
-                if self.solved
-                else sturm_values(configured.compiled, configured.known, configured.options)
+            _, symmetric = self.solved or (
+                None,
+                symmetric_eigenvalues(configured.compiled, configured.known, configured.options),
             )
-            if sturm is None:
+            if symmetric is None:
                 return _collocated_modes(configured)
-            indices = sturm.indices.tolist()
-            lowest = max((i for i in indices if i < sturm.first_high), default=-1) + 1
-            low = ritz_functions(sturm.batch, lowest, sturm.nodes, configured.options.tol) if lowest else []
+            indices = symmetric.indices.tolist()
+            lowest = max((i for i in indices if i < symmetric.first_high), default=-1) + 1
+            low = ritz_functions(symmetric.batch, lowest, symmetric.nodes, configured.options.tol) if lowest else []
             if low is None:
                 options = replace(configured.options, k=lowest, index=0, near=None, within=None)
                 low = [*_collocated_modes(replace(configured, options=options))]
-            high = iter(sturm.wave_functions(configured.options.tol))
-            return [next(high) if i >= sturm.first_high else low[i] for i in indices if not len(low) <= i < lowest]
+            high = iter(symmetric.wave_functions(configured.options.tol))
+            return [next(high) if i >= symmetric.first_high else low[i] for i in indices if not len(low) <= i < lowest]
 
 
 def _collocated_modes(configured: ConfiguredProblem) -> Sequence[Functions]:

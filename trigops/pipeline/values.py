@@ -75,9 +75,8 @@ def _checked_number(name: Any, value: Any) -> Value | str:
         raise ProblemError(f"the value of {name} is {value}. Give a number.")
     is_out_of_range = math.isinf(number.real) or abs(number) < sys.float_info.min
     if is_out_of_range and value != number and value != 0:
-        raise ProblemError(
-            f"the value of {name} is past the limit of 1e±{limits.DECIMAL_EXPONENT}. Rescale the problem."
-        )
+        message = f"the value of {name} is past the limit of 1e±{limits.DECIMAL_EXPONENT}. Rescale the problem."
+        raise ProblemError(message)
     if math.isinf(number.real):
         return str(number.real)  # an infinite end changes the kind of problem, so it is read as text
     return np.complex128(number) if number.imag else np.float64(number.real)

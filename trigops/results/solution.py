@@ -265,11 +265,9 @@ class Solution(Stored):
                 raise ProblemError(f"the integral diverges: {self.unknowns[0]} does not decay fast enough at infinity.")
             value, coarse_functions = function.integral(self._order).item(), self._answer.coarse_functions
             has_tail = math.isinf(np.ptp(self.interval))
-            doubt = (
-                _SLOW_TAIL * abs(value - coarse_functions[0].integral(self._order))
-                if coarse_functions and has_tail
-                else 0
-            )
+            doubt = 0.0
+            if coarse_functions and has_tail:
+                doubt = _SLOW_TAIL * abs(value - coarse_functions[0].integral(self._order))
         if doubt > _SLOW_TAIL**3 * self.error * np.ptp(self.sample(2)):
             message = f"{self.unknowns[0]} decays slowly, so its integral may be off by about {doubt:.0e}."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -526,9 +524,8 @@ class Solution(Stored):
             return self._whole_curve
         if len(self._answer.functions) > 1:
             names = self._names.unknowns
-            raise ProblemError(
-                f'this is a system in {", ".join(names)}. Pick one unknown, as in solution["{names[0]}"].'
-            )
+            message = f'this is a system in {", ".join(names)}. Pick one unknown, as in solution["{names[0]}"].'
+            raise ProblemError(message)
         return self._answer.functions[0]
 
     def _inside(self, x: ArrayLike, error: float = 0) -> Array:
@@ -557,9 +554,8 @@ class Solution(Stored):
     def _picked(self, unknown: int, order: int) -> Solution:
         answer, chosen = self._answer, slice(unknown, unknown + 1)
         errors = answer.errors[chosen] + answer.errors[len(answer.functions) :]
-        answer = replace(
-            answer, functions=answer.functions[chosen], errors=errors, coarse_functions=answer.coarse_functions[chosen]
-        )
+        functions, coarse = answer.functions[chosen], answer.coarse_functions[chosen]
+        answer = replace(answer, functions=functions, errors=errors, coarse_functions=coarse)
         picked = Solution(answer, self._names._replace(unknowns=self._names.unknowns[chosen]), order)
         picked._warns = self._warns
         return picked
@@ -586,12 +582,8 @@ class Solution(Stored):
         if (unknown, order) not in self._leaves:
             function, coarse_functions = self._answer.functions[unknown], self._answer.coarse_functions
             with np.errstate(all="ignore"):
-                step = Leaf.of(
-                    function,
-                    coarse_functions[unknown] if coarse_functions else function,
-                    self._answer.errors[unknown],
-                    order,
-                )
+                coarse = coarse_functions[unknown] if coarse_functions else function
+                step = Leaf.of(function, coarse, self._answer.errors[unknown], order)
             self._leaves[unknown, order] = leaf(step)
         return self._leaves[unknown, order]
 

@@ -179,9 +179,8 @@ class Sweep(Stored):
         points, first = SweepPoints(self.values, self.shape, self.converged, [*self.failures]), self._first()
         if isinstance(first, Spectrum):
             return plot_bands(points, first.name, self.eigenvalues, ax, style)
-        return plot_family(
-            points, {i: solution for i, solution in enumerate(self._each(Solution)) if solution}, ax, style
-        )
+        solutions = {i: solution for i, solution in enumerate(self._each(Solution)) if solution}
+        return plot_family(points, solutions, ax, style)
 
     def __repr__(self) -> str:
         return self._table().text()

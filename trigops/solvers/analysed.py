@@ -37,7 +37,7 @@ class AnalysedProblem:
     wanted: Wanted
     given_guesses: Guesses
     change: Change | None = None  # the user's own substitution
-    as_typed: BoundaryPlan | None = None  # the problem itself, where `plan` is that with its drift removed
+    original_plan: BoundaryPlan | None = None  # the problem itself, where `plan` is that with its drift removed
     transformations: tuple[Transformation, ...] = ()  # by which `plan` was derived, in order
     substituted: SubstitutedProblem | None = None  # on the symbolic route
 
@@ -46,9 +46,9 @@ class AnalysedProblem:
         return self.plan.instance
 
     @property
-    def typed_plan(self) -> BoundaryPlan:
+    def users_plan(self) -> BoundaryPlan:
         """The plan of the user's own problem, whether or not its drift was removed."""
-        return self.as_typed or self.plan
+        return self.original_plan or self.plan
 
     @cached_property
     def estimate(self) -> SpectrumEstimate:
@@ -57,11 +57,8 @@ class AnalysedProblem:
 
     @cached_property
     def first_mesh(self) -> Mesh:
-        resolution = (
-            self.estimate.resolution
-            if self.instance.compiled.kind == "eigen"
-            else estimate_resolution(self.plan, self.survey)
-        )
+        is_eigenproblem = self.instance.compiled.kind == "eigen"
+        resolution = self.estimate.resolution if is_eigenproblem else estimate_resolution(self.plan, self.survey)
         mesh = lay_out(self.plan, self.survey, resolution)
         if self.substituted:
             if whole := as_one_piece(mesh, is_periodic=bool(self.instance.model.periodic)):

@@ -78,18 +78,16 @@ def matrices_of(analysed: AnalysedProblem) -> Matrices:
     else:
         answer = solve_fixed(analysed) if analysed.options.fixes_discretisation else solve_adaptively(analysed)
         discrete = analysed.on(answer.mesh)
-    return export(
-        discrete, fixed_start(discrete, analysed.guesses) if analysed.instance.compiled.kind == "nonlinear" else None
-    )
+    is_nonlinear = analysed.instance.compiled.kind == "nonlinear"
+    return export(discrete, fixed_start(discrete, analysed.guesses) if is_nonlinear else None)
 
 
 def fixed_discretisation(analysed: AnalysedProblem, count: int) -> DiscreteProblem:
     instance, is_eigenproblem = analysed.instance, analysed.instance.compiled.kind == "eigen"
     radiates = analysed.plan.radiates
     if instance.compiled.is_analytic or (is_eigenproblem and radiates):
-        raise ProblemError(
-            "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."
-        )
+        message = "one fixed matrix cannot hold this dependence on the eigenvalue. Leave N, nodes and period out."
+        raise ProblemError(message)
     mesh = fixed_mesh(instance, analysed.first_mesh._replace(change=analysed.change), analysed.options, count)
     discrete = analysed.on(mesh)
     columns = discrete.space.shape[1]
@@ -167,9 +165,8 @@ def _nonlinear(discrete: DiscreteProblem, guesses: Guesses, tol: float) -> Array
     try:
         return np.asarray(newton(discrete, fixed_start(discrete, guesses), tol).vector)
     except Stalled:
-        raise ConvergenceError(
-            "Newton's method finds no solution on this discretisation. Raise N, or leave it out."
-        ) from None
+        message = "Newton's method finds no solution on this discretisation. Raise N, or leave it out."
+        raise ConvergenceError(message) from None
 
 
 def fixed_start(discrete: DiscreteProblem, guesses: Guesses) -> Array:
@@ -188,9 +185,8 @@ def fixed_start(discrete: DiscreteProblem, guesses: Guesses) -> Array:
 
 def _compared(function: PiecewiseFunction, reference: PiecewiseFunction) -> tuple[float, float]:
     """The reference's size, and the largest difference from it."""
-    x = np.concatenate(
-        [function.sample(3)[0], reference.sample()[0], [end for end in function.interval if abs(end) < math.inf]]
-    )
+    ends = [end for end in function.interval if abs(end) < math.inf]
+    x = np.concatenate([function.sample(3)[0], reference.sample()[0], ends])
     values = reference(x)
     return np.abs(values).max(), np.nanmax(np.abs(function(x) - values))
 
@@ -199,14 +195,13 @@ def fixed_eigenpairs(
     discrete: DiscreteProblem, estimate: SpectrumEstimate, reference: Eigenpairs | None, tol: float
 ) -> Eigenpairs:
     """The matrices' own eigenvalues, unfiltered, each with its distance from the automatic `reference`."""
-    wanted = estimate.wanted if estimate.request.is_sideways else estimate.request
+    wanted = estimate.target if estimate.request.is_sideways else estimate.request
     count = len(reference.values) if reference and wanted.takes_all else wanted.count
     system = lowered_system(discrete)
     rows = slice(None) if discrete.substituted else square(discrete.space)
     matrices = [matrix[rows] for matrix in system.matrices(sparse=False)]
-    pencil = Pencil(
-        matrices, estimate.centre - OFF_CENTRE * (estimate.radius / max(count, 1) or 1), count, prefer_dense=True
-    )
+    shift = estimate.centre - OFF_CENTRE * (estimate.radius / max(count, 1) or 1)
+    pencil = Pencil(matrices, shift, count, prefer_dense=True)
     order = in_order(pencil.values, np.zeros(len(pencil.values)), wanted)
     chosen = order[wanted.holds(pencil.values[order])][wanted.skip : count]
     if wanted.is_sorted:
@@ -245,9 +240,8 @@ def _fixed_modes(
         size, error = np.max([*map(_compared, mode.functions, other.functions)], axis=0)
         error, coarse_functions = (_outside_span(mode, twins), ()) if len(twins) > 1 else (error, other.functions)
         errors = tuple(float(error + known) for known in other.errors)
-        modes[index] = replace(
-            mode, errors=errors, converged=bool(error <= tol * size), coarse_functions=coarse_functions
-        )
+        converged = bool(error <= tol * size)
+        modes[index] = replace(mode, errors=errors, converged=converged, coarse_functions=coarse_functions)
     return modes
 
 

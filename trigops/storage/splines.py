@@ -37,15 +37,8 @@ def spline_as_arrays(function: Any) -> tuple[str, list[Any]] | None:
         return "BSpline", [knots[:1] * degree + knots + knots[-1:] * degree, coefficients, degree]
     if "interp1d" in kinds:
         degree = function._spline.k if function._kind == "spline" else function._kind
-        return "interp1d", [
-            function.x,
-            function.y,
-            degree,
-            function.axis,
-            True,
-            function.bounds_error,
-            function.fill_value,
-        ]
+        options = function.axis, True, function.bounds_error, function.fill_value
+        return "interp1d", [function.x, function.y, degree, *options]
     return None
 
 

@@ -68,9 +68,8 @@ def _fraction(node: Expr, eigenvalue: Symbol) -> tuple[Expr, dict[Expr, int]]:
     if node.is_Mul:
         return sp.Mul(*(above for above, _ in parts)), {b: sum(below.get(b, 0) for _, below in parts) for b in bases}
     common = {base: max(below.get(base, 0) for _, below in parts) for base in bases}
-    return sp.Add(
-        *(above * _product({b: common[b] - below.get(b, 0) for b in bases}) for above, below in parts)
-    ), common
+    numerator = sp.Add(*(above * _product({b: common[b] - below.get(b, 0) for b in bases}) for above, below in parts))
+    return numerator, common
 
 
 def _product(powers: dict[Expr, int]) -> Expr:
@@ -106,6 +105,5 @@ def _is_even_in_root(expression: Expr, power: Expr) -> bool:
     in_root = expression.xreplace({sp.sqrt(power.base): root, 1 / sp.sqrt(power.base): reciprocal})
     is_divided_once = is_polynomial(in_root, reciprocal) and in_root.count(reciprocal) <= 1
     has_higher_pole = any(node.base.has(reciprocal) for node in in_root.atoms(sp.Pow))
-    return (
-        is_divided_once and not has_higher_pole and in_root == in_root.xreplace({root: -root, reciprocal: -reciprocal})
-    )
+    is_even = in_root == in_root.xreplace({root: -root, reciprocal: -reciprocal})
+    return is_divided_once and not has_higher_pole and is_even

@@ -75,9 +75,8 @@ def _features_of_smooth_function(node: Expr, inner: Expr) -> list[Feature]:
     if isinstance(node, _SINGULAR_AT_ONE):
         return [Feature("pole", 1 - inner), Feature("pole", 1 + inner)]
     features = [] if isinstance(node, sp.log) else [Feature("phase" if isinstance(node, _WAVES) else "argument", inner)]
-    if isinstance(node, _SINGULAR_AT_ZERO) or (
-        isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_Integer
-    ):
+    has_fractional_order = isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_Integer
+    if isinstance(node, _SINGULAR_AT_ZERO) or (has_fractional_order):
         features.append(Feature("pole", inner))
     if isinstance(node, sp.tan | sp.sec | sp.cot | sp.csc):
         features.append(Feature("pole", (sp.cos if isinstance(node, sp.tan | sp.sec) else sp.sin)(inner)))
@@ -100,9 +99,5 @@ def roots_of_unknowns(model: Model) -> set[Expr]:
     """Return the powers of unknowns whose exponent is positive and no whole number."""
     powers = {power for equation in model.equations for power in equation.residual.atoms(sp.Pow)}
     typed = {power for equation in model.equations for power in (equation.left - equation.right).atoms(sp.Pow)}
-    return {
-        power
-        for power in powers & typed
-        if not (power.exp.is_Integer or power.exp.is_negative or power.exp.has(model.variable))
-        and any(split_jet(symbol)[0] in model.unknowns for symbol in power.base.free_symbols)
-    }
+    roots = {p for p in powers & typed if not (p.exp.is_Integer or p.exp.is_negative or p.exp.has(model.variable))}
+    return {p for p in roots if any(split_jet(symbol)[0] in model.unknowns for symbol in p.base.free_symbols)}

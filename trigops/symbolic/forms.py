@@ -53,9 +53,8 @@ def linearise(
     expression: Expr, slot_of: Callable[[Symbol], Slot | None], eigenvalue: Symbol | None, span: Span, by_powers: bool
 ) -> Form:
     """Unless `by_powers`, the eigenvalue stays inside the coefficients."""
-    slots = {
-        symbol: slot for symbol in sorted(expression.free_symbols, key=attrgetter("name")) if (slot := slot_of(symbol))
-    }
+    symbols = sorted(expression.free_symbols, key=attrgetter("name"))
+    slots = {symbol: slot for symbol in symbols if (slot := slot_of(symbol))}
     slopes = {slot: partial(expression, symbol) for symbol, slot in slots.items()}
     tests = [switch.args[0] for switch in expression.atoms(*SWITCHES)]
     is_linear = not any(part.free_symbols & slots.keys() for part in [*slopes.values(), *tests])
@@ -71,12 +70,10 @@ def linearise(
             f"'unknown {eigenvalue}' with a guess and a normalising condition.",
             span,
         )
-    terms = [
-        Term(slot, power, coefficient)
-        for slot, slope in slopes.items()
-        for power, coefficient in enumerate(_by_powers(slope, eigenvalue if by_powers else None, span))
-        if coefficient != 0
-    ]
+    terms = []
+    for slot, slope in slopes.items():
+        coefficients = _by_powers(slope, eigenvalue if by_powers else None, span)
+        terms += [Term(slot, power, coefficient) for power, coefficient in enumerate(coefficients) if coefficient != 0]
     residual = expression.xreplace(dict.fromkeys(slots, S.Zero)) if is_linear else expression
     if eigenvalue:  # it must vanish whatever the eigenvalue; any value that is no likely root will show that
         residual = residual.xreplace({eigenvalue: S.Exp1 / 7})

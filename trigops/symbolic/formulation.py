@@ -1,4 +1,4 @@
-"""From a `Model` to operator polynomials. This is all the symbolic work of a solve; parameters stay symbols."""
+"""From a `Model` to operator polynomials in the unknowns as typed. Parameters stay symbols."""
 
 from __future__ import annotations
 
@@ -58,11 +58,8 @@ class Formulation:
 
     def operator(self, equation: int = 0, unknown: int = 0, power: int = 0) -> Operator:
         """What acts on an unknown in an equation, times a power of the eigenvalue; linearised, if need be."""
-        by_order = {
-            term.slot.order: term.coefficient
-            for term in self.equations[equation].terms
-            if term.slot[:2] == ("jet", unknown) and term.power == power
-        }
+        terms = [term for term in self.equations[equation].terms if term.slot[:2] == ("jet", unknown)]
+        by_order = {term.slot.order: term.coefficient for term in terms if term.power == power}
         return Operator([by_order.get(k, S.Zero) for k in range(max(by_order, default=-1) + 1)], self.model.variable)
 
 

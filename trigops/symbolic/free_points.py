@@ -26,10 +26,7 @@ def switch_points(model: Model) -> dict[Expr, Expr]:
 
 def points_of(model: Model) -> list[Expr]:
     """List the points that the conditions and the interval name."""
-    named = [
-        *(evaluation.point for evaluation in model.evaluations.values()),
-        *(rule.point for rule in model.regularity),
-    ]
+    named = model.named_points
     return [*dict.fromkeys([*(model.interval or ()), *named])]
 
 

@@ -111,9 +111,8 @@ def _take_apart(model: Model, typed: Expr, equation: Relation) -> list[tuple[Exp
     atoms = {symbol: atom for atom, symbol in stand_ins.items()}
     parts = [(partial(flat, symbol).xreplace(atoms), atom) for symbol, atom in atoms.items()]
     if any(factor.has(Delta) for factor, atom in parts if isinstance(atom, Delta)):
-        raise ProblemError(
-            "a delta can only be multiplied by a function, not by a delta, nor stand inside one.", equation.span
-        )
+        message = "a delta can only be multiplied by a function, not by a delta, nor stand inside one."
+        raise ProblemError(message, equation.span)
     return [(regular_part(factor, model.variable, model.unknowns), atom) for factor, atom in parts]
 
 

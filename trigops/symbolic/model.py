@@ -103,3 +103,8 @@ class Model:
     @property
     def typed_conditions(self) -> tuple[Relation, ...]:
         return self.conditions[: len(self.conditions) - len(self.stand_ins)]
+
+    @property
+    def named_points(self) -> list[Expr]:
+        """The points at which values are taken, and then those of `bounded` and `outgoing`."""
+        return [*(value.point for value in self.evaluations.values()), *(rule.point for rule in self.regularity)]

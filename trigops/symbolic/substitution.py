@@ -87,11 +87,8 @@ def derive_substitution(
             sums[unknown] += tidy(weight) * function
         return tuple(sums)
 
-    free = [
-        combination({column: S.One, **{pivot: -reduced[i, column] for i, pivot in enumerate(pivots)}})
-        for column in range(len(columns))
-        if column not in pivots
-    ]
+    others = [column for column in range(len(columns)) if column not in pivots]
+    free = [combination({j: S.One, **{pivot: -reduced[i, j] for i, pivot in enumerate(pivots)}}) for j in others]
     offsets = combination({pivot: reduced[i, -1] for i, pivot in enumerate(pivots)})
     return Substitution(tuple(ws), tuple(free), offsets, tuple(absorbed))
 

@@ -2,7 +2,9 @@
 
 A strong first derivative makes the eigenfunctions differ in size by more than floats can hold, or grow without limit,
 as Hermite's polynomials do. v has the same eigenvalues, and is of one size throughout. The poles of g at singular ends
-are left out of it, since the power in w takes care of those.
+are left out of it, since the basis has the right power of the distance there.
+
+Here g and v are this substitution's own. The boundary substitution is made afterwards, on the problem for v.
 """
 
 from __future__ import annotations
@@ -29,7 +31,7 @@ from trigops.transformations.base import Transformation, with_residual
 
 _STRONG = 12  # e-foldings of exp(∫g), from which one piece cannot hold an eigenfunction to full precision
 _SHARES = (np.arange(200) + 0.5) / 200
-ENDS = Symbol("(start)"), Symbol("(end)")
+END_SYMBOLS = Symbol("(start)"), Symbol("(end)")
 RESIDUES = Symbol("(residue at the start)"), Symbol("(residue at the end)")
 
 
@@ -38,31 +40,33 @@ class DriftRemoval(Transformation):
     """y = exp(∫g)·v, where g is the `rate`.
 
     The eigenvalues stay the same. Multiplying v back would magnify its error, so
-    `solvers.eigen.real_axis` computes the eigenfunctions from the problem as it was typed.
+    `solvers.eigen.recovery` computes the eigenfunctions from the problem as it was typed.
     """
 
     rate: Expr
 
     def rewrite(self, model: Model) -> Model:
-        """Return the problem for v. At infinity it needs no condition, since only one solution has a finite norm."""
+        """Return the problem for v. At infinity it needs no condition, since only one solution has a finite norm.
+
+        The conditions that are dropped are tested for each eigenvalue, by `claims.eigenpairs.meet_original_problem`.
+        """
         x, (name,), rate = model.variable, model.unknowns, self.rate
         ratios = [S.One]  # the k-th derivative of exp(∫g), over itself
         for _ in range(max([2, *(evaluation.order for evaluation in model.evaluations.values())])):
             ratios.append(partial(ratios[-1], x) + rate * ratios[-1])
 
         def derivative(order: int, of_v: list[Symbol], at: Expr) -> Expr:
-            return sp.Add(
-                *(comb(order, k) * substitute(ratios[order - k], {x: at}) * of_v[k] for k in range(order + 1))
-            )
+            terms = [comb(order, k) * substitute(ratios[order - k], {x: at}) * of_v[k] for k in range(order + 1)]
+            return sp.Add(*terms)
 
         jets = [jet(name, order) for order in range(3)]
         replacements = {symbol: derivative(order, jets, x) for order, symbol in enumerate(jets)}
         evaluations: dict[Symbol, PointEvaluation] = {}
         for symbol, evaluation in model.evaluations.items():
             if not evaluation.point.is_infinite:
+                orders_up_to_it = range(evaluation.order + 1)
                 lower = {
-                    Symbol(f"{jet(name, k)}({evaluation.point})"): replace(evaluation, order=k)
-                    for k in range(evaluation.order + 1)
+                    Symbol(f"{jet(name, k)}({evaluation.point})"): replace(evaluation, order=k) for k in orders_up_to_it
                 }
                 replacements[symbol] = derivative(evaluation.order, [*lower], Approach(evaluation.point))
                 evaluations = evaluations | lower
@@ -73,19 +77,23 @@ class DriftRemoval(Transformation):
         finite = [condition for condition in model.conditions if condition.residual.free_symbols & replacements.keys()]
         return replace(
             model,
-            interval=ENDS,
+            interval=END_SYMBOLS,
             equations=tuple(map(for_v, model.equations)),
             conditions=tuple(map(for_v, finite)),
             evaluations=evaluations,
             regularity=tuple(
                 rule for rule in model.regularity if rule.kind == "outgoing" or not rule.point.is_infinite
             ),
-            parameters={**model.parameters, **dict.fromkeys((*ENDS, *RESIDUES))},
+            parameters={**model.parameters, **dict.fromkeys((*END_SYMBOLS, *RESIDUES))},
         )
 
 
 def strong_drift(plan: BoundaryPlan) -> DriftRemoval | None:
-    """Return the removal of an eigenproblem's first derivative, if that is strong enough to matter."""
+    """Return the removal of an eigenproblem's first derivative, if exp(∫g) varies too much to be left in.
+
+    It does where it changes by many e-foldings, and where it is exponential at an end, as for any constant drift on an
+    infinite interval.
+    """
     instance, ends = plan.instance, (plan.instance.start, plan.instance.end)
     if instance.compiled.kind != "eigen" or (rate := _drift_rate(instance.compiled.formulation)) is None:
         return None
@@ -95,14 +103,17 @@ def strong_drift(plan: BoundaryPlan) -> DriftRemoval | None:
     residues = [residue or 0j for residue in found]
     if None not in found and _growth(instance, residues) <= _STRONG:
         return None
-    poles = [RESIDUES[side] / (instance.model.variable - ENDS[side]) for side in (0, 1) if residues[side]]
+    poles = [RESIDUES[side] / (instance.model.variable - END_SYMBOLS[side]) for side in (0, 1) if residues[side]]
     numbers = (*ends, *(residue if residue.imag else residue.real for residue in residues))
-    values = {symbol.name: np.array(number)[()] for symbol, number in zip((*ENDS, *RESIDUES), numbers)}
+    values = {symbol.name: np.array(number)[()] for symbol, number in zip((*END_SYMBOLS, *RESIDUES), numbers)}
     return DriftRemoval(rate - sp.Add(*poles), values=values)
 
 
 def _residue(end: End) -> complex | None:
-    """Return the residue of g at a finite singular end, and 0 at another; None if g is more singular than a pole."""
+    """Return the residue of g at a finite singular end, and 0 at any other end where exp(∫g) goes as a power.
+
+    None if exp(∫g) grows or decays exponentially towards the end.
+    """
     if not end.operator:
         return 0j
     first, second = (end.operator.characteristic.terms.get((0, k), ZERO) for k in (1, 2))

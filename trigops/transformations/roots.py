@@ -15,7 +15,7 @@ from trigops.common.hints import Array
 from trigops.ends.plan import BoundaryPlan
 from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.transfer import on_any_array, with_function
-from trigops.meshing.cuts import closer, enriched
+from trigops.meshing.cuts import enriched, graded_further
 from trigops.symbolic.atoms import jet
 from trigops.symbolic.features import roots_of_unknowns
 from trigops.symbolic.model import Model, Relation
@@ -33,9 +33,7 @@ class Softening(Transformation):
 
     def rewrite(self, model: Model) -> Model:
         smooth = {p: p.base * (p.base**2 + SOFTNESS**2) ** ((p.exp - 1) / 2) for p in roots_of_unknowns(model)}
-        equations = tuple(
-            rewritten(model, equation, lambda side: side.xreplace(smooth)) for equation in model.equations
-        )
+        equations = tuple(rewritten(model, old, lambda side: side.xreplace(smooth)) for old in model.equations)
         return replace(model, equations=equations, parameters={**model.parameters, SOFTNESS: None})
 
 
@@ -71,14 +69,10 @@ class RootAsUnknown(Transformation):
             return residual.xreplace({value: value**m for value in values})
 
         factors = [q ** (1 - m) if old == equation else 1 for old in model.equations]
-        return replace(
-            model,
-            equations=tuple(
-                with_residual(old, in_q(old.residual) * factor) for old, factor in zip(model.equations, factors)
-            ),
-            conditions=tuple(with_residual(old, condition_in_q(old.residual)) for old in model.conditions),
-            integrals={symbol: in_q(body) for symbol, body in model.integrals.items()},
-        )
+        equations = tuple(with_residual(old, in_q(old.residual) * by) for old, by in zip(model.equations, factors))
+        conditions = tuple(with_residual(old, condition_in_q(old.residual)) for old in model.conditions)
+        integrals = {symbol: in_q(body) for symbol, body in model.integrals.items()}
+        return replace(model, equations=equations, conditions=conditions, integrals=integrals)
 
     def restore(self, derived: Instance, answer: Functions) -> Functions:
         """Interpolate qᵐ, on a mesh that is graded towards the end until it resolves that power."""
@@ -91,7 +85,7 @@ class RootAsUnknown(Transformation):
             misfit, size = np.abs(restored.functions[unknown](x) - exact).max(), exact.max()
             if misfit < self.tol * size / 10:
                 break
-            mesh = closer(mesh, derived.length)
+            mesh = graded_further(mesh, derived.length)
         errors = [*answer.errors]
         errors[unknown] = misfit + self.power * size ** (1 - 1 / self.power) * errors[unknown]
         return replace(restored, errors=tuple(errors), converged=answer.converged and misfit < self.tol * size)

@@ -44,9 +44,7 @@ class FixedPoints(Transformation):
     def rewrite(self, model: Model) -> Model:
         change = _ChangeOfVariable(model, self.groups)
         knots, x = change.knots, model.variable
-        at_points = {
-            symbol: symbol / change.stretch_at(value) ** value.order for symbol, value in model.evaluations.items()
-        }
+        at_points = {name: name / change.stretch_at(value) ** value.order for name, value in model.evaluations.items()}
         integrands = {symbol: change.in_s(body) * change.stretch for symbol, body in model.integrals.items()}
         return replace(
             model,
@@ -90,11 +88,8 @@ class _ChangeOfVariable:
             anchor = right if left.fixed.is_infinite else left
             positions.append(anchor.moving + self._stretches[-1] * (x - anchor.fixed))
         self.stretch, self._position = self._piecewise(self._stretches), self._piecewise(positions)
-        self._tests = {
-            test: calculus.partial(test, x) * (x - self.fixed(point))
-            for test, point in switch_points(model).items()
-            if point in self._number_of
-        }
+        at_knots = {test: point for test, point in switch_points(model).items() if point in self._number_of}
+        self._tests = {test: calculus.partial(test, x) * (x - self.fixed(point)) for test, point in at_knots.items()}
 
     def fixed(self, point: Expr) -> Expr:
         return self.knots[self._number_of[point]].fixed

@@ -91,16 +91,8 @@ def read_limit(cursor: Cursor, command: Token) -> None:
     while not cursor.next_is("=", "&"):
         body.append(cursor.take(command))
     opening = argument_bracket(command, cursor.translate(items[:1]))
-    cursor.emit(
-        command,
-        [command.update("IMPLIED")],
-        "(",
-        cursor.translate(body),
-        ")",
-        opening,
-        cursor.translate(items[2:]),
-        ")",
-    )
+    derivative = "(", cursor.translate(body), ")", opening, cursor.translate(items[2:]), ")"
+    cursor.emit(command, [command.update("IMPLIED")], *derivative)
 
 
 def read_integral(cursor: Cursor, command: Token) -> None:
@@ -120,9 +112,8 @@ def read_integral(cursor: Cursor, command: Token) -> None:
     body, place, cursor.out = cursor.out[:-2], spanning(command, cursor.out[-1]), outer
     cursor.emit(place, "integral", argument_bracket(place, below.operand), body, ")")
     if low:
-        cursor.intervals += cursor.plain(
-            place, ";", [place.update("NAME", below.operand[0].value)], "in [", low, ",", high, "]"
-        )
+        variable = [place.update("NAME", below.operand[0].value)]
+        cursor.intervals += cursor.plain(place, ";", variable, "in [", low, ",", high, "]")
 
 
 def read_reals(cursor: Cursor, command: Token) -> None:

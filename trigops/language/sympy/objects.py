@@ -139,9 +139,8 @@ class TreeWriter:
         if exponent == S.Half:
             return self._call("sqrt", [base])
         lower = _bracketed(self.tree(base), "sum", "product", "negation", "power")
-        return node(
-            "power", lower, _bracketed(self.tree(exponent), "sum", "product", "negation", "power", "application")
-        )
+        upper = _bracketed(self.tree(exponent), "sum", "product", "negation", "power", "application")
+        return node("power", lower, upper)
 
     def _built_in(self, *spellings: str) -> Node:
         for spelling in spellings:

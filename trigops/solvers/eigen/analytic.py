@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.claims.eigenpairs import RESOLVED
+from trigops.claims.regions import Rectangle
 from trigops.claims.winding import winding_number
 from trigops.common.budget import check_time
 from trigops.common.hints import Array
@@ -55,12 +56,14 @@ class _MatrixFunction:
     scale: float
 
     def system(self, value: complex) -> System:
-        return lowered_system(
-            self.discrete.with_values({self.discrete.instance.compiled.eigenvalue_name: np.complex128(value)})
-        )
+        name = self.discrete.instance.compiled.eigenvalue_name
+        return lowered_system(self.discrete.with_values({name: np.complex128(value)}))
 
     def __call__(self, value: complex) -> Matrix:
         return self.system(value).matrices()[0]
+
+    def log_determinant(self, value: complex) -> complex:
+        return Factors(self(value)).log_determinant()
 
     def pencil(self, value: complex) -> list[Matrix]:
         """The matrices of T(value) + (λ - value)·T'(value), as a polynomial in λ - value."""
@@ -75,8 +78,11 @@ class _MatrixFunction:
         """
         start, last, slow_steps = value, math.inf, 0
         for _ in range(_NEWTON_STEPS):
-            matrix, slope = self.pencil(value)
-            right, left = inverse_iteration(Factors(matrix), slope, 0)
+            try:
+                matrix, slope = self.pencil(value)
+                right, left = inverse_iteration(Factors(matrix), slope, 0)
+            except (NotFinite, ConvergenceError):
+                return None
             step = (left.T @ (matrix @ right)).item() / ((left.T @ (slope @ right)).item() or math.nan)
             value -= step
             last, slow_steps = abs(step), slow_steps + (abs(step) > 0.8 * last)
@@ -95,8 +101,7 @@ class _Square(NamedTuple):
     @property
     def corners(self) -> Array:
         """The corners in order, with the first again at the end."""
-        low, high = self.low, self.high
-        return np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag), low])
+        return np.append(Rectangle(self.low, self.high).corners, self.low)
 
     def point(self, share: Array | float) -> Array:
         return np.asarray(np.interp(share, np.linspace(0, 1, 5), self.corners))
@@ -115,11 +120,7 @@ class _Square(NamedTuple):
         if self.function.discrete.instance.is_singular_within(self.point(np.linspace(0, 1, 801))):
             return None
         try:
-            count = winding_number(
-                lambda value: Factors(self.function(value)).log_determinant(),
-                self.corners[:-1],
-                _POINTS_PER_ROOT * most,
-            )
+            count = winding_number(self.function.log_determinant, self.corners[:-1], _POINTS_PER_ROOT * most)
         except (NotFinite, ConvergenceError):
             return math.inf
         return math.inf if count is None else count
@@ -129,7 +130,7 @@ def analytic_modes_on(
     discrete: DiscreteProblem, estimate: SpectrumEstimate, previous: MeshEigenpairs | None
 ) -> MeshEigenpairs:
     """The roots of det T(λ), each with the null vectors of T linearised about it."""
-    wanted, centre = estimate.wanted, estimate.centre
+    wanted, centre = estimate.target, estimate.centre
     function, roots, is_counted = _roots(discrete, estimate, previous)
     roots.sort(key=lambda root: (not wanted.holds(np.array(root)), abs(root - centre)))
     del roots[wanted.count + SPARE :]
@@ -156,12 +157,15 @@ def analytic_modes_on(
 def _roots(
     discrete: DiscreteProblem, estimate: SpectrumEstimate, previous: MeshEigenpairs | None
 ) -> tuple[_MatrixFunction, list[complex], bool]:
-    """With whether the count agrees. A later level first follows the roots of the one before."""
-    wanted, centre = estimate.wanted, estimate.centre
+    """Find the roots in a square about the centre, which is resized until it holds enough and not far more.
+
+    Also return T, and whether the winding number confirms those roots. A later level first follows the earlier one's.
+    """
+    wanted, centre = estimate.target, estimate.centre
     roots = [] if previous is None else [*previous.seen]
     half = 1.001 * wanted.radius if wanted.takes_all else _first_half(discrete, estimate, roots)
     square, is_counted = _square(discrete, estimate, half), False
-    roots = _joined(square.function, [], [_safely(square.function, root, half / 4) for root in dict.fromkeys(roots)])
+    roots = _joined(square.function, [], [square.function.root_from(root, half / 4) for root in dict.fromkeys(roots)])
     too_small, too_large, most = 0.0, math.inf, 2 * wanted.count + _SPARE_ROOTS
     fruitless = 0  # searches in a row that gained no root
     for _ in range(_RESIZINGS):
@@ -195,26 +199,24 @@ def _first_half(discrete: DiscreteProblem, estimate: SpectrumEstimate, roots: li
     """
     scale = abs(estimate.centre) or 1.0
     try:
-        values = Pencil(
-            _MatrixFunction(discrete, scale).pencil(estimate.centre + OFF_CENTRE * scale * (1 + 1j)), 0, 5
-        ).values
+        beside_centre = estimate.centre + OFF_CENTRE * scale * (1 + 1j)
+        values = Pencil(_MatrixFunction(discrete, scale).pencil(beside_centre), 0, 5).values
         scale = float(np.sort(np.abs(values))[:4].max(initial=0)) or scale
     except (NotFinite, ConvergenceError):
         pass
-    reach = np.sort(np.abs(np.array(roots) - estimate.centre))[: estimate.wanted.count].max(initial=0)
+    reach = np.sort(np.abs(np.array(roots) - estimate.centre))[: estimate.target.count].max(initial=0)
     return 1.1 * float(reach) if reach > _NEAR_CENTRE * scale else scale
 
 
 def _square(discrete: DiscreteProblem, estimate: SpectrumEstimate, half: float) -> _Square:
     """Return a square about the centre and cut to the region; then a little larger, and off round numbers."""
-    wanted, centre = estimate.wanted, estimate.centre
+    wanted, centre = estimate.target, estimate.centre
     low = complex(max(centre.real - half, wanted.low.real), max(centre.imag - half, wanted.low.imag))
     high = complex(min(centre.real + half, wanted.high.real), min(centre.imag + half, wanted.high.imag))
     width = min((high - low).real, (high - low).imag) / 2
     margin = OFF_CENTRE * width * (1 + 0.7j) / 10
-    return _Square(
-        _MatrixFunction(discrete, min(half, wanted.radius) + abs(centre) / 100), low - margin, high + 1.3 * margin
-    )
+    function = _MatrixFunction(discrete, min(half, wanted.radius) + abs(centre) / 100)
+    return _Square(function, low - margin, high + 1.3 * margin)
 
 
 def _all_in(square: _Square, count: float | None, roots: list[complex], is_first: bool) -> tuple[list[complex], bool]:
@@ -246,7 +248,7 @@ def _by_halving(square: _Square, count: int, roots: list[complex], halvings: int
 def _with_roots_from(square: _Square, guesses: Iterator[tuple[complex, float]], roots: list[complex]) -> list[complex]:
     for guess, doubt in guesses:
         if all(abs(guess - root) > doubt for root in roots):
-            found = _safely(square.function, guess, abs(square.high - square.low) / 3)
+            found = square.function.root_from(guess, abs(square.high - square.low) / 3)
             roots = _joined(square.function, roots, [found])
     return roots
 
@@ -306,13 +308,6 @@ def _guesses(function: _MatrixFunction, start: complex, reach: float) -> Array:
     near = np.flatnonzero(np.abs(pencil.values) < reach)
     is_smooth = trailing_sizes(function.system(start), pencil, near) < RESOLVED**0.3
     return np.asarray(start + pencil.values[near[is_smooth]])
-
-
-def _safely(function: _MatrixFunction, start: complex, reach: float) -> complex | None:
-    try:
-        return function.root_from(start, reach)
-    except (NotFinite, ConvergenceError):
-        return None
 
 
 def _joined(function: _MatrixFunction, known: list[complex], roots: list[complex | None]) -> list[complex]:

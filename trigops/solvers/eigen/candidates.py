@@ -12,13 +12,12 @@ from trigops.claims.eigenpairs import RESOLVED, UNRESOLVED
 from trigops.claims.null_space import is_singular_for_every_value
 from trigops.claims.ordering import clusters, in_order, scales_of
 from trigops.claims.regions import LEAST_BINDING
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError, IllPosedError
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import Matrix
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.polynomials import lowered_system
@@ -81,12 +80,11 @@ def level_of(
     discrete: DiscreteProblem, estimate: SpectrumEstimate, found: Polished, vectors: Array, splits: Array
 ) -> MeshEigenpairs:
     """Put eigenpairs in order, less those in the continuum, and measure how well the wanted ones are resolved."""
-    wanted, (values, rounding) = estimate.wanted, found
+    wanted, (values, rounding) = estimate.target, found
     order = in_order(values, rounding, wanted)
     if estimate.continuum.exists:
-        order = order[
-            estimate.continuum.clearance(values[order], discrete.mesh.scaling_angle) > _SURELY * rounding[order]
-        ]
+        clearance = estimate.continuum.clearance(values[order], discrete.mesh.scaling_angle)
+        order = order[clearance > _SURELY * rounding[order]]
     margin = _SURELY * rounding[order] + splits[order] + 1e3 * EPS * (estimate.radius + abs(estimate.centre))
     is_inside = wanted.holds(values[order], -margin if wanted.is_open else margin)
     order, count = np.append(order[is_inside], order[~is_inside]), min(wanted.count, int(is_inside.sum()))
@@ -102,7 +100,7 @@ def level_of(
 
 def _well_shifted(system: System, estimate: SpectrumEstimate, previous: MeshEigenpairs | None) -> tuple[Pencil, Array]:
     """At a shift that is neither an eigenvalue nor very near one, with enough values found to cover those wanted."""
-    discrete, wanted = system.discrete, estimate.wanted
+    discrete, wanted = system.discrete, estimate.target
     matrices, count = system.matrices(), _count_to_find(estimate, previous)
     load = system.load if discrete.space.is_uneven else None
     if followed := _followed(system, matrices, load, estimate, previous):
@@ -123,9 +121,8 @@ def _well_shifted(system: System, estimate: SpectrumEstimate, previous: MeshEige
         elif is_singular and attempt == _ATTEMPTS:
             raise _singular_everywhere(discrete)
         else:
-            step = (
-                np.median(distances) if len(distances) > 1 and not is_singular else estimate.radius or abs(shift) or 1
-            )
+            has_distances = len(distances) > 1 and not is_singular
+            step = np.median(distances) if has_distances else estimate.radius or abs(shift) or 1
             shift -= 5 * OFF_CENTRE * step * attempt**2 * wanted.direction
     return pencil, chosen
 
@@ -139,13 +136,13 @@ def _followed(
 ) -> tuple[Pencil, Array] | None:
     """A few modes that a coarser mesh has resolved need no whole spectrum: an iteration beside them finds them."""
     is_large = matrices[0].shape[0] * (len(matrices) - 1) > _FOLLOWED_FROM
-    if not (is_large and previous and estimate.ascending and previous.count == estimate.wanted.count <= _FEW):
+    if not (is_large and previous and estimate.ascending and previous.count == estimate.target.count <= _FEW):
         return None
     known = previous.values[: previous.count]
     if previous.trailing_size.max() > RESOLVED or not _needs_all_values(estimate, system.space.mesh, matrices):
         return None
     reach = np.abs(previous.values[: previous.count + 1] - known.mean()).max() or abs(known[0]) or 1.0
-    shift = real_if_it_is(known.mean() - OFF_CENTRE * reach * estimate.wanted.direction).item()
+    shift = real_if_it_is(known.mean() - OFF_CENTRE * reach * estimate.target.direction).item()
     pencil = Pencil(matrices, shift, previous.count, load=load)
     moves = np.abs(known[:, None] - pencil.values).min(axis=1, initial=np.inf)
     chosen = _choose(system, pencil, estimate, previous)
@@ -153,7 +150,7 @@ def _followed(
 
 
 def _count_to_find(estimate: SpectrumEstimate, previous: MeshEigenpairs | None) -> int:
-    wanted = estimate.wanted
+    wanted = estimate.target
     if not wanted.takes_all:
         return 2 * wanted.count if wanted.has_region else wanted.count  # half may lie beyond the region's bound
     expected = int(_OVER_WEYL * estimate.states) + 2 * SPARE
@@ -162,24 +159,21 @@ def _count_to_find(estimate: SpectrumEstimate, previous: MeshEigenpairs | None) 
 
 def _is_scattered(estimate: SpectrumEstimate, is_complex: bool) -> bool:
     """Whether the first in the wanted order need not be the nearest to the shift."""
-    runs_across = estimate.spread > 0 and (is_complex or bool(estimate.wanted.which))
-    return runs_across and (estimate.ascending or estimate.wanted.takes_all)
+    runs_across = estimate.spread > 0 and (is_complex or bool(estimate.target.which))
+    return runs_across and (estimate.ascending or estimate.target.takes_all)
 
 
 def _needs_all_values(estimate: SpectrumEstimate, mesh: Mesh, matrices: list[Matrix]) -> bool:
     """An iteration finds those nearest to the shift. The wanted ones may lie elsewhere, or behind a continuum's."""
-    if (
-        estimate.may_have_surface_mode
-        or estimate.wanted.which
-        or _is_scattered(estimate, matrices[0].dtype.kind == "c")
-    ):
+    is_scattered = _is_scattered(estimate, matrices[0].dtype.kind == "c")
+    if estimate.may_have_surface_mode or estimate.target.which or is_scattered:
         return True
     return estimate.continuum.exists and (estimate.ascending or (bool(mesh.scaling_angle) and len(matrices) > 2))
 
 
 def _spans(pencil: Pencil, estimate: SpectrumEstimate, chosen: Array) -> bool:
     """Whether an iteration has found enough, and all that are as near to the centre as the last of them."""
-    wanted, reach = estimate.wanted, np.abs(pencil.values - pencil.shift).max(initial=0)
+    wanted, reach = estimate.target, np.abs(pencil.values - pencil.shift).max(initial=0)
     if wanted.takes_all:
         return bool(np.abs(pencil.values - estimate.centre).max(initial=0) >= wanted.radius)
     inside = pencil.values[chosen][wanted.holds(pencil.values[chosen])]
@@ -192,9 +186,8 @@ def _spans(pencil: Pencil, estimate: SpectrumEstimate, chosen: Array) -> bool:
 
 def _singular_everywhere(discrete: DiscreteProblem) -> IllPosedError | ConvergenceError:
     instance = discrete.instance
-    if discrete.plan.continuum.exists or not is_singular_for_every_value(
-        discrete, spacing_of_longest_waves(instance) or 1.0
-    ):
+    scale = spacing_of_longest_waves(instance) or 1.0
+    if discrete.plan.continuum.exists or not is_singular_for_every_value(discrete, scale):
         return ConvergenceError(
             "no usable answer: where the search began, the matrix is singular to rounding at every value, as in or "
             "beyond a continuous spectrum. Start it elsewhere with near=."
@@ -211,10 +204,9 @@ def _shift(estimate: SpectrumEstimate, known: Array, count: int) -> complex:
     """Beside the centre, or below the lowest eigenvalue, by a small share of the reach of those wanted."""
     if not estimate.ascending:
         known_radius = np.abs(known - estimate.centre).max() if len(known) > 1 else 0
-        return estimate.centre - OFF_CENTRE * estimate.side * (
-            known_radius or estimate.radius or abs(estimate.centre) or 1.0
-        )
-    keys, direction = estimate.wanted.keys(known), estimate.wanted.direction
+        radius_or_size = known_radius or estimate.radius or abs(estimate.centre) or 1.0
+        return estimate.centre - OFF_CENTRE * estimate.side * (radius_or_size)
+    keys, direction = estimate.target.keys(known), estimate.target.direction
     lowest, radius = (estimate.centre / direction).real, estimate.radius or 1.0
     if len(known) > 1 and np.ptp(keys):
         lowest, radius = min(lowest, keys.min()), np.ptp(keys)
@@ -223,7 +215,7 @@ def _shift(estimate: SpectrumEstimate, known: Array, count: int) -> complex:
 
 def _choose(system: System, pencil: Pencil, estimate: SpectrumEstimate, previous: MeshEigenpairs | None) -> Array:
     """The candidates, and some neighbours. The mesh is refined until their functions are resolved."""
-    wanted, values = estimate.wanted, pencil.values
+    wanted, values = estimate.target, pencil.values
     keys, distances = wanted.keys(values), np.abs(values - (pencil.shift if estimate.ascending else estimate.centre))
     order = np.argsort(distances, kind="stable")
     slack = _PERSISTS * np.minimum(estimate.radius, np.abs(values - pencil.shift))  # unresolved, it may be so far off
@@ -273,7 +265,7 @@ def _off_the_continuum(
 
     The functions of that cloud are unresolved, and its values move with the mesh.
     """
-    continuum, values, enough = estimate.continuum, pencil.values[order], estimate.wanted.count + SPARE
+    continuum, values, enough = estimate.continuum, pencil.values[order], estimate.target.count + SPARE
     clearance, distances = continuum.clearance(values, system.space.mesh.scaling_angle), np.abs(values - pencil.shift)
     is_possible = clearance > _ON_CONTINUUM * distances
     is_sure, is_below = np.zeros((2, len(order)), bool)
@@ -285,13 +277,12 @@ def _off_the_continuum(
     doubtful = np.flatnonzero(is_possible & ~is_sure)
     clearance = np.minimum(clearance, distances)
     if previous is None:  # the clearest are tested, and the next level finds any others
-        clearest = np.argsort(-(clearance / distances)[doubtful], kind="stable")[: 2 * estimate.wanted.count + _TESTED]
+        clearest = np.argsort(-(clearance / distances)[doubtful], kind="stable")[: 2 * estimate.target.count + _TESTED]
         doubtful, limits = np.sort(doubtful[clearest]), np.full(len(clearest), _SMOOTH)
     else:
         moves = np.abs(values[doubtful, None] - previous.seen).min(axis=1, initial=np.inf)
-        spacing = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)[:, _COPIES : _COPIES + 1].min(
-            axis=1, initial=np.inf
-        )
+        to_others = np.sort(np.abs(values[doubtful, None] - pencil.values), axis=1)
+        spacing = to_others[:, _COPIES : _COPIES + 1].min(axis=1, initial=np.inf)
         moves = moves / np.minimum(clearance[doubtful], spacing / _COPIES)
         moves = moves / _COARSE_LAYERS if estimate.has_clusters and estimate.ascending else moves
         doubtful, moves = doubtful[moves < _PERSISTS], moves[moves < _PERSISTS]

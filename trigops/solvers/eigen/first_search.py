@@ -29,9 +29,8 @@ def first_search(analysed: AnalysedProblem) -> FoundEigenpairs:
     estimate = analysed.estimate
     if estimate.request.is_sideways and is_sturm_liouville(analysed.plan, analysed.survey):
         name = analysed.instance.name(analysed.instance.compiled.eigenvalue_name)
-        raise ProblemError(
-            f'every {name} of this problem is real. Ask for an end of the real axis: which="SR" or "LR".'
-        )
+        message = f'every {name} of this problem is real. Ask for an end of the real axis: which="SR" or "LR".'
+        raise ProblemError(message)
     if estimate.request.is_sideways and not estimate.ascending:
         return _nearest_to_rank(analysed)
     return on_axis_and_off(analysed)
@@ -42,7 +41,7 @@ def search_from(analysed: AnalysedProblem, mesh: Mesh, estimate: SpectrumEstimat
     tol = analysed.options.tol
     if analysed.substituted:
         return FoundEigenpairs.of(search_on_one_piece(analysed, estimate, solver), analysed.plan, tol)
-    return FoundEigenpairs.of(search(analysed.plan, mesh, estimate, tol, solver), analysed.typed_plan, tol)
+    return FoundEigenpairs.of(search(analysed.plan, mesh, estimate, tol, solver), analysed.users_plan, tol)
 
 
 def on_axis_and_off(analysed: AnalysedProblem) -> FoundEigenpairs:
@@ -52,10 +51,8 @@ def on_axis_and_off(analysed: AnalysedProblem) -> FoundEigenpairs:
         return _resonances(analysed)
     scaled_meshes = []
     if plan.continuum.waves and instance.length == math.inf and not instance.is_real:
-        scaled_meshes = [
-            complex_scaled(plan, analysed.survey, mesh, tuple(sign * angle for angle in SLIGHT_ANGLES))
-            for sign in (1, -1)
-        ]
+        both_ways = SLIGHT_ANGLES, tuple(-angle for angle in SLIGHT_ANGLES)
+        scaled_meshes = [complex_scaled(plan, analysed.survey, mesh, angles) for angles in both_ways]
     meshes = [scaled for scaled in scaled_meshes if scaled and all(scaled_meshes)]
     if meshes and sum(instance.compiled.orders) == 2:  # one of the two angles helps every mode
         mesh = meshes.pop()
@@ -80,7 +77,7 @@ def _resonances(analysed: AnalysedProblem) -> FoundEigenpairs:
 
 
 def _reaches_continuum(found: FoundEigenpairs, estimate: SpectrumEstimate) -> bool:
-    wanted = estimate.wanted
+    wanted = estimate.target
     values = found.asked_for(wanted).values
     return len(values) < wanted.count or wanted.keys(estimate.continuum.points).min() < wanted.keys(values).max()
 
@@ -90,7 +87,7 @@ def _nearest_to_rank(analysed: AnalysedProblem) -> FoundEigenpairs:
     request = analysed.estimate.request
     count = max(_SIDEWAYS_COUNT, 3 * request.count)
     for size in (count, 3 * count):
-        nearest = replace(analysed.estimate.wanted, count=size, which=None, is_sideways=False)
+        nearest = replace(analysed.estimate.target, count=size, which=None, is_sideways=False)
         found = on_axis_and_off(analysed.asking(nearest))
         values = found.asked_for(nearest).values
         later = np.sum(np.abs(values) > np.abs(found.asked_for(request).values).max(initial=0))

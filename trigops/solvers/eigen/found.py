@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.claims.eigenpairs import Proposed, are_eigenpairs, are_of_typed_problem
+from trigops.claims.eigenpairs import Proposed, are_eigenpairs, meet_original_problem
 from trigops.claims.ordering import scales_of
 from trigops.claims.spectrum import Accepted, asked_for
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.common.wanted import Wanted
 from trigops.ends.plan import BoundaryPlan
-from trigops.lowering.factors import EPS
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.refinement import TwoGridComparison
 from trigops.solvers.eigen.candidates import MeshEigenpairs
@@ -29,7 +28,7 @@ class Pair(NamedTuple):
     search: TwoGridComparison[MeshEigenpairs]
     place: int
     scale: float  # that its error is measured against
-    is_typed: bool = True  # see `Accepted`
+    meets_original: bool = True  # see `Accepted`
 
     @property
     def value(self) -> complex:
@@ -74,13 +73,13 @@ class FoundEigenpairs:
     def of(cls, search: TwoGridComparison[MeshEigenpairs], typed: BoundaryPlan, tol: float) -> FoundEigenpairs:
         """`typed` is the user's own problem, of which the one that was solved may be a transformation."""
         level, errors = search.fine, search.errors
-        slack = np.abs(level.values[:, None] - level.seen).min(axis=1, initial=np.inf) + level.splits
-        proposed = Proposed(level.space, level.values, errors, level.vectors, slack)
+        mismatch = np.abs(level.values[:, None] - level.seen).min(axis=1, initial=np.inf) + level.splits
+        proposed = Proposed(level.space, level.values, errors, level.vectors, mismatch)
         is_accepted = are_eigenpairs(level.discrete.plan, proposed, tol)
         pairs = [Pair(search, place, scale) for place, scale in enumerate(scales_of(level.values, errors).tolist())]
         margins = np.array([pair.margin for pair in pairs])
-        is_typed = are_of_typed_problem(typed, level.discrete.plan, level.values, margins)
-        pairs = [pair._replace(is_typed=bool(flag)) for pair, flag in zip(pairs, is_typed)]
+        meets_original = meet_original_problem(typed, level.discrete.plan, level.values, margins)
+        pairs = [pair._replace(meets_original=bool(flag)) for pair, flag in zip(pairs, meets_original)]
         return cls(
             pairs=tuple(pair for pair in pairs if is_accepted[pair.place]),
             mesh=level.mesh,
@@ -108,20 +107,20 @@ class FoundEigenpairs:
         return np.array([pair.margin for pair in self.pairs])
 
     @property
-    def is_typed(self) -> Array:
-        return np.array([pair.is_typed for pair in self.pairs], bool)
+    def meets_original(self) -> Array:
+        return np.array([pair.meets_original for pair in self.pairs], bool)
 
     def as_answer(self, mesh: Mesh) -> Accepted:
         """For the check, which starts from this mesh."""
         levels = [pair.search.fine for pair in self.pairs]
         functions = [level.space.function(level.vectors[:, pair.place], 0) for level, pair in zip(levels, self.pairs)]
-        return Accepted(self.values, self.margins, functions, mesh, self.is_typed)
+        return Accepted(self.values, self.margins, functions, mesh, self.meets_original)
 
     def only(self, places: Array) -> FoundEigenpairs:
         return replace(self, pairs=tuple(self.pairs[place] for place in np.arange(len(self.pairs))[places]))
 
     def asked_for(self, wanted: Wanted) -> FoundEigenpairs:
-        return self.only(asked_for(self.values, self.margins, self.is_typed, wanted))
+        return self.only(asked_for(self.values, self.margins, self.meets_original, wanted))
 
     def noting(self, *notes: str) -> FoundEigenpairs:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))

@@ -51,10 +51,9 @@ def search_inside(
         for seed in seeds[: analysed.estimate.request.count + 2 * SPARE].tolist():
             reach = _KNOWN * (abs(seed) + np.abs(seeds - seed).min(initial=0, where=seeds != seed))
             copies = int(np.sum(np.abs(seeds - seed) <= reach))
-            if np.sum(np.abs(found.values - seed) <= reach) < copies:
-                found = found.merged(
-                    _refined(analysed, mesh, seed, copies + np.sum(np.abs(found.values - seed) <= reach))
-                )
+            known = int(np.sum(np.abs(found.values - seed) <= reach))
+            if known < copies:
+                found = found.merged(_refined(analysed, mesh, seed, copies + known))
     return found
 
 
@@ -75,9 +74,8 @@ def _seeds(analysed: AnalysedProblem, found: FoundEigenpairs, contour: Contour, 
         if only_asked:
             is_new &= request.holds(pencil.values, -_KNOWN * np.abs(pencil.values - shift))
         places = np.flatnonzero(is_new)
-        places = places[np.argsort(request.keys(pencil.values[places]))][
-            : 4 * (request.count + len(found.pairs) + SPARE)
-        ]
+        enough = 4 * (request.count + len(found.pairs) + SPARE)
+        places = places[np.argsort(request.keys(pencil.values[places]))][:enough]
         trailing = trailing_sizes(system, pencil, places)
         seeds = np.append(seeds, pencil.values[places[trailing < UNRESOLVED]])
     for value in found.values.tolist():  # each accepted value accounts for one
@@ -90,14 +88,8 @@ def _seeds(analysed: AnalysedProblem, found: FoundEigenpairs, contour: Contour, 
 def _refined(analysed: AnalysedProblem, mesh: Mesh, seed: complex, copies: int) -> FoundEigenpairs:
     seed = seed if abs(seed.imag) > _KNOWN * abs(seed) or not analysed.instance.is_real else seed.real
     wanted = Wanted(int(copies), near=seed)
-    estimate = replace(
-        analysed.estimate,
-        request=wanted,
-        wanted=wanted,
-        centre=seed,
-        radius=abs(seed) / 10,
-        may_have_surface_mode=False,
-    )
+    estimate = replace(analysed.estimate, request=wanted, target=wanted, may_have_surface_mode=False)
+    estimate.centre, estimate.radius = seed, abs(seed) / 10
     return replace(search_from(analysed, mesh, estimate), rejected=(), is_steady=True)
 
 

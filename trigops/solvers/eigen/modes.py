@@ -10,9 +10,8 @@ from scipy import linalg
 from trigops.claims.functions import Functions
 from trigops.claims.ordering import clusters
 from trigops.claims.sturm import has_simple_eigenvalues
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.lowering import measures
-from trigops.lowering.factors import EPS
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.inner_products import gauss_samples
 from trigops.meshing.refinement import TwoGridComparison
@@ -56,14 +55,11 @@ def eigenfunctions(comparison: TwoGridComparison[MeshEigenpairs], count: int, to
         correction = np.abs(level.seen - values[index]).min()
         disturbance = max(level.rounding[index], correction)
         mixing = min(1.0, disturbance / gap if gap else 1.0) + level.splits[index] / (abs(values[index]) or 1)
-        error = (
-            np.abs(coarse_values[:, same] @ mixture - fine[:, index]).max()
-            + (EPS * np.sqrt(len(fine)) + mixing) * height
-        )
+        change = np.abs(coarse_values[:, same] @ mixture - fine[:, index]).max()
+        error = change + (EPS * np.sqrt(len(fine)) + mixing) * height
         coarse_functions = coarse.space.functions(coarse.vectors[:, same] @ mixture)
-        mode = Functions.of(
-            space, vectors[:, index], float(error), bool(error <= FUNCTION_SLACK * tol * height), coarse_functions
-        )
+        converged = bool(error <= FUNCTION_SLACK * tol * height)
+        mode = Functions.of(space, vectors[:, index], float(error), converged, coarse_functions)
         notes = [_MIXED if is_simple else _SPACE] if has_twin else []
         if not has_norm(space):
             notes.append(NO_NORM)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from trigops.claims.eigenpairs import ends_that_wait
+from trigops.claims.eigenpairs import ends_with_deferred_conditions
 from trigops.claims.regions import LEAST_BINDING
 from trigops.claims.spectrum import Count
 from trigops.ends.record import span_at
@@ -53,9 +53,8 @@ def _on_number(analysed: AnalysedProblem, chosen: FoundEigenpairs, count: Count)
 def _no_more(analysed: AnalysedProblem, number: int) -> str:
     continuum, estimate = analysed.plan.continuum, analysed.estimate
     if estimate.request.has_region:
-        return (
-            f"This range holds only {counted(number, 'eigenvalue')}." if number else "This range holds no eigenvalue."
-        )
+        so_few = f"only {counted(number, 'eigenvalue')}" if number else "no eigenvalue"
+        return f"This range holds {so_few}."
     if not math.isfinite(continuum.edge):
         outside = " off the continuous spectrum" if continuum.exists else ""
         return f"The spectrum holds only {counted(number, 'eigenvalue')}{outside}."
@@ -65,9 +64,9 @@ def _no_more(analysed: AnalysedProblem, number: int) -> str:
 
 
 def on_unmet_conditions(analysed: AnalysedProblem, found: FoundEigenpairs) -> list[str]:
-    typed = analysed.typed_plan
-    ends = ends_that_wait(typed, analysed.plan)
-    number = sum(pair.was_sought and not pair.is_typed for pair in found.pairs)
+    typed = analysed.users_plan
+    ends = ends_with_deferred_conditions(typed, analysed.plan)
+    number = sum(pair.was_sought and not pair.meets_original for pair in found.pairs)
     if not (ends and number):
         return []
     conditions = " or ".join(span_at(typed.instance, end).text for end in ends)

@@ -15,10 +15,10 @@ from scipy import linalg
 
 from trigops.common import limits
 from trigops.common.budget import afford, check_time
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError
 from trigops.lowering.blocks import Matrix, evaluated
-from trigops.lowering.factors import EPS, SMALLEST_ROW, Factors, random_signs
+from trigops.lowering.factors import SMALLEST_ROW, Factors, random_signs
 
 OFF_CENTRE = 0.0137  # of the radius: keeps the shift off round numbers, where eigenvalues like to lie
 LOPSIDED = 1e-5  # a shift this much nearer to one eigenvalue than to the last costs the last its digits
@@ -68,9 +68,8 @@ class Pencil:
         self.matrices, self.shift, self._size = matrices, shift, matrices[0].shape[0]
         at_shift, *higher = (evaluated(matrices, shift, derivative) for derivative in range(len(matrices)))
         self.factors = Factors(at_shift) if load is None else Factors.scaled_by_response(at_shift, load[:, None], 2)
-        weights = np.asarray(
-            sum(abs(matrix).sum(axis=1) * (abs(shift) or 1) ** p for p, matrix in enumerate(matrices[1:]))
-        )
+        size = abs(shift) or 1
+        weights = np.asarray(sum(abs(matrix).sum(axis=1) * (size) ** p for p, matrix in enumerate(matrices[1:])))
         self._rows = np.flatnonzero(weights)
         self._weights = np.maximum(weights[self._rows, None], SMALLEST_ROW)
         self._higher = [matrix[self._rows] * (1 / self._weights) for matrix in higher]
@@ -83,9 +82,8 @@ class Pencil:
         if not order:
             inverted = np.zeros(0)
         elif self.is_whole:
-            inverted = self._dense(
-                with_vectors=order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _VECTOR_SHARE > order
-            )
+            needs_vectors = order < _ITERATIVE_FROM / 2 or (wanted + _SPARE) * _VECTOR_SHARE > order
+            inverted = self._dense(with_vectors=needs_vectors)
         else:
             inverted = self._arnoldi(wanted)
         self._finite = np.flatnonzero(np.abs(inverted) > _INFINITE * np.abs(inverted).max(initial=0))
@@ -107,9 +105,8 @@ class Pencil:
         """Every μ = 1/(λ - shift), from the companion matrix of the inverted pencil."""
         count, order = len(self._rows), len(self._rows) * len(self._higher)
         weight = (1 + with_vectors) * (3 if self.factors.matrix.dtype.kind == "c" else 1)
-        afford(
-            operations=weight * _DENSE_OPERATIONS * order**3, memory=8 * weight * (3 * order**2 + self._size * count)
-        )
+        memory = 8 * weight * (3 * order**2 + self._size * count)
+        afford(operations=weight * _DENSE_OPERATIONS * order**3, memory=memory)
         responses = self._responses(np.eye(count))
         companion = np.eye(order, k=-count, dtype=responses.dtype)
         companion[:count] = -np.hstack([matrix @ responses for matrix in self._higher])

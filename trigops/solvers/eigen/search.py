@@ -11,12 +11,11 @@ import numpy as np
 from trigops.claims.eigenpairs import RESOLVED
 from trigops.claims.ordering import scales_of
 from trigops.common import limits
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.ends.plan import BoundaryPlan
 from trigops.interpolation.piecewise import Piece
 from trigops.lowering import measures
 from trigops.lowering.discrete import DiscreteProblem, discretise
-from trigops.lowering.factors import EPS
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, node_count
 from trigops.meshing.layout import BASE_NODES
@@ -42,7 +41,7 @@ def search(
 
     Where a well holds fewer states than are wanted, the tails are followed much further.
     """
-    count, continuum = estimate.wanted.count, estimate.continuum
+    count, continuum = estimate.target.count, estimate.continuum
 
     def solve_on(mesh: Mesh, previous: MeshEigenpairs | None) -> MeshEigenpairs:
         return solver(discretise(plan, mesh), estimate, previous)
@@ -57,14 +56,11 @@ def search(
         on_trial = min(most, max(_ON_TRIAL * nodes, limits.DENSE_MATRIX_SIZE // 4 * nodes // columns))
         comparison = refine_until(first, solve_on, _compare, goal, on_trial, cap=cap)
         if goal < comparison.error < _PROVEN and comparison.rounding < goal and not comparison.stopped:
-            comparison = min(
-                comparison,
-                refine_until(comparison.fine, solve_on, _compare, goal, most, cap=cap),
-                key=lambda v: v.error,
-            )
+            further = refine_until(comparison.fine, solve_on, _compare, goal, most, cap=cap)
+            return further if further.error < comparison.error else comparison
         return comparison
 
-    ends_short = estimate.wanted.takes_all and not estimate.wanted.holds(continuum.points, EPS * estimate.radius).any()
+    ends_short = estimate.target.takes_all and not estimate.target.holds(continuum.points, EPS * estimate.radius).any()
     reaches_far = bool(continuum.waves) and continuum.is_real and not mesh.scaling_angle and not ends_short
     is_shallow = reaches_far and math.isfinite(continuum.edge) and estimate.states < count + 0.5
     comparison = settle(solve_on(_extended(mesh) if is_shallow else mesh, None))
@@ -72,7 +68,7 @@ def search(
         comparison = settle(solve_on(_extended(comparison.coarse.mesh), comparison.fine))
     for pieces in _BESIDE_CRITICAL_LAYER if len(continuum.critical) else ():
         # With no mode in sight, nothing has asked for a finer mesh.
-        if comparison.fine.count < count and not estimate.wanted.takes_all:
+        if comparison.fine.count < count and not estimate.target.takes_all:
             for _ in range(math.ceil(math.log2(pieces / len(mesh.pieces)))):
                 mesh = halved(mesh)
             finer = mesh._replace(pieces=tuple(piece._replace(N=CUT_FROM) for piece in mesh.pieces))

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from trigops.claims.eigenpairs import ends_that_wait
+from trigops.claims.eigenpairs import ends_with_deferred_conditions
 from trigops.claims.functions import Functions, checked_eigenfunctions, singular_ends
 from trigops.claims.ordering import in_order
 from trigops.claims.spectrum import Count, count_spectrum, empty_by_theorem, has_converged
@@ -29,7 +29,7 @@ from trigops.solvers.eigen.further_search import (
     search_inside,
 )
 from trigops.solvers.eigen.modes import eigenfunctions
-from trigops.solvers.eigen.real_axis import eigenfunction_at
+from trigops.solvers.eigen.recovery import eigenfunction_at
 
 _ROUNDS = 4  # of counting and searching on; each must find something new
 
@@ -41,7 +41,7 @@ def solve_eigen(analysed: AnalysedProblem) -> Eigenpairs:
     if completeness := empty_by_theorem(analysed.plan, analysed.survey):
         note = f"There are no eigenvalues: {completeness.evidence}."
         return Eigenpairs(np.zeros(0), np.zeros(0), tuple, True, analysed.first_mesh, (note,), completeness)
-    if estimate.wanted.takes_all and estimate.states > limits.MATRIX_EIGENVALUES:
+    if estimate.target.takes_all and estimate.states > limits.MATRIX_EIGENVALUES:
         raise ProblemError(
             f"this region holds about {estimate.states:,.0f} eigenvalues, past the limit of "
             f"{limits.MATRIX_EIGENVALUES:,}. Make it smaller."
@@ -63,9 +63,9 @@ def solve_eigen(analysed: AnalysedProblem) -> Eigenpairs:
 
 
 def _check_that_ends_admit_any(analysed: AnalysedProblem, found: FoundEigenpairs) -> None:
-    typed = analysed.typed_plan
-    if found.pairs and not found.is_typed.any():
-        for end in ends_that_wait(typed, analysed.plan):
+    typed = analysed.users_plan
+    if found.pairs and not found.meets_original.any():
+        for end in ends_with_deferred_conditions(typed, analysed.plan):
             if not any(meets_conditions(typed.instance, end, pair.value, pair.margin) for pair in found.pairs):
                 raise unmet(typed.instance, end, span_at(typed.instance, end))
 
@@ -90,10 +90,11 @@ def _answer(analysed: AnalysedProblem, found: FoundEigenpairs, count: Count) -> 
     if found.rejected and not count.completeness.complete:
         chosen = chosen.only(np.array([pair.was_sought for pair in chosen.pairs], bool))
     if found.rejected and not (chosen.pairs or count.completeness.complete):
+        cure = "leave method out" if analysed.substituted else "try near="
         raise ConvergenceError(
             f"no usable answer: with {node_count(found.mesh):,} nodes no eigenvalue converges under refinement. The "
             "spectrum may be empty or continuous there, or too sensitive for double precision. Check the conditions, "
-            f"or try near=. {' '.join(found.stopped)}".strip()
+            f"or {cure}. {' '.join(found.stopped)}".strip()
         )
     relative_errors = np.array([pair.error / pair.scale for pair in chosen.pairs])
     converged = has_converged(relative_errors, tol, request, count, found.is_settled)
@@ -119,11 +120,11 @@ def _real_within_errors(values: Array, errors: Array) -> Array:
 
 def _modes(analysed: AnalysedProblem, found: FoundEigenpairs, values: Array) -> list[Functions]:
     """The eigenfunctions, in the user's variable and checked against the problem as typed."""
-    plan, tol, errors = analysed.typed_plan, analysed.options.tol, found.errors
+    plan, tol, errors = analysed.users_plan, analysed.options.tol, found.errors
     by_search: dict[int, list[Functions]] = {}
     modes = []
     for index, (search, place, *_) in enumerate(found.pairs):
-        if analysed.as_typed or search.fine.mesh.scaling_angle:
+        if analysed.original_plan or search.fine.mesh.scaling_angle:
             copy = int(np.sum(np.abs(values[:index] - values[index]) <= SAME * errors[index]))
             mode = eigenfunction_at(analysed, found.pairs[index], values[index].item(), copy)
             here = slice(index, index + 1)
@@ -133,12 +134,9 @@ def _modes(analysed: AnalysedProblem, found: FoundEigenpairs, values: Array) -> 
             level = search.fine
             count = 1 + max(pair.place for pair in found.pairs if pair.search is search)
             uncertainty = (search.errors + level.splits)[:count]
+            unchecked, ends = eigenfunctions(search, count, tol), singular_ends(plan)
             by_search[id(search)] = checked_eigenfunctions(
-                plan.instance,
-                eigenfunctions(search, count, tol),
-                level.values[:count],
-                uncertainty,
-                singular_ends(plan),
+                plan.instance, unchecked, level.values[:count], uncertainty, ends
             )
         modes.append(by_search[id(search)][place])
     return modes

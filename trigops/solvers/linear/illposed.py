@@ -81,9 +81,8 @@ def _free_function(space: FunctionSpace, vector: Array) -> Functions:
     """Return the function of a null vector, scaled so that its largest value is 1."""
     values = np.append(measures.all_sampled(space, vector[:, None]), vector[space.first_constant :])
     vector = vector / max(values, key=abs)
-    return Functions.of(
-        space, vector, float(measures.measure(space, vector[:, None]).trailing_coefficients.max()) + _NULL, True
-    )
+    error = float(measures.measure(space, vector[:, None]).trailing_coefficients.max()) + _NULL
+    return Functions.of(space, vector, error, True)
 
 
 def check_slack(level: MeshSolution, error: float) -> None:
@@ -118,9 +117,8 @@ def outside_range(instance: Instance, answer: Functions) -> Span | None:
     for stated in instance.model.ranges:
         number, (low, high) = names.index(stated.name), instance.ranges[stated.name]
         count, slack = len(answer.functions), 10 * answer.errors[number]
-        values = np.real(
-            answer.functions[number].sample(2)[1] if number < count else [answer.constants[number - count]]
-        )
+        is_function = number < count
+        values = np.real(answer.functions[number].sample(2)[1] if is_function else [answer.constants[number - count]])
         is_clear = np.any((values > low + slack) & (values < high - slack))
         if not is_clear or values.min() < low - slack or values.max() > high + slack:
             return stated.span

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trigops.claims.null_space import RESOLVED_NULL
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError
 from trigops.lowering import measures
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS, random_signs
+from trigops.lowering.factors import random_signs
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.linearisation import Linearisation
 from trigops.lowering.mesh import Mesh
@@ -78,7 +78,10 @@ class _Trials(NamedTuple):
 
     @classmethod
     def of(cls, sizes: list[float]) -> _Trials:
-        return cls(sizes[0], sizes[1], max(sizes[2:5]), max(sizes[5:7]), sizes[7], sizes[8], sum(sizes[9:]))
+        solution, response, *rest = sizes
+        disturbed, response_disturbed, (elimination, response_elimination, *newton) = rest[:3], rest[3:5], rest[5:]
+        rounding = max(disturbed), max(response_disturbed)
+        return cls(solution, response, *rounding, elimination, response_elimination, sum(newton))
 
 
 def examine_briefly(linearisation: Linearisation, vectors: Array, tol: float) -> MeshSolution | None:
@@ -129,9 +132,8 @@ def examine(linearisation: Linearisation, vectors: Array, sides: Array, leftover
     trailing = trailing_coefficients[:, :, 0]
     visible = np.where(trailing > [2 * error for error in rounding[:count]], trailing, 0)
     trailing_size = measures.largest(visible / [size or 1 for size in sizes[:count]], 1)
-    level = MeshSolution(
-        linearisation, coefficients[:, 0].copy(), sizes, rounding, response, trailing_size, floor=8 * EPS
-    )
+    vector = coefficients[:, 0].copy()
+    level = MeshSolution(linearisation, vector, sizes, rounding, response, trailing_size, floor=8 * EPS)
     level.is_stable = solution_is_stable and response_is_stable
     if factors.has_zero_pivot or response_disturbed > _SINGULAR * response.size:
         level.is_singular, level.trailing_size, level.floor = True, response.trailing_size, RESOLVED_NULL

@@ -16,18 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError, ProblemError
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS, Factors
+from trigops.lowering.factors import Factors
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.inner_products import InnerProduct
 from trigops.lowering.linearisation import Linearisation, bordered
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.transfer import carried_over
-from trigops.meshing.cuts import MOST_NODES, TAIL_SLACK, node_count, refined
+from trigops.meshing.cuts import MOST_NODES, TRAILING_SLACK, node_count, refined
 from trigops.meshing.fitting import fitted
 from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
 from trigops.solvers.nonlinear.newton import STEPS, newton
@@ -183,7 +183,7 @@ def resolved_step(family: Family, point: Point, length: float, tol: float) -> Ar
     span, after = family.base.span, corrected(family, point, length, tol)
     for _ in range(_MOST_REFINEMENTS):
         trailing_size, mesh = _trailing_size(family, after), after.space.mesh
-        marked = trailing_size > max(TAIL_SLACK * tol, 1e-3 * trailing_size.max())
+        marked = trailing_size > max(TRAILING_SLACK * tol, 1e-3 * trailing_size.max())
         finer = refined(mesh, np.where(marked, trailing_size, 0), tol, MOST_NODES, span)
         if finer == mesh or node_count(finer) > _MOST_NODES:
             break
@@ -329,7 +329,7 @@ def _coarsened(family: Family, point: Point, tol: float) -> Point:
     if node_count(coarser) < _WORTH_COARSENING * node_count(mesh):
         with suppress(Stalled):  # a mesh that holds the functions may still be too coarse for the equations
             lighter = corrected(family, point.on(FunctionSpace(point.space.requirements, coarser)), 0.0, tol)
-            return lighter if _trailing_size(family, lighter).max() < TAIL_SLACK**2 * tol else point
+            return lighter if _trailing_size(family, lighter).max() < TRAILING_SLACK**2 * tol else point
     return point
 
 

@@ -15,7 +15,7 @@ from itertools import chain
 import numpy as np
 
 from trigops.claims.functions import Functions
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError, IllPosedError, ProblemError
 from trigops.lowering import measures
 from trigops.lowering.assembly import System
@@ -27,7 +27,7 @@ from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.linear.illposed import outside_range
 from trigops.solvers.nonlinear.corrector import Corrector, NewtonStep, Stalled
 from trigops.solvers.nonlinear.ground_state import ground_state
-from trigops.solvers.nonlinear.polish import NotIsolated, first_discretisation
+from trigops.solvers.nonlinear.refinement import NotIsolated, first_discretisation
 from trigops.solvers.nonlinear.solve import solve_nonlinear, solved_from
 from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_state
 
@@ -91,27 +91,35 @@ def _deflated_root(discrete: DiscreteProblem, state: Array, roots: list[Array]) 
     return state if measures.trailing_size(discrete.space, state[:, None]).max() < _RESOLVED else None
 
 
+@dataclass(frozen=True, eq=False)
+class _DeflatedStep(NewtonStep):
+    slope: float  # -∇log M·δ
+
+
 @dataclass
-class _DeflatedNewton(Corrector[NewtonStep]):
+class _DeflatedNewton(Corrector[_DeflatedStep]):
     discrete: DiscreteProblem
     product: InnerProduct
     roots: list[Array]
 
-    def step_at(self, state: Array) -> NewtonStep:
-        if any(self.product.norm(state - root) ** 2 < _ARRIVED for root in self.roots):
-            raise Stalled
-        vector = factorised(System(self.discrete, state)).newton_step()
-        return NewtonStep(state, vector, self.product.norm(vector) / max(1.0, self.product.norm(state)))
+    def __post_init__(self) -> None:
+        self._dual_roots = [*map(self.product.dual, self.roots)]
 
-    def has_converged(self, step: NewtonStep, previous_size: float) -> bool:
+    def step_at(self, state: Array) -> _DeflatedStep:
+        vector = factorised(System(self.discrete, state)).newton_step()
+        dual, slope = self.product.dual(state), 0.0
+        for root, dual_root in zip(self.roots, self._dual_roots):
+            square = abs((dual - dual_root) @ (state - root))
+            if square < _ARRIVED:
+                raise Stalled
+            slope += 2 * ((dual - dual_root) @ vector).real / (square + square**2)
+        return _DeflatedStep(state, vector, self.product.norm(vector) / max(1.0, math.sqrt(abs(dual @ state))), slope)
+
+    def has_converged(self, step: _DeflatedStep, previous_size: float) -> bool:
         return step.size < _ARRIVED
 
-    def next_step(self, step: NewtonStep) -> NewtonStep:
-        slope = 0.0  # -∇log M·δ
-        for root in self.roots:
-            square = self.product.norm(step.state - root) ** 2
-            slope += 2 * self.product(step.state - root, step.vector).real / (square + square**2)
-        share = math.copysign(1 / max(abs(1 + slope), step.size / _LONGEST_STEP), 1 + slope)
+    def next_step(self, step: _DeflatedStep) -> _DeflatedStep:
+        share = math.copysign(1 / max(abs(1 + step.slope), step.size / _LONGEST_STEP), 1 + step.slope)
         return self.step_at(step.state + share * step.vector)
 
 
@@ -120,4 +128,4 @@ def _is_same(first: Functions, second: Functions) -> bool:
     gaps = [np.abs(f(x) - g(x)).max() for f, g in zip(first.functions, second.functions)]
     gaps += np.abs(np.subtract(first.constants, second.constants)).tolist()
     size = max(np.abs(function(x)).max() for function in first.functions)
-    return bool(np.all(gaps <= _SAME * (np.add(first.errors, second.errors) + np.finfo(float).eps * max(size, 1))))
+    return bool(np.all(gaps <= _SAME * (np.add(first.errors, second.errors) + EPS * max(size, 1))))

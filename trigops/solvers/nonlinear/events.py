@@ -66,9 +66,8 @@ def start_at_event(analysed: AnalysedProblem, event: Event) -> tuple[DiscretePro
     stops, march, ends = [fixed, math.copysign(math.inf, fixed - origin)], list[Stride](), list[float]()
     points, misses = np.zeros(0), np.zeros(0)
     with suppress(Halted):
-        for stride in islice(
-            strides(instance, origin, jets, stops, _LOOSE_TOLERANCE, [np.float64(fixed)]), _MOST_STRIDES
-        ):
+        ahead = strides(instance, origin, jets, stops, _LOOSE_TOLERANCE, [np.float64(fixed)])
+        for stride in islice(ahead, _MOST_STRIDES):
             march.append(stride)
             points, misses = np.append(points, stride.points), np.append(misses, _misses(instance, event, jets, stride))
             ends = [point for point in _crossings(points, misses) if low < point < high]
@@ -92,10 +91,8 @@ def _initial_jets(instance: Instance, event: Event) -> list[Array]:
         value, slopes = form(instance.known, lambda slot: np.array([event.fixed if slot.kind == "constant" else 0.0]))
         values[row] = np.real(value).item()
         for (slot, _), slope in zip(form.terms, slopes):
-            if (
-                slot.kind == "evaluation"
-                and (evaluation := compiled.evaluations[slot.number]).order < orders[evaluation.unknown]
-            ):
+            evaluation = compiled.evaluations[slot.number] if slot.kind == "evaluation" else None
+            if evaluation and evaluation.order < orders[evaluation.unknown]:
                 matrix[row, firsts[evaluation.unknown] + evaluation.order] = np.real(slope).item()
     if not np.isfinite(matrix.sum() + values.sum()):
         raise Stalled
@@ -110,9 +107,8 @@ def _misses(instance: Instance, event: Event, initial: list[Array], stride: Stri
         if slot.kind == "constant":
             return stride.points
         evaluation = instance.compiled.evaluations[slot.number]
-        is_initial = instance.places[slot.number] == event.origin and evaluation.order < len(
-            initial[evaluation.unknown]
-        )
+        is_at_origin = instance.places[slot.number] == event.origin
+        is_initial = is_at_origin and evaluation.order < len(initial[evaluation.unknown])
         jet = initial[evaluation.unknown] if is_initial else stride.states[evaluation.unknown]
         return np.asarray(jet[evaluation.order] * stretches**evaluation.order)
 

@@ -18,7 +18,7 @@ from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.arclength import Family, Point, starting_point, trace
 from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.newton import STEPS, newton
-from trigops.solvers.nonlinear.polish import polished
+from trigops.solvers.nonlinear.refinement import refined_answer
 from trigops.solvers.nonlinear.starts import starting_state
 
 STAGE_TOLERANCE = 1e-7  # what the easier problems are resolved to
@@ -68,7 +68,7 @@ def _followed_to_zero(analysed: AnalysedProblem, family: Family, first: Point) -
         if after.value <= 0 or (after.value < _NEARLY_THERE * family.scale and count % 2):
             with suppress(Stalled, NotFinite):
                 itself = discretise(analysed.plan, after.space.mesh)
-                return polished(analysed, newton(itself, after.state[:-1], analysed.options.tol, STEPS // 8))
+                return refined_answer(analysed, newton(itself, after.state[:-1], analysed.options.tol, STEPS // 8))
         if after.value <= 0:
             break
     raise Stalled

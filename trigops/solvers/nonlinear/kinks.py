@@ -17,7 +17,7 @@ from trigops.meshing.cuts import cut_at
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.newton import newton
-from trigops.solvers.nonlinear.polish import NotIsolated, first_discretisation, polished
+from trigops.solvers.nonlinear.refinement import NotIsolated, first_discretisation, refined_answer
 from trigops.solvers.nonlinear.starts import as_guesses, starting_state
 from trigops.transformations.kinks import KinksAsPoints
 from trigops.transformations.unknown_points import with_fixed_points
@@ -48,7 +48,7 @@ def with_kinks_resolved(analysed: AnalysedProblem, discrete: DiscreteProblem, st
                 return answer
     if level is None:
         raise Stalled
-    return polished(analysed, newton(discrete, level.vector, analysed.options.tol))
+    return refined_answer(analysed, newton(discrete, level.vector, analysed.options.tol))
 
 
 def _with_points(analysed: AnalysedProblem, answer: Functions) -> Functions | None:
@@ -66,7 +66,7 @@ def _with_points(analysed: AnalysedProblem, answer: Functions) -> Functions | No
         derived = analysed.derived(fixed, kinks, change)
         discrete = _with_detail_of(first_discretisation(derived), answer, places)
         state = starting_state(discrete, as_guesses(compiled.model, replace(answer, constants=constants)))
-        answer = derived.restored(polished(derived, newton(discrete, state, tol)))
+        answer = derived.restored(refined_answer(derived, newton(discrete, state, tol)))
         patterns = _patterns(instance, answer, _SURELY * tol)
         if _as_points(patterns) == kinks:
             return answer

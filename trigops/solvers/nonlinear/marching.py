@@ -80,9 +80,8 @@ def marched(discrete: DiscreteProblem, start: Array, tol: float) -> list[Piecewi
     instance = discrete.instance
     position = instance.places[0]
     direction = 1 if position == instance.start else -1
-    stops = [
-        piece.end if direction > 0 else piece.start for piece in discrete.mesh.pieces[::direction] if not piece.tail
-    ]
+    finite = [piece for piece in discrete.mesh.pieces[::direction] if not piece.tail]
+    stops = [piece.end if direction > 0 else piece.start for piece in finite]
     pairs = zip(discrete.space.functions(start), instance.compiled.orders)
     jets = [np.array([function(np.array([position]), k)[0] for k in range(order)]) for function, order in pairs]
     return joined([*strides(instance, position, jets, stops, tol)])
@@ -109,9 +108,8 @@ def strides(
         if states := _PieceCorrector(instance, position, reached, jets, target, constants).states():
             values = np.array([state[0, :-1] for state in states])
             largest = np.maximum(sizes, np.abs(values).max(axis=1))
-            trailing_size = (
-                np.abs(values @ matrix[first_term:].T).max(axis=1) / np.where(largest > 0, largest, 1)
-            ).max()
+            trailing = np.abs(values @ matrix[first_term:].T).max(axis=1)
+            trailing_size = (trailing / np.where(largest > 0, largest, 1)).max()
         if states and trailing_size <= target:
             yield Stride(position, reached, states)
             if width > _SHORT * abs(reached - origin):
@@ -173,9 +171,8 @@ class _PieceCorrector(Corrector[NewtonStep]):
         for equation, (form, (_, coefficients)) in enumerate(zip(self._equations, rows)):
             for (slot, _), coefficient in zip(form.terms, coefficients):
                 if slot.kind == "jet":
-                    jacobian[equation, :, slot.number] += (
-                        coefficient * self._free[slot.number][slot.order, :count].T
-                    ).T
+                    derivative = self._free[slot.number][slot.order, :count]
+                    jacobian[equation, :, slot.number] += (coefficient * derivative.T).T
         if not math.isfinite(abs(residual.sum() + jacobian.sum())):
             raise Stalled
         solve = lapack.zgesv if residual.dtype.kind == "c" else lapack.dgesv

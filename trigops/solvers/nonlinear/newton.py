@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.lowering import measures
 from trigops.lowering.assembly import NotFinite, System
 from trigops.lowering.discrete import DiscreteProblem
-from trigops.lowering.factors import EPS, random_signs
+from trigops.lowering.factors import random_signs
 from trigops.lowering.inner_products import InnerProduct
 from trigops.lowering.linearisation import Linearisation, factorised
 from trigops.solvers.linear.level import MeshSolution, examine, examine_briefly

@@ -21,7 +21,7 @@ from trigops.solvers.nonlinear.arclength import Family, followed_to, starting_po
 from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.homotopy import E_FOLDINGS, LONGEST_STEP, MOST_STEPS, STAGE_TOLERANCE
 from trigops.solvers.nonlinear.newton import newton
-from trigops.solvers.nonlinear.polish import first_discretisation, polished
+from trigops.solvers.nonlinear.refinement import first_discretisation, refined_answer
 from trigops.solvers.nonlinear.starts import starting_state
 from trigops.symbolic.atoms import jet
 from trigops.transformations.roots import SOFTNESS, RootAsUnknown, Softening
@@ -38,12 +38,9 @@ def find_extinction(analysed: AnalysedProblem) -> RootAsUnknown | None:
     for end in (end for end in plan.ends if not end.chart.is_infinite):
         for unknown, limit in typed_limits(instance, end).items():
             if limit == 0 and instance.compiled.orders[unknown] == 1:
-                found += [
-                    RootAsUnknown(
-                        unknown, equations[unknown], root.exp, 1 / (1 - p), end.chart.point, plan, analysed.options.tol
-                    )
-                    for root, p in _roots_of(instance, unknown)
-                ]
+                place, tol = end.chart.point, analysed.options.tol
+                for root, p in _roots_of(instance, unknown):
+                    found.append(RootAsUnknown(unknown, equations[unknown], root.exp, 1 / (1 - p), place, plan, tol))
     return min(found, key=lambda transformation: transformation.power, default=None)
 
 
@@ -51,9 +48,8 @@ def _roots_of(instance: Instance, unknown: int) -> Iterator[tuple[Any, float]]:
     """Yield the powers of an unknown, between 0 and 1, that its equation holds, each with its exponent's value."""
     model, values = instance.model, instance.values
     for root in instance.compiled.roots_of_unknowns:
-        if root.base == jet(model.unknowns[unknown], 0) and instance.compiled.formulation.relations[
-            unknown
-        ].residual.has(root):
+        residual = instance.compiled.formulation.relations[unknown].residual
+        if root.base == jet(model.unknowns[unknown], 0) and residual.has(root):
             exponent = root.exp.subs({symbol: values[symbol.name] for symbol in model.parameters})
             if exponent.is_comparable and 0 < exponent < 1:
                 yield root, float(exponent)
@@ -67,7 +63,7 @@ def by_root_as_unknown(analysed: AnalysedProblem, transformation: RootAsUnknown)
     mesh = discrete.mesh._replace(singularities=discrete.mesh.singularities | {transformation.place})
     discrete = discretise(derived.plan, mesh)
     state = transformation.raised(start, 1 / transformation.power, discrete)
-    return derived.restored(polished(derived, newton(discrete, state, analysed.options.tol)))
+    return derived.restored(refined_answer(derived, newton(discrete, state, analysed.options.tol)))
 
 
 def by_softening(analysed: AnalysedProblem) -> Functions:
@@ -86,7 +82,7 @@ def by_softening(analysed: AnalysedProblem) -> Functions:
     level = newton(discretised_at(first, discrete.mesh), state, STAGE_TOLERANCE)
     point = starting_point(family, discrete.space, level.vector, first, -1, tol)
     point = followed_to(family, point, math.log(size * tol * _SOFTEST), tol, MOST_STEPS)
-    answer = polished(soft, newton(discretised_at(point.value, point.space.mesh), point.state[:-1], tol))
+    answer = refined_answer(soft, newton(discretised_at(point.value, point.space.mesh), point.state[:-1], tol))
     # The solution moves in proportion to the softness or faster, so its slope by the logarithm bounds what is left.
     sizes, slopes = measures.sizes(point.space, np.transpose([point.state, point.tangent])).T
     errors = np.add(answer.errors, 2 * slopes / abs(point.tangent[-1]))

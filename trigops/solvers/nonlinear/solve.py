@@ -26,7 +26,7 @@ from trigops.solvers.nonlinear.homotopy import by_residual, by_stiffening
 from trigops.solvers.nonlinear.kinks import with_kinks_resolved
 from trigops.solvers.nonlinear.marching import Halted, marched
 from trigops.solvers.nonlinear.newton import STEPS, newton
-from trigops.solvers.nonlinear.polish import NotIsolated, first_discretisation, polished
+from trigops.solvers.nonlinear.refinement import NotIsolated, first_discretisation, refined_answer
 from trigops.solvers.nonlinear.roots import by_root_as_unknown, by_softening, find_extinction
 from trigops.solvers.nonlinear.starts import as_guesses, other_starts, starting_state
 
@@ -82,7 +82,13 @@ def _says_what_is_wanted(instance: Instance) -> bool:
 def _noting_zero(analysed: AnalysedProblem, answer: Functions) -> Functions:
     if analysed.guesses or any(part.any() for function in answer.functions for part in function.coefficients):
         return answer
-    return replace(answer, notes=("This is the zero solution. To look for another, give a guess or a range.",))
+    return replace(
+        answer,
+        notes=(
+            *answer.notes,
+            "This is the zero solution. To look for another, give a guess or a range.",
+        ),
+    )
 
 
 def _not_found(analysed: AnalysedProblem, tried: list[str], failure: str) -> ConvergenceError:
@@ -155,9 +161,8 @@ def _with_patience(analysed: AnalysedProblem, discrete: DiscreteProblem) -> Iter
         if node_count(finer) < _MOST_RESTART_NODES:
             yield _Attempt("on finer meshes", partial(_directly, analysed, discretise(analysed.plan, finer)))
     if analysed.guesses.keys() >= {*instance.model.unknowns}:
-        yield _Attempt(
-            "by continuation from the guess", partial(by_residual, analysed, discretise(analysed.plan, finer))
-        )
+        on_finer_mesh = discretise(analysed.plan, finer)
+        yield _Attempt("by continuation from the guess", partial(by_residual, analysed, on_finer_mesh))
     if min(discrete.space.orders):
         way = "by continuation from an easier problem"
         if instance.length < math.inf:
@@ -172,7 +177,7 @@ def _directly(analysed: AnalysedProblem, discrete: DiscreteProblem, steps: int =
 def solved_from(analysed: AnalysedProblem, discrete: DiscreteProblem, state: Array, steps: int = STEPS) -> Functions:
     if analysed.instance.compiled.moving_tests:
         return with_kinks_resolved(analysed, discrete, state, steps)
-    return polished(analysed, newton(discrete, state, analysed.options.tol, steps, is_first=True))
+    return refined_answer(analysed, newton(discrete, state, analysed.options.tol, steps, is_first=True))
 
 
 def _by_marching(analysed: AnalysedProblem, discrete: DiscreteProblem) -> Functions:

@@ -32,9 +32,8 @@ _FIRST_BUMPS = 8  # that are tried with each of those; all would take seconds
 
 def as_guesses(model: Model, answer: Functions) -> Guesses:
     functions = {name: partial(on_any_array, function) for name, function in zip(model.unknowns, answer.functions)}
-    return functions | {
-        symbol.name: partial(_constant, value) for symbol, value in zip(model.constants, answer.constants)
-    }
+    constants = {symbol.name: partial(_constant, value) for symbol, value in zip(model.constants, answer.constants)}
+    return functions | constants
 
 
 def _constant(value: complex, x: Array) -> Array:
@@ -53,11 +52,8 @@ def starting_state(discrete: DiscreteProblem, guesses: Guesses) -> Array:
             state = with_function(discrete, state, unknown, guesses[name])
     for column, constant in enumerate(instance.model.constants, space.first_constant):
         name = constant.name
-        value = (
-            guesses[name](np.zeros(()))
-            if name in guesses
-            else instance.starts.get(name, inside(instance.ranges.get(name), state[column] or 1.0))
-        )
+        default = instance.starts.get(name, inside(instance.ranges.get(name), state[column] or 1.0))
+        value = guesses[name](np.zeros(())) if name in guesses else default
         state = state.astype(np.result_type(state, value))
         state[column] = value
     return state
@@ -89,9 +85,8 @@ def _fronts(discrete: DiscreteProblem) -> Guesses:
     middle = next((place for place in plan.instance.places if math.isfinite(place)), (low + high) / 2)
 
     def front(first: complex, last: complex, x: Array) -> Array:
-        start, end, step = (
-            np.tanh(4 * (at - middle) / (high - low)) for at in (plan.instance.start, plan.instance.end, x)
-        )
+        points = (plan.instance.start, plan.instance.end, x)
+        start, end, step = (np.tanh(4 * (at - middle) / (high - low)) for at in points)
         return np.asarray(first + (last - first) * (step - start) / (end - start))
 
     return {plan.instance.model.unknowns[j]: partial(front, left[j], right[j]) for j in left.keys() & right.keys()}
@@ -154,9 +149,7 @@ def _bump(discrete: DiscreteProblem, unknown: int, count: int, height: float, x:
     if discrete.instance.length == math.inf:
         centre = discrete.instance.anchor
         distance = 3 * (x - centre) / max(high - centre, centre - low)
-        is_pinned = any(
-            vanishes and not end.chart.is_infinite for vanishes, end in zip(is_dirichlet, discrete.plan.ends)
-        )
+        is_pinned = any(is_dirichlet[end.side] and not end.chart.is_infinite for end in discrete.plan.ends)
         wave = np.sin(count * np.abs(distance)) if is_pinned else np.cos((count - 1) * (distance - 0.3))
         return np.asarray(height * wave * np.exp(-(distance**2) / 2))
     half_waves = 2 * (count // 2) if discrete.instance.model.periodic else count - 1 + sum(is_dirichlet) / 2

@@ -78,9 +78,8 @@ class Batch(NamedTuple):
     @property
     def is_flat(self) -> bool:
         """Whether the mass matrix is the identity."""
-        return (
-            self.form.is_schroedinger and len(self.edges) == 2 and not (self.is_singular or self.essential.periodicity)
-        )
+        is_one_plain_piece = len(self.edges) == 2 and not (self.is_singular or self.essential.periodicity)
+        return self.form.is_schroedinger and is_one_plain_piece
 
     def geometry(self, t: Array, piece: Array) -> tuple[Array, Value]:
         """x and dx/dt, at [1, point] of the reference interval on each point's piece."""
@@ -133,11 +132,8 @@ def _boundary_of(form: WeakForm, known: Sequence[Value]) -> _Boundary | None:
     """Sort the conditions by their ends. None if any lies inside, or an end has more than one."""
     compiled, points = form.compiled, form.compiled.points(*known)
     factors = [condition(known)[1] for condition in compiled.conditions]
-    if (
-        not points
-        or np.result_type(*points, *chain(*factors)).kind == "c"
-        or not (edges := _edges(form, points, known))
-    ):
+    is_complex = np.result_type(float, *points, *chain(*factors)).kind == "c"
+    if not points or is_complex or not (edges := _edges(form, points, known)):
         return None
     sides = [_side_of(point, edges[0], edges[-1]) for point in points]
     if None in sides:
@@ -145,9 +141,8 @@ def _boundary_of(form: WeakForm, known: Sequence[Value]) -> _Boundary | None:
     bounded = sides[len(compiled.evaluations) : len(compiled.places)]
     by_end = [{sides[point] for point in condition.points} for condition in form.conditions]
     if compiled.model.periodic or {0, 1} in by_end:
-        periodicity = (
-            0 if bounded or everywhere(np.isinf(edges[-1] - edges[0])) else _periodicity(form, factors, by_end)
-        )
+        cannot_repeat = bounded or everywhere(np.isinf(edges[-1] - edges[0]))
+        periodicity = 0 if cannot_repeat else _periodicity(form, factors, by_end)
         return _Boundary(edges, EssentialConditions((False, False), periodicity)) if periodicity else None
     ends: list[Condition] = [{}, {}]
     for condition, row, (side,) in zip(form.conditions, factors, by_end):
@@ -186,9 +181,8 @@ def is_in_reach(start: Value, end: Value) -> bool:
 
 def _edges(form: WeakForm, points: Sequence[Value], known: Sequence[Value]) -> list[Value] | None:
     """Return the ends and the breaks. None if the interval does not suit, or the problems' breaks differ in order."""
-    start, end = (
-        points[-2:] if form.compiled.model.interval else (reduce(np.minimum, points), reduce(np.maximum, points))
-    )
+    has_interval = bool(form.compiled.model.interval)
+    start, end = points[-2:] if has_interval else (reduce(np.minimum, points), reduce(np.maximum, points))
     is_infinite = everywhere(np.isinf(start)) or everywhere(np.isinf(end))
     if not (everywhere(start < end) and (form.is_schroedinger if is_infinite else is_in_reach(start, end))):
         return None

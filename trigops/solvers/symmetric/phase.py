@@ -15,10 +15,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from trigops.common.budget import check_time
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.brackets import bisect
 from trigops.interpolation.cache import stored
-from trigops.lowering.factors import EPS
 from trigops.solvers.symmetric.batch import Batch
 from trigops.solvers.symmetric.sampling import SampledCoefficients, rules
 
@@ -128,9 +127,8 @@ class PruferAngle:
         sampled, ends = phase.sampled, rules().ends
         self.phase, self.lengths, self.ratios = phase, sampled.lengths, batch.ratios
         self.length, lasts = float(self.lengths.sum()), np.append(sampled.firsts[1:], len(sampled.p)) - 1
-        self.gains = np.add.reduceat(
-            (phase.terms.imag * (sampled.halves / sampled.p)) @ rules().integral, sampled.firsts, 1
-        )
+        by_piece = (phase.terms.imag * (sampled.halves / sampled.p)) @ rules().integral
+        self.gains = np.add.reduceat(by_piece, sampled.firsts, 1)
         self.is_plain = len(self.lengths) == 1 and all(batch.essential.is_dirichlet)
         if not self.is_plain:
             pieces, sides = np.transpose([sampled.firsts, lasts]).ravel(), np.tile([0, 1], len(lasts))

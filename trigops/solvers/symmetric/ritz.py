@@ -13,8 +13,7 @@ import numpy as np
 
 from trigops.claims.ordering import NEAR_ZERO
 from trigops.common.budget import check_time
-from trigops.common.hints import Array
-from trigops.lowering.factors import EPS
+from trigops.common.hints import EPS, Array
 from trigops.lowering.measures import largest
 from trigops.lowering.weak import RitzBasis, ritz_basis
 from trigops.solvers.symmetric import dense

@@ -34,7 +34,7 @@ _SPARE_INDICES = 3  # each end moves Weyl's count by less than one, and rounding
 _AGREE = 10  # errors, within which the two methods must meet at the index that both give
 
 
-class Sturm(NamedTuple):
+class SymmetricEigenvalues(NamedTuple):
     """The eigenvalues with these indices. Those from `first_high` on come from `prufer`, the others from matrices."""
 
     values: Array
@@ -76,7 +76,7 @@ def stacked_values(compiled: Compiled, known: Sequence[Value], options: Options,
     return _lowest(batch, options.count, options.tol) if batch else None
 
 
-def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -> Sturm | None:
+def symmetric_eigenvalues(compiled: Compiled, known: Sequence[Value], options: Options) -> SymmetricEigenvalues | None:
     if (batch := _batch(compiled, known, options, 1)) is None:
         return None
     if options.near is not None or options.within:
@@ -88,7 +88,9 @@ def sturm_values(compiled: Compiled, known: Sequence[Value], options: Options) -
     ritz = _lowest(batch, stop, options.tol) if stop <= limits.MATRIX_EIGENVALUES else None
     if ritz is None or not ritz.nodes[0]:
         return None
-    return Sturm(ritz.values[0, first:], ritz.errors[0, first:], np.arange(first, stop), batch, int(ritz.nodes[0]))
+    return SymmetricEigenvalues(
+        ritz.values[0, first:], ritz.errors[0, first:], np.arange(first, stop), batch, int(ritz.nodes[0])
+    )
 
 
 def _sampled(batch: Batch, tol: float, highest: float = math.inf) -> SampledCoefficients | None:
@@ -110,7 +112,7 @@ def _earliest_prufer_angle(
     return None
 
 
-def _both(batch: Batch, sampled: SampledCoefficients, first: int, stop: int, tol: float) -> Sturm | None:
+def _both(batch: Batch, sampled: SampledCoefficients, first: int, stop: int, tol: float) -> SymmetricEigenvalues | None:
     """The phase function takes over as early as it can. Where matrices are needed too, they check its first value."""
     later = _FIRST_HIGH[(first < _FIRST_HIGH) & (stop > _WORTH_A_PHASE * _FIRST_HIGH)]
     starts = np.append(first, later) if first >= _FIRST_HIGH[0] else later
@@ -121,16 +123,16 @@ def _both(batch: Batch, sampled: SampledCoefficients, first: int, stop: int, tol
     if not everywhere(errors <= tol * np.abs(values)):
         return None
     if index == first:
-        return Sturm(values, errors, np.arange(first, stop), batch, 0, first, prufer)
+        return SymmetricEigenvalues(values, errors, np.arange(first, stop), batch, 0, first, prufer)
     ritz = ritz_values(batch, index + 1, tol)
     if not ritz or not ritz.nodes[0] or abs(ritz.values[0, -1] - values[0]) > _AGREE * (ritz.errors[0, -1] + errors[0]):
         return None
     values = np.concatenate([ritz.values[0, first:-1], values])
     errors = np.concatenate([ritz.errors[0, first:-1], errors])
-    return Sturm(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, prufer)
+    return SymmetricEigenvalues(values, errors, np.arange(first, stop), batch, int(ritz.nodes[0]), index, prufer)
 
 
-def _in_window(batch: Batch, options: Options) -> Sturm | None:
+def _in_window(batch: Batch, options: Options) -> SymmetricEigenvalues | None:
     """For `near` or `within` on the real axis, high in the spectrum: a run of indices that brackets those wanted."""
     low, high = options.within or (complex(options.near or 0),) * 2
     is_mixed = options.index or options.which or (options.within and options.near is not None)

@@ -85,18 +85,16 @@ def sampled_coefficients(batch: Batch, tol: float, most_cuts: float) -> SampledC
 
     breaks = np.array(batch.edges, float)
     try:
-        found = subdivide(
-            examine, breaks[:-1], breaks[1:], len(breaks) - 1 + min(most_cuts, _MOST_PIECES), _MOST_PIECES
-        )
+        most_pieces = len(breaks) - 1 + min(most_cuts, _MOST_PIECES)
+        found = subdivide(examine, breaks[:-1], breaks[1:], most_pieces, _MOST_PIECES)
     except _NotPositive:
         return None
     if not found.is_resolved:
         return None
     parts, lengths, relative, of_level = found.findings
     edges, halves = np.append(found.starts, breaks[-1]), (found.ends - found.starts)[:, None] / 2
-    return _with_summaries(
-        edges, halves, np.searchsorted(edges, breaks[:-1]), parts.swapaxes(0, 1), lengths, (relative, of_level)
-    )
+    firsts = np.searchsorted(edges, breaks[:-1])
+    return _with_summaries(edges, halves, firsts, parts.swapaxes(0, 1), lengths, (relative, of_level))
 
 
 class _NotPositive(Exception):

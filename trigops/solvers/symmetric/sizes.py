@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.cache import stored
-from trigops.lowering.factors import EPS
 from trigops.lowering.measures import largest
 from trigops.meshing import weyl
 from trigops.solvers.symmetric.batch import Batch

@@ -8,12 +8,11 @@ import numpy as np
 
 from trigops.claims.functions import Functions, with_residuals_checked
 from trigops.claims.residuals import Trial
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.interpolation.basis import Basis, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Points, arc_ratio
 from trigops.interpolation.piecewise import Piece, PiecewiseFunction
-from trigops.lowering.factors import EPS
 from trigops.lowering.measures import largest
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.weak import EssentialConditions, piece_basis, ritz_basis
@@ -94,14 +93,9 @@ def _as_functions(batch: Batch, fine: _RitzVectors, coarse: _RitzVectors, errors
     start, end = map(float, batch.edges)
     pieces, coarse_pieces = ((Piece(start, end, level.basis.nodes.number),) for level in (fine, coarse))
     mesh, bases, coarse_bases = Mesh(pieces), (fine.basis,), (coarse.basis,)
-    return [
-        Functions(
-            (PiecewiseFunction(pieces, bases, (nodal,)),),
-            (),
-            (error,),
-            True,
-            mesh,
-            (PiecewiseFunction(coarse_pieces, coarse_bases, (coarse_function,)),),
-        )
-        for nodal, coarse_function, error in zip(fine.nodal.T.copy(), coarse.nodal.T.copy(), errors.tolist())
-    ]
+    modes = []
+    for nodal, coarse_nodal, error in zip(fine.nodal.T.copy(), coarse.nodal.T.copy(), errors.tolist()):
+        function = PiecewiseFunction(pieces, bases, (nodal,))
+        coarse_function = PiecewiseFunction(coarse_pieces, coarse_bases, (coarse_nodal,))
+        modes.append(Functions((function,), (), (error,), True, mesh, (coarse_function,)))
+    return modes

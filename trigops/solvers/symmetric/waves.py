@@ -13,13 +13,12 @@ from trigops.claims.functions import Functions, checked_eigenfunctions
 from trigops.coefficients.instance import Instance
 from trigops.common import limits
 from trigops.common.budget import afford
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.errors import ConvergenceError
 from trigops.interpolation.basis import Basis, gauss_weights, grid_of, table
 from trigops.interpolation.cache import stored
 from trigops.interpolation.nodes import Points, arc_ratio, positions
 from trigops.interpolation.piecewise import DeferredFunction, Piece, PiecewiseFunction
-from trigops.lowering.factors import EPS
 from trigops.lowering.mesh import Mesh
 from trigops.solvers.eigen.modes import FUNCTION_SLACK
 from trigops.solvers.symmetric.phase import PruferAngle, across_break, start_angle
@@ -92,6 +91,5 @@ def _after_break(angle: float, amplitude: float, before: Array, after: Array) ->
     y = amplitude * math.sin(angle) / math.sqrt(before.imag)
     flux = before.real * y + amplitude * math.sqrt(before.imag) * math.cos(angle)
     root = math.sqrt(after.imag)
-    return angle + float(across_break(np.array(angle), before, after)), math.hypot(
-        y * root, (flux - after.real * y) / root
-    )
+    new_amplitude = math.hypot(y * root, (flux - after.real * y) / root)
+    return angle + float(across_break(np.array(angle), before, after)), new_amplitude

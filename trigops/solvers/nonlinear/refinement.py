@@ -40,7 +40,7 @@ def first_discretisation(analysed: AnalysedProblem) -> DiscreteProblem:
     return discretise(analysed.plan, with_nodes(mesh, _LEAST_NODES) if len(mesh.pieces) < _FEW_PIECES else mesh)
 
 
-def polished(analysed: AnalysedProblem, level: MeshSolution) -> Functions:
+def refined_answer(analysed: AnalysedProblem, level: MeshSolution) -> Functions:
     """Refine as for a linear problem, with Newton's method on each mesh from the last one's solution."""
     plan, tol = level.discrete.plan, analysed.options.tol
 
@@ -58,11 +58,8 @@ def polished(analysed: AnalysedProblem, level: MeshSolution) -> Functions:
     _check_callables(comparison.fine)
     if _changes_root(plan.instance, answer):
         raise Stalled
-    imposed = {
-        end: end.statements.count - len({*end.statements.alone} & {*plan.checks} - {*plan.met})
-        for end in plan.ends
-        if end.chart.is_infinite
-    }
+    unimposed, infinite = {*plan.checks} - {*plan.met}, [end for end in plan.ends if end.chart.is_infinite]
+    imposed = {end: end.statements.count - len({*end.statements.alone} & unimposed) for end in infinite}
     if any(imposed.values()) and not plan.slack:
         check_singled_out(plan.instance, imposed, answer.functions, answer.constants)
     return answer

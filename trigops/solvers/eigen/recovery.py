@@ -14,7 +14,7 @@ from scipy import linalg
 
 from trigops.claims.functions import Functions
 from trigops.common.budget import afford
-from trigops.common.hints import Array
+from trigops.common.hints import EPS, Array
 from trigops.ends.plan import at_eigenvalue
 from trigops.interpolation.basis import table
 from trigops.interpolation.nodes import positions
@@ -22,7 +22,7 @@ from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.blocks import evaluated
 from trigops.lowering.discrete import discretise
-from trigops.lowering.factors import EPS, Factors
+from trigops.lowering.factors import Factors
 from trigops.lowering.function_space import FunctionSpace
 from trigops.lowering.mesh import Mesh
 from trigops.meshing.refinement import TwoGridComparison, refine_until
@@ -51,7 +51,7 @@ class _Mode:
 
 def eigenfunction_at(analysed: AnalysedProblem, pair: Pair, value: complex, copy: int) -> Functions:
     """Each `copy` of a multiple eigenvalue starts from another load."""
-    plan, tol = at_eigenvalue(analysed.typed_plan, value), analysed.options.tol
+    plan, tol = at_eigenvalue(analysed.users_plan, value), analysed.options.tol
     scaled = pair.search.fine
     # Pieces that follow a weakly bound state far out could not hold it, once a drift makes it grow there.
     mesh = pair.search.coarse.mesh if scaled.mesh.scaling_angle else analysed.first_mesh
@@ -60,7 +60,7 @@ def eigenfunction_at(analysed: AnalysedProblem, pair: Pair, value: complex, copy
         system = System(discretise(plan, mesh))
         is_compared = previous is not None and len(mesh.pieces) == len(previous.mesh.pieces)
         moved = value + pair.error / FUNCTION_SLACK if is_compared else value  # so that its error shows in theirs
-        if scaled.mesh.scaling_angle and not analysed.as_typed:
+        if scaled.mesh.scaling_angle and not analysed.original_plan:
             vector = _continued(system, moved, scaled.space, scaled.vectors[:, pair.place])
         else:
             vector = _by_inverse_iteration(system, moved, copy)
@@ -70,13 +70,8 @@ def eigenfunction_at(analysed: AnalysedProblem, pair: Pair, value: complex, copy
     first = solve_on(mesh._replace(scaling_angle=0.0, series=plan.series_ends), None)
     comparison = refine_until(first, solve_on, _compare, _AIM * FUNCTION_SLACK * tol, _MOST_NODES)
     fine, coarse_functions = comparison.fine, comparison.coarse.space.functions(comparison.coarse.vector)
-    mode = Functions.of(
-        fine.space,
-        fine.vector,
-        float(comparison.errors.max()),
-        comparison.error <= FUNCTION_SLACK * tol,
-        coarse_functions,
-    )
+    converged = comparison.error <= FUNCTION_SLACK * tol
+    mode = Functions.of(fine.space, fine.vector, float(comparison.errors.max()), converged, coarse_functions)
     return mode if has_norm(fine.space) else replace(mode, notes=(NO_NORM,))
 
 
@@ -108,10 +103,8 @@ def _continued(system: System, value: complex, scaled: FunctionSpace, scaled_vec
 
 def _compare(coarse: _Mode, fine: _Mode) -> TwoGridComparison[_Mode]:
     size = float(measures.sizes(fine.space, fine.vector[:, None]).max())
-    errors = (
-        np.array(measures.differences(coarse.space, coarse.vector, fine.space, fine.vector))
-        + FUNCTION_SLACK * EPS * size
-    )
+    differences = measures.differences(coarse.space, coarse.vector, fine.space, fine.vector)
+    errors = np.array(differences) + FUNCTION_SLACK * EPS * size
     error = float(errors.max() / size)
     is_rounding = error > _BEYOND_TRAILING * coarse.trailing_size.max()  # which a tail that grows magnifies
     return TwoGridComparison(coarse, fine, errors, error, error if is_rounding else 0.0)

@@ -14,14 +14,14 @@ from trigops.symbolic.formulation import Formulation
 _MOST_MAGNITUDES = 2  # in one test; each doubles the points at which it may change sign
 
 
-class SturmLiouville(NamedTuple):
+class DivergenceForm(NamedTuple):
     p: Expr
     q: Expr
     w: Expr
     breaks: tuple[Expr, ...]  # among them is every point at which a coefficient jumps or has a kink
 
 
-def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
+def divergence_form(formulation: Formulation) -> DivergenceForm | None:
     """Return p, q and w if the equation is -(p·y')' + q·y = λ·w·y, with p·y' continuous at its breaks."""
     model = formulation.model
     if not _is_plain_pencil(formulation):
@@ -34,7 +34,7 @@ def sturm_liouville(formulation: Formulation) -> SturmLiouville | None:
     if breaks is None or (breaks and not _keeps_flux(formulation, second)):
         return None
     divisor = S.One if is_in_divergence_form else second  # a(x)·y'' is of this form once it is divided by a
-    return SturmLiouville(-second / divisor, zeroth / divisor, -weight.coefficients[0] / divisor, breaks)
+    return DivergenceForm(-second / divisor, zeroth / divisor, -weight.coefficients[0] / divisor, breaks)
 
 
 def _is_plain_pencil(formulation: Formulation) -> bool:
