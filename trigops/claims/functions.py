@@ -67,7 +67,9 @@ class Functions:
 def checked_solution(plan: BoundaryPlan, answer: Functions) -> Functions:
     """Hold the solution of a boundary-value problem against that problem."""
     check_conditions_without_rows(plan, answer.functions)
-    columns = [replace(f, coefficients=tuple([part[:, None] for part in f.coefficients])) for f in answer.functions]
+    columns = [
+        PiecewiseFunction(f.pieces, f.bases, tuple([c[:, None] for c in f.coefficients])) for f in answer.functions
+    ]
     trial = Trial(answer.mesh, columns, np.array(answer.constants)[:, None], np.array(answer.errors)[:, None])
     return with_residuals_checked([answer], plan.instance, trial, singular_ends(plan))[0]
 

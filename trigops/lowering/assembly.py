@@ -118,7 +118,7 @@ class System:
 
     def matrices(self, sparse: bool | None = None) -> list[Matrix]:
         if sparse is None:
-            sparse = self.space.shape[1] >= SPARSE_FROM and len(self.discrete.mesh.pieces) > 2
+            sparse = self.space.shape[1] >= SPARSE_FROM and len(self.space.mesh.pieces) > 2
         return (sparse_matrices if sparse else dense_matrices)(self._blocks, self._compiled.degree, self.space.shape)
 
     def _equation(self, group: Group, equation: int) -> None:
@@ -153,7 +153,7 @@ class System:
     def _evaluated(
         self, form: CompiledForm, group: Group, x: Array, state: State | None
     ) -> tuple[Array, list[SampledTerm]]:
-        overflow_cutoffs = self.discrete.mesh.overflow_cutoffs
+        overflow_cutoffs = self.space.mesh.overflow_cutoffs
         at = np.clip(x, *overflow_cutoffs) if overflow_cutoffs else x
         if group.scaling_onset is not None:
             at = group.scaling_onset + group.direction * (at - group.scaling_onset)
@@ -182,13 +182,13 @@ class System:
 
     def _outward_decay(self, x: Array) -> Array:
         """A signed rate at which the easier problem's solutions settle towards each infinity."""
-        low, high = self.discrete.mesh.focus
+        low, high = self.space.mesh.focus
         centre = low if low == self._instance.start else high if high == self._instance.end else (low + high) / 2
         return np.asarray(np.sign(x - centre) * _SETTLING / (high - low))
 
     def _spare_source(self, x: Array, seed: int) -> Array:
         """Evaluate a source that gives a surplus condition room. It dies away towards infinity."""
-        low, high = self.discrete.mesh.focus
+        low, high = self.space.mesh.focus
         position = (x - low) / (high - low)
         if self._instance.model.periodic:
             return generic(position, seed, True)
@@ -233,7 +233,7 @@ class System:
         rows = junction_rows(self.discrete, state, plain=self._only_linear_parts)
         residual = rows.residual.ravel()
         for column, release in enumerate(self.discrete.plan.released, space.first_release):  # its jump is an unknown
-            join = next(index for index, piece in enumerate(self.discrete.mesh.pieces) if piece.end == release.place)
+            join = next(index for index, piece in enumerate(self.space.mesh.pieces) if piece.end == release.place)
             row = join * sum(space.orders) + sum(space.orders[: release.unknown]) + release.order
             self._blocks.append(Block(0, [space.first_join + row], [column], np.ones((1, 1, 1))))
             residual[row] += 0 if state is None else state[column]
@@ -248,7 +248,7 @@ class System:
                 self._fixed_condition(row, *fixed)
             elif self._compiled.conditions[index].is_linear or not self._only_linear_parts:
                 self._condition(row, index, measured)
-        if self.discrete.mesh.change:  # the coefficient of the user's g is 1
+        if self.space.mesh.change:  # the coefficient of the user's g is 1
             row, column = space.shape[0] - 1, space.first_constant - 1
             weight = 0 if self.state is None else self.state[column]
             self._blocks.append(Block(0, [row], [column], np.ones((1, 1, 1))))
@@ -309,7 +309,7 @@ class System:
         for end in self.discrete.plan.ends:
             place = -end.side
             for unknown, entry in end.rows.get(index, {}).items():
-                piece, basis = self.discrete.mesh.pieces[place], self.space.group_of[place].bases[unknown]
+                piece, basis = self.space.mesh.pieces[place], self.space.group_of[place].bases[unknown]
                 row = limit_row(end, entry, piece, basis, self._compiled.degree)
                 yield self._of_row(int(self.space.columns[place, unknown]), row)
 

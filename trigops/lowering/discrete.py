@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from trigops.coefficients.compiled import Value
 from trigops.coefficients.instance import Instance
@@ -47,6 +47,7 @@ class DiscreteProblem:
     space: FunctionSpace
     blend: Blend | None = None
     substituted: SubstitutedProblem | None = None  # on the symbolic route
+    _fixed_rows: dict[int, FixedRow | None] = field(default_factory=dict, init=False)
 
     @property
     def instance(self) -> Instance:
@@ -55,10 +56,6 @@ class DiscreteProblem:
     @property
     def mesh(self) -> Mesh:
         return self.space.mesh
-
-    @cached_property
-    def _fixed_rows(self) -> dict[int, FixedRow | None]:
-        return {}
 
     def with_values(self, changes: Mapping[str, Value]) -> DiscreteProblem:
         """Change parameters that change neither the points nor what the ends admit."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +58,7 @@ class InnerProduct:
 
     def max_norm(self, vector: Array) -> float:
         """Return the largest value of any unknown, against its scale; infinite if some value is not a number."""
-        sizes = measures.sizes(self.space, vector[:, None])[:, 0].tolist()
-        shares = [size / scale for size, scale in zip(sizes, self.scales)]
+        shares = [*map(truediv, measures.sizes(self.space, vector[:, None])[:, 0].tolist(), self.scales)]
         if len(vector) > self.space.shape[1]:
             shares.append(abs(vector[-1]) / self.parameter_scale)
         return math.inf if math.isnan(sum(shares)) else float(max(shares))

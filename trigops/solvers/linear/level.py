@@ -54,15 +54,15 @@ class MeshSolution:
 
     @property
     def discrete(self) -> DiscreteProblem:
-        return self.linearisation.discrete
+        return self.linearisation.system.discrete
 
     @property
     def space(self) -> FunctionSpace:
-        return self.linearisation.space
+        return self.linearisation.system.space
 
     @property
     def mesh(self) -> Mesh:
-        return self.space.mesh
+        return self.linearisation.system.space.mesh
 
 
 class _Trials(NamedTuple):

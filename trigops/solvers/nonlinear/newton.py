@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,12 +41,14 @@ class _DampedStep(NewtonStep):
 
     def simplified(self, state: Array) -> _DampedStep:
         """Return the step from another state with the same factors; an infinite one where F has no value."""
-        linearisation = self.linearisation
-        with suppress(NotFinite):
-            if linearisation.discrete.instance.admits(linearisation.space.constants(state)):
-                vector = linearisation.newton_step(state)
-                return _DampedStep(state, vector, linearisation.inner_product.max_norm(vector), linearisation)
-        return _DampedStep(state, state, math.inf, linearisation)
+        linearisation, system = self.linearisation, self.linearisation.system
+        if not system.discrete.instance.admits(system.space.constants(state)):
+            return _DampedStep(state, state, math.inf, linearisation)
+        try:
+            vector = linearisation.newton_step(state)
+        except NotFinite:
+            return _DampedStep(state, state, math.inf, linearisation)
+        return _DampedStep(state, vector, linearisation.inner_product.max_norm(vector), linearisation)
 
     def is_rounding(self) -> bool:
         """Whether rounding in the residual could cause a step of this size."""
@@ -130,4 +131,4 @@ class DampedNewton(Corrector[_DampedStep]):
             further = step.simplified(step.end)
             if (gain := further.size / step.size) < 1:
                 step = further
-        return replace(step, is_last=True) if step.size <= goal else step
+        return _DampedStep(step.state, step.vector, step.size, step.linearisation, is_last=step.size <= goal)

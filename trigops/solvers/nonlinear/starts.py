@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -62,7 +61,7 @@ def starting_state(discrete: DiscreteProblem, guesses: Guesses) -> Array:
 def _simplest(discrete: DiscreteProblem) -> Array:
     """Solve (highest derivative) = 0 under the linear conditions. Of many solutions, return the smallest."""
     space, zero = discrete.space, np.zeros(discrete.space.shape[1])
-    system = System(replace(discrete, blend=Blend(0, [1.0] * len(space.unknowns))), zero)
+    system = System(DiscreteProblem(discrete.plan, space, Blend(0, [1.0] * len(space.unknowns))), zero)
     if not system.residual.any():
         return zero
     linearisation = factorised(system)
