@@ -118,3 +118,26 @@ def test_a_stiff_robin_condition_at_each_end(robin_term, index):
 def test_an_eigenvalue_that_pauses_between_two_bases_has_a_true_error(depth, k, tol):
     spectrum = trigops.solve("-y'' - a*(a + 1)*sech(x)^2*y = lam*y; x in [-inf, inf]", {"a": depth}, k=k, tol=tol)
     assert np.all(abs(spectrum.eigenvalues + (depth - np.arange(k)) ** 2) < 3 * spectrum.errors)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_taken"),
+    [
+        ("-y'' + (2/x^2 - 2/x)*y = lam*y; y(0) = y(inf) = 0", True),
+        ("-y'' + (x - 1/x)*y = lam*y; y(0) = y(inf) = 0", True),
+        ("-y'' + 2/x^2*y = lam*y; y(0) bounded; y(1) = 0", True),
+        ("-y'' + piecewise(9, x < 1, 20*cos(x))*y = lam*y; y(0) = y(2) = 0", True),
+        (f"-y'' + (x^2 + sin(x))*y = lam*y; {LINE}", False),
+        (f"-y'' + (1 + i)*x^2*y = lam*y; {LINE}", False),
+        ("-(x*y')' = lam*x*y; y(0) bounded; y(1) = 0", False),
+        ("-y'' = lam*y; y'(0) = -1000*y(0); y(1) = 0", False),
+    ],
+)
+def test_the_route_is_taken_where_it_can_vouch_for_the_answer(text, is_taken):
+    assert takes_the_route(trigops.parse(text), k=3) == is_taken
+
+
+@pytest.mark.parametrize(("options", "root"), [({"near": 24}, 5), ({"index": 3}, 4), ({"within": (8, 11)}, 3)])
+def test_a_sweep_keeps_the_choice_of_eigenvalues(options, root):
+    sweep = trigops.parse("-y'' + a*y = lam*y; y(0) = y(pi) = 0").sweep({"a": [0, 1]}, k=1, **options)
+    assert sweep.eigenvalues[:, 0] == pytest.approx([root**2, root**2 + 1])
