@@ -99,7 +99,7 @@ def _at_eigenvalues(
     for (slot, power), coefficient in zip(form.terms, form([*inputs, *instance.known])[1]):
         if power:
             change = (abs(values) + errors) ** power - abs(values) ** power
-            bound = bound + abs(coefficient * state[slot].value) * (change)
+            bound = bound + abs(coefficient * state[slot].value) * change
             coefficient = coefficient * values**power
         slopes[slot] = slopes[slot] + coefficient if slot in slopes else coefficient
     return slopes, bound
@@ -144,7 +144,7 @@ def _geometry(mesh: Mesh, bases: tuple[AnyBasis, ...], order: int) -> _Geometry:
     for index in (0, -1):
         if mesh.pieces[index].tail:
             x[index] = mesh.pieces[index].position(_INSIDE)
-    return _Geometry(matrices, by_x, np.array(bounds) * by_x, _within_cutoffs(mesh, x)[:, :, None])
+    return _Geometry(matrices, by_x, np.array(bounds) * by_x, mesh.within_cutoffs(x)[:, :, None])
 
 
 def _jets(function: PiecewiseFunction, errors: Array, geometry: _Geometry) -> _Inexact:
@@ -159,10 +159,6 @@ def _constants(trial: Trial) -> dict[Slot, _Inexact]:
         return {}
     errors = trial.errors[len(trial.functions) :]
     return {Slot("constant", number): _Inexact(*pair) for number, pair in enumerate(zip(trial.constants, errors))}
-
-
-def _within_cutoffs(mesh: Mesh, x: Array) -> Array:
-    return np.clip(x, *mesh.overflow_cutoffs) if mesh.overflow_cutoffs else x
 
 
 def _in_equations(instance: Instance, trial: Trial, jets: list[_Inexact], x: Array) -> Iterator[_Inexact]:
@@ -214,7 +210,7 @@ def _integral(instance: Instance, form: CompiledForm, trial: Trial) -> _Inexact:
             matrix, bounds = _test_tables(function.bases[index], points, slot.order)
             errors = bounds[-1] * by_x * trial.errors[slot.number]
             state[slot] = _Inexact(matrix[-1] @ function.coefficients[index] * by_x, errors)
-        x = _within_cutoffs(trial.mesh, piece.position(positions(points)))
+        x = trial.mesh.within_cutoffs(piece.position(positions(points)))
         integrand = _residual(instance, form, [x[:, None]], state, trial)
         weights = piece.scale * gauss_weights(points, piece.tail)[:, None]
         value = value + (weights * integrand.value).sum(axis=0)

@@ -239,7 +239,7 @@ def _by_contour(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Ac
     region = Rectangle(wanted.low, wanted.high)
     if is_full and wanted.near is None:
         region = Rectangle.before(wanted, last)
-    focus, scale = _focus_and_scale(plan, survey, wanted, region, accepted.values, values)
+    focus, scale = _focus_and_scale(plan, wanted, region, accepted.values, values)
     gap, beyond = Gap.of(plan.continuum, focus.real), ""
     disc = (wanted.near, last) if is_full and wanted.near is not None else None
     if not (disc or region.is_bounded):
@@ -269,7 +269,7 @@ def _by_contour(plan: BoundaryPlan, survey: Survey, wanted: Wanted, accepted: Ac
 
 
 def _focus_and_scale(
-    plan: BoundaryPlan, survey: Survey, wanted: Wanted, region: Rectangle, accepted: Array, chosen: Array
+    plan: BoundaryPlan, wanted: Wanted, region: Rectangle, accepted: Array, chosen: Array
 ) -> tuple[complex, float]:
     """A point of the region about which the answer lies, and the distance over which it does."""
     if region.is_bounded or math.isfinite((region.high - region.low).real):

@@ -173,7 +173,7 @@ def _cut_at(instance: Instance, mesh: Mesh, side: int, edge: float) -> _Cut | No
     (low, high), outward = mesh.focus, 1 if side else -1
     x = mesh.focus[side] + outward * (high - low) * _DISTANCES
     distances = np.abs(x - (0 if max(-low, high) < 2 * (high - low) else (low + high) / 2))
-    without, weight = instance.symbol(0, np.clip(x, *mesh.overflow_cutoffs) if mesh.overflow_cutoffs else x)
+    without, weight = instance.symbol(0, mesh.within_cutoffs(x))
     potential = without[0] + edge * weight[0]
     potential[np.abs(potential) < 1e3 * EPS * np.abs(without[0])] = 0
     indicial = [potential * distances**2, outward * without[1] * distances - without[2], without[2]]

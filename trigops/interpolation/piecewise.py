@@ -142,7 +142,7 @@ class PiecewiseFunction:
             if tail := self.pieces[index].tail:
                 far = self.on_piece(index, tail * np.array([1, 1 - _BESIDE_INFINITY, 1 - 2 * _BESIDE_INFINITY]))
                 falls_too_slowly = abs(far[1]) > _NOISE * error and abs(far[2]) < _FASTER * abs(far[1])
-                if not abs(far[0]) <= _NOISE * error or (falls_too_slowly):
+                if not abs(far[0]) <= _NOISE * error or falls_too_slowly:
                     return False
         return True
 

@@ -138,7 +138,7 @@ def _subdivided(
         is_resolved = (misfits <= rounding) | (widths <= floor)
         if len(misfits_of_parents):  # noise stays in both parts of a piece, and a kink in one
             has_not_fallen = misfits > np.maximum(rounding, np.repeat(misfits_of_parents, 2) / 4)
-            is_stuck = (has_not_fallen) & (misfits < _PLATEAU * size)
+            is_stuck = has_not_fallen & (misfits < _PLATEAU * size)
             is_resolved |= np.repeat(is_stuck[::2] & is_stuck[1::2], 2)
         misfits_of_parents = misfits[~is_resolved]
 

@@ -153,8 +153,7 @@ class System:
     def _evaluated(
         self, form: CompiledForm, group: Group, x: Array, state: State | None
     ) -> tuple[Array, list[SampledTerm]]:
-        overflow_cutoffs = self.space.mesh.overflow_cutoffs
-        at = np.clip(x, *overflow_cutoffs) if overflow_cutoffs else x
+        at = self.space.mesh.within_cutoffs(x)
         if group.scaling_onset is not None:
             at = group.scaling_onset + group.direction * (at - group.scaling_onset)
         residual, coefficients = form([at, *self._instance.known], state)

@@ -84,7 +84,7 @@ def gauss_samples(space: FunctionSpace, vectors: Array) -> GaussSamples:
             roots.append(np.sqrt(group.scales * gauss_weights(basis.gauss_points, basis.tail)).ravel())
             positions.append(3 * unknown + np.arctan((points[-1] - start) / (end - start)) / 1.1)
             by_piece = samples(basis, basis.gauss_points) @ group.part(vectors, unknown)
-            values.append((by_piece).reshape(-1, vectors.shape[1]))
+            values.append(by_piece.reshape(-1, vectors.shape[1]))
     order = np.argsort(np.concatenate(positions), kind="stable")
     x, root, position, value = (np.concatenate(parts)[order] for parts in (points, roots, positions, values))
     return GaussSamples(x, root[:, None], position[:, None] / len(space.unknowns), value)

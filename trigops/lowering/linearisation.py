@@ -48,7 +48,7 @@ class Linearisation:
     def newton_step(self, state: Array | None = None) -> Array:
         """Return -J⁻¹·F. Given another state, F is taken there and J stays, which is the simplified Newton step."""
         system = self.system if state is None else System(self.system.discrete, state, jacobian=False)
-        return self.factors.solve(-system.residual[:, None])[:, 0]
+        return self.solve(-system.residual)
 
 
 def factorised(system: System, expected_sizes: list[float] | None = None, was_unstable: bool = False) -> Linearisation:

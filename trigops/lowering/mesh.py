@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from trigops.common.hints import Array
 from trigops.interpolation.piecewise import Piece
 
@@ -44,6 +46,10 @@ class Mesh(NamedTuple):
         """The focus, but at infinity on a side that stays on the real axis."""
         low, high = self.focus
         return low if 0 in self.scaled_sides else -math.inf, high if 1 in self.scaled_sides else math.inf
+
+    def within_cutoffs(self, x: Array) -> Array:
+        """Return the points at which coefficients are taken in the place of these, so that they do not overflow."""
+        return np.clip(x, *self.overflow_cutoffs) if self.overflow_cutoffs else x
 
     def onset_before(self, piece: Piece) -> float | None:
         """Where x has left the real axis, if it has on this piece."""

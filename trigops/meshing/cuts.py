@@ -55,7 +55,7 @@ def with_node_counts(mesh: Mesh, counts: Iterable[int]) -> Mesh:
 
 
 def with_nodes(mesh: Mesh, least: int) -> Mesh:
-    return mesh._replace(pieces=tuple(piece._replace(N=max(piece.N, least)) for piece in mesh.pieces))
+    return with_node_counts(mesh, [max(piece.N, least) for piece in mesh.pieces])
 
 
 def as_one_piece(mesh: Mesh, is_periodic: bool) -> Mesh | None:

@@ -51,7 +51,7 @@ def natural_scales(instance: Instance, x: Array, exponents: Array) -> list[float
     return points
 
 
-def _slow_decays(instance: Instance, x: Array, exponents: Array, scales: list[float]) -> list[float]:
+def _slow_decays(instance: Instance, exponents: Array, scales: list[float]) -> list[float]:
     """How far each way a solution reaches that decays far more slowly than the `scales` suggest.
 
     A tail of their length would take it for a constant, at every resolution alike.
@@ -76,7 +76,7 @@ def estimate_resolution(plan: BoundaryPlan, survey: Survey) -> ResolutionEstimat
         has_envelope = any(shape.envelope for shape in plan.shapes)  # its waves need no pieces
         landmarks = natural_scales(instance, survey.x, np.abs(exponents) if has_envelope else exponents)
         if instance.compiled.kind == "bvp":
-            landmarks += _slow_decays(instance, survey.x, exponents, landmarks)
+            landmarks += _slow_decays(instance, exponents, landmarks)
     low, high = core_of(instance, survey, landmarks)
     x = survey.x[(low < survey.x) & (survey.x < high)] if instance.length == math.inf else survey.x[1:-1]
     most = _MOST_POINTS if max(instance.compiled.orders) <= 2 and len(x) > len(EVEN) else _FEW_POINTS

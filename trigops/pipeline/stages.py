@@ -226,12 +226,9 @@ class DeferredEigenfunctions:
         return DeferredEigenfunctions(self.posed, self.keywords)
 
     def __call__(self) -> Sequence[Functions]:
-        configured = self.solved[0] if self.solved else configure(self.posed, self.keywords)
+        configured, symmetric = self.solved or (configure(self.posed, self.keywords), None)
         with working(configured):
-            _, symmetric = self.solved or (
-                None,
-                symmetric_eigenvalues(configured.compiled, configured.known, configured.options),
-            )
+            symmetric = symmetric or symmetric_eigenvalues(configured.compiled, configured.known, configured.options)
             if symmetric is None:
                 return _collocated_modes(configured)
             indices = symmetric.indices.tolist()

@@ -76,7 +76,7 @@ def _features_of_smooth_function(node: Expr, inner: Expr) -> list[Feature]:
         return [Feature("pole", 1 - inner), Feature("pole", 1 + inner)]
     features = [] if isinstance(node, sp.log) else [Feature("phase" if isinstance(node, _WAVES) else "argument", inner)]
     has_fractional_order = isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_Integer
-    if isinstance(node, _SINGULAR_AT_ZERO) or (has_fractional_order):
+    if isinstance(node, _SINGULAR_AT_ZERO) or has_fractional_order:
         features.append(Feature("pole", inner))
     if isinstance(node, sp.tan | sp.sec | sp.cot | sp.csc):
         features.append(Feature("pole", (sp.cos if isinstance(node, sp.tan | sp.sec) else sp.sin)(inner)))

@@ -26,8 +26,7 @@ def switch_points(model: Model) -> dict[Expr, Expr]:
 
 def points_of(model: Model) -> list[Expr]:
     """List the points that the conditions and the interval name."""
-    named = model.named_points
-    return [*dict.fromkeys([*(model.interval or ()), *named])]
+    return [*dict.fromkeys([*(model.interval or ()), *model.named_points])]
 
 
 def has_free_points(model: Model) -> bool:

@@ -205,7 +205,7 @@ def _shift(estimate: SpectrumEstimate, known: Array, count: int) -> complex:
     if not estimate.ascending:
         known_radius = np.abs(known - estimate.centre).max() if len(known) > 1 else 0
         radius_or_size = known_radius or estimate.radius or abs(estimate.centre) or 1.0
-        return estimate.centre - OFF_CENTRE * estimate.side * (radius_or_size)
+        return estimate.centre - OFF_CENTRE * estimate.side * radius_or_size
     keys, direction = estimate.target.keys(known), estimate.target.direction
     lowest, radius = (estimate.centre / direction).real, estimate.radius or 1.0
     if len(known) > 1 and np.ptp(keys):

@@ -69,7 +69,7 @@ class Pencil:
         at_shift, *higher = (evaluated(matrices, shift, derivative) for derivative in range(len(matrices)))
         self.factors = Factors(at_shift) if load is None else Factors.scaled_by_response(at_shift, load[:, None], 2)
         size = abs(shift) or 1
-        weights = np.asarray(sum(abs(matrix).sum(axis=1) * (size) ** p for p, matrix in enumerate(matrices[1:])))
+        weights = np.asarray(sum(abs(matrix).sum(axis=1) * size**p for p, matrix in enumerate(matrices[1:])))
         self._rows = np.flatnonzero(weights)
         self._weights = np.maximum(weights[self._rows, None], SMALLEST_ROW)
         self._higher = [matrix[self._rows] * (1 / self._weights) for matrix in higher]

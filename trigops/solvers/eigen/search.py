@@ -17,7 +17,7 @@ from trigops.interpolation.piecewise import Piece
 from trigops.lowering import measures
 from trigops.lowering.discrete import DiscreteProblem, discretise
 from trigops.lowering.mesh import Mesh
-from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, node_count
+from trigops.meshing.cuts import CUT_FROM, cap_for, halved, narrowest_pieces, node_count, with_node_counts
 from trigops.meshing.layout import BASE_NODES
 from trigops.meshing.refinement import TwoGridComparison, raise_node_count, refine_until, slowness
 from trigops.meshing.spectrum_estimate import SpectrumEstimate
@@ -71,7 +71,7 @@ def search(
         if comparison.fine.count < count and not estimate.target.takes_all:
             for _ in range(math.ceil(math.log2(pieces / len(mesh.pieces)))):
                 mesh = halved(mesh)
-            finer = mesh._replace(pieces=tuple(piece._replace(N=CUT_FROM) for piece in mesh.pieces))
+            finer = with_node_counts(mesh, itertools.repeat(CUT_FROM))
             comparison = max(comparison, settle(solve_on(finer, None)), key=lambda candidate: candidate.fine.count)
     return comparison
 

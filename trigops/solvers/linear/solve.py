@@ -17,7 +17,7 @@ from trigops.lowering import measures
 from trigops.lowering.assembly import System
 from trigops.lowering.discrete import discretise
 from trigops.lowering.function_space import FunctionSpace
-from trigops.lowering.linearisation import factorised
+from trigops.lowering.linearisation import Linearisation, factorised
 from trigops.lowering.mesh import Mesh
 from trigops.lowering.polynomials import lowered_system
 from trigops.meshing.cuts import node_count
@@ -30,20 +30,26 @@ USELESS = 0.3  # a relative error from which an answer says nothing
 _GROWTH_PATIENCE = 7  # halvings allowed to an initial-value problem, each of which takes the root of its range
 
 
+def _right_sides(system: System) -> Array:
+    """The data, and a generic load, as two columns."""
+    return np.array([-system.residual, system.load]).T
+
+
+def _examined(linearisation: Linearisation, sides: Array) -> MeshSolution:
+    return examine(linearisation, linearisation.factors.refined_solve(sides), sides)
+
+
 def solve_linear(plan: BoundaryPlan, mesh: Mesh, tol: float) -> Functions:
     """Each mesh solves A·[c, r] = [data, load]. The response r to a generic load shows whether A is singular."""
 
     def solve_on(mesh: Mesh, previous: MeshSolution | None) -> MeshSolution:
         discrete = discretise(plan, mesh)
         linearisation = factorised(System(discrete), None if previous is None else previous.sizes)
-        sides = np.array([-linearisation.system.residual, linearisation.system.load]).T
+        sides = _right_sides(linearisation.system)
         if previous is None and (first := examine_briefly(linearisation, linearisation.factors.solve(sides), tol)):
             return first
-        level = examine(linearisation, linearisation.factors.refined_solve(sides), sides)
-        if level.is_stable:
-            return level
-        linearisation = factorised(linearisation.system, was_unstable=True)
-        return examine(linearisation, linearisation.factors.refined_solve(sides), sides)
+        level = _examined(linearisation, sides)
+        return level if level.is_stable else _examined(factorised(linearisation.system, was_unstable=True), sides)
 
     comparison = refine(solve_on(mesh, None), solve_on, tol, limits.MATRIX_SIZE)
     level = comparison.fine
@@ -56,9 +62,8 @@ def solve_linear_symbolically(analysed: AnalysedProblem) -> Functions:
     """Solve the matrix equation that `explain()` prints, on one piece with ever more nodes."""
 
     def solve_on(mesh: Mesh, _: MeshSolution | None = None) -> MeshSolution:
-        linearisation = factorised(lowered_system(analysed.on(mesh)))
-        sides = np.array([-linearisation.system.residual, linearisation.system.load]).T
-        return examine(linearisation, linearisation.factors.refined_solve(sides), sides)
+        system = lowered_system(analysed.on(mesh))
+        return _examined(factorised(system), _right_sides(system))
 
     tol = analysed.options.tol
     comparison = raise_node_count(solve_on(analysed.first_mesh), solve_on, compare, tol)

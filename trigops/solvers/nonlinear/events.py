@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ from trigops.coefficients.instance import Instance
 from trigops.common.hints import Array
 from trigops.interpolation.piecewise import PiecewiseFunction
 from trigops.lowering.discrete import DiscreteProblem, discretise
-from trigops.meshing.cuts import cut_at
+from trigops.lowering.transfer import on_any_array
+from trigops.meshing.cuts import cut_at, with_node_counts
 from trigops.solvers.analysed import AnalysedProblem
 from trigops.solvers.nonlinear.corrector import Stalled
 from trigops.solvers.nonlinear.marching import Halted, Stride, joined, strides
@@ -131,12 +132,10 @@ def _on_fixed_interval(
         edge = event.origin + (piece.end - event.origin) / stretch
         if min(edge - edges[-1], instance.end - edge) > _SLIVER * instance.length:
             edges.append(edge)
-    pieces = tuple(piece._replace(N=_NODES) for piece in cut_at(mesh, edges[1:]).pieces)
-    discrete = discretise(analysed.plan, mesh._replace(pieces=pieces))
+    discrete = discretise(analysed.plan, with_node_counts(cut_at(mesh, edges[1:]), repeat(_NODES)))
 
     def stretched(function: PiecewiseFunction, s: Array) -> Array:
-        x = event.origin + stretch * (s - event.origin)
-        return function(np.clip(x, *function.interval).ravel()).reshape(s.shape)
+        return on_any_array(function, event.origin + stretch * (s - event.origin))
 
     guesses = {name: partial(stretched, function) for name, function in zip(instance.model.unknowns, functions)}
     return discrete, starting_state(
